@@ -1,0 +1,40 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.installed
+
+.PHONY: train test lint bench bench-peers test-extras test-install
+
+train: $(READY)
+	$(BIN)/python train.py $(ARGS)
+
+test: $(READY)
+	$(BIN)/pytest -n auto --maxprocesses 4 $(ARGS)
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(READY)
+	$(BIN)/python benchmarks/environments.py
+	$(BIN)/python benchmarks/solvers.py
+	$(BIN)/python benchmarks/training.py
+
+bench-peers:
+	$(PYTHON) -m venv .venv-peers
+	.venv-peers/bin/pip install -q -r benchmarks/peers-requirements.txt
+	PYTHONPATH=. .venv-peers/bin/python benchmarks/peers.py
+
+# Ray pins an older Gymnasium, so the extras get an environment of their own.
+test-extras:
+	$(PYTHON) -m venv .venv-extras
+	.venv-extras/bin/pip install -q "$$(grep '^torch==' constraints.txt)" -e ".[dev,rllib,torchrl]"
+	.venv-extras/bin/pytest -m extras $(ARGS)
+
+test-install: $(READY)
+	PYTHON=$(PYTHON) bash tests/check_install.sh
+
+$(READY): pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install -q -c constraints.txt -e ".[dev]"
+	touch $@

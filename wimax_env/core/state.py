@@ -1,0 +1,156 @@
+"""The state of a batch of cells, as a few record arrays that compiled code updates in place.
+
+Shapes use B for copies, N for SS slots, M for relays, Q for modulations and L for layers (the
+distinct rates in a cell). A quality is a position among the modulations. Costs are in the radio's
+cost units, whole numbers that float64 adds without error.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wimax_env.cell import Cell
+from wimax_env.radio import RadioProfile
+
+OUT_OF_COVERAGE = -1
+# Accepts a budget such as 160 / 3 kHz, which a float can hold only nearly.
+BUDGET_SLACK = 1 + 1e-13
+
+
+def record(**fields: str) -> np.dtype:
+    return np.dtype(list(fields.items()), align=True)
+
+
+SUBSCRIBER = record(
+    rate="f8",
+    value="f8",
+    gain="f8",  # the value that serving it now would satisfy, free riders included
+    bs_cost="f8",
+    relay_cost="f8",
+    station="i4",
+    quality="i4",
+    feed_quality="i4",  # of the link from the BS: its relay's, or its own
+    layer="i4",
+    present="?",
+    satisfied="?",
+    legal="?",
+)
+CELL = record(
+    bandwidth_khz="f8",
+    units_per_khz="f8",
+    budget="f8",
+    used="f8",
+    total_value="f8",
+    size="i8",
+    relays="i8",
+    layers="i8",
+    steps="i8",
+    serial="i8",  # changes with each new cell or frame, so a policy knows when to plan again
+    seed="u8",
+    episode="u8",
+    random="u8",
+    terminated="?",
+    truncated="?",
+)
+REPORT = record(
+    reward="f8",
+    spent_khz="f8",
+    reclaimed_khz="f8",
+    remaining_khz="f8",
+    illegal_action="?",
+    terminated="?",
+    truncated="?",
+)
+
+
+class State(NamedTuple):
+    cells: np.ndarray  # (B,) CELL
+    subscribers: np.ndarray  # (B, N) SUBSCRIBER
+    tables: np.ndarray  # (B, M + 1, Q) cumulative kbit/s
+    demand: np.ndarray  # (B, M + 1, Q, L) unsatisfied value, accumulated
+    relay_qualities: np.ndarray  # (B, M + 1); entry 0 is unused
+    efficiencies: np.ndarray  # (Q,)
+    row_costs: np.ndarray  # (Q,)
+
+
+class Outcome(NamedTuple):
+    """What one call hands to its caller. It is never reused, so the caller may keep it."""
+
+    observations: np.ndarray  # (B, header + N * features) float32
+    masks: np.ndarray  # (B, N + 1) int8
+    newly_satisfied: np.ndarray  # (B, N) bool
+    reports: np.ndarray  # (B,) REPORT
+
+
+def empty_state(radio: RadioProfile, copies: int, slots: int, relays: int, layers: int) -> State:
+    qualities = len(radio.efficiencies)
+    cells = np.zeros(copies, CELL)
+    cells["units_per_khz"] = radio.units_per_khz
+    return State(
+        cells,
+        np.zeros((copies, slots), SUBSCRIBER),
+        np.zeros((copies, relays + 1, qualities)),
+        np.zeros((copies, relays + 1, qualities, layers)),
+        np.zeros((copies, relays + 1), np.int64),
+        np.array(radio.efficiencies),
+        radio.row_costs,
+    )
+
+
+def grown(array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """The array, padded with zeros to at least this shape."""
+    padding = [(0, max(0, new - old)) for old, new in zip(array.shape, shape, strict=True)]
+    return np.pad(array, padding) if any(after for _, after in padding) else array
+
+
+def with_cell(state: State, row: int, cell: Cell, values: np.ndarray) -> State:
+    """Write a cell into a row. The state is returned, as it grows to take more relays or rates."""
+    rates = np.unique(cell.rates_kbps)
+    stations = len(cell.relay_cq) + 1
+    state = state._replace(
+        tables=grown(state.tables, (0, stations, 0)),
+        demand=grown(state.demand, (0, stations, 0, len(rates))),
+        relay_qualities=grown(state.relay_qualities, (0, stations)),
+    )
+    state.tables[row] = 0
+    state.relay_qualities[row, 1:stations] = np.searchsorted(state.efficiencies, cell.relay_cq)
+    subscribers = state.subscribers[row, : cell.size]
+    subscribers["rate"] = cell.rates_kbps
+    subscribers["value"] = values
+    subscribers["station"] = cell.stations
+    subscribers["quality"] = cell._qualities
+    subscribers["feed_quality"] = cell._feed_qualities
+    subscribers["layer"] = np.searchsorted(rates, cell.rates_kbps)
+    subscribers["present"] = True
+    header = state.cells[row]
+    header["bandwidth_khz"] = cell.bandwidth_khz
+    header["budget"] = cell.bandwidth_khz * header["units_per_khz"] * BUDGET_SLACK
+    header["size"], header["relays"], header["layers"] = cell.size, stations - 1, len(rates)
+    return state
+
+
+def state_of(cell: Cell, values: np.ndarray) -> State:
+    """A batch of one, with nothing served yet."""
+    return with_cell(empty_state(cell.radio, 1, cell.size, len(cell.relay_cq), 0), 0, cell, values)
+
+
+def covered_slots(state: State, row: int) -> np.ndarray:
+    """The slots that hold an SS in coverage. Only a stream leaves gaps among them."""
+    subscribers = state.subscribers[row, : state.cells["size"][row]]
+    return np.flatnonzero(subscribers["present"] & (subscribers["quality"] != OUT_OF_COVERAGE))
+
+
+def cell_of(state: State, row: int, radio: RadioProfile) -> Cell:
+    subscribers = state.subscribers[row, covered_slots(state, row)]
+    relay_qualities = state.relay_qualities[row, 1 : state.cells["relays"][row] + 1]
+    columns = (
+        subscribers["station"],
+        state.efficiencies[subscribers["quality"]],
+        subscribers["rate"],
+    )
+    return Cell(
+        state.efficiencies[relay_qualities],
+        state.cells["bandwidth_khz"][row],
+        np.column_stack(columns),
+        radio=radio,
+    )

@@ -1,0 +1,128 @@
+"""Turning a file into text or JSON, however it was saved."""
+
+import codecs
+import json
+import os
+import warnings
+from collections import Counter
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+from wimax_env.checks import InputError
+
+MAX_FILE_BYTES = 256 * 2**20
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_NOT_TEXT = {
+    b"PK\x03\x04": "a workbook or a zip archive",
+    b"\xd0\xcf\x11\xe0": "a workbook",
+    b"\x1f\x8b": "a gzip archive",
+    b"%PDF": "a PDF",
+}
+
+
+def file_error(path: Path, cause: str, row: int | None = None) -> InputError:
+    return InputError(f"{path}: {cause}" if row is None else f"{path}, row {row}: {cause}")
+
+
+def read_text(path: Path, encoding: str | None = None) -> str:
+    """The file's text. `encoding` names the code page of a file that is not Unicode."""
+    if path.is_dir():
+        raise file_error(path, "this is a folder, not a file")
+    try:
+        too_large = path.stat().st_size > MAX_FILE_BYTES
+        with path.open("rb") as file:
+            data = b"" if too_large else file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise file_error(path, f"cannot read it ({error.strerror})") from None
+    if too_large or len(data) > MAX_FILE_BYTES:
+        raise file_error(path, f"larger than the limit of {MAX_FILE_BYTES // 2**20} MB")
+    for signature, kind in _NOT_TEXT.items():
+        if data.startswith(signature):
+            raise file_error(path, f"this is {kind}, not text; save it as CSV")
+    # DOS ends a file with Ctrl-Z, and joined files carry a byte-order mark each.
+    text = _decode(path, data, encoding).replace("\ufeff", "").rstrip("\x1a\0")
+    if "\0" in text:
+        raise file_error(path, "binary data, not text", text.count("\n", 0, text.index("\0")) + 1)
+    if not text.strip():
+        raise file_error(path, "the file is empty")
+    return text
+
+
+def _decode(path: Path, data: bytes, encoding: str | None) -> str:
+    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    head = data[:200]
+    if marked is None and head.count(0) > len(head) / 4:
+        marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    candidates = [marked] if marked else ["utf-8", encoding or "cp1252"]
+    for name in candidates:
+        try:
+            text = data.decode(name)
+        except LookupError:
+            raise InputError(f"unknown encoding {name!r}; try a name such as cp1250") from None
+        except UnicodeError:
+            continue
+        if name == "cp1252" and encoding is None and "\0" not in text:
+            warnings.warn(
+                f"{path}: not Unicode, so read as Windows-1252; if names look wrong, give the "
+                "encoding",
+                UnicodeWarning,
+                stacklevel=2,
+            )
+        return text
+    raise file_error(path, f"not valid {' or '.join(candidates)} text; name its encoding")
+
+
+def parse_json(path: Path, text: str, format_name: str, newest: int) -> dict[str, Any]:
+    """A JSON object of ours, after its `format` and `version` were checked."""
+
+    def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        fields = dict(pairs)
+        if len(fields) < len(pairs):
+            repeated = Counter(key for key, _ in pairs).most_common(1)[0][0]
+            raise ValueError(f"{repeated!r} appears twice in one object")
+        return fields
+
+    try:
+        document = json.loads(text, object_pairs_hook=without_repeats)
+    except json.JSONDecodeError as error:
+        raise file_error(path, f"not valid JSON ({error.msg})", error.lineno) from None
+    except (ValueError, RecursionError) as error:
+        raise file_error(path, f"not valid JSON ({error!s:.100})") from None
+    found = document.get("format") if isinstance(document, dict) else None
+    if found != format_name:
+        raise file_error(path, f'"format" must be "{format_name}", got {found!r:.60}')
+    version = document.get("version")
+    if type(version) not in (int, float) or version not in range(1, newest + 1):
+        raise file_error(
+            path, f"format version {version!r:.60} is unknown; this release reads up to {newest}"
+        )
+    return document
+
+
+def data_files(source: str | os.PathLike[str], suffixes: Collection[str]) -> list[Path]:
+    """One file, or the data files under a folder, without what systems and editors leave there."""
+    root = Path(source)
+    if root.is_file():
+        return [root]
+    if not root.is_dir():
+        raise file_error(root, "no such file or folder")
+    found = [
+        path
+        for path in root.rglob("*")
+        if path.suffix.lower() in suffixes
+        and not path.is_dir()
+        and not any(
+            part.startswith((".", "~$", "__MACOSX")) for part in path.relative_to(root).parts
+        )
+    ]
+    if not found:
+        raise file_error(root, f"the folder holds no {' or '.join(suffixes)} file")
+    return sorted(found, key=lambda path: path.parts)

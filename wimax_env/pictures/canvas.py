@@ -1,0 +1,60 @@
+"""Figures that need no display, in colours that colour-blind readers can tell apart."""
+
+import io
+import os
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
+from wimax_env.checks import check_choice
+from wimax_env.files.writing import write_atomically
+
+# Okabe and Ito's palette.
+BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
+SKY, PURPLE, GREY, BLACK = "#56B4E9", "#CC79A7", "#8A8A8A", "#000000"
+PALETTE = (BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, BLACK, GREY)
+MARKERS = "osD^vPX*"
+_STYLE: Any = {
+    "text.parse_math": False,
+    "text.usetex": False,
+    "font.size": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+}
+
+
+@contextmanager
+def drawing() -> Iterator[None]:
+    """Draw inside this: users' text is never read as mathematics, whatever script it is in."""
+    with mpl.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        yield
+
+
+def new_figure(width: float, height: float, *, automatic_layout: bool = True) -> Figure:
+    figure = Figure((width, height), dpi=100, layout="constrained" if automatic_layout else None)
+    FigureCanvasAgg(figure)
+    return figure
+
+
+def pixels(figure: Figure) -> np.ndarray:
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    return np.array(canvas.buffer_rgba())[..., :3].copy()
+
+
+def picture_format(path: str | os.PathLike[str]) -> str:
+    return check_choice("picture suffix", Path(path).suffix.lower(), (".png", ".svg", ".pdf"))[1:]
+
+
+def save(figure: Figure, path: str | os.PathLike[str]) -> None:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=picture_format(path))
+    write_atomically(path, buffer.getvalue())

@@ -1,0 +1,53 @@
+"""What a picture shows."""
+
+from dataclasses import dataclass
+
+from wimax_env.allocation import Allocation
+from wimax_env.cell import Cell
+
+
+@dataclass(frozen=True)
+class Scene:
+    """A cell and its allocation. `picked` SSs were asked for; other satisfied ones ride free."""
+
+    cell: Cell
+    allocation: Allocation
+    picked: frozenset[int]
+    title: str = ""
+    last_step: str = ""
+    last_pick: int | None = None
+    reclaimed_khz: float = 0.0
+
+    @property
+    def totals(self) -> str:
+        allocation = self.allocation
+        return (
+            f"{len(allocation.satisfied):,} of {self.cell.size:,} SSs satisfied, "
+            f"{allocation.throughput_kbps:,.10g} kbit/s"
+        )
+
+    @property
+    def budget(self) -> str:
+        used_khz = round(self.allocation.used_khz, 2)
+        return f"{used_khz:,.10g} of {self.cell.bandwidth_khz:,.10g} kHz used"
+
+
+def pace_setters(cell: Cell, allocation: Allocation) -> frozenset[int]:
+    """The fewest SSs whose service gives these tables, for a result that has no order of picks."""
+    picked = set()
+    # Relays first, as feeding them can satisfy SSs at the BS.
+    order = sorted(
+        allocation.satisfied, key=lambda i: (-cell.stations[i], cell.cqs[i], -cell.rates_kbps[i])
+    )
+    sent: dict[int, float] = {}
+    feeds: dict[float, float] = {}
+    for index in order:
+        station, cq, rate = cell.subscribers[index]
+        overheard = [] if station else [fed for link, fed in feeds.items() if link <= cq]
+        if rate > max([sent.get(station, 0.0), *overheard]):
+            picked.add(index)
+            sent[station] = rate
+            if station:
+                link = cell.relay_cq[station - 1]
+                feeds[link] = max(feeds.get(link, 0.0), rate)
+    return frozenset(picked)
