@@ -1,0 +1,1 @@
+"""Three independent ways to the exact optimum."""

@@ -1,0 +1,39 @@
+"""The paper's optimum: try every set of SSs that fits. A check for small cells."""
+
+import numpy as np
+
+from wimax_env.cell import Cell
+from wimax_env.checks import InputError
+from wimax_env.core.jit import compiled
+from wimax_env.core.state import State, state_of
+from wimax_env.core.tables import hop_costs, receives, serve
+
+MAX_SUBSCRIBERS = 30
+
+
+def brute_force(cell: Cell, values: np.ndarray) -> np.ndarray:
+    """The satisfied SSs of a best set."""
+    if cell.size > MAX_SUBSCRIBERS:
+        raise InputError(f"brute force allows up to {MAX_SUBSCRIBERS} SSs, got {cell.size}")
+    return np.flatnonzero(_search(state_of(cell, values)))
+
+
+@compiled
+def _search(state: State) -> np.ndarray:
+    subscribers = state.subscribers[0]
+    best, best_value = np.zeros(len(subscribers), np.bool_), 0.0
+    pending = [(0, 0.0, state.tables[0].copy())]
+    while pending:
+        first, used, tables = pending.pop()
+        value = 0.0
+        for ss in subscribers:
+            value += ss.value * receives(tables, ss)
+        if value > best_value:
+            best, best_value = np.array([receives(tables, ss) for ss in subscribers]), value
+        for index in range(first, len(subscribers)):
+            cost = sum(hop_costs(tables, subscribers[index], state.row_costs))
+            if cost > 0 and used + cost <= state.cells[0].budget:
+                extended = tables.copy()
+                serve(extended, subscribers[index], state.row_costs)
+                pending.append((index + 1, used + cost, extended))
+    return best

@@ -1,0 +1,133 @@
+"""Each claim of the paper's sections 4 and 5, judged on our measurements.
+
+An ordering or a trend holds if the means obey it at every point of the sweep.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from baselines.paper.experiments import OPTIMAL, SWEEPS, Measurements
+from baselines.statistics import ratio
+
+_GOALS = (("throughput", "nt", "throughput_kbps"), ("users", "su", "satisfied_users"))
+_NAMES = {
+    "throughput_kbps": "throughput",
+    "satisfied_users": "satisfied users",
+    "kbps_per_khz": "throughput per kHz",
+    "users_per_mhz": "users per kHz",
+}
+_UNITS = {"subscribers": "SSs", "bandwidth_khz": "kHz"}
+
+
+class Claim(NamedTuple):
+    source: str
+    statement: str
+    figure: str
+    holds: bool
+
+
+def judge_claims(measurements: Measurements) -> list[Claim]:
+    return [*_bounds(measurements), *_near_optimal(measurements), *_curves(measurements)]
+
+
+def claims_markdown(claims: list[Claim]) -> str:
+    rows = [
+        f"| {source} | {statement} | {figure} | {'holds' if holds else '**does not hold**'} |"
+        for source, statement, figure, holds in claims
+    ]
+    return "\n".join(["| Where | Claim | Our figure | Verdict |", "|---|---|---|---|", *rows, ""])
+
+
+def _pooled(measurements: Measurements, policy: str, metric: str) -> np.ndarray:
+    return np.concatenate([sweep[policy][metric].ravel() for sweep in measurements.scores.values()])
+
+
+def _bounds(measurements: Measurements) -> Iterator[Claim]:
+    for objective, suffix, metric in _GOALS:
+        best = _pooled(measurements, OPTIMAL[objective], metric)
+        for theorem, policy, bound in (
+            (2, f"bgwa_{suffix}", "2 D_BS D_RS"),
+            (3, f"bgwa_reserved_{suffix}", "2 D_max"),
+        ):
+            got = _pooled(measurements, policy, metric)
+            factors = np.where(best > 0, ratio(best, got, empty=np.inf), 1)
+            limits = np.concatenate([s[theorem].ravel() for s in measurements.bounds.values()])
+            broken = int((factors > limits).sum())
+            figure = f"worst factor {factors.max():.2f}; broken in {broken} of {len(best):,} cells"
+            statement = f"the optimum is at most {bound} times `{policy}`"
+            yield Claim(f"Theorem {theorem}", statement, figure, broken == 0)
+        plain, reserved, single = (
+            ratio(_pooled(measurements, f"{name}_{suffix}", metric), best, empty=1.0)
+            for name in ("bgwa", "bgwa_reserved", "gwa")
+        )
+        yield Claim(
+            "4.2",
+            f"the reserve improves `bgwa_{suffix}`'s worst case",
+            f"worst share {plain.min():.3f} without, {reserved.min():.3f} with; "
+            f"mean {plain.mean():.3f}, {reserved.mean():.3f}",
+            bool(reserved.min() > plain.min()),
+        )
+        yield Claim(
+            "4.2",
+            f"`bgwa_{suffix}` is never below `gwa_{suffix}`",
+            f"above in {(plain > single).mean():.1%} of cells, "
+            f"below in {(plain < single).mean():.1%}",
+            bool((plain >= single).all()),
+        )
+
+
+def _near_optimal(measurements: Measurements) -> Iterator[Claim]:
+    for objective, suffix, metric in _GOALS:
+        for sweep, scope in (
+            ("small", "as a mean, 10 to 30 SSs"),
+            ("subscribers", "as a mean, up to 150 SSs"),
+            ("bandwidth", "as a mean, 1,000 to 10,000 kHz"),
+        ):
+            scores = measurements.scores[sweep]
+            got, best = scores[f"bgwa_{suffix}"][metric], scores[OPTIMAL[objective]][metric]
+            shares = ratio(got, best, empty=1.0)
+            means, statement = shares.mean(axis=1), f"`bgwa_{suffix}` reaches 94% of the optimum"
+            figure = f"lowest {means.min():.3f}, {_at(sweep, int(means.argmin()))}"
+            yield Claim("5.2, 6", f"{statement} {scope}", figure, bool(means.min() >= 0.94))
+            if sweep == "small":
+                figure = f"worst {shares.min():.3f}; {(shares < 0.94).mean():.1%} of cells below"
+                statement += " in every cell, 10 to 30 SSs"
+                yield Claim("5.2, 6", statement, figure, bool(shares.min() >= 0.94))
+
+
+def _curves(measurements: Measurements) -> Iterator[Claim]:
+    def means(sweep: str, policy: str, metric: str) -> np.ndarray:
+        return measurements.scores[sweep][policy][metric].mean(axis=1)
+
+    for first_figure, leader, other, metrics in (
+        (10, "bgwa_nt", "bgwa_su", ("kbps_per_khz", "throughput_kbps")),
+        (12, "bgwa_su", "bgwa_nt", ("users_per_mhz", "satisfied_users")),
+    ):
+        for number, sweep in enumerate(("subscribers", "bandwidth"), first_figure):
+            for panel, metric in zip("ab", metrics, strict=True):
+                source, name = f"Fig. {number}{panel}", _NAMES[metric]
+                own = means(sweep, leader, metric)
+                for rival in (other, "naive"):
+                    leads = own / means(sweep, rival, metric) - 1
+                    figure = f"least lead {leads.min():+.1%}, {_at(sweep, int(leads.argmin()))}"
+                    statement = f"`{leader}` is above `{rival}` in {name}"
+                    yield Claim(source, statement, figure, bool(leads.min() > 0))
+                if sweep == "bandwidth":
+                    sign, verb = (-1, "falls") if panel == "a" else (1, "rises")
+                    steady = (sign * np.diff(own) > 0).all()
+                    statement = f"`{leader}`'s {name} {verb} with bandwidth"
+                    yield Claim(source, statement, f"{own[-1] / own[0]:.2f} times", bool(steady))
+        gaps = means("bandwidth", leader, metrics[1]) / means("bandwidth", other, metrics[1]) - 1
+        yield Claim(
+            f"Fig. {first_figure + 1}b",
+            f"`{other}` approaches `{leader}` as bandwidth grows",
+            f"gap {gaps[0]:.1%} {_at('bandwidth', 0)}, {gaps[-1]:.1%} {_at('bandwidth', -1)}",
+            bool(gaps[-1] < gaps[0]),
+        )
+
+
+def _at(sweep: str, index: int) -> str:
+    argument, points = SWEEPS[sweep]
+    return f"at {points[index]:,} {_UNITS[argument]}"
