@@ -1,0 +1,61 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import wimax_env
+
+os.environ["MPLBACKEND"] = "Agg"
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def root():
+    return Path(__file__).parent.parent
+
+
+@pytest.fixture(scope="session")
+def figure2_csv(root):
+    return root / "docs" / "examples" / "figure2.csv"
+
+
+@pytest.fixture(scope="session")
+def figure2():
+    return wimax_env.Cell(
+        relay_cq=[6, 4],
+        bandwidth_khz=80,
+        subscribers=[(0, 2, 64), (0, 4, 128), (1, 6, 192), (1, 4, 64), (1, 4, 128), (2, 6, 64)],
+    )
+
+
+@pytest.fixture(params=["WimaxMulticast-v0", "WimaxStream-v0"])
+def small(request):
+    """Arguments of `gym.make` for a quick episode of each registered id."""
+    frames = {"frames": 3} if "Stream" in request.param else {}
+    return {"id": request.param, "subscribers": (4, 12), "bandwidth_khz": (200, 1500), **frames}
+
+
+@pytest.fixture
+def wimax(capsys, tmp_path, monkeypatch):
+    """Runs the command in an empty folder, and returns its status, stdout and stderr."""
+    from agents.cli import main
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("COLUMNS", "160")
+
+    def run(*arguments):
+        capsys.readouterr()
+        status = main([str(argument) for argument in arguments])
+        return status, *capsys.readouterr()
+
+    return run

@@ -1,0 +1,57 @@
+"""Cells for property tests, and ways to play them."""
+
+import gymnasium as gym
+import numpy as np
+from hypothesis import strategies as st
+
+import wimax_env
+
+OBJECTIVES = ["throughput", "users"]
+
+
+@st.composite
+def cells(draw, max_size=10, radios=("paper", "802.16e", "3gpp"), odd_rates=True):
+    radio = wimax_env.load_radio(draw(st.sampled_from(radios)))
+    cqs = st.sampled_from(radio.efficiencies)
+    rates = st.sampled_from(radio.rates_kbps)
+    if odd_rates and draw(st.booleans()):
+        rates = st.integers(1, 600)
+    relay_cq = draw(st.lists(cqs, max_size=3))
+    subscribers = st.tuples(st.integers(0, len(relay_cq)), cqs, rates)
+    budget = draw(st.integers(0, 400) | st.integers(0, 200).map(lambda k: 16 * k))
+    return wimax_env.Cell(
+        relay_cq, budget, draw(st.lists(subscribers, max_size=max_size)), radio=radio
+    )
+
+
+def env_for(cell, **arguments):
+    """An environment that was reset on this cell, with its first observation and info."""
+    arguments = {"subscribers": cell.size, "radio": cell.radio, **arguments}
+    env = gym.make("WimaxMulticast-v0", **arguments)
+    return env, *env.reset(seed=0, options={"cell": cell})
+
+
+def play(env, policy, observation):
+    """The rewards of one episode, in which no pick may be illegal."""
+    rewards, over = [], False
+    while not over:
+        action, _ = policy.predict(observation, deterministic=True)
+        observation, reward, over, truncated, info = env.step(action)
+        assert not truncated
+        assert not info["illegal_action"]
+        rewards.append(reward)
+    return rewards
+
+
+def legal_action(rng, mask):
+    return int(rng.choice(np.flatnonzero(mask)))
+
+
+def write_trace(path, cqis, start=0):
+    rows = [
+        f"2020.01.02_10.{(start + second) // 60:02}.{(start + second) % 60:02},5G,{cqi}"
+        for second, cqi in enumerate(cqis)
+    ]
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text("\n".join(["Timestamp,NetworkMode,CQI", *rows, ""]))
+    return path
