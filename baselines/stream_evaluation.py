@@ -56,7 +56,8 @@ def compare_streams(
     """Play policies on the same test episodes of `WimaxStream-v0`, made with `arguments`.
 
     BGWA, `greedy` and `myopic` always play. With `hindsight_time_limit_s`, so does the optimum in
-    hindsight, which gets that long for each episode. Values are per frame.
+    hindsight, which gets that long for each episode. Episode i has the seed `seed + i`.
+    Values are per frame.
     """
     arguments = {"split": "test", **arguments}
     env = _environment(check_count("episodes", episodes, 1), arguments)

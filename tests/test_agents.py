@@ -127,6 +127,13 @@ def test_more_starts_never_hurt(radio):
     assert gains.max() > 0.01
 
 
+@pytest.mark.parametrize("name", ["throughput", "users@4", "stream"])
+def test_cells_with_nothing_to_choose(name):
+    for cell in (Cell([], 80, []), Cell([2], 0, [(1, 2, 64)])):
+        assert baselines.solve(cell, name).satisfied == []
+    assert baselines.solve(Cell([], 80, [(0, 2, 64)]), name, [2.0]).value == 2
+
+
 def test_starts_are_refused_in_a_stream():
     observation, _ = gym.make("WimaxStream-v0").reset(seed=0)
     with pytest.raises(InputError, match="only in WimaxMulticast-v0"):

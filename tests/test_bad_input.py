@@ -51,6 +51,7 @@ def test_cell_is_immutable(figure2):
         ({"objective": "speed"}, "'speed'; allowed: throughput, users"),
         ({"generator": "grid"}, "'grid'; allowed: uniform, path_loss"),
         ({"radio": "5g"}, "'5g'; allowed: paper"),
+        ({"bandwidth": 5}, "argument 'bandwidth'; allowed: .*bandwidth_khz"),
         ({"split": "dev"}, "'dev'; allowed: train"),
         ({"subscribers": (20, 10)}, "low <= high"),
         ({"subscribers": 2.5}, "whole number.*2.5"),
@@ -97,6 +98,12 @@ def test_one_bad_action_steps_no_copy(small):
         with pytest.raises(InputError, match=message):
             env.step(actions)
     assert data_equivalence(env.step([0, 1]), twin.step([0, 1]), exact=True)
+
+
+def test_too_many_distinct_rates():
+    cell = Cell([6] * 1000, 80, [(0, 2, rate) for rate in range(1, 30_000)])
+    with pytest.raises(InputError, match="29,999 distinct rates"):
+        baselines.solve(cell, "bgwa_nt")
 
 
 def test_step_before_reset(small):

@@ -43,6 +43,7 @@ FORMS = {
     "semicolons, decimal commas": lambda t: t.replace(",", ";").replace("64", "64,0"),
     "sep line": lambda t: "sep=;\n" + t.replace(",", ";"),
     "tabs": lambda t: t.replace(",", "\t"),
+    "full-width letters": lambda t: t.replace("BS", "\uff22\uff33"),
     "case": lambda t: t.replace(HEADER, HEADER.upper()).replace(",RS", ",rs").replace("BS", "bs"),
     "spaces": lambda t: t.replace(",", " \u00a0, "),
     "blank rows": lambda t: t.replace("\n", "\n\n,,,\n"),

@@ -117,6 +117,17 @@ def test_viewers_move_hand_over_join_leave_and_lose_coverage():
     assert np.ptp(frames_seen(0, stop, frames=100, channel=moving)["cq"], axis=0).any()
 
 
+def test_a_frames_cell_names_its_slots():
+    env = stream()
+    env.reset(seed=0)
+    for _ in range(20):
+        observation = env.step(50)[0]
+    cell, slots = env.unwrapped.cell, env.unwrapped.slots
+    assert slots[-1] >= cell.size
+    assert cell.ids == tuple(f"SS{slot}" for slot in slots)
+    assert decode_observation(observation)["cq"][slots] == pytest.approx(cell.cqs)
+
+
 def test_shadowing_has_the_stated_spread_and_correlation():
     channel = Channel(speed_m_per_frame=0, leave_probability=0, attenuation=0, bs_snr_db=60)
     snr_db = frames_seen(0, stop, frames=300, relays=0, channel=channel)["snr_margin_db"]

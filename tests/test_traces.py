@@ -52,14 +52,14 @@ def test_quirks_are_counted(tmp_path):
         lambda moment: f"{moment.timestamp() / 86400 + 25569:.8f}".replace(".", ","),
     ],
 )
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "cp932"])
 def test_date_spellings_across_midnight(tmp_path, spell, encoding):
     start = datetime(2020, 2, 1, 23, 59, 58, tzinfo=UTC)
     rows = [
         f"{cqi};x;{spell(start + timedelta(seconds=s))}"
         for s, cqi in ((0, 3), (1, 4), (3, 5), (4, 6))
     ]
-    (tmp_path / "a.csv").write_text("\n".join(["Drive test", " cqi ;Note;TIME", *rows]), encoding)
+    (tmp_path / "a.csv").write_text("\n".join(["走行、試験", " cqi ;Note;TIME", *rows]), encoding)
     assert cqis(tmp_path) == [[3, 4, 4, 5, 6]]
 
 

@@ -193,7 +193,7 @@ def value(cell):
 def test_sweep_outlives_a_failure_and_skips_finished_runs(wimax, tmp_path, monkeypatch):
     (tmp_path / "fragile.py").write_text(FRAGILE)
     monkeypatch.syspath_prepend(tmp_path)
-    flags = [flag for flag in " ".join(QUICK_FLAGS).replace("--seed 0", "").split()]
+    flags = " ".join(QUICK_FLAGS).replace("--seed 0", "").split()
     command = [
         "sweep",
         *flags,

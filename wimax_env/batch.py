@@ -3,7 +3,7 @@
 import hashlib
 import secrets
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,7 +11,7 @@ from gymnasium.error import ResetNeeded
 
 from wimax_env.allocation import Allocation, allocation_of
 from wimax_env.cell import Cell
-from wimax_env.checks import InputError, check_count
+from wimax_env.checks import InputError, check_choice, check_count
 from wimax_env.core import threads
 from wimax_env.core.episodes import observe_rows, open_frames, step_rows
 from wimax_env.core.generators import GENERATORS, OWN, PATH_LOSS, begin_episodes
@@ -32,6 +32,8 @@ class Batch:
     scenario_class: ClassVar[type[Scenario]] = Scenario
 
     def __init__(self, copies: int, thread_count: int | None = None, **arguments: Any) -> None:
+        for name in arguments:
+            check_choice("argument", name, [field.name for field in fields(self.scenario_class)])
         self.scenario = scenario = self.scenario_class(**arguments)
         self.copies = check_count("num_envs", copies, 1)
         self.slots = scenario.slots

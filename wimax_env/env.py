@@ -11,6 +11,7 @@ from wimax_env.batch import Batch, read_options
 from wimax_env.cell import Cell
 from wimax_env.checks import InputError
 from wimax_env.core.state import Outcome
+from wimax_env.files.traces import Traces
 from wimax_env.pictures.renderer import RENDER_FPS, RENDER_MODES, Renderer
 from wimax_env.stream_batch import StreamBatch
 
@@ -103,6 +104,11 @@ class StreamEnv(MulticastEnv):
     def slots(self) -> np.ndarray:
         """For each SS of `cell`, which holds those in coverage now, the action that picks it."""
         return self.batch.covered_slots(0)
+
+    @property
+    def traces(self) -> Traces | None:
+        """The logs that this split plays; their `summary()` says what was dropped and filled."""
+        return self.batch.traces
 
     def _unpack(self, out: Outcome) -> Step:
         step = super()._unpack(out)

@@ -56,7 +56,7 @@ class Evaluate(ScenarioSettings):
                 comparison: baselines.Comparison = baselines.compare_streams(
                     players,
                     self.cases or 100,
-                    seed=self.seed,
+                    seed=self.seed << 32,  # episode i takes seed + i, so keep seeds far apart
                     hindsight_time_limit_s=self.hindsight,
                     progress=progress,
                     **self.env_arguments(),

@@ -94,7 +94,7 @@ def _gif(films: list[list[Scene]], scale: float) -> bytes:
         frames.append(image.resize(size, Image.Resampling.LANCZOS))
     # One palette for all frames lets each store only what changed.
     palette = Image.fromarray(np.vstack([np.asarray(frame) for frame in frames])).quantize(
-        96, Image.Quantize.FASTOCTREE
+        128, Image.Quantize.MAXCOVERAGE
     )
     frames = [frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames]
     buffer = io.BytesIO()

@@ -10,9 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from wimax_env.cell import Cell
+from wimax_env.checks import InputError
 from wimax_env.radio import RadioProfile
 
 OUT_OF_COVERAGE = -1
+MAX_DEMAND_ENTRIES = 100_000_000
 # Accepts a budget such as 160 / 3 kHz, which a float can hold only nearly.
 BUDGET_SLACK = 1 + 1e-13
 
@@ -107,6 +109,11 @@ def with_cell(state: State, row: int, cell: Cell, values: np.ndarray) -> State:
     """Write a cell into a row. The state is returned, as it grows to take more relays or rates."""
     rates = np.unique(cell.rates_kbps)
     stations = len(cell.relay_cq) + 1
+    if stations * len(state.efficiencies) * len(rates) > MAX_DEMAND_ENTRIES:
+        raise InputError(
+            f"{stations:,} stations with {len(rates):,} distinct rates are too many: stations x "
+            f"modulations x rates may be up to {MAX_DEMAND_ENTRIES:,}; round the rates to layers"
+        )
     state = state._replace(
         tables=grown(state.tables, (0, stations, 0)),
         demand=grown(state.demand, (0, stations, 0, len(rates))),
@@ -141,7 +148,9 @@ def covered_slots(state: State, row: int) -> np.ndarray:
 
 
 def cell_of(state: State, row: int, radio: RadioProfile) -> Cell:
-    subscribers = state.subscribers[row, covered_slots(state, row)]
+    slots = covered_slots(state, row)
+    subscribers = state.subscribers[row, slots]
+    has_gaps = slots.size and slots[-1] >= slots.size
     relay_qualities = state.relay_qualities[row, 1 : state.cells["relays"][row] + 1]
     columns = (
         subscribers["station"],
@@ -153,4 +162,5 @@ def cell_of(state: State, row: int, radio: RadioProfile) -> Cell:
         state.cells["bandwidth_khz"][row],
         np.column_stack(columns),
         radio=radio,
+        ids=[f"SS{slot}" for slot in slots.tolist()] if has_gaps else None,
     )

@@ -30,7 +30,7 @@ def id_key(name: str) -> str:
 
 
 def is_base_station(name: str) -> bool:
-    return name == "BS" or (name[:1] in "bB" and fold(name) in ("bs", "basestation"))
+    return name[:1] in "bB\uff22\uff42" and fold(name) in ("bs", "basestation")
 
 
 def looks_like_relay(name: str) -> bool:

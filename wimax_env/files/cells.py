@@ -119,6 +119,7 @@ def _load(
         return _from_json(path, text, name, bandwidth_khz, profile)
     entries = _csv_entries(path, text, profile or PAPER)
     cell = assemble_cell(entries, 0, profile or PAPER, name, partial(file_error, path))
+    _check_idle_relays(path, entries)
     if bandwidth_khz is None:
         raise file_error(path, "CSV holds no budget; give bandwidth_khz (--bandwidth)")
     return cell.with_bandwidth(bandwidth_khz)
@@ -147,8 +148,11 @@ def _csv_entries(path: Path, text: str, radio: RadioProfile) -> list[Entry]:
         except InputError as error:
             raise file_error(path, str(error), row) from None
         entries.append(entry)
+    return entries
 
-    # An SS whose rate was left out must not pass for an idle relay.
+
+def _check_idle_relays(path: Path, entries: list[Entry]) -> None:
+    """An SS whose rate was left out must not pass for a relay with no SSs."""
     parents = {id_key(parent) for parent in {entry.parent for entry in entries}}
     for entry in entries:
         idle = entry.rate_kbps is None and id_key(entry.id) not in parents
@@ -158,7 +162,6 @@ def _csv_entries(path: Path, text: str, radio: RadioProfile) -> list[Entry]:
                 "if it is an idle relay, an id that starts with RS"
             )
             raise file_error(path, cause, entry.place)
-    return entries
 
 
 def _from_json(

@@ -32,7 +32,7 @@ def load_radio(source: RadioSource) -> RadioProfile:
 
 def radio_from_json(stored: Any) -> RadioProfile:
     if not isinstance(stored, dict):
-        return RADIOS[check_choice("radio", stored, RADIOS)]
+        return RADIOS[check_choice("radio", str(stored).strip().lower(), RADIOS)]
     if "efficiencies" not in stored:
         raise InputError('a radio needs "efficiencies"')
     known = [field.name for field in fields(RadioProfile)]

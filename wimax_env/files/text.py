@@ -100,7 +100,7 @@ def parse_json(path: Path, text: str, format_name: str, newest: int) -> dict[str
     if found != format_name:
         raise file_error(path, f'"format" must be "{format_name}", got {found!r:.60}')
     version = document.get("version")
-    if type(version) not in (int, float) or version not in range(1, newest + 1):
+    if str(version).removesuffix(".0") not in map(str, range(1, newest + 1)):
         raise file_error(
             path, f"format version {version!r:.60} is unknown; this release reads up to {newest}"
         )

@@ -67,12 +67,12 @@ class Traces:
         )
 
 
-def load_traces(folder: str | os.PathLike[str], *, encoding: str | None = None) -> Traces:
+def load_traces(folder: str | os.PathLike[str]) -> Traces:
     """Read every CQI or SNR log under a folder; docs/traces.md describes the form."""
     files, seen = [], set()
     for path in data_files(folder, (".csv", ".tsv", ".xlsx", ".xls", ".ods")):
         name = path.name if path == Path(folder) else path.relative_to(folder).as_posix()
-        file = _read(path, name, encoding)
+        file = _read(path, name)
         content = tuple(stretch.tobytes() for stretch in file.stretches)
         if content and content in seen:  # a copy could put one log on both sides of the split
             file = TraceFile(name, (), file.rows, {"in a copy of another file": file.rows}, 0)
@@ -99,11 +99,12 @@ def _snr_db(text: str) -> float:
     return snr_db
 
 
-def _read(path: Path, name: str, encoding: str | None) -> TraceFile:
+def _read(path: Path, name: str) -> TraceFile:
     from wimax_env.files.timestamps import TimestampError, parse_timestamps  # loads dateutil
 
     required = [("timestamp", "date"), ("cqi", "snr")]
-    table = find_table(path, read_text(path, encoding), _COLUMNS, required)
+    # The columns that matter are ASCII in every code page, and Latin-1 takes any byte.
+    table = find_table(path, read_text(path, "latin-1"), _COLUMNS, required)
     rows = list(table.rows("date", "timestamp", "network", "cqi", "snr"))
     has_cqi = any(not is_missing(cqi) for _, (*_, cqi, _) in rows)
     dropped: Counter[str] = Counter()

@@ -43,8 +43,8 @@ def _layout(cell: Cell) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     relays = len(cell.relay_cq)
     relay_radius = min(0.49, 0.96 * math.sin(math.pi / max(relays, 2)))
     radii = np.array([0.97 - relay_radius] + [relay_radius] * relays)
-    turns = np.arange(relays) / max(relays, 1)
-    centres = np.append(0, (1 if relays < 3 else 1j) * np.exp(-2j * np.pi * turns))
+    turns = np.arange(relays) / max(relays, 3)
+    centres = np.append(0, 1j * np.exp(-2j * np.pi * turns))
     positions = np.zeros(cell.size, complex)
     worst_first = 1 - cell._qualities / max(len(cell.radio.efficiencies) - 1, 1)
     for station in np.unique(cell.stations):
@@ -108,18 +108,19 @@ def _draw_cell(axes: Axes, scene: Scene) -> None:
         spot = positions[scene.last_pick].real, positions[scene.last_pick].imag
         axes.plot(*spot, "o", markersize=16, fillstyle="none", color=BLACK, zorder=4)
     if cell.size <= _MAX_NAMED_SUBSCRIBERS:
-        for name, position in zip(cell.ids, positions, strict=True):
+        for name, position, home in zip(cell.ids, positions, centres[cell.stations], strict=True):
             axes.annotate(
                 printable(name, 14),
                 (position.real, position.imag),
-                (0, 8),
+                (0, 8 if position.imag >= home.imag else -14),
                 textcoords="offset points",
                 ha="center",
                 size=7.5,
                 zorder=5,
             )
-    reach = 1.03 * (1 + radii[-1] if cell.relay_cq else radii[0])
-    axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
+    spans = np.array([[min(c - radii), max(c + radii)] for c in (centres.real, centres.imag)])
+    limits = spans.mean(axis=1)[:, None] + np.ptp(spans, axis=1).max() * np.array([-0.53, 0.52])
+    axes.set(xlim=limits[0], ylim=limits[1], aspect="equal")
     axes.axis("off")
     axes.legend(
         loc="center", bbox_to_anchor=(0.5, -0.015), ncols=3, frameon=False, handletextpad=0.1
