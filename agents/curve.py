@@ -22,5 +22,5 @@ def write_curve(folder: Path, curve: Curve, references: dict[str, float], unit: 
             axes.axhline(value, linestyle=line, color=colour, label=name)
         axes.set(xlabel="Training steps", ylabel=f"Mean validation return, {unit}")
         axes.xaxis.set_major_formatter("{x:,.0f}")
-        axes.legend(frameon=False, loc="lower right")
+        figure.legend(frameon=False, loc="outside upper center", ncols=3)
         canvas.save(figure, folder / "curve.png")

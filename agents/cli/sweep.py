@@ -39,11 +39,10 @@ class Sweep(TrainSettings):
     def run(self) -> int:
         base = train_settings(self)
         task = Task(base)
-        workers = (
-            os.cpu_count() or 1 if self.workers is None else check_count("workers", self.workers, 1)
-        )
-        if not self.seeds:
-            raise InputError("--seeds needs at least one seed")
+        cores = os.cpu_count() or 1
+        workers = check_count("workers", cores if self.workers is None else self.workers, 1)
+        check_count("the number of --seeds", len(self.seeds), 1)
+        check_count("each of --seeds", min(self.seeds))
         groups = {
             label: {
                 self.folder / _folder_name(label) / f"seed{seed}": replace(settings, seed=seed)
@@ -54,9 +53,6 @@ class Sweep(TrainSettings):
         runs = {folder: settings for group in groups.values() for folder, settings in group.items()}
         if len(runs) < sum(map(len, groups.values())):
             raise InputError(f"two settings of the grid would share a folder: {', '.join(groups)}")
-        for settings in runs.values():
-            settings.check()
-            settings.scenario()
         prepare(runs)
         waiting = [folder for folder in runs if not is_finished(folder)]
         print(f"{len(runs)} run(s), {len(runs) - len(waiting)} already finished", flush=True)
@@ -98,7 +94,19 @@ class Sweep(TrainSettings):
             variants[label] = tyro.cli(
                 TrainSettings, default=base, args=words, config=(tyro.conf.FlagConversionOff,)
             )
+            _check_comparable(label, variants[label], base)
         return variants
+
+
+def _check_comparable(label: str, settings: TrainSettings, base: TrainSettings) -> None:
+    """Refuse now what would fail only in the closing comparison."""
+    settings.check()
+    slots, needed = settings.scenario().slots, base.scenario().slots
+    if settings.algo != "maskable_ppo" and slots < needed:
+        raise InputError(
+            f"{label}: a plain MLP for {slots} SSs cannot play test cells of {needed}; "
+            f"set --subscribers to at most {slots}"
+        )
 
 
 def _folder_name(label: str) -> str:
