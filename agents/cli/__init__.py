@@ -24,6 +24,8 @@ _COMMANDS: dict[str, Any] = {
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status. Bad input gets one line and no traceback."""
+    # The networks are small: torch's threads gain little, and crawl when a core is busy.
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
     if os.getcwd() not in sys.path:  # so that module:name finds the user's own file
         sys.path.append(os.getcwd())
     if hasattr(sys.stdout, "reconfigure"):  # ids may hold letters that the terminal lacks
