@@ -15,7 +15,7 @@ def reprice(state: State, row: int) -> bool:
     flat_demand = demand.reshape(demand.size)
     for index in range(flat_demand.size):
         flat_demand[index] = 0.0
-    any_legal = False
+    any_legal, used, budget = False, cell.used, cell.budget
     for slot in range(cell.size):
         ss = subscribers[slot]
         if ss.satisfied or not ss.present or ss.quality == OUT_OF_COVERAGE:
@@ -23,9 +23,9 @@ def reprice(state: State, row: int) -> bool:
             ss.legal = False
             continue
         ss.bs_cost, ss.relay_cost = hop_costs(tables, ss, state.row_costs)
-        ss.legal = cell.used + ss.bs_cost + ss.relay_cost <= cell.budget
+        ss.legal = used + ss.bs_cost + ss.relay_cost <= budget
         any_legal |= ss.legal
-        demand[ss.station, ss.quality, ss.layer] += ss.value
+        demand[ss.station, np.uint32(ss.quality), ss.layer] += ss.value
     accumulate_demand(demand, cell.relays + 1, cell.layers)
     for slot in range(cell.size):
         ss = subscribers[slot]
@@ -113,22 +113,24 @@ def describe(state: State, row: int, header: int, stride: int, out: Outcome) -> 
         observation[index] = 0.0
     observation[0], observation[1] = cell.bandwidth_khz, report.remaining_khz
     observation[2] = cell.steps
+    blocks = observation[header:].reshape(len(mask) - 1, stride)
+    top_layer = max(cell.layers - 1, 0)
     for slot in range(len(mask) - 1):
         ss = state.subscribers[row, slot]
         mask[slot] = ss.legal
         if not ss.present:
             continue
-        features = observation[header + slot * stride :]
+        features = blocks[slot]
         features[0], features[1], features[2] = 1.0, ss.satisfied, ss.legal
         features[3], features[6], features[7] = ss.station, ss.rate, ss.value
         if ss.quality == OUT_OF_COVERAGE:
             continue
-        features[4] = state.efficiencies[ss.quality]
-        features[5] = state.efficiencies[ss.feed_quality]
+        quality, feed_quality = np.uint32(ss.quality), np.uint32(ss.feed_quality)
+        features[4], features[5] = state.efficiencies[quality], state.efficiencies[feed_quality]
         features[8] = ss.gain
-        features[9] = state.demand[row, ss.station, 0, cell.layers - 1]
+        features[9] = state.demand[row, ss.station, 0, top_layer]
         features[10], features[11] = ss.bs_cost * khz_per_unit, ss.relay_cost * khz_per_unit
-        features[12], features[13] = tables[ss.station, ss.quality], tables[0, ss.feed_quality]
+        features[12], features[13] = tables[ss.station, quality], tables[0, feed_quality]
     mask[-1] = 1
 
 

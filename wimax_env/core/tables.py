@@ -18,16 +18,21 @@ def hop_cost(
 ) -> float:
     """The net cost of making a station deliver `rate` at `quality`."""
     cost = 0.0
-    for row in range(len(row_costs)):  # all rows, as a loop of fixed length is predicted well
-        cost += max(rate - tables[station, row], 0.0) * row_costs[row] * (row >= quality)
+    for row in range(quality, len(row_costs)):
+        cost += max(rate - tables[station, row], 0.0) * row_costs[row]
     return cost
 
 
 @kernel
 def hop_costs(tables: np.ndarray, ss: Any, row_costs: np.ndarray) -> tuple[float, float]:
     """The net cost of serving an SS at the BS, and at its relay if it has one."""
-    bs_cost = hop_cost(tables, 0, ss.feed_quality, ss.rate, row_costs)
-    return bs_cost, hop_cost(tables, ss.station, ss.quality, ss.rate, row_costs) * (ss.station > 0)
+    bs_cost = relay_cost = 0.0
+    for row in range(len(row_costs)):  # all rows, as a loop of fixed length is predicted well
+        bs_row = max(ss.rate - tables[0, row], 0.0) * row_costs[row]
+        relay_row = max(ss.rate - tables[ss.station, row], 0.0) * row_costs[row]
+        bs_cost += bs_row if row >= ss.feed_quality else 0.0
+        relay_cost += relay_row if row >= ss.quality else 0.0
+    return bs_cost, relay_cost if ss.station else 0.0
 
 
 @kernel
@@ -84,5 +89,5 @@ def accumulate_demand(demand: np.ndarray, stations: int, layers: int) -> None:
 @kernel
 def satisfied_by(demand: np.ndarray, ss: Any) -> float:
     """The accumulated demand met by serving an SS, with those who overhear the BS feed a relay."""
-    own = demand[ss.station, ss.quality, ss.layer]
-    return own + demand[0, ss.feed_quality, ss.layer] * (ss.station > 0)
+    own = demand[ss.station, np.uint32(ss.quality), ss.layer]
+    return own + demand[0, np.uint32(ss.feed_quality), ss.layer] * (ss.station > 0)
