@@ -111,19 +111,21 @@ def _curves(measurements: Measurements) -> Iterator[Claim]:
                 own = means(sweep, leader, metric)
                 for rival in (other, "naive"):
                     leads = own / means(sweep, rival, metric) - 1
-                    figure = f"least lead {leads.min():+.1%}, {_at(sweep, int(leads.argmin()))}"
+                    figure = f"least lead {leads.min():+.2%}, {_at(sweep, int(leads.argmin()))}"
                     statement = f"`{leader}` is above `{rival}` in {name}"
                     yield Claim(source, statement, figure, bool(leads.min() > 0))
                 if sweep == "bandwidth":
                     sign, verb = (-1, "falls") if panel == "a" else (1, "rises")
                     steady = (sign * np.diff(own) > 0).all()
-                    statement = f"`{leader}`'s {name} {verb} with bandwidth"
-                    yield Claim(source, statement, f"{own[-1] / own[0]:.2f} times", bool(steady))
+                    statement = f"with more bandwidth, `{leader}` {verb} in {name}"
+                    yield Claim(
+                        source, statement, f"{own[-1] / own[0]:.2f} times as much", bool(steady)
+                    )
         gaps = means("bandwidth", leader, metrics[1]) / means("bandwidth", other, metrics[1]) - 1
         yield Claim(
             f"Fig. {first_figure + 1}b",
             f"`{other}` approaches `{leader}` as bandwidth grows",
-            f"gap {gaps[0]:.1%} {_at('bandwidth', 0)}, {gaps[-1]:.1%} {_at('bandwidth', -1)}",
+            f"gap {gaps[0]:.1%} {_at('bandwidth', 0)}, {gaps[-1]:.2%} {_at('bandwidth', -1)}",
             bool(gaps[-1] < gaps[0]),
         )
 

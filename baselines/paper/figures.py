@@ -22,7 +22,7 @@ FIGURES = {
 _LABELS = {
     "throughput_kbps": "Throughput, kbit/s",
     "satisfied_users": "Satisfied users",
-    "kbps_per_khz": "Throughput per bandwidth used, kbit/s per kHz",
+    "kbps_per_khz": "kbit/s per kHz used",
     "users_per_mhz": "Satisfied users per MHz used",
     "subscribers": f"SSs (at {BANDWIDTH_KHZ:,} kHz)",
     "bandwidth_khz": f"Bandwidth, kHz (at {SUBSCRIBERS} SSs)",
@@ -56,11 +56,12 @@ def write_figures(measurements: Measurements, folder: Path, with_optimum: bool) 
                         color=colour,
                         markersize=4,
                         marker="" if best else canvas.MARKERS[index % len(canvas.MARKERS)],
-                        label="optimum" if best else f" {printable(policy, 30)}",
+                        label="optimum" if best else printable(policy, 30),
                         linewidth=1.2,
                         zorder=3 if best else 2,
                     )
                 axes.set(xlabel=_LABELS[argument], ylabel=_LABELS[metric], ylim=(0, None))
+                axes.set_xticks(points[:: 1 + len(points) // 10])
                 axes.set_title(f"Figure {number}{panel}", loc="left")
                 axes.legend(frameon=False)
             canvas.save(figure, folder / f"figure{number}.png")

@@ -13,7 +13,7 @@ _STATES = {"nobody there": "white", "not served": "0.88", "served": SKY, "cut of
 
 
 def plot_timelines(timelines: dict[str, np.ndarray], path: str | os.PathLike[str]) -> None:
-    columns = min(len(timelines), 3)
+    columns = 2 if len(timelines) == 4 else min(len(timelines), 3)
     rows = -(-len(timelines) // columns)
     with drawing():
         figure = new_figure(3.4 * columns, 0.4 + 2.6 * rows)
