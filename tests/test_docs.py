@@ -36,7 +36,7 @@ def test_commands_parse_and_links_resolve(page, monkeypatch):
     for command in cli._COMMANDS.values():
         monkeypatch.setattr(command, "run", lambda self: None)
     text = page.read_text()
-    commands = re.findall(r"`(wimax \w+ --[^`]+)`", text)
+    commands = re.findall(r"`(wimax \w+ (?!--help)[^`]+)`", text)
     commands += re.findall(
         r"^wimax .*", "".join(blocks(page, "sh")).replace("\\\n", ""), re.MULTILINE
     )
