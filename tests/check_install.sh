@@ -20,6 +20,7 @@ for origin in wheels/*.whl "git+file://$checkout"; do
     venv/bin/wimax solve source/docs/examples/figure2.csv --bandwidth 80 --policy throughput
 done
 
+# The same environment again: an editable install must work where a used one was removed.
 oldest=$(sed -n 's/.*"gymnasium>=\([0-9.]*\),.*/\1/p' source/pyproject.toml)
 grep -v '^gymnasium==' source/constraints.txt > others.txt
 venv/bin/pip install -q -c others.txt "gymnasium==$oldest" -e "./source[dev]"
