@@ -107,3 +107,11 @@ def test_adapter_attributes_and_options(figure2):
     assert env.has_attr("action_masks")
     with pytest.raises(AttributeError):
         env.get_attr("nothing")
+
+
+@pytest.mark.parametrize("env_id", ["WimaxMulticast-v0", "WimaxStream-v0"])
+def test_a_vector_is_open_until_closed(env_id):
+    envs = gym.make_vec(env_id, 2)
+    assert not envs.closed
+    envs.close()
+    assert envs.closed

@@ -37,6 +37,8 @@ class MulticastVectorEnv(VectorEnv):
         threads: int | None = None,
         **arguments: Any,
     ) -> None:
+        # Older Gymnasium closes on deletion, also an environment whose arguments were refused.
+        self.closed = True
         if not isinstance(autoreset_mode, AutoresetMode):
             check_choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
         self.autoreset_mode = AutoresetMode(autoreset_mode)
@@ -51,6 +53,7 @@ class MulticastVectorEnv(VectorEnv):
         self.render_mode = render_mode
         self._renderer = Renderer(render_mode, self.batch)
         self._finished = np.zeros(self.num_envs, np.bool_)
+        self.closed = False
 
     def reset(
         self,
