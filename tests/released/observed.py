@@ -1,0 +1,132 @@
+"""What a release's users can observe, measured through public names alone.
+
+`python tests/released/observed.py FILE`, run on a release, writes what test_released.py pins.
+"""
+
+import hashlib
+import inspect
+import json
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+
+import agents
+import baselines
+import wimax_env
+
+COMMANDS = ("train", "evaluate", "solve", "play", "paper", "sweep")
+EPISODES = {
+    "multicast": ("WimaxMulticast-v0", {}),
+    "multicast, users": ("WimaxMulticast-v0", {"objective": "users", "relays": (0, 9)}),
+    "multicast, 3gpp": ("WimaxMulticast-v0", {"radio": "3gpp", "generator": "path_loss"}),
+    "stream": ("WimaxStream-v0", {"frames": 12}),
+    "stream, fair": ("WimaxStream-v0", {"frames": 12, "fairness": True, "generator": "uniform"}),
+    "stream, 802.16e": ("WimaxStream-v0", {"frames": 12, "radio": "802.16e", "split": "test"}),
+}
+CELL_POLICIES = (
+    *("gwa_nt", "gwa_su", "bgwa_su", "bgwa_reserved_nt", "bgwa_reserved_su", "naive", "random"),
+    *("greedy@4", "proportional_fair", "throughput", "users", "throughput@4"),
+)
+STREAM_POLICIES = ("bgwa_su", "naive", "random", "optimal", "proportional_fair", "throughput")
+
+
+def parameters(function):
+    return [
+        [name, each.kind.name, each.default is not each.empty]
+        for name, each in inspect.signature(function).parameters.items()
+    ]
+
+
+def names():
+    """Each public name's parameters and, for a class, those of its own public members."""
+    public = {
+        f"{module.__name__}.{name}": getattr(module, name)
+        for module in (wimax_env, wimax_env.wrappers, baselines, agents)
+        for name in module.__all__
+    }
+    for env_id in ("WimaxMulticast-v0", "WimaxStream-v0"):
+        public[env_id] = type(gym.make(env_id).unwrapped)
+        public[f"{env_id}, vector"] = type(gym.make_vec(env_id))
+    found = {}
+    for name, item in public.items():
+        error = inspect.isclass(item) and issubclass(item, Exception)
+        found[name] = parameters(item) if callable(item) and not error else None
+        for owner in item.__mro__ if inspect.isclass(item) else ():
+            if owner.__module__.split(".")[0] in ("wimax_env", "baselines", "agents"):
+                for member in (key for key in vars(owner) if not key.startswith("_")):
+                    value = getattr(item, member)
+                    own = parameters(value) if inspect.isfunction(value) else None
+                    found[f"{name}.{member}"] = own
+    return found
+
+
+def flags(command):
+    text = subprocess.check_output([sys.executable, "-m", "agents.cli", command, "--help"])
+    starts = re.findall(r"^(?:│ |  )(-.*?)(?:  |$)", text.decode(), re.MULTILINE)
+    return sorted({flag for start in starts for flag in re.findall(r"--[a-z][\w-]+", start)})
+
+
+def episodes(name):
+    """Digests of three seeded episodes, played with mostly legal picks, and of a vector's steps."""
+    env_id, arguments = EPISODES[name]
+    digests = {part: hashlib.sha256() for part in ("masks", "rewards", "observations")}
+
+    def note(observation, reward, info):
+        digests["masks"].update(info["action_mask"].tobytes())
+        digests["rewards"].update(np.float64(reward).tobytes())
+        digests["observations"].update(observation.tobytes())
+
+    env = gym.make(env_id, **arguments)
+    for seed in (0, None, 2**70):
+        observation, info = env.reset(seed=seed)
+        note(observation, 0, info)
+        step, over = 0, False
+        while not over:
+            step += 1
+            legal = np.flatnonzero(info["action_mask"])
+            action = legal[7 * step % len(legal)] if step % 5 else step % env.action_space.n
+            observation, reward, terminated, truncated, info = env.step(action)
+            note(observation, reward, info)
+            over = terminated or truncated
+    for mode in ("NextStep", "SameStep"):
+        envs = gym.make_vec(env_id, 4, autoreset_mode=mode, **arguments)
+        _, info = envs.reset(seed=1)
+        for _ in range(200):
+            observation, reward, _, _, info = envs.step(info["action_mask"].argmax(axis=1))
+            note(observation, reward, info)
+    return {part: digest.hexdigest()[:16] for part, digest in digests.items()}
+
+
+def scores(task):
+    if task == "stream":
+        report = baselines.compare_streams(STREAM_POLICIES, 3, frames=15)
+    elif task == "stream, 3gpp":
+        report = baselines.compare_streams([], 2, frames=15, radio="3gpp", fairness=True)
+    else:
+        report = baselines.compare(CELL_POLICIES, wimax_env.draw_cells(25, seed=3), task)
+    return {
+        f"{policy} {metric}": float(values.mean())
+        for policy, metrics in report.scores.items()
+        for metric, values in metrics.items()
+        if metric != "decision_ms"
+    }
+
+
+if __name__ == "__main__":
+    record = {
+        "names": names(),
+        "flags": {command: flags(command) for command in COMMANDS},
+        "episodes": {name: episodes(name) for name in EPISODES},
+        "scores": {key: scores(key) for key in ("throughput", "users", "stream", "stream, 3gpp")},
+    }
+    lines = [
+        f"{json.dumps(part)}: {{\n"
+        + ",\n".join(f" {json.dumps(key)}: {json.dumps(value)}" for key, value in items.items())
+        + "\n}"
+        for part, items in record.items()
+    ]
+    Path(sys.argv[1]).write_text("{\n" + ",\n".join(lines) + "\n}\n")
