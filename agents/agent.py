@@ -6,12 +6,12 @@ import gymnasium as gym
 import numpy as np
 import torch
 
-from agents.flat_network import FlatNetwork
-from agents.legality import restricted
-from agents.network import SharedNetwork
-from agents.starts import best_first_actions
+from agents.networks.flat import FlatNetwork
+from agents.networks.legality import restricted
+from agents.networks.shared import SharedNetwork
+from agents.networks.starts import best_first_actions
 from wimax_env.checks import InputError, check_count
-from wimax_env.observation import layout_of
+from wimax_env.envs.layout import layout_of
 
 Network = SharedNetwork | FlatNetwork
 

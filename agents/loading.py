@@ -39,7 +39,7 @@ def load(source: str | os.PathLike[str], starts: int = 1, *, device: str = "cpu"
         if (path / "settings.json").exists():
             raise file_error(path, "this run has not finished; go on with `wimax train --resume`")
         raise file_error(path, "not an agent; allowed: a folder with agent.json, or an SB3 zip")
-    from agents.storage import load_agent
+    from agents.runs.storage import load_agent
 
     return load_agent(path, starts, find_device(device))
 

@@ -7,9 +7,9 @@ from sb3_contrib.common.maskable.distributions import MaskableDistribution
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 
-from agents.legality import restricted
-from agents.network import Architecture, SharedNetwork
-from wimax_env.observation import STREAM, layout_of
+from agents.networks.legality import restricted
+from agents.networks.shared import Architecture, SharedNetwork
+from wimax_env.envs.layout import STREAM, layout_of
 
 
 class SharedPolicy(MaskableActorCriticPolicy):

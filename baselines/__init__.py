@@ -1,11 +1,13 @@
 """Reference policies, the exact optimum, and fair comparisons."""
 
-from baselines.comparison import Comparison
-from baselines.evaluation import compare
-from baselines.gwa import bgwa_bound
-from baselines.optimal import Optimum, optimum
-from baselines.playing import solve
-from baselines.policies import (
+from baselines.evaluation.comparison import Comparison
+from baselines.evaluation.fronts import compare
+from baselines.evaluation.playing import solve
+from baselines.evaluation.runner import compare_streams
+from baselines.evaluation.suites import suite
+from baselines.exact.optimum import Optimum, optimum
+from baselines.policies.gwa import bgwa_bound
+from baselines.policies.reference import (
     BGWA_NT,
     BGWA_SU,
     GWA_NT,
@@ -19,8 +21,7 @@ from baselines.policies import (
     ProportionalFair,
     Random,
 )
-from baselines.stream_evaluation import compare_streams
-from baselines.suites import suite
+from wimax_env.moved import Moved
 
 __all__ = [
     "BGWA_NT",
@@ -44,3 +45,22 @@ __all__ = [
     "solve",
     "suite",
 ]
+
+Moved(
+    __name__,
+    {
+        "optimal": "exact.optimum",
+        "hindsight": "exact.hindsight",
+        "frames": "exact.frames",
+        "stream_evaluation": "evaluation.runner",
+        "gwa": "policies.gwa",
+        "greedy": "policies.greedy",
+        "simple": "policies.simple",
+        "plan": "policies.plan",
+        "comparison": "evaluation.comparison",
+        "playing": "evaluation.playing",
+        "resolving": "evaluation.resolving",
+        "statistics": "evaluation.statistics",
+        "suites": "evaluation.suites",
+    },
+).install()

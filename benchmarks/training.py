@@ -7,9 +7,9 @@ from typing import Any
 import torch
 from timing import Targets
 
-from agents.reinforcement import ROLLOUT_STEPS, build_model
-from agents.settings import TrainSettings
-from agents.task import Task
+from agents.learning.reinforcement import ROLLOUT_STEPS, build_model
+from agents.learning.task import Task
+from agents.runs.settings import TrainSettings
 
 if __name__ == "__main__":
     torch.set_num_threads(TrainSettings.threads)

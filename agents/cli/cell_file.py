@@ -6,10 +6,10 @@ from typing import Annotated
 
 import tyro
 
-from agents.scenario_settings import imported
-from wimax_env.cell import Cell
+from agents.runs.scenario_settings import imported
 from wimax_env.files.cells import load_cell
-from wimax_env.objective import Objective
+from wimax_env.model.cell import Cell
+from wimax_env.model.objective import Objective
 
 
 @dataclass(frozen=True, kw_only=True)

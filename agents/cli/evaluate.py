@@ -6,16 +6,16 @@ from pathlib import Path
 import tyro
 
 import baselines
-from agents.progress import progress_bar
-from agents.run_folder import numbered_folder
-from agents.scenario_settings import ScenarioSettings
-from agents.task import budgeted_cells
-from baselines.resolving import name_players
-from baselines.suites import SEED
-from wimax_env.cell import Cell
+from agents.learning.task import budgeted_cells
+from agents.runs.folder import numbered_folder
+from agents.runs.scenario_settings import ScenarioSettings
+from baselines.evaluation.resolving import name_players
+from baselines.evaluation.suites import SEED
 from wimax_env.checks import InputError, check_count
+from wimax_env.envs.sampling import draw_cells
 from wimax_env.files.text import file_error
-from wimax_env.sampling import draw_cells
+from wimax_env.model.cell import Cell
+from wimax_env.progress import progress_bar
 
 _STREAM_REFERENCES = ("bgwa_nt", "bgwa_su", "greedy", "proportional_fair", "optimal", "myopic")
 _CELL_REFERENCES = ("bgwa_nt", "bgwa_su", "greedy", "naive", "random")

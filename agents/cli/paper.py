@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from agents.progress import progress_bar
-from agents.run_folder import numbered_folder
+from agents.runs.folder import numbered_folder
 from wimax_env.files.writing import write_atomically
+from wimax_env.progress import progress_bar
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,15 +9,15 @@ import tyro
 from gymnasium.vector import AutoresetMode
 
 from agents.cli.cell_file import CellFileFlags
-from baselines.evaluation import bgwa_for
-from baselines.playing import acting, slots_for
-from baselines.resolving import Player, build, resolve
-from wimax_env.cell import Cell
+from baselines.evaluation.fronts import bgwa_for
+from baselines.evaluation.playing import acting, slots_for
+from baselines.evaluation.resolving import Player, build, resolve
 from wimax_env.checks import check_amount, check_choice
+from wimax_env.envs.sampling import draw_cells
+from wimax_env.envs.vector import MulticastVectorEnv
 from wimax_env.files.writing import write_atomically
+from wimax_env.model.cell import Cell
 from wimax_env.pictures.scene import Scene
-from wimax_env.sampling import draw_cells
-from wimax_env.vector import MulticastVectorEnv
 
 _STEP_MS, _LAST_MS = 700, 4000
 

@@ -12,9 +12,9 @@ import baselines
 from agents.cli.cell_file import CellFileFlags
 from wimax_env.files.text import file_error
 from wimax_env.files.writing import printable, write_csv
+from wimax_env.model.validity import check_allocation
 from wimax_env.pictures.scene import Scene, pace_setters
 from wimax_env.pictures.text import table_lines
-from wimax_env.validity import check_allocation
 
 FORMAT, VERSION = "wimax-allocation", 1
 _MAX_LISTED = 500

@@ -9,13 +9,13 @@ from pathlib import Path
 import tyro
 
 from agents.cli.train import train_settings
-from agents.progress import progress_bar
-from agents.run_folder import is_finished
-from agents.settings import TrainSettings
-from agents.sweep import LOG, prepare, run_locally, run_on_ray
-from agents.task import Task
+from agents.learning.task import Task
+from agents.runs.folder import is_finished
+from agents.runs.settings import TrainSettings
+from agents.runs.sweep import LOG, prepare, run_locally, run_on_ray
 from wimax_env.checks import InputError, check_choice, check_count
 from wimax_env.files.writing import printable
+from wimax_env.progress import progress_bar
 
 _FIXED = ("seed", "env", "eval_cases", "eval_cells", "cells", "traces")
 

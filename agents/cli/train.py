@@ -5,8 +5,8 @@ import sys
 from dataclasses import dataclass, fields
 from pathlib import Path
 
-from agents.run_folder import anchored, latest_unfinished, read_settings
-from agents.settings import TrainSettings
+from agents.runs.folder import anchored, latest_unfinished, read_settings
+from agents.runs.settings import TrainSettings
 from wimax_env.checks import InputError
 
 
@@ -27,7 +27,7 @@ class Train(TrainSettings):
     """Go on from the last checkpoint of --folder, or of the latest unfinished run."""
 
     def run(self) -> None:
-        from agents.training import begin, resume  # loads torch
+        from agents.learning.training import begin, resume  # loads torch
 
         settings = train_settings(self)
         if self.resume:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from wimax_env.cell import Cell
 from wimax_env.checks import InputError
 from wimax_env.core.jit import compiled
 from wimax_env.core.state import State, state_of
 from wimax_env.core.tables import hop_costs, receives, serve
+from wimax_env.model.cell import Cell
 
 MAX_SUBSCRIBERS = 30
 

@@ -15,9 +15,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from baselines.plan import plan_serving
-from wimax_env.cell import Cell
+from baselines.policies.plan import plan_serving
 from wimax_env.core.state import BUDGET_SLACK
+from wimax_env.model.cell import Cell
 
 # HiGHS stops at an absolute gap of 1e-6; scaling the largest value to this makes that negligible.
 _LARGEST_VALUE = 1e6

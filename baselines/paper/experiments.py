@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from baselines.evaluation import Progress, cell_metrics
-from baselines.gwa import bgwa_bound
-from baselines.playing import play_cells
-from baselines.resolving import Player, name_players
+from baselines.evaluation.fronts import Progress, cell_metrics
+from baselines.evaluation.playing import play_cells
+from baselines.evaluation.resolving import Player, name_players
+from baselines.policies.gwa import bgwa_bound
 from wimax_env.checks import check_count
-from wimax_env.sampling import draw_cells
+from wimax_env.envs.sampling import draw_cells
 
 # The text gives no fixed values for Figures 10 to 13; these two are our reading.
 BANDWIDTH_KHZ, SUBSCRIBERS = 3000, 100

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
+from baselines.evaluation.statistics import mean_interval
 from baselines.paper.experiments import BANDWIDTH_KHZ, OPTIMAL, SUBSCRIBERS, SWEEPS, Measurements
-from baselines.statistics import mean_interval
 from wimax_env.files.writing import printable, write_csv
 from wimax_env.pictures import canvas
 

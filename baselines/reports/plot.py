@@ -4,7 +4,7 @@ import os
 
 import numpy as np
 
-from baselines.comparison import Comparison
+from baselines.evaluation.comparison import Comparison
 from wimax_env.files.writing import printable
 from wimax_env.pictures.canvas import BLUE, GREY, drawing, new_figure, save
 

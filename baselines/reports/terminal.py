@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from baselines.comparison import Comparison
+from baselines.evaluation.comparison import Comparison
 from wimax_env.files.writing import printable
 
 _SERVICE = {

@@ -11,7 +11,7 @@ import numba
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _CORE = Path(__file__).parent
-_SHARED_SOURCES = [*sorted(_CORE.glob("*.py")), _CORE.parent / "observation.py"]
+_SHARED_SOURCES = [*sorted(_CORE.glob("*.py")), *sorted(_CORE.parent.glob("envs/**/*.py"))]
 _DIGEST = zlib.crc32(b"".join(path.read_bytes() for path in _SHARED_SOURCES))
 
 

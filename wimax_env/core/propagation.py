@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wimax_env.channel import Channel
 from wimax_env.core.jit import kernel
 from wimax_env.core.random import in_ring, normal_pair
 from wimax_env.core.state import OUT_OF_COVERAGE, record
+from wimax_env.model.channel import Channel
 
 _NEAREST = 0.01  # of the radius: path loss grows no smaller inside this distance
 _PLACEMENT_TRIES = 100

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wimax_env.cell import Cell
 from wimax_env.checks import InputError
-from wimax_env.radio import RadioProfile
+from wimax_env.model.cell import Cell
+from wimax_env.model.radio import RadioProfile
 
 OUT_OF_COVERAGE = -1
 MAX_DEMAND_ENTRIES = 100_000_000

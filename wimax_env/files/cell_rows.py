@@ -5,10 +5,10 @@ import unicodedata
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from wimax_env.cell import MAX_RELAYS, Cell
 from wimax_env.checks import InputError
 from wimax_env.files.table import fold
-from wimax_env.radio import RadioProfile
+from wimax_env.model.cell import MAX_RELAYS, Cell
+from wimax_env.model.radio import RadioProfile
 
 MAX_FILE_SUBSCRIBERS = 1_000_000
 TOO_MANY_SUBSCRIBERS = f"more than the limit of {MAX_FILE_SUBSCRIBERS:,} SSs"

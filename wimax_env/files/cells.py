@@ -7,7 +7,6 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from wimax_env.cell import MAX_RELAYS, Cell, check_cell
 from wimax_env.checks import InputError, check_amount, check_choice
 from wimax_env.files.cell_rows import (
     MAX_FILE_SUBSCRIBERS,
@@ -23,7 +22,8 @@ from wimax_env.files.table import find_table, is_missing, unguarded
 from wimax_env.files.text import data_files, file_error, parse_json, read_text
 from wimax_env.files.values import kbps_per_unit, parse_cq, parse_rate
 from wimax_env.files.writing import write_csv, write_json
-from wimax_env.radio import PAPER, RadioProfile
+from wimax_env.model.cell import MAX_RELAYS, Cell, check_cell
+from wimax_env.model.radio import PAPER, RadioProfile
 
 FORMAT, VERSION = "wimax-cell", 1
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from wimax_env.checks import InputError, check_choice
 from wimax_env.files.text import file_error, parse_json, read_text
-from wimax_env.radio import RADIOS, RadioProfile
+from wimax_env.model.radio import RADIOS, RadioProfile
 
 FORMAT, VERSION = "wimax-radio", 1
 

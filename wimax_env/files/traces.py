@@ -12,7 +12,7 @@ from wimax_env.checks import InputError
 from wimax_env.files.table import find_table, fold, is_missing
 from wimax_env.files.text import data_files, file_error, read_text
 from wimax_env.files.values import parse_decimal
-from wimax_env.radio import THREE_GPP
+from wimax_env.model.radio import THREE_GPP
 
 MAX_FILLED_SECONDS = 5
 HELD_OUT_EVERY = 4

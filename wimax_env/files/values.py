@@ -10,7 +10,7 @@ from decimal import Decimal
 
 from wimax_env.checks import InputError, check_amount
 from wimax_env.files.table import fold
-from wimax_env.radio import MIN_RATE_KBPS, RadioProfile
+from wimax_env.model.radio import MIN_RATE_KBPS, RadioProfile
 
 _RATE_UNIT = re.compile(r"([kmg]?)(?:bits?|b)\s*(?:/\s*s(?:ec)?|ps|s)?$|([kmg])$", re.IGNORECASE)
 _KBPS_PER_UNIT = {"": Decimal("0.001"), "k": Decimal(1), "m": Decimal(1000), "g": Decimal(10**6)}

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from wimax_env.cell import Cell
 from wimax_env.files.writing import printable
+from wimax_env.model.cell import Cell
 from wimax_env.pictures.canvas import BLACK, BLUE, GREY, ORANGE, VERMILION, new_figure
 from wimax_env.pictures.scene import Scene
 

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from wimax_env.batch import Batch
 from wimax_env.checks import check_choice
 from wimax_env.core.state import Outcome
+from wimax_env.envs.batch import Batch
+from wimax_env.envs.stream.batch import StreamBatch
 from wimax_env.files.writing import printable
 from wimax_env.pictures.scene import Scene
 from wimax_env.pictures.text import scene_text
-from wimax_env.stream_batch import StreamBatch
 
 RENDER_MODES = ("ansi", "rgb_array", "human")
 RENDER_FPS = 2

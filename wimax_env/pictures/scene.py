@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from wimax_env.allocation import Allocation
-from wimax_env.cell import Cell
+from wimax_env.model.allocation import Allocation
+from wimax_env.model.cell import Cell
 
 
 @dataclass(frozen=True)

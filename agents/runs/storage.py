@@ -1,0 +1,74 @@
+"""Agents on disk: weights in safetensors, and a versioned JSON file that describes them."""
+
+import hashlib
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import safetensors
+import safetensors.torch
+import torch
+
+from agents.agent import Agent, Network
+from agents.networks.flat import FlatArchitecture, FlatNetwork
+from agents.networks.shared import Architecture, SharedNetwork
+from wimax_env.files.text import file_error, parse_json, read_text
+from wimax_env.files.writing import write_atomically, write_json
+
+FORMAT, VERSION = "wimax-agent", 1
+DESCRIPTION, WEIGHTS = "agent.json", "agent.safetensors"
+
+
+def pack(tensors: dict[str, torch.Tensor], metadata: dict[str, str] | None = None) -> bytes:
+    copies = {name: tensor.detach().cpu().contiguous().clone() for name, tensor in tensors.items()}
+    return safetensors.torch.save(copies, metadata)
+
+
+def save_agent(network: Network, folder: Path, about: dict[str, Any]) -> None:
+    weights = pack(network.state_dict())
+    write_atomically(folder / WEIGHTS, weights)
+    description = {
+        "format": FORMAT,
+        "version": VERSION,
+        "network": "shared" if isinstance(network, SharedNetwork) else "flat",
+        "architecture": asdict(network.architecture),
+        "sha256": hashlib.sha256(weights).hexdigest(),
+        "about": about,
+    }
+    write_json(folder / DESCRIPTION, description)
+
+
+def load_agent(folder: Path, starts: int, device: torch.device) -> Agent:
+    path = folder / DESCRIPTION
+    description = parse_json(path, read_text(path), FORMAT, VERSION)
+    try:
+        weights = (folder / WEIGHTS).read_bytes()
+    except OSError as error:
+        raise file_error(folder / WEIGHTS, f"cannot read it ({error.strerror})") from None
+    if hashlib.sha256(weights).hexdigest() != description.get("sha256"):
+        raise file_error(
+            folder / WEIGHTS, f"damaged, or not the weights that {DESCRIPTION} describes"
+        )
+    try:
+        tensors = safetensors.torch.load(weights)
+        with torch.device("meta"):  # allocates nothing until the shapes are known to be right
+            _network(description, len(tensors)).load_state_dict(tensors, assign=True)
+        with torch.random.fork_rng(devices=[]):  # loading must not disturb the caller's seed
+            network = _network(description, len(tensors))
+        network.load_state_dict(tensors)
+    except (KeyError, TypeError, ValueError, RuntimeError, safetensors.SafetensorError) as error:
+        cause = " ".join(str(error).split())[:150]
+        raise file_error(path, f"it does not describe its weights ({cause})") from None
+    if not all(tensor.isfinite().all() for tensor in tensors.values()):
+        raise file_error(folder / WEIGHTS, "the weights are not all finite")
+    return Agent(network.to(device), starts, description.get("about"))
+
+
+def _network(description: dict[str, Any], tensors: int) -> Network:
+    shape = dict(description["architecture"])
+    if description["network"] == "flat":
+        return FlatNetwork(FlatArchitecture(**shape))
+    if description["network"] != "shared" or shape["depth"] > tensors:
+        raise ValueError(f"network {description['network']!r} with {shape}")
+    shape.update(without=tuple(shape["without"]), caution=float(shape["caution"]))
+    return SharedNetwork(Architecture(**shape))

@@ -1,0 +1,1 @@
+"""Playing policies on the same cases, and what follows from their scores."""

@@ -1,0 +1,33 @@
+"""The frames of stream episodes, which are the same whatever a policy does."""
+
+import copy
+from typing import NamedTuple
+
+import numpy as np
+
+from wimax_env.envs.stream.batch import StreamBatch
+from wimax_env.model.cell import Cell
+
+NOBODY = -1
+
+
+class Frame(NamedTuple):
+    cell: Cell  # the SSs in coverage
+    slots: np.ndarray  # the slot of each of those
+    viewers: np.ndarray  # by slot: who is in it, or NOBODY
+    values: np.ndarray  # by slot, before any fairness weight
+
+
+def frames_ahead(batch: StreamBatch) -> list[list[Frame]]:
+    """Each row's frames, from a batch that was just reset. The batch is left as it is."""
+    batch = copy.deepcopy(batch, {id(batch.scenario): batch.scenario})
+    episodes: list[list[Frame]] = [[] for _ in range(batch.copies)]
+    for _ in range(batch.scenario.frames):
+        viewers = np.where(batch.state.subscribers["present"], batch.stream.viewers["id"], NOBODY)
+        values = batch.stream.viewers["base_value"].copy()
+        for row, frames in enumerate(episodes):
+            frames.append(
+                Frame(batch.cell(row), batch.covered_slots(row), viewers[row], values[row])
+            )
+        batch.step(np.full(batch.copies, batch.slots))
+    return episodes

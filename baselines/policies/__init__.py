@@ -1,0 +1,1 @@
+"""The reference policies: the public `Reference`, then a file for each family."""

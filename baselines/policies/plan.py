@@ -1,0 +1,54 @@
+"""What every reference algorithm returns."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from wimax_env.core.jit import kernel
+from wimax_env.core.state import State, state_of
+from wimax_env.core.tables import hop_costs, serve, serve_all
+from wimax_env.model.allocation import Allocation, allocation_of
+from wimax_env.model.cell import Cell
+
+
+@dataclass(frozen=True)
+class Plan:
+    """SSs in the order in which to serve them, and the cumulative tables that result."""
+
+    picks: np.ndarray
+    tables: np.ndarray
+    paid_khz: float | None = None  # where an algorithm pays more than its tables cost
+
+    def allocation(self, cell: Cell, values: np.ndarray) -> Allocation:
+        allocation = allocation_of(cell, self.tables, values)
+        return allocation if self.paid_khz is None else replace(allocation, used_khz=self.paid_khz)
+
+
+def plan_serving(cell: Cell, picks: np.ndarray) -> Plan:
+    """The plan that serves these SSs, whatever it costs."""
+    state = state_of(cell, np.zeros(cell.size))
+    serve_all(state.tables[0], state.subscribers[0], picks, state.row_costs)
+    return Plan(picks, state.tables[0])
+
+
+def first_fit(state: State, order: np.ndarray) -> Plan:
+    """Algorithm 1's loop, from the state's tables: serve each SS in turn, or skip it."""
+    tables, taken = state.tables[0].copy(), np.zeros(len(order), np.bool_)
+    _first_fit(state, tables, order, taken)
+    return Plan(order[taken], tables)
+
+
+def satisfied_mask(cell: Cell, plan: Plan) -> np.ndarray:
+    return plan.tables[cell.stations, cell._qualities] >= cell.rates_kbps
+
+
+@kernel
+def _first_fit(state: State, tables: np.ndarray, order: np.ndarray, taken: np.ndarray) -> None:
+    used, budget = state.cells[0].used, state.cells[0].budget
+    for position, index in enumerate(order):
+        ss = state.subscribers[0, index]
+        bs_cost, relay_cost = hop_costs(tables, ss, state.row_costs)
+        if bs_cost + relay_cost > 0 and used + bs_cost + relay_cost <= budget:
+            used += bs_cost + relay_cost
+            serve(tables, ss, state.row_costs)
+            taken[position] = True

@@ -1,0 +1,221 @@
+import csv
+import json
+import signal
+import subprocess
+import sys
+import time
+from dataclasses import replace
+
+import pytest
+from support import write_trace
+
+import agents
+import baselines
+from agents.learning import training
+from agents.learning.task import Task
+from agents.runs.folder import locked
+from wimax_env import InputError, draw_cells, save_cell
+
+QUICK = agents.TrainSettings(
+    subscribers=(6, 12), bandwidth_khz=(600,), steps=4096, width=8, depth=1, eval_cases=20
+)
+QUICK_FLAGS = QUICK.command().split()[2:]
+
+
+def weights(folder):
+    return (folder / "agent.safetensors").read_bytes()
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    return agents.train(QUICK, tmp_path_factory.mktemp("run"), quiet=True)
+
+
+def test_run_folder_holds_everything(run):
+    stored = json.loads((run.folder / "settings.json").read_text())
+    assert (stored["version"], stored["settings"]["seed"]) == (1, 0)
+    assert {"python", "torch", "gymnasium", "wimax-env"} <= set(stored["versions"])
+    rows = list(csv.DictReader((run.folder / "results.csv").read_text().splitlines()))
+    policies = "agent bgwa_nt bgwa_su greedy naive random untrained optimal"
+    assert [row["policy"] for row in rows] == policies.split()
+    assert float(rows[4]["agent_low"]) < float(rows[4]["agent_lead"]) < float(rows[4]["agent_high"])
+    curve = list(csv.DictReader((run.folder / "curve.csv").read_text().splitlines()))
+    assert [point["steps"] for point in curve] == ["0", "2048", "4096"]
+    assert float(curve[0]["bgwa_nt"]) > 0
+    assert (run.folder / "curve.png").stat().st_size
+    assert list((run.folder / "tensorboard").glob("events.out.*"))
+    for cell in draw_cells(3):
+        assert baselines.solve(cell, run.folder) == baselines.solve(cell, run.agent)
+
+
+def test_the_seed_decides_the_run(run, tmp_path):
+    same, other = (
+        agents.train(replace(QUICK, seed=s), tmp_path / str(s), quiet=True) for s in (0, 1)
+    )
+    assert weights(same.folder) == weights(run.folder) != weights(other.folder)
+
+
+@pytest.mark.parametrize("stage", [{"steps": 20_000}, {"steps": 0, "imitation_steps": 20_000}])
+def test_training_learns(tmp_path, stage):
+    settings = replace(
+        QUICK, subscribers=(25,), bandwidth_khz=(1500,), width=16, eval_cases=300, **stage
+    )
+    comparison = agents.train(settings, tmp_path, quiet=True).comparison
+    assert comparison.interval("agent", "untrained").low > 0
+    assert comparison.interval("agent", "bgwa_nt").low > 0
+
+
+@pytest.mark.parametrize("rounds_done", [1, 3])
+def test_a_resumed_run_equals_an_unbroken_one(tmp_path, monkeypatch, rounds_done):
+    settings = replace(QUICK, imitation_steps=4096)
+    whole = agents.train(settings, tmp_path / "whole", quiet=True)
+    save = training.save_checkpoint
+
+    def interrupt(folder, policy, optimizers, curve):
+        if len(curve) > rounds_done + 1:
+            raise KeyboardInterrupt
+        save(folder, policy, optimizers, curve)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(training, "save_checkpoint", interrupt)
+        with pytest.raises(KeyboardInterrupt):
+            agents.train(settings, tmp_path / "broken", quiet=True)
+    with pytest.raises(InputError, match="has not finished"):
+        agents.load(tmp_path / "broken")
+    assert weights(agents.resume(tmp_path / "broken", quiet=True).folder) == weights(whole.folder)
+
+
+@pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGKILL])
+def test_resume_after_a_signal(root, tmp_path, wimax, sent):
+    command = [sys.executable, root / "train.py", *QUICK_FLAGS, "--steps", "16000"]
+    with subprocess.Popen(
+        command,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        while not list(tmp_path.glob("runs/*/checkpoint.safetensors")):
+            assert process.poll() is None, process.stderr.read()
+            time.sleep(0.02)
+        process.send_signal(sent)
+        errors = process.communicate()[1]
+    assert process.returncode == (130 if sent == signal.SIGINT else -sent)
+    assert "Traceback" not in errors
+    assert ("--resume" in errors) == (sent == signal.SIGINT)
+    assert "keeps its seed, 0; got 5" in wimax("train", "--resume", "--seed", 5)[2]
+    status, output, _ = wimax("train", "--resume")
+    assert status == 0
+    assert "Lead of agent over each" in output
+    assert len(list(tmp_path.glob("runs/*"))) == 1
+
+
+def test_no_run_overwrites_another(run, wimax, tmp_path):
+    before = weights(run.folder)
+    with pytest.raises(InputError, match="already in use"):
+        agents.train(replace(QUICK, seed=1), run.folder)
+    with locked(run.folder), pytest.raises(InputError, match="another process"):
+        agents.resume(run.folder)
+    assert weights(run.folder) == before
+    assert [wimax("train", *QUICK_FLAGS, "--steps", 0)[0] for _ in range(2)] == [0, 0]
+    assert len(list(tmp_path.glob("runs/*/results.json"))) == 2
+
+
+def test_a_damaged_checkpoint(run, tmp_path):
+    (tmp_path / "settings.json").write_bytes((run.folder / "settings.json").read_bytes())
+    good = (run.folder / "checkpoint.safetensors").read_bytes()
+    for content in (good[:100], good[:-1] + bytes([good[-1] ^ 1])):
+        (tmp_path / "checkpoint.safetensors").write_bytes(content)
+        with pytest.raises(InputError, match=r"checkpoint\.safetensors: damaged"):
+            agents.resume(tmp_path, quiet=True)
+
+
+@pytest.mark.parametrize("algo", ["ppo", "a2c", "dqn"])
+def test_plain_algorithms(tmp_path, algo):
+    run = agents.train(replace(QUICK, algo=algo), tmp_path, quiet=True)
+    assert run.comparison.mean("agent", "illegal_picks") == 0
+    again = agents.resume(tmp_path, quiet=True).comparison
+    assert again.mean("agent") == run.comparison.mean("agent")
+    (cell,) = draw_cells(1, subscribers=8)
+    assert baselines.solve(cell, tmp_path) == baselines.solve(cell, run.agent)
+
+
+def test_streams_train_on_traces(tmp_path):
+    for index in range(4):
+        write_trace(tmp_path / "logs" / f"{index}.csv", [index + 5, 9, 12, 15] * 10)
+    stream = {"env": "WimaxStream-v0", "frames": 4, "traces": str(tmp_path / "logs")}
+    settings = replace(
+        QUICK, **stream, steps=2048, imitation_steps=6144, variety=True, eval_cases=3
+    )
+    comparison = agents.train(settings, tmp_path / "run", quiet=True).comparison
+    assert "myopic" in comparison.scores
+    assert "test split: 1 trace file(s)" in comparison.notes[1]
+    assert (tmp_path / "run" / "timeline.png").exists()
+
+
+def test_a_folder_of_cells_is_split(tmp_path):
+    drawn = draw_cells(10, subscribers=(5, 9))
+    for index, cell in enumerate([*drawn, drawn[4].with_bandwidth(7)]):
+        save_cell(cell, tmp_path / "cells" / f"{index:02}.json")
+    settings = replace(QUICK, subscribers=(), bandwidth_khz=(), cells=str(tmp_path / "cells"))
+    assert Task(settings).arguments["cells"] == drawn[:4] + drawn[5:9]
+    assert len(agents.train(settings, tmp_path / "run", quiet=True).comparison.cases) == 2
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--objective", "speed"], "'speed'; allowed"),
+        (["--device", "abacus"], "device 'abacus'"),
+        (["--steps", "-1"], "steps must be"),
+        (["--bandwidth", "nan"], "got nan"),
+        (["--traces", "logs"], "only with --env"),
+        (["--env", "stream", "--traces", "logs"], "no such file or folder"),
+        (["--algo", "dqn", "--imitation-steps", "5"], "only with algo maskable_ppo"),
+        (["--resume"], "no unfinished run"),
+    ],
+)
+def test_bad_flags_leave_no_folder(wimax, tmp_path, flags, message):
+    status, _, errors = wimax("train", *flags)
+    assert (status, errors.count("\n")) == (2, 1)
+    assert message in errors
+    assert not list(tmp_path.iterdir())
+
+
+FRAGILE = """
+import pathlib, sys
+def value(cell):
+    if "--resume" in sys.argv and not pathlib.Path("mended").exists():
+        raise RuntimeError("out of order")
+    return cell.rates_kbps / 1000
+"""
+
+
+def test_sweep_outlives_a_failure_and_skips_finished_runs(wimax, tmp_path, monkeypatch):
+    (tmp_path / "fragile.py").write_text(FRAGILE)
+    monkeypatch.syspath_prepend(tmp_path)
+    flags = " ".join(QUICK_FLAGS).replace("--seed 0", "").split()
+    command = [
+        "sweep",
+        *flags,
+        "--steps",
+        1,
+        "--seeds",
+        0,
+        1,
+        "--grid",
+        "objective=throughput,fragile:value",
+    ]
+    status, output, _ = wimax(*command)
+    assert status == 1
+    assert output.count("Failed: RuntimeError: out of order") == 2
+    assert "objective=throughput (2 seeds)" in output
+    finished = {
+        path: path.stat().st_mtime_ns for path in tmp_path.glob("runs/sweep/*/*/results.json")
+    }
+    (tmp_path / "mended").touch()
+    status, output, _ = wimax(*command)
+    assert status == 0
+    assert "4 run(s), 2 already finished" in output
+    assert "objective=fragile:value (2 seeds)" in output
+    assert all(path.stat().st_mtime_ns == stamp for path, stamp in finished.items())
+    assert "other settings" in wimax(*command, "--width", 4)[2]

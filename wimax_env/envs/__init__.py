@@ -1,0 +1,1 @@
+"""What all environments share, and a folder for each kind."""

@@ -1,0 +1,1 @@
+"""`WimaxMulticast-v0`: one frame of one cell."""

@@ -1,0 +1,1 @@
+"""`WimaxStream-v0`: frame after frame of a changing cell."""

@@ -1,0 +1,1 @@
+"""The problem itself: radios, cells, objectives and allocations."""

@@ -1,0 +1,174 @@
+"""One problem instance: a base station, its relays, their subscribers and a budget."""
+
+from collections import Counter
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wimax_env.checks import MAX_AMOUNT, InputError, check_amount, check_choice, check_count
+from wimax_env.model.radio import MIN_RATE_KBPS, PAPER, RADIOS, RadioProfile
+
+MAX_RELAYS = 1000
+
+
+class Subscriber(NamedTuple):
+    station: int
+    cq: float
+    rate_kbps: float
+
+
+class Cell:
+    """An immutable cell. Station 0 is the BS; relay `m` is station `m`, at `relay_cq[m - 1]`.
+
+    `subscribers` holds one (station, CQ, kbit/s) triple per SS. The same data is kept in the
+    read-only columns `stations`, `cqs` and `rates_kbps`. `name` labels the cell in reports.
+    """
+
+    relay_cq: tuple[float, ...]
+    bandwidth_khz: float
+    radio: RadioProfile
+    name: str
+    relay_ids: tuple[str, ...]
+    stations: np.ndarray
+    cqs: np.ndarray
+    rates_kbps: np.ndarray
+    _ids: tuple[str, ...] | None
+    _qualities: np.ndarray
+    _feed_qualities: np.ndarray
+
+    def __init__(
+        self,
+        relay_cq: Sequence[float] | np.ndarray,
+        bandwidth_khz: float,
+        subscribers: Sequence[Sequence[float]] | np.ndarray,
+        *,
+        radio: RadioProfile | str = PAPER,
+        ids: Sequence[str] | None = None,
+        relay_ids: Sequence[str] | None = None,
+        name: str = "",
+    ) -> None:
+        if not isinstance(radio, RadioProfile):
+            radio = RADIOS[check_choice("radio", radio, RADIOS)]
+        relays = _numbers("relay_cq", relay_cq, (), "a list of CQs")
+        check_count("the number of relays", len(relays), 0, MAX_RELAYS)
+        table = _numbers("subscribers", subscribers, (3,), "(station, cq, rate_kbps) triples")
+        stations, cqs, rates = np.array(table.T, order="C")
+        _check_each(
+            (stations >= 0) & (stations <= len(relays)) & (stations == np.floor(stations)),
+            stations,
+            "unknown station",
+            f"0 (the BS) to {len(relays)}",
+        )
+        in_range = (rates >= MIN_RATE_KBPS) & (rates <= MAX_AMOUNT)
+        _check_each(in_range, rates, "rate_kbps", f"{MIN_RATE_KBPS:g} to {MAX_AMOUNT:g}")
+        stations = stations.astype(np.int64)
+        qualities = radio.qualities(cqs, "subscriber")
+        relay_qualities = np.append(0, radio.qualities(relays, "relay", first=1))
+        if relay_ids is None:
+            relay_ids = [f"RS{station + 1}" for station in range(len(relays))]
+        self.__setstate__(
+            {
+                "relay_cq": tuple(relays.tolist()),
+                "bandwidth_khz": check_amount("bandwidth_khz", bandwidth_khz),
+                "radio": radio,
+                "name": name,
+                "relay_ids": _labels("relay_ids", relay_ids, len(relays), taken=("BS",)),
+                "stations": stations,
+                "cqs": cqs,
+                "rates_kbps": rates,
+                "_ids": None if ids is None else _labels("ids", ids, len(rates)),
+                "_qualities": qualities,
+                "_feed_qualities": np.where(stations > 0, relay_qualities[stations], qualities),
+            }
+        )
+
+    @cached_property
+    def subscribers(self) -> tuple[Subscriber, ...]:
+        columns = self.stations.tolist(), self.cqs.tolist(), self.rates_kbps.tolist()
+        return tuple(map(Subscriber, *columns))
+
+    @cached_property
+    def ids(self) -> tuple[str, ...]:
+        return self._ids or tuple(f"SS{index}" for index in range(self.size))
+
+    @property
+    def station_ids(self) -> tuple[str, ...]:
+        return ("BS", *self.relay_ids)
+
+    @property
+    def size(self) -> int:
+        """The number of SSs."""
+        return len(self.stations)
+
+    def with_bandwidth(self, bandwidth_khz: float) -> "Cell":
+        """The same cell under another budget."""
+        other = object.__new__(Cell)
+        budget = check_amount("bandwidth_khz", bandwidth_khz)
+        other.__setstate__({**vars(self), "bandwidth_khz": budget})
+        return other
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for value in state.values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+        vars(self).update(state)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"a Cell is immutable: build a new one to change {name}")
+
+    def _key(self) -> tuple[object, ...]:
+        columns = (self.stations, self.cqs, self.rates_kbps)
+        return (self.relay_cq, self.bandwidth_khz, self.radio, *(c.tobytes() for c in columns))
+
+    def __eq__(self, other: object) -> bool:
+        """Cells are equal when they pose the same problem, whatever their labels."""
+        return isinstance(other, Cell) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def __repr__(self) -> str:
+        shown = [tuple(ss) for ss in self.subscribers] if self.size <= 20 else f"<{self.size} SSs>"
+        radio = "" if self.radio == PAPER else f", radio={self.radio.name!r}"
+        return (
+            f"Cell(relay_cq={list(self.relay_cq)}, bandwidth_khz={self.bandwidth_khz}, "
+            f"subscribers={shown}{radio})"
+        )
+
+
+def check_cell(cell: object) -> Cell:
+    if not isinstance(cell, Cell):
+        raise InputError(f"expected a wimax_env.Cell, got {cell!r:.80}")
+    return cell
+
+
+def _numbers(what: str, values: Any, row_shape: tuple[int, ...], expected: str) -> np.ndarray:
+    try:
+        array = np.asarray(values, dtype=np.float64)
+    except (TypeError, ValueError, OverflowError):
+        array = np.zeros(())
+    if array.shape == (0,):
+        return array.reshape(0, *row_shape)
+    if array.ndim == 0 or array.shape[1:] != row_shape:
+        raise InputError(f"{what} must be {expected}, got {values!r:.200}")
+    return array
+
+
+def _check_each(valid: np.ndarray, values: np.ndarray, fault: str, allowed: str) -> None:
+    if not valid.all():
+        index = int(valid.argmin())
+        raise InputError(f"subscriber {index} has {fault} {values[index]:g}; allowed: {allowed}")
+
+
+def _labels(
+    what: str, labels: Sequence[str], count: int, taken: tuple[str, ...] = ()
+) -> tuple[str, ...]:
+    texts = tuple(map(str, labels))
+    if len(texts) != count:
+        raise InputError(f"{what} must hold {count} labels, got {len(texts)}")
+    if len({*taken, *texts}) < len(taken) + count:
+        repeated = Counter(taken + texts).most_common(1)[0][0]
+        raise InputError(f"{what} must be distinct, but {repeated!r} is used twice")
+    return texts

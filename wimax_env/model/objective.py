@@ -1,0 +1,35 @@
+"""Objectives: what satisfying each SS is worth."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wimax_env.checks import MAX_AMOUNT, InputError, check_choice
+from wimax_env.model.cell import Cell
+
+OBJECTIVES = ("throughput", "users")
+
+Objective = str | Callable[[Cell], ArrayLike] | Sequence[float] | np.ndarray
+
+
+def subscriber_values(cell: Cell, objective: Objective) -> np.ndarray:
+    """One value per SS: Mbit/s for "throughput", 1 for "users", or the user's own numbers."""
+    if isinstance(objective, str):
+        check_choice("objective", objective, OBJECTIVES)
+        return cell.rates_kbps / 1000 if objective == "throughput" else np.ones(cell.size)
+    given = objective(cell) if callable(objective) else objective
+    try:
+        values = np.array(given, dtype=np.float64)
+    except (TypeError, ValueError):
+        values = np.zeros(())
+    if values.shape != (cell.size,):
+        raise InputError(
+            f"the objective must give one number for each of {cell.size} SSs, got {given!r:.80}"
+        )
+    if (wrong := np.flatnonzero(~(np.abs(values) <= MAX_AMOUNT))).size:
+        raise InputError(
+            f"the objective gives subscriber {wrong[0]} the value {values[wrong[0]]:g}; "
+            f"allowed: {-MAX_AMOUNT:g} to {MAX_AMOUNT:g}"
+        )
+    return values

@@ -1,0 +1,56 @@
+"""A check of allocations that shares no code with the environment or the solvers."""
+
+import math
+
+from wimax_env.model.allocation import Allocation
+from wimax_env.model.cell import Cell
+
+# Profiles with no small common cost unit, such as 3GPP's, round each cost down by less than this.
+_COST_TOLERANCE = 1e-8
+_RATE_TOLERANCE = 1e-12
+
+
+class InvalidAllocationError(ValueError):
+    """An allocation is over budget, or misstates what its tables deliver."""
+
+
+def check_allocation(cell: Cell, allocation: Allocation) -> None:
+    """Raise `InvalidAllocationError` unless the tables fit and satisfy exactly those listed."""
+    tables = allocation.tables
+    if len(tables) != len(cell.relay_cq) + 1:
+        raise InvalidAllocationError(f"{len(tables)} tables for {len(cell.relay_cq) + 1} stations")
+    rows = [row for table in tables for row in table.items()]
+    for cq, rate in rows:
+        if cq not in cell.radio.efficiencies or not rate >= 0:
+            raise InvalidAllocationError(f"a table sends {rate} kbit/s at CQ {cq}")
+
+    cost_khz = math.fsum(rate / cq for cq, rate in rows)
+    slack = 1 + _COST_TOLERANCE * max(1, cell.radio.efficiencies[-1] / 10)
+    if not cost_khz <= allocation.used_khz * slack:
+        raise InvalidAllocationError(f"the tables cost {cost_khz} kHz, not {allocation.used_khz}")
+    if not allocation.used_khz <= cell.bandwidth_khz * (1 + _RATE_TOLERANCE):
+        raise InvalidAllocationError(f"{allocation.used_khz} kHz used of {cell.bandwidth_khz}")
+
+    decoded = [
+        {
+            receiver: sum(rate for cq, rate in table.items() if cq <= receiver)
+            * (1 + _RATE_TOLERANCE)
+            for receiver in cell.radio.efficiencies
+        }
+        for table in tables
+    ]
+    satisfied = [
+        index
+        for index, (station, cq, rate) in enumerate(cell.subscribers)
+        if decoded[station][cq] >= rate
+        and (station == 0 or decoded[0][cell.relay_cq[station - 1]] >= rate)
+    ]
+    if satisfied != list(allocation.satisfied):
+        raise InvalidAllocationError(
+            f"the tables satisfy {satisfied!r:.200}, not {allocation.satisfied!r:.200}"
+        )
+    throughput = math.fsum(cell.subscribers[index].rate_kbps for index in satisfied)
+    if not math.isclose(throughput, allocation.throughput_kbps):
+        raise InvalidAllocationError(
+            f"the throughput is {throughput} kbit/s, not {allocation.throughput_kbps}"
+        )
