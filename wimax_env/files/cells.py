@@ -2,39 +2,34 @@
 
 import os
 import re
+import warnings
 from functools import cache, partial
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from wimax_env.checks import InputError, check_amount, check_choice
+from wimax_env.files import cell_table
 from wimax_env.files.cell_rows import (
     MAX_FILE_SUBSCRIBERS,
     TOO_MANY_SUBSCRIBERS,
     Entry,
     assemble_cell,
     id_key,
-    is_base_station,
     looks_like_relay,
 )
-from wimax_env.files.radios import RadioSource, load_radio, radio_from_json, radio_to_json
-from wimax_env.files.table import find_table, is_missing, unguarded
-from wimax_env.files.text import data_files, file_error, parse_json, read_text
-from wimax_env.files.values import kbps_per_unit, parse_cq, parse_rate
+from wimax_env.files.columns import Choice, Columns, read_choices
+from wimax_env.files.radios import RadioSource, load_radio
+from wimax_env.files.table import Table
+from wimax_env.files.text import data_files, file_error, parse_json, read_bytes, read_text
+from wimax_env.files.values import RATE_UNITS, parse_cq, parse_rate, readings
+from wimax_env.files.workbooks import WORKBOOKS, sheet_texts
 from wimax_env.files.writing import write_csv, write_json
-from wimax_env.model.cell import MAX_RELAYS, Cell, check_cell
-from wimax_env.model.radio import PAPER, RadioProfile
+from wimax_env.model.cell import Cell, check_cell
+from wimax_env.model.radio import PAPER, RadioProfile, radio_from_json, radio_to_json
 
 FORMAT, VERSION = "wimax-cell", 1
 
-_COLUMNS = {
-    "id": r"id|name|node|nodeid",
-    "parent": r"parent(id)?|station",
-    "cq": r"cqi?|channelquality|modulation",
-    "rate_kbps": r"(data|bit)?rate(in)?([kmg]?(bps|bits?|bits?ps|bitsec|bs))?",
-}
-_MAX_ROWS = MAX_FILE_SUBSCRIBERS + MAX_RELAYS + 1
-_WORKBOOKS = (".xlsx", ".xls", ".ods")
+_COLUMNS = ("id", "parent", "cq", "rate_kbps")
 
 
 def load_cell(
@@ -43,14 +38,23 @@ def load_cell(
     *,
     radio: RadioSource | None = None,
     encoding: str | None = None,
-) -> Cell:
-    """Read a cell from CSV or JSON; docs/files.md describes both.
+    columns: Columns | None = None,
+    ladders: Any = None,
+) -> Any:
+    """Read a `Cell`, or a `BroadcastCell`; docs/files.md describes the forms.
 
-    CSV holds no budget and no radio, so it needs `bandwidth_khz`, and `radio` unless that is the
-    paper's. For JSON the two override what the file says.
+    Args:
+        path: a table (CSV or a workbook), or JSON.
+        bandwidth_khz: the budget in kHz. A table needs it; for JSON it overrides the file's.
+        radio: a table needs it unless it is the paper's; for JSON it overrides the file's.
+        encoding: the code page of a file that is not Unicode. None: cp1252.
+        columns: those that cannot be told from their titles, as in `{"rate": ("Load", "Mbit/s")}`:
+            by title or by number from 1, alone or with a unit. Roles: id, parent, cq, cqi,
+            snr (dB, ratio), rate (kbit/s, Mbit/s, kB/s and so on), programme, layers.
+        ladders: those of the programmes that a table names. None: the built-in genres.
     """
-    path = Path(path)
-    return _load(path, path.name, bandwidth_khz, radio, encoding)
+    options = bandwidth_khz, radio, encoding, columns, ladders
+    return _load(Path(path), Path(path).name, *options)
 
 
 def load_cells(
@@ -59,18 +63,29 @@ def load_cells(
     *,
     radio: RadioSource | None = None,
     encoding: str | None = None,
-) -> list[Cell]:
-    """Read every cell file under a folder, in the order of their paths."""
+    columns: Columns | None = None,
+    ladders: Any = None,
+) -> list[Any]:
+    """Read every cell file under a folder, in the order of their paths.
+
+    Args:
+        folder: with its subfolders.
+        bandwidth_khz, radio, encoding, columns, ladders: as in `load_cell`.
+    """
     cells = []
-    # Workbooks are listed so that they are refused by name rather than passed over.
-    for path in data_files(folder, (".csv", ".tsv", ".json", *_WORKBOOKS)):
+    for path in data_files(folder, (".csv", ".tsv", ".json", *WORKBOOKS)):
         name = path.name if path == Path(folder) else path.relative_to(folder).as_posix()
-        cells.append(_load(path, name, bandwidth_khz, radio, encoding))
+        cells.append(_load(path, name, bandwidth_khz, radio, encoding, columns, ladders))
     return cells
 
 
 def save_cell(cell: Cell, path: str | os.PathLike[str]) -> None:
-    """Write a cell as JSON or, without its budget and radio, as CSV, by the path's suffix."""
+    """Write a cell to a file.
+
+    Args:
+        cell: the cell.
+        path: ending in .json or, to leave out the budget and the radio, in .csv.
+    """
     suffix = check_choice("cell file suffix", Path(path).suffix.lower(), (".json", ".csv"))
     stations = check_cell(cell).station_ids
     relays = [
@@ -79,6 +94,9 @@ def save_cell(cell: Cell, path: str | os.PathLike[str]) -> None:
     subscribers = [
         (name, stations[ss.station], _tidy(ss.cq), _tidy(ss.rate_kbps))
         for name, ss in zip(cell.ids, cell.subscribers, strict=True)
+    ]
+    subscribers += [
+        (name, "BS", 0, _tidy(cell.radio.rates_kbps[0])) for name in cell.out_of_coverage
     ]
     entries = [Entry(0, *relay, None) for relay in relays] + [Entry(0, *ss) for ss in subscribers]
     # Refuse now what could not be read back later.
@@ -110,52 +128,61 @@ def _load(
     bandwidth_khz: float | None,
     radio: RadioSource | None,
     encoding: str | None,
-) -> Cell:
+    columns: Columns | None,
+    ladders: Any,
+) -> Any:
     if bandwidth_khz is not None:
         check_amount("bandwidth_khz", bandwidth_khz)
-    profile = None if radio is None else load_radio(radio)
-    text = read_text(path, encoding)
-    if path.suffix.lower() == ".json" or text[:1000].lstrip().startswith("{"):
-        return _from_json(path, text, name, bandwidth_khz, profile)
-    entries = _csv_entries(path, text, profile or PAPER)
-    cell = assemble_cell(entries, 0, profile or PAPER, name, partial(file_error, path))
-    _check_idle_relays(path, entries)
+    profile, choices = (
+        None if radio is None else load_radio(radio),
+        read_choices(columns, cell_table.UNITS),
+    )
+    if path.suffix.lower() in WORKBOOKS:
+        table = _only_sheet(path, choices)
+    else:
+        text = read_text(path, encoding)
+        if path.suffix.lower() == ".json" or text[:1000].lstrip().startswith("{"):
+            return _from_json(path, text, name, bandwidth_khz, profile)
+        table = cell_table.find_cell_table(path, text, choices)
+    cell = _from_table(table, name, profile, choices, ladders)
     if bandwidth_khz is None:
-        raise file_error(path, "CSV holds no budget; give bandwidth_khz (--bandwidth)")
+        raise file_error(path, "a table holds no budget; give bandwidth_khz (--bandwidth)")
+    if not cell.size and not cell.out_of_coverage:
+        warnings.warn(f"{path}: the table lists no SS", stacklevel=3)
     return cell.with_bandwidth(bandwidth_khz)
 
 
-def _csv_entries(path: Path, text: str, radio: RadioProfile) -> list[Entry]:
-    table = find_table(path, text, _COLUMNS, [[column] for column in _COLUMNS])
-    if max(text.count("\n"), text.count("\r")) > _MAX_ROWS:  # count before the slower parsing
-        for row, _ in islice(table.rows("id"), _MAX_ROWS, None):
-            raise file_error(path, TOO_MANY_SUBSCRIBERS, row)
-    unit = kbps_per_unit(table.title("rate_kbps"))
-    read_cq = cache(lambda text: parse_cq(text, radio))
-    read_rate = cache(
-        lambda text: (
-            None if is_missing(text) else parse_rate(text, unit, radio.rates_kbps, table.delimiter)
-        )
-    )
-    entries = []
-    for row, (name, parent, cq, rate) in table.rows(*_COLUMNS):
-        if is_missing(parent) and is_base_station(name):
-            continue
-        if rate == "0" and looks_like_relay(name):
-            rate = ""
+def _only_sheet(path: Path, choices: dict[str, Choice]) -> Table:
+    tables, errors = {}, []
+    for sheet, text in sheet_texts(path, read_bytes(path)).items():
         try:
-            entry = Entry(row, unguarded(name), unguarded(parent), read_cq(cq), read_rate(rate))
+            tables[sheet] = cell_table.find_cell_table(path, text, choices)
         except InputError as error:
-            raise file_error(path, str(error), row) from None
-        entries.append(entry)
-    return entries
+            errors.append(error)
+    if len(tables) > 1:
+        raise file_error(
+            path, f"the sheets {', '.join(map(repr, tables))} each hold a cell; keep one"
+        )
+    if not tables:
+        raise errors[0]
+    return next(iter(tables.values()))
+
+
+def _from_table(
+    table: Table, name: str, radio: RadioProfile | None, choices: dict[str, Choice], ladders: Any
+) -> Any:
+    entries = cell_table.table_entries(table, radio or PAPER, choices)
+    cell = assemble_cell(entries, 0, radio or PAPER, name, partial(file_error, table.path))
+    _check_idle_relays(table.path, entries)
+    cell_table.warn_of_tiny_rates(table, cell.rates_kbps, choices)
+    return cell
 
 
 def _check_idle_relays(path: Path, entries: list[Entry]) -> None:
     """An SS whose rate was left out must not pass for a relay with no SSs."""
     parents = {id_key(parent) for parent in {entry.parent for entry in entries}}
     for entry in entries:
-        idle = entry.rate_kbps is None and id_key(entry.id) not in parents
+        idle = entry.wish is None and entry.parent and id_key(entry.id) not in parents
         if idle and not looks_like_relay(entry.id):
             cause = (
                 f"{entry.id!r:.60} has no rate and is nobody's parent; give it a rate or, "
@@ -174,7 +201,11 @@ def _from_json(
     try:
         profile = radio or radio_from_json(document.get("radio", PAPER.name))
         if bandwidth_khz is None:
-            bandwidth_khz = check_amount("bandwidth_khz", document.get("bandwidth_khz"))
+            stored = document.get("bandwidth_khz")
+            quoted = readings(stored) if isinstance(stored, str) else []
+            bandwidth_khz = check_amount(
+                "bandwidth_khz", float(quoted[0]) if len(quoted) == 1 else stored
+            )
         if not isinstance(relays, list) or not isinstance(subscribers, list):
             raise InputError('"relays" and "subscribers" must be lists')
     except InputError as error:
@@ -185,7 +216,7 @@ def _from_json(
         return InputError(f"{path}, {kind}: {cause}")
 
     read_cq = cache(lambda text: parse_cq(text, profile))
-    read_rate = cache(lambda text: parse_rate(text, kbps_per_unit(""), profile.rates_kbps, ","))
+    read_rate = cache(lambda text: parse_rate(text, RATE_UNITS["kbit/s"], profile.rates_kbps, ","))
     entries = []
     for place, item in enumerate(relays + subscribers):
         try:

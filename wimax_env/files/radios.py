@@ -1,23 +1,26 @@
 """Radio profiles by name, or from a JSON file."""
 
 import os
-from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
-from wimax_env.checks import InputError, check_choice
+from wimax_env.checks import InputError
 from wimax_env.files.text import file_error, parse_json, read_text
-from wimax_env.model.radio import RADIOS, RadioProfile
+from wimax_env.model.radio import RADIOS, RadioProfile, radio_from_json
 
 FORMAT, VERSION = "wimax-radio", 1
 
-RadioSource = RadioProfile | str | os.PathLike[str]
+RadioSource = RadioProfile | str | os.PathLike[str] | dict[str, Any]
 
 
 def load_radio(source: RadioSource) -> RadioProfile:
-    """The profile named "paper", "802.16e" or "3gpp", or the one in a JSON file."""
-    if isinstance(source, RadioProfile):
-        return source
+    """A radio profile.
+
+    Args:
+        source: "paper", "802.16e", "3gpp" or "nr"; a JSON file; or a dict of a profile's fields.
+    """
+    if isinstance(source, RadioProfile | dict):
+        return radio_from_json(source)
     if isinstance(source, str) and source.lower() in RADIOS:
         return RADIOS[source.lower()]
     if not isinstance(source, str | os.PathLike) or not Path(source).exists():
@@ -28,21 +31,3 @@ def load_radio(source: RadioSource) -> RadioProfile:
         return radio_from_json({"name": path.stem, **document})
     except InputError as error:
         raise file_error(path, str(error)) from None
-
-
-def radio_from_json(stored: Any) -> RadioProfile:
-    if not isinstance(stored, dict):
-        return RADIOS[check_choice("radio", str(stored).strip().lower(), RADIOS)]
-    if "efficiencies" not in stored:
-        raise InputError('a radio needs "efficiencies"')
-    known = [field.name for field in fields(RadioProfile)]
-    given = {key: value for key, value in stored.items() if key not in ("format", "version")}
-    for key in given:  # a misspelt field would otherwise fall back on its default, unseen
-        check_choice("radio field", key, known)
-    if not isinstance(given.get("modulations", []), list | tuple):
-        raise InputError(f"modulations must be a list of names, got {given['modulations']!r:.60}")
-    return RadioProfile(**{**given, "name": str(given.get("name", "own"))})
-
-
-def radio_to_json(radio: RadioProfile) -> str | dict[str, Any]:
-    return radio.name if RADIOS.get(radio.name) == radio else asdict(radio)

@@ -3,27 +3,23 @@
 import csv
 import io
 import re
-import unicodedata
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
-from wimax_env.files.text import file_error
+from wimax_env.checks import InputError
+from wimax_env.files.columns import Choice, shown
+from wimax_env.files.text import file_error, fold
 
 MAX_LINES = 4_000_000
 _DELIMITERS = ",;\t|"
-_HEADER_WITHIN_ROWS = 100
+HEADER_WITHIN_ROWS = 100
 _MISSING = frozenset(
     {"", "-", "--", "\u2013", "\u2014", "na", "n/a", "#n/a", "null", "none", "nan"}
 )
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060"))
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-
-
-def fold(text: str) -> str:
-    """The letters and digits of a name, in lower case."""
-    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", text).casefold())
 
 
 def is_missing(text: str) -> bool:
@@ -36,7 +32,7 @@ def unguarded(text: str) -> str:
     return text[1:] if guarded else text
 
 
-def _clean(text: str) -> str:
+def clean(text: str) -> str:
     return text.strip() if text.isascii() else text.translate(_INVISIBLE).strip()
 
 
@@ -47,23 +43,33 @@ class Table:
     delimiter: str
     header_row: int
     header: list[str]
-    positions: dict[str, int]
+    found: dict[str, list[int]]  # by role: the columns that could be it
 
-    def title(self, column: str) -> str:
+    def position(self, role: str) -> int:
+        """Past the last column for a role that has none. Two that fit are refused only now."""
+        first, *others = self.found.get(role, [len(self.header)])
+        if others:
+            both = f"both {self.header[first]!r} and {self.header[others[0]]!r} could be {role}"
+            raise file_error(
+                self.path, f"{both}; choose with --columns {role}={first + 1}", self.header_row or 1
+            )
+        return first
+
+    def title(self, role: str) -> str:
         """A column's title as the file spells it."""
-        return self.header[self.positions[column]]
+        return self.header[self.position(role)]
 
     def rows(self, *columns: str) -> Iterator[tuple[int, list[str]]]:
         """Each data row's number and its text in these columns; "" where there is none."""
         width = len(self.header)
-        positions = [self.positions.get(column, width) for column in columns]
+        positions = [self.position(column) for column in columns]
         reader = _reader(self.text, self.delimiter)
         row = 0
         try:
             for row, fields in enumerate(reader, 1):
                 if row <= self.header_row:
                     continue
-                if len(fields) > width and any(map(_clean, fields[width:])):
+                if len(fields) > width and any(map(clean, fields[width:])):
                     raise file_error(
                         self.path,
                         f"{len(fields)} fields under a header of {width}; "
@@ -71,7 +77,7 @@ class Table:
                         row,
                     )
                 fields += [""] * (width + 1 - len(fields))
-                picked = [_clean(fields[position]) for position in positions]
+                picked = [clean(fields[position]) for position in positions]
                 if fields[0].startswith("#") and not any(fields[1:]):
                     continue
                 if any(picked) and fields[:width] != self.header:  # joined files repeat the header
@@ -84,47 +90,79 @@ def _reader(text: str, delimiter: str) -> Iterator[list[str]]:
     return csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
 
 
+def matching(titles: Sequence[str], patterns: Sequence[str]) -> list[int]:
+    """The folded titles that match the first pattern that any does."""
+    for pattern in patterns:
+        if found := [at for at, title in enumerate(titles) if re.fullmatch(pattern, title)]:
+            return found
+    return []
+
+
 def find_table(
-    path: Path, text: str, names: Mapping[str, str], required: Collection[Collection[str]]
+    path: Path,
+    text: str,
+    patterns: Mapping[str, Sequence[str]],
+    required: Mapping[str, Collection[str]],
+    choices: Mapping[str, Choice] | None = None,
 ) -> Table:
     """Find the header, below any title, and the delimiter.
 
-    `names` maps each column to a pattern for its folded title. One of each group in `required`
-    must be there.
+    `patterns` are those of each role's folded title. `required` names the groups of roles, one
+    of each of which must be there. `choices` are the user's own.
     """
     if max(text.count("\n"), text.count("\r")) > MAX_LINES:
         raise file_error(path, f"more than the limit of {MAX_LINES:,} lines")
-    closest: tuple[int, list[Collection[str]]] = (1, list(required))
-    head = text[:1_000_000]
+    choices, candidates = choices or {}, []
     for delimiter in _DELIMITERS:
         try:
-            for row, fields in enumerate(islice(_reader(head, delimiter), _HEADER_WITHIN_ROWS), 1):
-                titles = [fold(field[:100]) for field in fields[:1000]]
-                found = {
-                    column: [at for at, title in enumerate(titles) if re.fullmatch(pattern, title)]
-                    for column, pattern in names.items()
-                }
-                missing = [group for group in required if not any(found[name] for name in group)]
-                if not missing:
-                    positions = _positions(path, row, fields, found)
-                    return Table(path, text, delimiter, row, fields, positions)
-                if len(missing) < len(closest[1]):
-                    closest = row, missing
+            candidates += [
+                (row, delimiter, fields)
+                for row, fields in enumerate(
+                    islice(_reader(text[:1_000_000], delimiter), HEADER_WITHIN_ROWS), 1
+                )
+            ]
         except csv.Error:
             continue
-    wanted = ", ".join(" or ".join(group) for group in closest[1])
-    raise file_error(path, f"no header with the column(s) {wanted}", closest[0])
+    closest: tuple[int, list[str], list[str]] | None = None
+    for row, delimiter, fields in candidates:
+        found = _roles(path, fields[:1000], patterns, choices)
+        missing = [name for name, roles in required.items() if not set(roles) & set(found)]
+        missing += [
+            f"{role}={choice.column}" for role, choice in choices.items() if role not in found
+        ]
+        if not missing and _is_title_row(fields, found, choices):
+            return Table(path, text, delimiter, row, fields, found)
+        if not missing and all(isinstance(choice.column, int) for choice in choices.values()):
+            return Table(path, text, delimiter, row - 1, [""] * len(fields), found)
+        if closest is None or (len(missing), -len(fields)) < (len(closest[1]), -len(closest[2])):
+            closest = row, missing, fields
+    row, missing, fields = closest or (1, list(required), [])
+    cause = f"no column for {'; '.join(missing)}, among the titles {shown(fields)}"
+    raise file_error(
+        path, f"{cause}; name it with --columns ROLE=TITLE (roles: {', '.join(patterns)})", row
+    )
 
 
-def _positions(
-    path: Path, row: int, header: list[str], found: dict[str, list[int]]
-) -> dict[str, int]:
-    positions = {}
-    for column, matches in found.items():
-        exact = [at for at in matches if fold(header[at]) == fold(column)]
-        if len(exact or matches) > 1:
-            first, second = (header[at] for at in (exact or matches)[:2])
-            raise file_error(path, f"both {first!r} and {second!r} could be {column}", row)
-        if matches:
-            positions[column] = (exact or matches)[0]
-    return positions
+def _roles(
+    path: Path,
+    fields: list[str],
+    patterns: Mapping[str, Sequence[str]],
+    choices: Mapping[str, Choice],
+) -> dict[str, list[int]]:
+    try:
+        chosen = {role: choice.position(fields) for role, choice in choices.items()}
+    except InputError as error:
+        raise file_error(path, str(error)) from None
+    titles = ["" if at in chosen.values() else fold(field[:100]) for at, field in enumerate(fields)]
+    found = {role: matching(titles, each) for role, each in patterns.items()}
+    found |= {role: [] if at is None else [at] for role, at in chosen.items()}
+    return {role: ats for role, ats in found.items() if ats}
+
+
+def _is_title_row(
+    fields: list[str], found: dict[str, list[int]], choices: Mapping[str, Choice]
+) -> bool:
+    """Columns that are all chosen by number fit any row; one of titles holds no bare number."""
+    by_number = all(isinstance(choice.column, int) for choice in choices.values())
+    has_number = any(re.fullmatch(r"[-+]?[\d.,]+", clean(fields[ats[0]])) for ats in found.values())
+    return not (by_number and has_number)

@@ -3,6 +3,8 @@
 import codecs
 import json
 import os
+import re
+import unicodedata
 import warnings
 from collections import Counter
 from collections.abc import Collection
@@ -20,7 +22,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_NOT_TEXT = {
+NOT_TEXT = {
     b"PK\x03\x04": "a workbook or a zip archive",
     b"\xd0\xcf\x11\xe0": "a workbook",
     b"\x1f\x8b": "a gzip archive",
@@ -28,12 +30,16 @@ _NOT_TEXT = {
 }
 
 
+def fold(text: str) -> str:
+    """The letters and digits of a name, in lower case."""
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", text).casefold())
+
+
 def file_error(path: Path, cause: str, row: int | None = None) -> InputError:
     return InputError(f"{path}: {cause}" if row is None else f"{path}, row {row}: {cause}")
 
 
-def read_text(path: Path, encoding: str | None = None) -> str:
-    """The file's text. `encoding` names the code page of a file that is not Unicode."""
+def read_bytes(path: Path) -> bytes:
     if path.is_dir():
         raise file_error(path, "this is a folder, not a file")
     try:
@@ -44,7 +50,13 @@ def read_text(path: Path, encoding: str | None = None) -> str:
         raise file_error(path, f"cannot read it ({error.strerror})") from None
     if too_large or len(data) > MAX_FILE_BYTES:
         raise file_error(path, f"larger than the limit of {MAX_FILE_BYTES // 2**20} MB")
-    for signature, kind in _NOT_TEXT.items():
+    return data
+
+
+def read_text(path: Path, encoding: str | None = None) -> str:
+    """The file's text. `encoding` names the code page of a file that is not Unicode."""
+    data = read_bytes(path)
+    for signature, kind in NOT_TEXT.items():
         if data.startswith(signature):
             raise file_error(path, f"this is {kind}, not text; save it as CSV")
     # DOS ends a file with Ctrl-Z, and joined files carry a byte-order mark each.
@@ -56,11 +68,17 @@ def read_text(path: Path, encoding: str | None = None) -> str:
     return text
 
 
-def _decode(path: Path, data: bytes, encoding: str | None) -> str:
+def marked_encoding(data: bytes) -> str | None:
+    """The encoding that a byte-order mark, or the zeros of UTF-16, give away."""
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     head = data[:200]
     if marked is None and head.count(0) > len(head) / 4:
         marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    return marked
+
+
+def _decode(path: Path, data: bytes, encoding: str | None) -> str:
+    marked = marked_encoding(data)
     candidates = [marked] if marked else ["utf-8", encoding or "cp1252"]
     for name in candidates:
         try:
@@ -107,6 +125,11 @@ def parse_json(path: Path, text: str, format_name: str, newest: int) -> dict[str
     return document
 
 
+def is_clutter(parts: Collection[str]) -> bool:
+    """Whether a path is one that systems and editors leave behind."""
+    return any(part.startswith((".", "~$", "__MACOSX")) for part in parts)
+
+
 def data_files(source: str | os.PathLike[str], suffixes: Collection[str]) -> list[Path]:
     """One file, or the data files under a folder, without what systems and editors leave there."""
     root = Path(source)
@@ -119,9 +142,7 @@ def data_files(source: str | os.PathLike[str], suffixes: Collection[str]) -> lis
         for path in root.rglob("*")
         if path.suffix.lower() in suffixes
         and not path.is_dir()
-        and not any(
-            part.startswith((".", "~$", "__MACOSX")) for part in path.relative_to(root).parts
-        )
+        and not is_clutter(path.relative_to(root).parts)
     ]
     if not found:
         raise file_error(root, f"the folder holds no {' or '.join(suffixes)} file")

@@ -1,159 +1,169 @@
 """Measured channel logs, read into unbroken stretches of one SNR per second."""
 
 import os
+import warnings
 from collections import Counter
-from dataclasses import dataclass
-from functools import cache
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-
-import numpy as np
+from typing import Any
 
 from wimax_env.checks import InputError
-from wimax_env.files.table import find_table, fold, is_missing
-from wimax_env.files.text import data_files, file_error, read_text
-from wimax_env.files.values import parse_decimal
-from wimax_env.model.radio import THREE_GPP
+from wimax_env.files.columns import Columns, read_choices
+from wimax_env.files.logs.header import UNITS
+from wimax_env.files.logs.phones import TraceFile, phones_of
+from wimax_env.files.logs.rows import read_rows
+from wimax_env.files.logs.series import MAX_FILLED_SECONDS
+from wimax_env.files.logs.sources import NoLogError, sources
+from wimax_env.files.text import file_error
+from wimax_env.files.writing import printable
+from wimax_env.model.radio import CQI_TABLES, THREE_GPP, RadioProfile
+from wimax_env.notices import notice
+from wimax_env.progress import progress_bar
 
-MAX_FILLED_SECONDS = 5
 HELD_OUT_EVERY = 4
-
-_COLUMNS = {
-    "timestamp": r"timestamp(s|ms|utc)?|time(s|ms|utc)?|datetime|seconds",
-    "date": r"date",
-    "cqi": r"(wideband)?cqi(index)?",
-    "snr": r"(si?nr|cinr)(db)?",
-    "network": r"network(mode|tech|type)|rat",
-}
-_BEFORE_LTE = ("2g", "3g", "gsm", "gprs", "edge", "umts", "wcdma", "hspa", "hsdpa", "hsupa")
-_OUT_OF_RANGE_DB = THREE_GPP.snr_thresholds_db[0] - 3
-
-
-@dataclass(frozen=True, eq=False)
-class TraceFile:
-    """One phone's log. `dropped` counts rows by reason; `filled` counts seconds."""
-
-    name: str
-    stretches: tuple[np.ndarray, ...]
-    rows: int
-    dropped: dict[str, int]
-    filled: int
+_QUIET_BYTES = 30e6  # less is read before a progress bar could help
+_MAX_NAMED = 5
 
 
 @dataclass(frozen=True, eq=False)
 class Traces:
+    """`files` has an entry for each phone and run. `passed_over` says why a file is no log."""
+
     files: tuple[TraceFile, ...]
+    radio: RadioProfile = THREE_GPP  # whose CQI table the logs use
+    passed_over: dict[str, str] = field(default_factory=dict)
+    origin: dict[str, Any] | None = None  # the arguments that read them
+    held_out: tuple[TraceFile, ...] | None = None  # None: by position
+
+    @property
+    def usable(self) -> list[TraceFile]:
+        return [file for file in self.files if file.stretches]
 
     def split(self, split: str) -> "Traces":
-        """Every fourth usable file for "test" (the last of fewer), and the rest otherwise."""
-        usable = [file for file in self.files if file.stretches]
-        held_out = usable[HELD_OUT_EVERY - 1 :: HELD_OUT_EVERY] or usable[1:][-1:]
+        """Every fourth phone for "test" (the last of fewer), and the rest otherwise."""
+        usable = self.usable
+        held_out = set(self._every_fourth_phone() if self.held_out is None else self.held_out)
         if split == "test" and not held_out:
             raise InputError(
-                "training and evaluation use different trace files, but only "
+                "training and evaluation use different trace files or phones, but only "
                 f"{usable[0].name!r} has usable rows; add another"
             )
-        return Traces(tuple(file for file in usable if (file in held_out) == (split == "test")))
+        return Traces(tuple(f for f in usable if (f in held_out) == (split == "test")), self.radio)
+
+    def divided(self, train: Sequence[TraceFile], test: Sequence[TraceFile]) -> "Traces":
+        """Just these, under this split."""
+        return Traces((*train, *test), self.radio, held_out=tuple(test))
 
     def summary(self) -> str:
         """How many rows were read, dropped and filled, and why."""
-        dropped: Counter[str] = sum((Counter(file.dropped) for file in self.files), Counter())
+        dropped: Counter[str] = Counter()
+        for file in self.files:
+            dropped.update(file.dropped)
         reasons = ", ".join(f"{count:,} {reason}" for reason, count in dropped.most_common())
-        seconds = sum(len(stretch) for file in self.files for stretch in file.stretches)
+        count = len({file.source or file.name for file in self.files})
+        phones = f" with {len(self.files):,} phones or runs" * (len(self.files) > count)
         return (
-            f"{len(self.files)} trace file(s), {sum(file.rows for file in self.files):,} rows: "
+            f"{count} trace file(s){phones}, {sum(file.rows for file in self.files):,} rows: "
             f"dropped {dropped.total():,}{f' ({reasons})' if reasons else ''}; "
             f"filled {sum(file.filled for file in self.files):,} second(s) in gaps of up to "
-            f"{MAX_FILLED_SECONDS} s with the value before; {seconds:,} seconds in all"
+            f"{MAX_FILLED_SECONDS} s with the value before; "
+            f"{sum(file.seconds for file in self.files):,} seconds in all"
+        ) + f"; passed over as no logs: {_some(list(self.passed_over))}" * bool(self.passed_over)
+
+    def to_dict(self) -> Any:
+        """As a Gymnasium spec stores them: the arguments that read them again."""
+        return self.origin or self
+
+    def _every_fourth_phone(self) -> list[TraceFile]:
+        phones: dict[Any, list[TraceFile]] = {}
+        for file in self.usable:
+            phones.setdefault(file.phone or file, []).append(file)
+        # All from one phone: then its files are all that can be kept apart.
+        groups = list(phones.values()) if len(phones) > 1 else [[file] for file in self.usable]
+        return [
+            f
+            for group in groups[HELD_OUT_EVERY - 1 :: HELD_OUT_EVERY] or groups[1:][-1:]
+            for f in group
+        ]
+
+
+def load_traces(
+    folder: str | os.PathLike[str], *, columns: Columns | None = None, cqi_table: int = 1
+) -> Traces:
+    """Read CQI or SNR logs; docs/traces.md describes the forms.
+
+    Args:
+        folder: a folder, a zip or one file.
+        columns: the columns that cannot be told from their titles, as in
+            `{"time": (1, "ms"), "snr": "SINR"}`: by title or by number from 1, alone or with a
+            unit. Roles: time (s, ms, us, ns), date, cqi, snr (dB, ratio), phone, cell, rnti, run,
+            direction, network, carrier, attached.
+        cqi_table: 1 for the table of LTE and NR up to 64-QAM, or 2 for NR's with 256-QAM.
+    """
+    if not isinstance(cqi_table, int) or cqi_table not in CQI_TABLES:
+        raise InputError(f"unknown cqi_table {cqi_table!r}; allowed: 1, 2")
+    if not isinstance(folder, str | os.PathLike):
+        raise InputError(f"traces must be a path, or what load_traces returned; got {folder!r:.80}")
+    choices, radio = read_choices(columns, UNITS), CQI_TABLES[cqi_table]
+    files: list[TraceFile] = []
+    passed_over, contents, done = {}, set(), 0
+    with sources(Path(folder)) as found:
+        total = sum(source.size for source in found)
+        with progress_bar("Reading logs", shown=total > _QUIET_BYTES, counted=False) as progress:
+            for source in found:
+                try:
+                    rows = read_rows(source, choices, lambda read: progress(done + read, total))  # noqa: B023
+                    phones = phones_of(source, rows, radio)
+                except NoLogError as error:
+                    passed_over[source.name], phones = str(error), []
+                content = tuple(phone.checksum() for phone in phones if phone.stretches)
+                # A copy could put one log on both sides of the split.
+                files += map(_as_copy, phones) if content and content in contents else phones
+                contents.add(content)
+                done += source.size
+    origin = {
+        "folder": os.fspath(folder),
+        "columns": columns and dict(columns),
+        "cqi_table": cqi_table,
+    }
+    return _checked(Traces(tuple(files), radio, passed_over, origin), Path(folder))
+
+
+def as_traces(given: Any) -> Traces:
+    """From a path, a dict of `load_traces`'s arguments, or what that returned."""
+    if isinstance(given, dict):
+        if "folder" not in given or given.keys() - {"folder", "columns", "cqi_table"}:
+            raise InputError(
+                f"a dict as traces holds folder, and may hold columns and cqi_table; got {given!r:.80}"
+            )
+        return load_traces(**given)
+    return given if isinstance(given, Traces) else load_traces(given)
+
+
+def _as_copy(file: TraceFile) -> TraceFile:
+    return replace(file, stretches=(), dropped={"in a copy of another file": file.rows}, filled=0)
+
+
+def _checked(traces: Traces, folder: Path) -> Traces:
+    if not traces.files:
+        first, *others = traces.passed_over.values()
+        raise InputError(first + f" (nor are the {len(others)} other files logs)" * bool(others))
+    if not traces.usable:
+        raise file_error(folder, f"no usable row ({traces.summary()})")
+    if traces.passed_over:
+        notice(printable(f"passed over as no logs: {_some(list(traces.passed_over))}"))
+    scales = {file.scale: file.source for file in traces.usable}
+    if len(scales) > 1:
+        warnings.warn(
+            f"{folder} mixes CQI logs, such as {scales['cqi']}, with SNR logs, such as "
+            f"{scales['snr']}; a logged CQI is often several steps above the one that its SNR gives",
+            stacklevel=3,
         )
-
-
-def load_traces(folder: str | os.PathLike[str]) -> Traces:
-    """Read every CQI or SNR log under a folder; docs/traces.md describes the form."""
-    files, seen = [], set()
-    for path in data_files(folder, (".csv", ".tsv", ".xlsx", ".xls", ".ods")):
-        name = path.name if path == Path(folder) else path.relative_to(folder).as_posix()
-        file = _read(path, name)
-        content = tuple(stretch.tobytes() for stretch in file.stretches)
-        if content and content in seen:  # a copy could put one log on both sides of the split
-            file = TraceFile(name, (), file.rows, {"in a copy of another file": file.rows}, 0)
-        seen.add(content)
-        files.append(file)
-    traces = Traces(tuple(files))
-    if not any(file.stretches for file in files):
-        raise file_error(Path(folder), f"no usable row ({traces.summary()})")
     return traces
 
 
-@cache
-def _cqi_to_snr_db(text: str) -> float:
-    cqi = parse_decimal("CQI", text)
-    if cqi not in range(16):
-        raise InputError(f"CQI {text!r} is unknown; allowed: whole numbers from 0 to 15")
-    return THREE_GPP.snr_middles_db[int(cqi) - 1] if cqi else _OUT_OF_RANGE_DB
-
-
-def _snr_db(text: str) -> float:
-    snr_db = parse_decimal("SNR", text.lower().removesuffix("db"))
-    if abs(snr_db) > 100:
-        raise InputError(f"SNR {text!r} is out of range; allowed: -100 to 100 dB")
-    return snr_db
-
-
-def _read(path: Path, name: str) -> TraceFile:
-    from wimax_env.files.timestamps import TimestampError, parse_timestamps  # loads dateutil
-
-    required = [("timestamp", "date"), ("cqi", "snr")]
-    # The columns that matter are ASCII in every code page, and Latin-1 takes any byte.
-    table = find_table(path, read_text(path, "latin-1"), _COLUMNS, required)
-    rows = list(table.rows("date", "timestamp", "network", "cqi", "snr"))
-    has_cqi = any(not is_missing(cqi) for _, (*_, cqi, _) in rows)
-    dropped: Counter[str] = Counter()
-    kept_rows, stamps, snrs_db = [], [], []
-    for row, (date, time, network, cqi, snr) in rows:
-        value = cqi if has_cqi else snr
-        if fold(network).startswith(_BEFORE_LTE):
-            dropped["on 2G or 3G"] += 1
-        elif is_missing(value):
-            dropped["with no CQI" if has_cqi else "with no CQI or SNR"] += 1
-        elif is_missing(stamp := time if len(time) > 12 else f"{date} {time}".strip()):
-            dropped["with no timestamp"] += 1
-        else:
-            try:
-                snrs_db.append(_cqi_to_snr_db(value) if has_cqi else _snr_db(value))
-            except InputError as error:
-                raise file_error(path, str(error), row) from None
-            kept_rows.append(row)
-            stamps.append(stamp)
-    if not stamps:
-        return TraceFile(name, (), len(rows), dict(dropped), 0)
-    try:
-        times = parse_timestamps(stamps)
-    except TimestampError as error:
-        raise file_error(path, str(error), kept_rows[error.index]) from None
-
-    values = np.array(snrs_db)
-    if times[0] > times[-1] and (np.diff(times) <= 0).all():  # newest first
-        times, values = times[::-1], values[::-1]
-    seconds, firsts = np.unique(np.floor(times - times.min() + 1e-3), return_index=True)
-    if len(seconds) > 2 and np.diff(seconds).min() > MAX_FILLED_SECONDS + 1:
-        raise file_error(
-            path,
-            f"rows are at least {np.diff(seconds).min():g} s apart, but a trace needs about one a "
-            "second; were the seconds lost from its timestamps?",
-        )
-    if len(seconds) == 1 and len(times) > 10:
-        raise file_error(
-            path, f"every timestamp is {stamps[0]!r}; were the seconds lost from them?"
-        )
-    dropped["repeating a second"] += len(times) - len(seconds)
-    stretches = _stretches(seconds, values[firsts])
-    filled = sum(map(len, stretches)) - len(seconds)
-    return TraceFile(name, stretches, len(rows), dict(+dropped), filled)
-
-
-def _stretches(seconds: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Hold each value through a short gap, and start a new stretch after a long one."""
-    holds = np.append(np.diff(seconds), 1)
-    ends = holds > MAX_FILLED_SECONDS + 1
-    counts = np.where(ends, 1, holds).astype(np.int64)
-    return tuple(np.split(np.repeat(values, counts), np.cumsum(counts)[ends]))
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:_MAX_NAMED]) + f" and {len(names) - _MAX_NAMED} more" * (
+        len(names) > _MAX_NAMED
+    )

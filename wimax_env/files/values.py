@@ -5,19 +5,35 @@ Each parser raises `InputError` with the cause alone; its caller adds the file a
 
 import re
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from decimal import Decimal
 
+import numpy as np
+
 from wimax_env.checks import InputError, check_amount
-from wimax_env.files.table import fold
-from wimax_env.model.radio import MIN_RATE_KBPS, RadioProfile
+from wimax_env.files.table import clean, is_missing
+from wimax_env.files.text import fold
+from wimax_env.model.radio import MIN_RATE_KBPS, RADIOS, RadioProfile
 
 _RATE_UNIT = re.compile(r"([kmg]?)(?:bits?|b)\s*(?:/\s*s(?:ec)?|ps|s)?$|([kmg])$", re.IGNORECASE)
 _KBPS_PER_UNIT = {"": Decimal("0.001"), "k": Decimal(1), "m": Decimal(1000), "g": Decimal(10**6)}
+RATE_UNITS = {
+    f"{prefix.upper() if prefix in ('m', 'g') else prefix}{unit}": size * bits
+    for prefix, size in _KBPS_PER_UNIT.items()
+    for unit, bits in (("bit/s", 1), ("bps", 1), ("b/s", 1), ("B/s", 8))
+}
 _PLAIN = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d{1,3})?", re.IGNORECASE | re.ASCII)
 _GROUPED = re.compile(
     r"([+-]?[1-9]\d{0,2}([,. '\u2019])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d*))?", re.ASCII
 )
+
+
+class ValueFault(InputError):
+    """A wrong value in a column, and its place there."""
+
+    def __init__(self, cause: str, index: int) -> None:
+        super().__init__(cause)
+        self.index = index
 
 
 def readings(text: str) -> list[Decimal]:
@@ -39,10 +55,33 @@ def parse_decimal(what: str, text: str) -> float:
     return float(found[0])
 
 
-def kbps_per_unit(title: str) -> Decimal:
-    """The unit that a rate column's title states; kbit/s if it states none."""
-    unit = re.search(r"([kmg]?)(bps|bits?|bits?ps|bitsec|bs)$", fold(title))
-    return _KBPS_PER_UNIT[unit[1] if unit else "k"]
+def numbers_in(texts: Sequence[str], unit: str = "") -> tuple[np.ndarray, np.ndarray]:
+    """A column as numbers, NaN where there is none; and where that is for text of another kind."""
+    try:
+        numbers, wrong = np.array(texts, np.float64), np.zeros(len(texts), np.bool_)
+    except ValueError:
+        known = {}
+        for text in dict.fromkeys(texts):
+            bare = clean(text).lower().removesuffix(unit)
+            found = readings(bare)
+            absent = is_missing(bare) or bare.lstrip("+-") in ("inf", "nan")
+            known[text] = (float(found[0]), False) if found else (np.nan, not absent)
+        numbers, wrong = map(np.array, zip(*map(known.__getitem__, texts), strict=True))
+    numbers[np.isinf(numbers)] = np.nan
+    return numbers, wrong
+
+
+def kbps_per_unit(title: str) -> Decimal | None:
+    """The unit that a rate column's title states, if any. A capital B among small letters is bytes."""
+    unit = re.search(
+        r"([kmg]?)(bytes?(?:ps|sec|s)?|bps|bits?|bits?ps|bitsec|bsec|bs)$", fold(title)
+    )
+    if unit is None:
+        return None
+    if re.search(r"B\s*[/_]\s*S(EC)?\W*$", title):
+        raise InputError(f"the title {title!r:.60} may mean bits or bytes; write kbit/s or kB/s")
+    in_bytes = unit[2].startswith("byte") or re.search(r"B(\s*[/_]\s*s(ec)?|ps|s)\W*$", title)
+    return _KBPS_PER_UNIT[unit[1]] * (8 if in_bytes else 1)
 
 
 def parse_rate(text: str, unit: Decimal, usual: Collection[float], delimiter: str) -> float:
@@ -57,7 +96,7 @@ def parse_rate(text: str, unit: Decimal, usual: Collection[float], delimiter: st
         )
     options = [float(reading * unit) for reading in readings(number)]
     if not options:
-        raise InputError(f"rate {text[:60]!r} is not a number of kbit/s")
+        raise InputError(f"rate {text[:60]!r} is not a number of kbit/s; each SS needs a rate")
     if len(options) == 2:
         known = [option for option in options if option in usual]
         if len(known) == 1:
@@ -77,18 +116,43 @@ def _modulation_key(name: str) -> str:
 
 
 def parse_cq(text: str, radio: RadioProfile) -> float:
-    """An efficiency, a modulation's name or, under a profile of CQIs, the bare index."""
-    named = dict(zip(map(_modulation_key, radio.modulations), radio.efficiencies, strict=True))
-    if numbers := readings(text):
-        if float(numbers[0]) in radio.efficiencies:
-            return float(numbers[0])
-        key = f"cqi{int(numbers[0])}" if numbers[0] == numbers[0].to_integral_value() else None
-    else:
-        key = _modulation_key(text[:100]) or None
-    if key is None or key not in named:
+    """An efficiency, a modulation's name or, under a profile of CQIs, the bare index.
+
+    0 stands for out of coverage.
+    """
+    if (cq := _cq(text, radio)) is None:
         allowed = ", ".join(
             f"{cq:g} ({name})"
             for cq, name in zip(radio.efficiencies, radio.modulations, strict=True)
         )
-        raise InputError(f"unknown CQ {text[:60]!r}; radio {radio.name!r} allows {allowed}")
-    return named[key]
+        others = [name for name, other in RADIOS.items() if _cq(text, other) is not None]
+        advice = f"; --radio {others[0]} would read it" if others else ""
+        raise InputError(f"unknown CQ {text[:60]!r}; radio {radio.name!r} allows {allowed}{advice}")
+    return cq
+
+
+def parse_cqi(text: str, radio: RadioProfile) -> float:
+    """The CQ in a column titled CQI, where a number is an index and never bits per symbol."""
+    if not (numbers := readings(text)):
+        return parse_cq(text, radio)
+    if "cqi1" not in map(_modulation_key, radio.modulations):
+        raise InputError(
+            f"the column holds CQI indices, which radio {radio.name!r} does not have; read it with "
+            "--radio 3gpp (or nr), or title it CQ if it holds bits per symbol"
+        )
+    if numbers[0] not in range(len(radio.efficiencies) + 1):
+        raise InputError(
+            f"unknown CQI {text[:60]!r}; allowed: whole numbers from 0 to {len(radio.efficiencies)}"
+        )
+    return parse_cq(f"CQI {int(numbers[0])}", radio)
+
+
+def _cq(text: str, radio: RadioProfile) -> float | None:
+    named = dict(zip(map(_modulation_key, radio.modulations), radio.efficiencies, strict=True))
+    named = {"cqi0": 0.0, "outofcoverage": 0.0, "outofrange": 0.0} | named
+    if not (numbers := readings(text)):
+        return named.get(_modulation_key(text[:100]))
+    if float(numbers[0]) in radio.efficiencies:
+        return float(numbers[0])
+    is_index = abs(numbers[0]) < 100 and numbers[0] == numbers[0].to_integral_value()
+    return named.get(f"cqi{int(numbers[0])}") if is_index else None

@@ -1,29 +1,35 @@
 """Writing files: whole or not at all, and with users' text kept as text."""
 
+import codecs
 import csv
 import io
 import json
 import os
 import secrets
+import shutil
+import tempfile
 from collections.abc import Iterable, Sequence
+from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO, cast
 
 from wimax_env.files.table import FORMULA_STARTS
 
+_SPOOLED_BYTES, _ROWS_AT_ONCE = 2**24, 10_000
 
-def write_atomically(path: str | os.PathLike[str], data: bytes) -> None:
+
+def write_atomically(path: str | os.PathLike[str], data: bytes | BinaryIO) -> None:
     """Replace a file in one step, so that a crash leaves the old contents or the new."""
-    path = Path(path)
+    path, source = Path(path), io.BytesIO(data) if isinstance(data, bytes) else data
     if path.exists() and not path.is_file() and not path.is_dir():  # a pipe or a device
-        path.write_bytes(data)
+        path.write_bytes(source.read())
         return
     path = path.resolve()
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{secrets.token_hex(6)}.part")
     try:
         with draft.open("xb") as file:
-            file.write(data)
+            shutil.copyfileobj(source, file)
             file.flush()
             os.fsync(file.fileno())
         draft.replace(path)
@@ -40,11 +46,17 @@ def write_json(path: str | os.PathLike[str], document: Any) -> None:
 
 def write_csv(path: str | os.PathLike[str], rows: Iterable[Sequence[Any]]) -> None:
     """Write rows, with an apostrophe before any text that a spreadsheet would run as a formula."""
-    buffer = io.StringIO()
-    csv.writer(buffer).writerows([_guarded(field) for field in row] for row in rows)
-    text = buffer.getvalue()
-    # Without the byte-order mark, Excel would read other scripts in its own code page.
-    write_atomically(path, text.encode("ascii" if text.isascii() else "utf-8-sig", "replace"))
+    with tempfile.SpooledTemporaryFile(_SPOOLED_BYTES) as spool:
+        spool.write(codecs.BOM_UTF8)
+        is_ascii, remaining = True, iter(rows)
+        while block := list(islice(remaining, _ROWS_AT_ONCE)):
+            buffer = io.StringIO()
+            csv.writer(buffer).writerows([_guarded(field) for field in row] for row in block)
+            is_ascii &= buffer.getvalue().isascii()
+            spool.write(buffer.getvalue().encode(errors="replace"))
+        # Without the byte-order mark, Excel would read other scripts in its own code page.
+        spool.seek(len(codecs.BOM_UTF8) * is_ascii)
+        write_atomically(path, cast(BinaryIO, spool))
 
 
 def _guarded(field: Any) -> Any:

@@ -7,8 +7,7 @@ from hypothesis import strategies as st
 from support import cells
 
 from wimax_env import Cell, InputError, RadioProfile, load_cell, load_cells, load_radio, save_cell
-from wimax_env.files import cell_rows, text
-from wimax_env.files import cells as cell_files
+from wimax_env.files import cell_rows, cell_table, text
 
 HEADER = "id,parent,cq,rate_kbps\n"
 
@@ -125,7 +124,7 @@ def test_wrong_rows(read, rows, message):
         (b"", "empty"),
         (b"PK\x03\x04rest", "workbook"),
         (b"\xd0\xcf\x11\xe0rest", "workbook"),
-        (b"id,parent,cq\n", r"row 1: no header with the column\(s\) rate_kbps"),
+        (b"id,parent,cq\n", "row 1: no column for a rate"),
         (b"id,parent,cq,cq,rate\n", "both 'cq' and 'cq'"),
         (b"id;parent;cq;rate\na;BS;2;1,500", "row 2: .*may be 1.5 or 1500"),
         (b"{", "row 1: not valid JSON"),
@@ -143,7 +142,7 @@ def test_limits(read, monkeypatch, figure2_csv):
     monkeypatch.setattr(cell_rows, "MAX_FILE_SUBSCRIBERS", 5)
     with pytest.raises(InputError, match="row 9: more than the limit"):
         read(figure2_csv.read_text())
-    monkeypatch.setattr(cell_files, "_MAX_ROWS", 2)
+    monkeypatch.setattr(cell_table, "_MAX_ROWS", 2)
     with pytest.raises(InputError, match="row 4: more than the limit"):
         read(HEADER + "never,parsed,at,all\n" * 3)
     monkeypatch.setattr(text, "MAX_FILE_BYTES", 10)
@@ -159,6 +158,7 @@ def test_csv_needs_a_budget(figure2_csv):
 NAMES = st.text(st.sampled_from("=+-@'\",;\t\n $[]é漢0a"), max_size=5)
 
 
+@pytest.mark.filterwarnings("ignore:.*lists no SS")
 @given(cells(6), st.sampled_from(["json", "csv"]), st.lists(NAMES, min_size=6, max_size=6))
 def test_round_trip(tmp_path, cell, suffix, names):
     ids = [f"{name.lstrip()}x{index}" for index, name in enumerate(names[: cell.size])]
@@ -177,6 +177,7 @@ def test_fractional_rates_survive_saving(tmp_path, suffix):
     assert load_cell(tmp_path / f"a.{suffix}", 80) == cell
 
 
+@pytest.mark.filterwarnings("ignore:.*(lists no SS|far below)")
 @settings(max_examples=400)
 @given(st.sampled_from(["csv", "json"]), st.data())
 def test_damaged_files_load_or_get_one_line(read, tmp_path, figure2, suffix, data):

@@ -1,0 +1,1 @@
+"""Reading channel logs as the tools of the field write them."""

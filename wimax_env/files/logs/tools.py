@@ -1,0 +1,85 @@
+"""What the field's tools write. All such knowledge is here, as data.
+
+Titles are matched folded: in lower case, with letters and digits only.
+"""
+
+from typing import NamedTuple
+
+SECONDS_PER_UNIT = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "\u00b5s": 1e-6, "ns": 1e-9, "min": 60.0}
+TIME_UNIT_TITLES = {
+    "s": "s|secs?|seconds?",
+    "ms": "ms|msecs?|millis(econds?)?",
+    "us": "us|\u03bcs|usecs?|micros(econds?)?",
+    "ns": "ns|nsecs?|nanos(econds?)?",
+    "min": "min|minutes",
+}
+TIME_TITLE = r"(?:unix|epoch|sim|simulation|elapsed|utc|local)?(?:time|timestamp|datetime)|epoch|elapsed|td?|ts"
+RATIO_TITLE = r".*(linear|lin|ratio)"
+_SIDE = r"(dl|downlink|lte|nr|[45]g|wideband|wb|avg|average|mean|serving|pcell|ue)"
+_IN_UNIT = rf"(in)?({'|'.join(TIME_UNIT_TITLES.values())}|utc)?"
+
+# For each role, patterns in falling preference. Two titles that match the same one are ambiguous.
+TITLES = {
+    "time": (
+        "timestamp",
+        rf"(timestamp|time|datetime){_IN_UNIT}|seconds",
+        rf"({TIME_TITLE}){_IN_UNIT}",
+        r"seq(uence)?(num|number|no)",
+    ),
+    "date": ("date",),
+    "cqi": ("cqi", "(wideband)?cqi(index)?", rf"({_SIDE}|csi)*cqi({_SIDE}|index)*"),
+    "snr": (
+        "snr",
+        "(si?nr|cinr)(db)?",
+        rf"({_SIDE}|ss|csi|rs)*(si?nr|snir|cinr){_SIDE}*(in)?(db|linear|lin|ratio)?",
+    ),
+    "phone": ("imsi", "imei|supi", r"(ue|user|phone|device|terminal|node)(id|index|idx|no|name)?"),
+    "rnti": (r"c?rnti",),
+    "cell": (r"cellid", r"cell|pci|enb(id)?|gnb(id)?"),
+    "run": (r"(run|trial|drive|experiment|rng_?run)(num|number|no|id)?",),
+    "direction": (r"dlul|uldl|direction|dir|link",),
+    "carrier": (r"cc|ccid|componentcarrierid|bwpid",),
+    "attached": (r"isattached",),
+}
+NETWORK_TITLE = r"network(mode|tech|type)|rat"  # every such column counts
+BEFORE_LTE = ("2g", "3g", "gsm", "gprs", "edge", "umts", "wcdma", "hspa", "hsdpa", "hsupa")
+UPLINK = ("ul", "uplink", "up")
+UPLINK_FILE = r"ul[_-]?(ctrl|data|rsrp)?[_-]?(sinr|snr|cqi)"  # how such a file's name starts
+
+# Marks for "unavailable": Android's largest integer, also in tenths, and what other loggers use.
+NO_RATIO = (2147483647, 0)
+NO_DB = (2147483647, 214748364.7, -2147483648, 255, -125)
+NO_CQI = (2147483647, -2147483648, 255, -125, -1)
+
+
+class Tool(NamedTuple):
+    name: str
+    marks: tuple[str, ...]  # titles that tell it, all together
+    titles: dict[str, tuple[str, ...]] = {}  # noqa: RUF012  (preferred to the general ones)
+    time_unit: str | None = None  # None: dates, or Unix time in the unit that gives a likely date
+    snr_unit: str = "dB"
+    prefers_snr: bool = False  # where it writes a CQI too
+    least_cqi: float = 0.0  # below this, no report came in
+    uplink: bool = False
+
+
+_NS3 = ("time", "cellid", "rnti")
+TOOLS = (
+    Tool(
+        "ns-3 LTE, DlRsrpSinrStats",
+        (*_NS3, "imsi", "rsrp", "sinr"),
+        time_unit="s",
+        snr_unit="ratio",
+    ),
+    Tool("ns-3 LTE, UlSinrStats", (*_NS3, "imsi", "sinrlinear"), time_unit="s", uplink=True),
+    Tool("ns-3 mmWave, RxPacketTrace", (*_NS3, "dlul", "sinrdb"), time_unit="s", prefers_snr=True),
+    Tool("ns-3 NR", (*_NS3, "sinrdb"), time_unit="s", prefers_snr=True),
+    Tool("srsRAN UE metrics", ("time", "rsrp", "dlsnr", "dlmcs"), time_unit="ms"),
+    Tool("srsRAN UE metrics", ("time", "dlsnr", "isattached"), time_unit="ms"),
+    Tool("srsRAN base station metrics (Colosseum)", ("dlcqi", "ulsinr"), least_cqi=0.5),
+    Tool("Android", ("nrsssinr",), {"snr": ("nrsssinr",)}),
+    Tool("Android", ("sssinr",), {"snr": ("sssinr",)}),
+    Tool("G-NetTrack", ("timestamp", "networktech")),
+    Tool("G-NetTrack", ("timestamp", "networkmode")),
+    Tool("", ()),
+)
