@@ -4,9 +4,13 @@ import gymnasium as gym
 import numpy as np
 from hypothesis import strategies as st
 
+import agents
 import wimax_env
 
 OBJECTIVES = ["throughput", "users"]
+QUICK = agents.TrainSettings(
+    subscribers=(6, 12), bandwidth_khz=(600,), steps=4096, width=8, depth=1, eval_cases=20
+)
 
 
 @st.composite
@@ -55,3 +59,13 @@ def write_trace(path, cqis, start=0):
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text("\n".join(["Timestamp,NetworkMode,CQI", *rows, ""]))
     return path
+
+
+def many_rates(size, relays):
+    rng = np.random.default_rng(0)
+    columns = (
+        rng.integers(0, relays + 1, size),
+        rng.choice([1, 2, 4, 6], size),
+        rng.permutation(size) * 7 + 50,
+    )
+    return wimax_env.Cell(rng.choice([2, 4, 6], relays), 1500, np.column_stack(columns))

@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 from agents import cli
+from agents.cli.commands import COMMANDS
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -33,7 +34,7 @@ def test_python_blocks_run_and_print_what_they_say(page, tmp_path, monkeypatch, 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_commands_parse_and_links_resolve(page, monkeypatch):
-    for command in cli._COMMANDS.values():
+    for command in COMMANDS.values():
         monkeypatch.setattr(command, "run", lambda self: None)
     text = page.read_text()
     commands = re.findall(r"`(wimax \w+ (?!--help)[^`]+)`", text)

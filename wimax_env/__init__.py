@@ -1,14 +1,17 @@
 """Layered-video multicast in relay networks, as Gymnasium environments.
 
-Importing this package registers `WimaxMulticast-v0` and `WimaxStream-v0`.
+Importing this package registers their ids, such as `WimaxMulticast-v0` and `WimaxStream-v0`.
 """
-
-import gymnasium as gym
 
 from wimax_env import wrappers
 from wimax_env.checks import InputError
+from wimax_env.envs.frame import Frame
+from wimax_env.envs.kinds import Kind, register_kind
 from wimax_env.envs.layout import decode_observation
+from wimax_env.envs.multicast.batch import MulticastBatch
+from wimax_env.envs.multicast.kind import KIND as _MULTICAST
 from wimax_env.envs.sampling import draw_cells
+from wimax_env.envs.stream.kind import KIND as _STREAM
 from wimax_env.files.cells import load_cell, load_cells, save_cell
 from wimax_env.files.radios import load_radio
 from wimax_env.files.traces import load_traces
@@ -23,8 +26,11 @@ __all__ = [
     "Allocation",
     "Cell",
     "Channel",
+    "Frame",
     "InputError",
     "InvalidAllocationError",
+    "Kind",
+    "MulticastBatch",
     "RadioProfile",
     "check_allocation",
     "decode_observation",
@@ -33,36 +39,23 @@ __all__ = [
     "load_cells",
     "load_radio",
     "load_traces",
+    "register_kind",
     "save_cell",
     "wrappers",
 ]
 
-gym.register(
-    "WimaxMulticast-v0",
-    entry_point="wimax_env.env:MulticastEnv",
-    vector_entry_point="wimax_env.vector:MulticastVectorEnv",
-)
-gym.register(
-    "WimaxStream-v0",
-    entry_point="wimax_env.env:StreamEnv",
-    vector_entry_point="wimax_env.vector:StreamVectorEnv",
-)
+for _kind in (_MULTICAST, _STREAM):
+    register_kind(_kind)
 
 Moved(
     __name__,
     {
-        "allocation": "model.allocation",
-        "cell": "model.cell",
-        "channel": "model.channel",
-        "objective": "model.objective",
-        "radio": "model.radio",
-        "validity": "model.validity",
+        **{name: f"model.{name}" for name in ("allocation", "cell", "channel", "objective")},
+        **{name: f"model.{name}" for name in ("radio", "validity")},
         "batch": "envs.batch",
         "stream_batch": "envs.stream.batch",
-        "scenario": "envs.scenario",
-        "observation": "envs.layout",
+        "scenario": "envs.scenario envs.stream.scenario",
+        "observation": "envs.layout envs.multicast.observation envs.stream.observation",
         "sampling": "envs.sampling",
-        "core.episodes": "envs.multicast.step",
-        "core.frames": "envs.stream.step",
     },
 ).install()

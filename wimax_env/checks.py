@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import pkgutil
 from collections.abc import Callable, Collection
 from typing import Any, TypeVar
 
@@ -47,3 +48,11 @@ def check_range(
     if low > high:
         raise InputError(f"{what} must be (low, high) with low <= high, got {value!r}")
     return low, high
+
+
+def imported(name: str) -> Any:
+    """What `module:name` names."""
+    try:
+        return pkgutil.resolve_name(name)
+    except (ImportError, AttributeError, ValueError) as error:
+        raise InputError(f"cannot import {name!r}: {error}") from None

@@ -1,5 +1,6 @@
 """The vector environments, at the path that stored Gymnasium specs name."""
 
-from wimax_env.envs.vector import MulticastVectorEnv, StreamVectorEnv
+from wimax_env.envs.multicast.env import MulticastVectorEnv
+from wimax_env.envs.stream.env import StreamVectorEnv
 
 __all__ = ["MulticastVectorEnv", "StreamVectorEnv"]

@@ -16,7 +16,7 @@ class _MaskInObservation(gym.ObservationWrapper, gym.utils.RecordConstructorArgs
     def __init__(self, env: gym.Env) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)
         gym.ObservationWrapper.__init__(self, env)
-        shape = (env.get_wrapper_attr("max_subscribers") + 1,)
+        shape = (int(getattr(env.action_space, "n", 0)),)
         self.observation_space = gym.spaces.Dict(
             {
                 self.observation_key: env.observation_space,

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from wimax_env.core.jit import kernel
+from wimax_env.core.jit import helper, kernel
 from wimax_env.core.propagation import World, place_relay, place_subscriber, quality_at
 from wimax_env.core.random import episode_key, integer, uniform
 from wimax_env.core.state import OUT_OF_COVERAGE, State
@@ -13,22 +13,22 @@ GENERATORS = ("uniform", "path_loss")
 UNIFORM, PATH_LOSS, OWN = range(3)
 
 
-@kernel
+@helper
 def log_uniform_khz(low: float, high: float, share: float) -> float:
     """In whole kHz, so that the last digit of a machine's pow cannot matter."""
     return min(max(np.rint(low * (high / low) ** share), low), high) if high > low else low
 
 
-@kernel
+@helper
 def link(state: State, row: int, ss: Any, station: int, quality: int) -> None:
     ss.station, ss.quality = station, quality
     relayed = station > 0 and quality != OUT_OF_COVERAGE
     ss.feed_quality = state.relay_qualities[row, station] if relayed else quality
 
 
-@kernel
+@helper
 def draw_subscriber(state: State, world: World, row: int, slot: int) -> None:
-    cell, ss, recipe = state.cells[row], state.subscribers[row, slot], world.recipe[0]
+    cell, ss, recipe = state.cells[row], state.subscribers[row, slot], world.recipe[row]
     if recipe.generator == PATH_LOSS:
         station = place_subscriber(world, cell, row, slot)
         quality = quality_at(world.thresholds_db, world.places[row, slot].snr_db)
@@ -42,10 +42,10 @@ def draw_subscriber(state: State, world: World, row: int, slot: int) -> None:
     ss.present = True
 
 
-@kernel
+@helper
 def draw_cell(state: State, world: World, row: int) -> None:
-    cell, recipe = state.cells[row], world.recipe[0]
-    cell.size = integer(cell, recipe.min_subscribers, recipe.max_subscribers)
+    cell, recipe = state.cells[row], world.recipe[row]
+    cell.slots = integer(cell, recipe.min_subscribers, recipe.max_subscribers)
     cell.relays = integer(cell, recipe.min_relays, recipe.max_relays)
     cell.layers = len(world.rates)
     low, high = recipe.min_bandwidth_khz, recipe.max_bandwidth_khz
@@ -56,17 +56,22 @@ def draw_cell(state: State, world: World, row: int) -> None:
         else:
             quality = integer(cell, recipe.min_relay_quality, len(state.efficiencies) - 1)
         state.relay_qualities[row, station] = quality
-    for slot in range(cell.size):
+    for slot in range(cell.slots):
         draw_subscriber(state, world, row, slot)
+
+
+@helper
+def begin_episode(state: State, world: World, row: int) -> None:
+    """Start a row's next random sequence, and draw its cell unless the user supplies cells."""
+    world.recipe[row] = world.next_recipe[0]
+    cell, recipe = state.cells[row], world.recipe[row]
+    cell.random = episode_key(cell.seed, cell.episode, recipe.split)
+    cell.episode += np.uint64(1)
+    if recipe.generator != OWN:
+        draw_cell(state, world, row)
 
 
 @kernel
 def begin_episodes(state: State, world: World, rows: np.ndarray) -> None:
-    """Start each row's next random sequence, and draw its cell unless the user supplies cells."""
-    recipe = world.recipe[0]
     for row in rows:
-        cell = state.cells[row]
-        cell.random = episode_key(cell.seed, cell.episode, recipe.split)
-        cell.episode += np.uint64(1)
-        if recipe.generator != OWN:
-            draw_cell(state, world, row)
+        begin_episode(state, world, row)

@@ -2,23 +2,57 @@
 
 import warnings
 import zlib
-from collections.abc import Callable
+from collections import namedtuple
+from collections.abc import Callable, Iterable
+from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar, cast, overload
 
 import numba
+import numpy as np
+from numba.core import event
+from numba.extending import register_jitable
+
+from wimax_env.notices import notice
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_CORE = Path(__file__).parent
-_SHARED_SOURCES = [*sorted(_CORE.glob("*.py")), *sorted(_CORE.parent.glob("envs/**/*.py"))]
-_DIGEST = zlib.crc32(b"".join(path.read_bytes() for path in _SHARED_SOURCES))
+_ROOT = Path(__file__).parent.parent.parent
+_PACKAGES = ("wimax_env", "baselines", "agents")  # each may call into those before it
+# A file that holds one of these has code, or constants, that end up compiled.
+_MARKS = (b"core.jit import", b"Layout(", b"MAX_MODULATIONS =", b"class Channel")
+
+
+def record(**fields: str) -> np.dtype:
+    """A record type whose fields compiled code reads as attributes."""
+    plain = np.dtype(list(fields.items()), align=True)
+    return np.dtype((np.record, plain)) if numba.config.DISABLE_JIT else plain
+
+
+def positions(names: Iterable[str]) -> Any:
+    """Each name's index as an attribute. In compiled code these are constants."""
+    listed = list(names)
+    return namedtuple("Positions", listed)(*range(len(listed)))  # type: ignore[misc]
+
+
+def compiled_sources(package: str) -> list[Path]:
+    paths = sorted((_ROOT / package).rglob("*.py"))
+    return [path for path in paths if any(map(path.read_bytes().__contains__, _MARKS))]
+
+
+@cache
+def _digest(package: str) -> int:
+    index = _PACKAGES.index(package)
+    below = _digest(_PACKAGES[index - 1]) if index else 0
+    return zlib.crc32(b"".join(path.read_bytes() for path in compiled_sources(package)), below)
 
 
 def _compile(function: Function, **options: Any) -> Function:
+    if numba.config.DISABLE_JIT:  # the random numbers overflow on purpose
+        return np.errstate(all="ignore")(function)
     # Numba's cache watches only the function's own file, and would outlive a change to a callee.
-    function.__qualname__ += f"_{_DIGEST:08x}"
-    options.update(nogil=True, error_model="numpy")
+    function.__qualname__ += f"_{_digest(function.__module__.partition('.')[0]):08x}"
+    options.update(nogil=True, error_model="numpy", no_cfunc_wrapper=True)
     try:
         return cast(Function, numba.njit(function, cache=True, **options))
     except RuntimeError:
@@ -36,4 +70,34 @@ def compiled(function: Function) -> Function:
 
 def kernel(function: Function) -> Function:
     """Like `compiled`, for a function that allocates nothing and so need count no references."""
-    return _compile(function, _nrt=False, forceinline=True)
+    return _compile(function, _nrt=False)
+
+
+@overload
+def helper(function: Function, /) -> Function: ...
+@overload
+def helper(*, inline: bool) -> Callable[[Function], Function]: ...
+def helper(function: Any = None, /, *, inline: bool = True) -> Any:
+    """A part of kernels. It gets no entry from Python, which would cost compile time.
+
+    A large one that is called from several places compiles sooner with `inline=False`.
+    """
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": inline}
+    decorate = register_jitable(_nrt=False, error_model="numpy", **options)
+    return decorate if function is None else decorate(function)
+
+
+class _CompileNotice(event.Listener):
+    said = False
+
+    def on_start(self, started: Any) -> None:
+        package = started.data["dispatcher"].py_func.__module__.partition(".")[0]
+        if package in _PACKAGES and not self.said:
+            self.said = True
+            notice("compiling for this machine, which takes a few seconds; later runs skip this")
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wimax_env.core.jit import kernel
+from wimax_env.core.jit import helper, record
 from wimax_env.core.random import in_ring, normal_pair
-from wimax_env.core.state import OUT_OF_COVERAGE, record
+from wimax_env.core.state import OUT_OF_COVERAGE
 from wimax_env.model.channel import Channel
 
 _NEAREST = 0.01  # of the radius: path loss grows no smaller inside this distance
@@ -34,7 +34,8 @@ PLACE = record(x_m="f8", y_m="f8", snr_db="f8")
 class World(NamedTuple):
     """How cells are drawn, and where everything stands in those drawn by position."""
 
-    recipe: np.ndarray  # (1,) RECIPE
+    recipe: np.ndarray  # (B,) RECIPE: that of each copy's episode
+    next_recipe: np.ndarray  # (1,) RECIPE: that of the episodes to come
     rates: np.ndarray  # (L,)
     thresholds_db: np.ndarray  # (Q,)
     stations: np.ndarray  # (B, M + 1) PLACE
@@ -42,7 +43,7 @@ class World(NamedTuple):
     shadowing_db: np.ndarray  # (B, N, M + 1)
 
 
-@kernel
+@helper
 def quality_at(thresholds_db: np.ndarray, snr_db: float) -> int:
     quality = OUT_OF_COVERAGE
     for threshold in thresholds_db:
@@ -50,14 +51,14 @@ def quality_at(thresholds_db: np.ndarray, snr_db: float) -> int:
     return quality
 
 
-@kernel
+@helper
 def path_gain_db(recipe: Any, dx_m: float, dy_m: float) -> float:
     """-10 a log10(d / radius)."""
     squared = max((dx_m * dx_m + dy_m * dy_m) / recipe.radius_m**2, _NEAREST**2)
     return -5 / math.log(10) * recipe.attenuation * math.log(squared)
 
 
-@kernel
+@helper
 def shadow(cell: Any, shadowing_db: np.ndarray, sigma_db: float, correlation: float) -> None:
     """Gudmundson's model: s' = rho s + sigma sqrt(1 - rho^2) z, on each link."""
     spread = sigma_db * math.sqrt(1 - correlation**2)
@@ -68,13 +69,13 @@ def shadow(cell: Any, shadowing_db: np.ndarray, sigma_db: float, correlation: fl
             shadowing_db[link + 1] = correlation * shadowing_db[link + 1] + spread * second
 
 
-@kernel
+@helper
 def attach(world: World, row: int, slot: int, relays: int, current: int) -> int:
     """The station that an SS now uses, whose SNR goes into its place. `current` is -1 for none.
 
     It leaves a station that still covers it only for one better by the handover margin.
     """
-    recipe, place = world.recipe[0], world.places[row, slot]
+    recipe, place = world.recipe[row], world.places[row, slot]
     best, best_snr_db, current_snr_db = 0, -math.inf, -math.inf
     for station in range(relays + 1):
         site = world.stations[row, station]
@@ -91,10 +92,10 @@ def attach(world: World, row: int, slot: int, relays: int, current: int) -> int:
     return best
 
 
-@kernel
+@helper
 def place_subscriber(world: World, cell: Any, row: int, slot: int) -> int:
     """Put an SS somewhere in coverage, and return its station."""
-    recipe, place = world.recipe[0], world.places[row, slot]
+    recipe, place = world.recipe[row], world.places[row, slot]
     for _ in range(_PLACEMENT_TRIES):
         place.x_m, place.y_m = in_ring(cell, 0.0, recipe.radius_m)
         shadow(cell, world.shadowing_db[row, slot, : cell.relays + 1], recipe.shadowing_db, 0.0)
@@ -105,10 +106,10 @@ def place_subscriber(world: World, cell: Any, row: int, slot: int) -> int:
     return station
 
 
-@kernel
+@helper
 def place_relay(world: World, cell: Any, row: int, station: int) -> int:
     """Put a relay 0.4 to 0.8 radii from the BS, and return the quality of its link."""
-    recipe, site = world.recipe[0], world.stations[row, station]
+    recipe, site = world.recipe[row], world.stations[row, station]
     site.x_m, site.y_m = in_ring(cell, 0.4 * recipe.radius_m, 0.8 * recipe.radius_m)
     site.snr_db = recipe.bs_snr_db + recipe.relay_gain_db + path_gain_db(recipe, site.x_m, site.y_m)
     site.snr_db += recipe.shadowing_db * normal_pair(cell)[0]

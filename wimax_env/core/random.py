@@ -9,38 +9,38 @@ from typing import Any
 
 import numpy as np
 
-from wimax_env.core.jit import kernel
+from wimax_env.core.jit import helper
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
-@kernel
+@helper
 def _mix(bits: np.uint64) -> np.uint64:
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return bits ^ (bits >> np.uint64(31))
 
 
-@kernel
+@helper
 def episode_key(seed: np.uint64, episode: np.uint64, split: int) -> np.uint64:
     """Where an episode's sequence starts. The top two bits are the split, so none is shared."""
     mixed = _mix(_mix(seed + _GOLDEN) + episode * _GOLDEN)
     return (np.uint64(split) << np.uint64(62)) | (mixed >> np.uint64(2))
 
 
-@kernel
+@helper
 def uniform(cell: Any) -> float:
     cell.random += _GOLDEN
     return np.int64(_mix(cell.random) >> np.uint64(11)) * 2.0**-53
 
 
-@kernel
+@helper
 def integer(cell: Any, low: int, high: int) -> int:
     """Uniform from `low` to `high`, both included."""
     return low + int(uniform(cell) * (high - low + 1))
 
 
-@kernel
+@helper
 def in_ring(cell: Any, inner: float, outer: float) -> tuple[float, float]:
     """A uniform point between two circles around the origin."""
     while True:
@@ -49,7 +49,7 @@ def in_ring(cell: Any, inner: float, outer: float) -> tuple[float, float]:
             return x * outer, y * outer
 
 
-@kernel
+@helper
 def normal_pair(cell: Any) -> tuple[float, float]:
     """Two independent standard normals, by Marsaglia's polar method."""
     x, y = in_ring(cell, 0.0, 1.0)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wimax_env.checks import InputError
+from wimax_env.core.jit import record
 from wimax_env.model.cell import Cell
 from wimax_env.model.radio import RadioProfile
 
@@ -19,14 +20,12 @@ MAX_DEMAND_ENTRIES = 100_000_000
 BUDGET_SLACK = 1 + 1e-13
 
 
-def record(**fields: str) -> np.dtype:
-    return np.dtype(list(fields.items()), align=True)
-
-
 SUBSCRIBER = record(
     rate="f8",
     value="f8",
-    gain="f8",  # the value that serving it now would satisfy, free riders included
+    stake="f8",  # what leaving it unserved would cost, where gains are to count that
+    gain="f8",  # the value and stakes that serving it now would satisfy, free riders included
+    margin_db="f8",  # on a stream's shortlist: its SNR above the threshold of its CQ
     bs_cost="f8",
     relay_cost="f8",
     station="u4",  # unsigned indices spare compiled code the check for negative ones
@@ -43,7 +42,7 @@ CELL = record(
     budget="f8",
     used="f8",
     total_value="f8",
-    size="i8",
+    slots="i8",  # in use; in a stream some of them may be empty
     relays="i8",
     layers="i8",
     steps="i8",
@@ -74,6 +73,13 @@ class State(NamedTuple):
     efficiencies: np.ndarray  # (Q,)
     row_costs: np.ndarray  # (Q,)
 
+    def with_room(self, stations: int, layers: int = 0) -> "State":
+        return self._replace(
+            tables=grown(self.tables, (0, stations, 0)),
+            demand=grown(self.demand, (0, stations, 0, layers)),
+            relay_qualities=grown(self.relay_qualities, (0, stations)),
+        )
+
 
 class Outcome(NamedTuple):
     """What one call hands to its caller. It is never reused, so the caller may keep it."""
@@ -101,8 +107,11 @@ def empty_state(radio: RadioProfile, copies: int, slots: int, relays: int, layer
 
 def grown(array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """The array, padded with zeros to at least this shape."""
-    padding = [(0, max(0, new - old)) for old, new in zip(array.shape, shape, strict=True)]
-    return np.pad(array, padding) if any(after for _, after in padding) else array
+    if all(old >= new for old, new in zip(array.shape, shape, strict=True)):
+        return array
+    larger = np.zeros(np.maximum(array.shape, shape), array.dtype)
+    larger[tuple(map(slice, array.shape))] = array
+    return larger
 
 
 def with_cell(state: State, row: int, cell: Cell, values: np.ndarray) -> State:
@@ -114,25 +123,21 @@ def with_cell(state: State, row: int, cell: Cell, values: np.ndarray) -> State:
             f"{stations:,} stations with {len(rates):,} distinct rates are too many: stations x "
             f"modulations x rates may be up to {MAX_DEMAND_ENTRIES:,}; round the rates to layers"
         )
-    state = state._replace(
-        tables=grown(state.tables, (0, stations, 0)),
-        demand=grown(state.demand, (0, stations, 0, len(rates))),
-        relay_qualities=grown(state.relay_qualities, (0, stations)),
-    )
+    state = state.with_room(stations, len(rates))
     state.tables[row] = 0
     state.relay_qualities[row, 1:stations] = np.searchsorted(state.efficiencies, cell.relay_cq)
     subscribers = state.subscribers[row, : cell.size]
     subscribers["rate"] = cell.rates_kbps
     subscribers["value"] = values
     subscribers["station"] = cell.stations
-    subscribers["quality"] = cell._qualities
-    subscribers["feed_quality"] = cell._feed_qualities
+    subscribers["quality"] = cell.qualities
+    subscribers["feed_quality"] = cell.feed_qualities
     subscribers["layer"] = np.searchsorted(rates, cell.rates_kbps)
     subscribers["present"] = True
     header = state.cells[row]
     header["bandwidth_khz"] = cell.bandwidth_khz
     header["budget"] = cell.bandwidth_khz * header["units_per_khz"] * BUDGET_SLACK
-    header["size"], header["relays"], header["layers"] = cell.size, stations - 1, len(rates)
+    header["slots"], header["relays"], header["layers"] = cell.size, stations - 1, len(rates)
     return state
 
 
@@ -143,7 +148,7 @@ def state_of(cell: Cell, values: np.ndarray) -> State:
 
 def covered_slots(state: State, row: int) -> np.ndarray:
     """The slots that hold an SS in coverage. Only a stream leaves gaps among them."""
-    subscribers = state.subscribers[row, : state.cells["size"][row]]
+    subscribers = state.subscribers[row, : state.cells["slots"][row]]
     return np.flatnonzero(subscribers["present"] & (subscribers["quality"] != OUT_OF_COVERAGE))
 
 

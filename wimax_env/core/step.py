@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from wimax_env.core.jit import kernel
+from wimax_env.core.jit import helper, kernel
 from wimax_env.core.state import BUDGET_SLACK, OUT_OF_COVERAGE, Outcome, State
 from wimax_env.core.tables import accumulate_demand, hop_costs, receives, satisfied_by, serve
 
 
-@kernel
+@helper
 def reprice(state: State, row: int) -> bool:
     """Bring each SS's cost, gain and legality up to date. Returns whether any SS is legal."""
     cell, subscribers = state.cells[row], state.subscribers[row]
@@ -16,7 +16,7 @@ def reprice(state: State, row: int) -> bool:
     for index in range(flat_demand.size):
         flat_demand[index] = 0.0
     any_legal, used, budget = False, cell.used, cell.budget
-    for slot in range(cell.size):
+    for slot in range(cell.slots):
         ss = subscribers[slot]
         if ss.satisfied or not ss.present or ss.quality == OUT_OF_COVERAGE:
             ss.bs_cost = ss.relay_cost = ss.gain = 0.0
@@ -25,16 +25,16 @@ def reprice(state: State, row: int) -> bool:
         ss.bs_cost, ss.relay_cost = hop_costs(tables, ss, state.row_costs)
         ss.legal = used + ss.bs_cost + ss.relay_cost <= budget
         any_legal |= ss.legal
-        demand[ss.station, np.uint32(ss.quality), ss.layer] += ss.value
+        demand[ss.station, np.uint32(ss.quality), ss.layer] += ss.value + ss.stake
     accumulate_demand(demand, cell.relays + 1, cell.layers)
-    for slot in range(cell.size):
+    for slot in range(cell.slots):
         ss = subscribers[slot]
         if ss.bs_cost + ss.relay_cost > 0:
             ss.gain = satisfied_by(demand, ss)
     return any_legal
 
 
-@kernel
+@helper
 def open_frame(state: State, row: int) -> None:
     """Start scheduling the row's cell on empty tables."""
     cell = state.cells[row]
@@ -47,20 +47,20 @@ def open_frame(state: State, row: int) -> None:
     for slot in range(state.subscribers.shape[1]):
         ss = state.subscribers[row, slot]
         ss.satisfied = ss.legal = False
-        ss.present &= slot < cell.size
+        ss.present &= slot < cell.slots
         if ss.present:
             cell.total_value += abs(ss.value)
     reprice(state, row)
 
 
-@kernel
+@helper
 def grant(state: State, row: int, slot: int, newly_satisfied: np.ndarray) -> tuple[float, float]:
     """Serve a legal SS, and mark all whom that satisfies. Returns their value, and the reclaim."""
     cell, chosen, tables = state.cells[row], state.subscribers[row, slot], state.tables[row]
     cell.used += chosen.bs_cost + chosen.relay_cost
     reclaimed = serve(tables, chosen, state.row_costs)
     value = 0.0
-    for other in range(cell.size):
+    for other in range(cell.slots):
         ss = state.subscribers[row, other]
         covered = ss.present and ss.quality != OUT_OF_COVERAGE
         if covered and not ss.satisfied and receives(tables, ss):
@@ -69,7 +69,7 @@ def grant(state: State, row: int, slot: int, newly_satisfied: np.ndarray) -> tup
     return value, reclaimed
 
 
-@kernel
+@helper
 def clear_report(row: int, out: Outcome) -> None:
     report = out.reports[row]
     report.reward = report.spent_khz = report.reclaimed_khz = 0.0
@@ -77,7 +77,7 @@ def clear_report(row: int, out: Outcome) -> None:
     out.newly_satisfied[row] = False
 
 
-@kernel
+@helper
 def play(state: State, row: int, action: int, out: Outcome) -> None:
     """Apply one action. Once the frame is over, every action changes nothing."""
     cell, subscribers, report = state.cells[row], state.subscribers[row], out.reports[row]
@@ -101,40 +101,14 @@ def play(state: State, row: int, action: int, out: Outcome) -> None:
     cell.truncated = not cell.terminated and cell.steps > len(subscribers)
 
 
-@kernel
-def describe(state: State, row: int, header: int, stride: int, out: Outcome) -> None:
-    """Write the mask, the report's state, and `observation.MULTICAST` in its own units."""
-    cell, tables, report = state.cells[row], state.tables[row], out.reports[row]
-    observation, mask = out.observations[row], out.masks[row]
-    khz_per_unit = 1.0 / cell.units_per_khz
+@helper
+def close_report(state: State, row: int, out: Outcome) -> None:
+    cell, report = state.cells[row], out.reports[row]
     report.remaining_khz = max(cell.bandwidth_khz - cell.used / cell.units_per_khz, 0.0)
     report.terminated, report.truncated = cell.terminated, cell.truncated
-    for index in range(len(observation)):
-        observation[index] = 0.0
-    observation[0], observation[1] = cell.bandwidth_khz, report.remaining_khz
-    observation[2] = cell.steps
-    blocks = observation[header:].reshape(len(mask) - 1, stride)
-    top_layer = max(cell.layers - 1, 0)
-    for slot in range(len(mask) - 1):
-        ss = state.subscribers[row, slot]
-        mask[slot] = ss.legal
-        if not ss.present:
-            continue
-        features = blocks[slot]
-        features[0], features[1], features[2] = 1.0, ss.satisfied, ss.legal
-        features[3], features[6], features[7] = ss.station, ss.rate, ss.value
-        if ss.quality == OUT_OF_COVERAGE:
-            continue
-        quality, feed_quality = np.uint32(ss.quality), np.uint32(ss.feed_quality)
-        features[4], features[5] = state.efficiencies[quality], state.efficiencies[feed_quality]
-        features[8] = ss.gain
-        features[9] = state.demand[row, ss.station, 0, top_layer]
-        features[10], features[11] = ss.bs_cost * khz_per_unit, ss.relay_cost * khz_per_unit
-        features[12], features[13] = tables[ss.station, quality], tables[0, feed_quality]
-    mask[-1] = 1
 
 
 @kernel
-def squash(observation: np.ndarray, scales: np.ndarray) -> None:
-    for index in range(len(observation)):
-        observation[index] /= abs(observation[index]) + scales[index]
+def open_frames(state: State, rows: np.ndarray) -> None:
+    for row in rows:
+        open_frame(state, row)

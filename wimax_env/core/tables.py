@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from wimax_env.core.jit import kernel
+from wimax_env.core.jit import helper
 
 
-@kernel
+@helper
 def hop_cost(
     tables: np.ndarray, station: int, quality: int, rate: float, row_costs: np.ndarray
 ) -> float:
@@ -23,7 +23,7 @@ def hop_cost(
     return cost
 
 
-@kernel
+@helper
 def hop_costs(tables: np.ndarray, ss: Any, row_costs: np.ndarray) -> tuple[float, float]:
     """The net cost of serving an SS at the BS, and at its relay if it has one."""
     bs_cost = relay_cost = 0.0
@@ -35,7 +35,7 @@ def hop_costs(tables: np.ndarray, ss: Any, row_costs: np.ndarray) -> tuple[float
     return bs_cost, relay_cost if ss.station else 0.0
 
 
-@kernel
+@helper
 def send(
     tables: np.ndarray, station: int, quality: int, rate: float, row_costs: np.ndarray
 ) -> float:
@@ -49,28 +49,20 @@ def send(
     return reclaimed
 
 
-@kernel
+@helper
 def serve(tables: np.ndarray, ss: Any, row_costs: np.ndarray) -> float:
     """Serve an SS on each of its hops. Returns the cost reclaimed."""
     reclaimed = send(tables, 0, ss.feed_quality, ss.rate, row_costs)
     return reclaimed + send(tables, ss.station, ss.quality, ss.rate, row_costs)
 
 
-@kernel
-def serve_all(
-    tables: np.ndarray, subscribers: np.ndarray, chosen: np.ndarray, row_costs: np.ndarray
-) -> None:
-    for index in chosen:
-        serve(tables, subscribers[index], row_costs)
-
-
-@kernel
+@helper
 def receives(tables: np.ndarray, ss: Any) -> bool:
     """Whether an SS is satisfied. A relay only ever sends what the BS feeds it."""
     return tables[ss.station, ss.quality] >= ss.rate
 
 
-@kernel
+@helper
 def accumulate_demand(demand: np.ndarray, stations: int, layers: int) -> None:
     """Turn values by (station, quality, layer) into the value that sending each one satisfies.
 
@@ -86,7 +78,7 @@ def accumulate_demand(demand: np.ndarray, stations: int, layers: int) -> None:
                 demand[station, quality, layer] = total + better
 
 
-@kernel
+@helper
 def satisfied_by(demand: np.ndarray, ss: Any) -> float:
     """The accumulated demand met by serving an SS, with those who overhear the BS feed a relay."""
     own = demand[ss.station, np.uint32(ss.quality), ss.layer]

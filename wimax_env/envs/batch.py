@@ -1,11 +1,13 @@
-"""Copies of `WimaxMulticast-v0` stepped together. Every environment class is a view of one."""
+"""Copies of an environment stepped together. Every environment class is a view of one batch."""
 
 import hashlib
+import math
 import secrets
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, fields
 from typing import Any, ClassVar
 
+import gymnasium as gym
 import numpy as np
 from gymnasium.error import ResetNeeded
 
@@ -14,53 +16,184 @@ from wimax_env.core import threads
 from wimax_env.core.generators import GENERATORS, OWN, PATH_LOSS, begin_episodes
 from wimax_env.core.propagation import PLACE, RECIPE, World
 from wimax_env.core.random import episode_key
-from wimax_env.core.state import REPORT, Outcome, cell_of, covered_slots, empty_state, with_cell
-from wimax_env.envs.layout import MULTICAST, Layout
-from wimax_env.envs.multicast.step import observe_rows, open_frames, step_rows
+from wimax_env.core.state import REPORT, SUBSCRIBER, Outcome, empty_state, grown
+from wimax_env.envs.frame import Frame
+from wimax_env.envs.layout import Layout
 from wimax_env.envs.scenario import SPLITS, Scenario
-from wimax_env.model.allocation import Allocation, allocation_of
-from wimax_env.model.cell import Cell
-from wimax_env.model.objective import subscriber_values
+from wimax_env.limits import MAX_BATCH_SLOTS, check_limit, check_memory
 
 _INFO_FIELDS = ("spent_khz", "reclaimed_khz", "remaining_khz", "illegal_action")
+# For each number observed: two outcomes, a last one, and the bounds of the batched space.
+_BYTES_PER_OBSERVED = 3 * 4 + 10
+_BYTES_PER_SLOT = SUBSCRIBER.itemsize + 200
 
 
 class Batch:
-    """The state of some copies, and the calls into compiled code that change it."""
+    """The state of some copies, and the calls into compiled code that change it.
 
-    layout: ClassVar[Layout] = MULTICAST
+    A kind of environment supplies the methods that raise `NotImplementedError`.
+    """
+
     scenario_class: ClassVar[type[Scenario]] = Scenario
 
+    full_form: ClassVar[dict[str, Any]] = {}  # the arguments that undo any other form
+
+    layout: Layout
+    observation_space: gym.spaces.Box
+    action_space: Any
+    mask_length: int
+
     def __init__(self, copies: int, thread_count: int | None = None, **arguments: Any) -> None:
-        for name in arguments:
-            check_choice("argument", name, [field.name for field in fields(self.scenario_class)])
-        self.scenario = scenario = self.scenario_class(**arguments)
+        self.scenario = scenario = self.scenario_class.of(arguments)
+        self.arguments = arguments | scenario.loaded()
         self.copies = check_count("num_envs", copies, 1)
         self.slots = scenario.slots
+        check_limit("num_envs times max_subscribers", copies * self.slots, MAX_BATCH_SLOTS)
+        self.choose_form()
+        check_memory(f"{copies:,} copies of {self.slots:,} SSs", copies * self.bytes_per_copy())
         self.thread_count = threads.choose_count(thread_count, copies * self.slots)
         radio = scenario.profile
-        relays = scenario.relay_range[1]
-        self.state = empty_state(radio, copies, self.slots, relays, len(radio.rates_kbps))
-        self.state.cells["seed"] = [secrets.randbits(64) for _ in range(copies)]
-        self.world = _world(scenario, copies)
-        self.scales = self.layout.scales(self.slots)
+        self.state = empty_state(radio, copies, self.slots, 0, len(radio.rates_kbps))
+        self.state.cells["seed"] = np.frombuffer(secrets.token_bytes(8 * copies), np.uint64)
+        self.world = World(
+            np.zeros(copies, RECIPE),
+            np.zeros(1, RECIPE),
+            np.array(radio.rates_kbps),
+            np.array(radio.snr_thresholds_db),
+            np.zeros((copies, 1), PLACE),
+            np.zeros((copies, self.slots), PLACE),
+            np.zeros((copies, self.slots, 0)),
+        )
         self.started = False
-        self._given: dict[int, tuple[int, Cell]] = {}  # by row: the serial, and the user's cell
+        self.allocate()
+        self.follow_scenario()
+
+    def choose_form(self) -> None:
+        """Set the layout, the spaces and the length of the mask."""
+        raise NotImplementedError
+
+    def allocate(self) -> None:
+        """Make the kind's own arrays."""
+
+    def prepare(self, cell: Any) -> Any:
+        """Check a supplied cell, and return what `open` needs of it. Changes nothing."""
+        raise NotImplementedError
+
+    def open(self, rows: np.ndarray, supplied: dict[int, Any], out: Outcome) -> None:
+        """Open the first frame in some rows: of the drawn cell, or of the prepared one."""
+        raise NotImplementedError
+
+    def observe(self, rows: np.ndarray, out: Outcome) -> None:
+        raise NotImplementedError
+
+    def step_rows(self, actions: np.ndarray, out: Outcome, start: int, stop: int) -> None:
+        raise NotImplementedError
+
+    def action_masks(self) -> np.ndarray:
+        raise NotImplementedError
+
+    def cell(self, row: int) -> Any:
+        """The cell, or the frame, that a row is scheduling."""
+        raise NotImplementedError
+
+    def allocation(self, row: int) -> Any:
+        raise NotImplementedError
+
+    def frame(self, row: int) -> Frame:
+        """What a rule may know of a row's frame."""
+        raise NotImplementedError
+
+    def adopt(self, row: int, plan: np.ndarray) -> Any:
+        """A reference's plan for `frame(row)`, in the form that `follow` takes."""
+        return plan
+
+    def follow(self, row: int, plan: Any) -> Any:
+        """The action that carries a plan out, or ends the frame once it is."""
+        raise NotImplementedError
+
+    def forms_for(self, length: int, actions: int) -> list[dict[str, Any]]:
+        """The arguments of each form that may have such observations, or so many actions."""
+        return [{}]
+
+    @staticmethod
+    def lone_arguments(objective: Any) -> dict[str, Any]:
+        """The arguments under which an episode schedules one given cell, known in full."""
+        raise NotImplementedError
+
+    @staticmethod
+    def lone_frame(cell: Any, objective: Any) -> Frame:
+        """What `frame` would give in that episode."""
+        raise NotImplementedError
+
+    def bytes_per_copy(self) -> float:
+        scenario = self.scenario
+        stations, radio = scenario.relay_range[1] + 1, scenario.profile
+        tables = stations * len(radio.efficiencies) * (len(radio.rates_kbps) + 1)
+        links = stations * self.slots * (scenario.generator == "path_loss")
+        observed = math.prod(self.observation_space.shape)
+        return 8 * (tables + links) + _BYTES_PER_SLOT * self.slots + _BYTES_PER_OBSERVED * observed
+
+    def configure(self, **changes: Any) -> None:
+        """Change arguments for the episodes to come. Those in play go on as they were."""
+        known = {each.name: each for each in fields(self.scenario_class)}
+        for name in changes:
+            if known[check_choice("argument", name, known)].metadata.get("fixed"):
+                raise InputError(
+                    f"{name} shapes the environment, so it cannot change; make another"
+                )
+        old = self.scenario
+        arguments = {**self.arguments, **changes, "max_subscribers": self.slots}
+        new = self.scenario_class.of(arguments | {"radio": old.profile})
+        self.check_change(new)
+        self.scenario, self.arguments = new, arguments | new.loaded()
+        self.follow_scenario()
+
+    def check_change(self, new: Scenario) -> None:
+        """Refuse a scenario that the arrays or the spaces cannot hold."""
+        if new.source_names != self.scenario.source_names:
+            raise InputError("with traces the split cannot change; make another environment")
+
+    def follow_scenario(self) -> None:
+        """Make the episodes to come follow `scenario`."""
+        scenario, world, recipe = self.scenario, self.world, self.world.next_recipe
+        efficiencies = scenario.profile.efficiencies
+        generator = GENERATORS.index(str(scenario.generator)) if scenario.draws_cells else OWN
+        recipe["generator"], recipe["split"] = generator, SPLITS.index(scenario.split)
+        recipe["min_subscribers"], recipe["max_subscribers"] = scenario.subscriber_range
+        recipe["min_relays"], recipe["max_relays"] = scenario.relay_range
+        recipe["min_bandwidth_khz"], recipe["max_bandwidth_khz"] = scenario.bandwidth_range
+        # Relays are well sited: in the paper's profile this leaves them CQ 2, 4 and 6.
+        recipe["min_relay_quality"] = np.searchsorted(efficiencies, efficiencies[-1] / 3)
+        recipe["value_per_user"] = counts_users = scenario.goal == "users"
+        recipe["value_per_mbps"] = not counts_users
+        for name, value in asdict(scenario.channel).items():
+            recipe[name] = value
+        if generator != OWN:  # a supplied cell makes room for itself
+            stations = scenario.relay_range[1] + 1
+            self.state = self.state.with_room(stations)
+            links = grown(world.shadowing_db, (0, 0, stations if generator == PATH_LOSS else 0))
+            self.world = world._replace(
+                stations=grown(world.stations, (0, stations)), shadowing_db=links
+            )
 
     def outcome(self) -> Outcome:
         return Outcome(
-            np.empty((self.copies, len(self.scales)), np.float32),
-            np.empty((self.copies, self.slots + 1), np.int8),
+            np.empty((self.copies, self.observation_space.shape[0]), np.float32),
+            np.empty((self.copies, self.mask_length), np.int8),
             np.empty((self.copies, self.slots), np.bool_),
             np.empty(self.copies, REPORT),
         )
+
+    def reseed(self, seeds: np.ndarray) -> None:
+        """Seed each copy's episodes to come."""
+        self.state.cells["seed"], self.state.cells["episode"] = seeds, 0
 
     def reset(
         self,
         rows: np.ndarray,
         out: Outcome,
         seeds: Sequence[int | None] | None = None,
-        cells: Sequence[Cell | None] | None = None,
+        cells: Sequence[Any] | None = None,
     ) -> None:
         """Start new episodes in some rows. `seeds` and `cells` have one entry per row given."""
         scenario = self.scenario
@@ -73,40 +206,79 @@ class Batch:
                 if cell is None and not scenario.draws_cells:
                     cell = self._own_cell(row, keys[index] if keys else None)
                 if cell is not None:
-                    values = subscriber_values(scenario.admit(cell), scenario.objective)
-                    supplied[row] = cell, values
+                    supplied[row] = self.prepare(scenario.admit(cell))
         for row, key in zip(rows, keys, strict=False):
             if key is not None:
                 self.state.cells["seed"][row], self.state.cells["episode"][row] = key, 0
-        begin_episodes(self.state, self.world, rows)
-        for row, (cell, values) in supplied.items():
-            self.state = with_cell(self.state, row, cell, values)
-        if callable(scenario.objective):
-            self.state.cells["terminated"][rows] = True  # unplayable, should the objective raise
-            for row in set(rows.tolist()) - set(supplied):
-                slots, values = self._own_values(row)
-                self.state.subscribers["value"][row, slots] = values
-        self._open(rows, list(supplied), out)
-        for row, (cell, _) in supplied.items():
-            self._given[row] = self.state.cells["serial"][row], cell
+        if scenario.draws_cells or self.uses_chance:
+            begin_episodes(self.state, self.world, rows)
+        else:  # spares compiling the generators
+            self.state.cells["episode"][rows] += np.uint64(1)
+        self.open(rows, supplied, out)
         self.started = True
 
     def step(self, actions: np.ndarray) -> Outcome:
-        """Apply one action per row: int64, and known to lie in the action space."""
+        """Apply one action per row, as `checked` returned them."""
         self.check_started()
         out = self.outcome()
-        if self.thread_count == 1:
-            self._step_rows(actions, out, 0, self.copies)
-        else:
-            threads.split(self.copies, self.thread_count, self._step_rows, actions, out)
+        self.share_out(self.step_rows, actions, out)
         return out
+
+    def step_and_restart(self, actions: np.ndarray) -> tuple[Outcome, np.ndarray, "Ended | None"]:
+        """Step, and start a new episode wherever one ends. Also returns the step's own reports."""
+        out = self.step(actions)
+        reports = out.reports.copy()
+        return out, reports, self.restart(out, reports["terminated"] | reports["truncated"])
+
+    def restart(self, out: Outcome, over: np.ndarray) -> "Ended | None":
+        if not (rows := np.flatnonzero(over)).size:
+            return None
+        ended = self.ended(rows, out)
+        self.reset(rows, out)
+        return ended
+
+    def ended(self, rows: np.ndarray, out: Outcome) -> "Ended":
+        return rows, out.observations[rows], {k: v[rows] for k, v in self.infos(out).items()}
+
+    def share_out(self, work: Callable[..., None], *arguments: Any) -> None:
+        """Call `work(*arguments, start, stop)` on all rows, in as many threads as pay."""
+        if self.thread_count == 1:
+            work(*arguments, 0, self.copies)
+        else:
+            threads.split(self.copies, self.thread_count, work, *arguments)
 
     def look(self) -> Outcome:
         """Observe every row without stepping."""
         self.check_started()
         out = self.outcome()
-        self._observe(np.arange(self.copies), out)
+        self.observe(np.arange(self.copies), out)
         return out
+
+    def checked(self, actions: Any) -> np.ndarray:
+        array, last = np.asarray(actions), self.mask_length - 1
+        if array.shape != (self.copies,) or array.dtype.kind not in "iu":
+            raise InputError(f"actions must be {self.copies} whole numbers, got {actions!r:.80}")
+        whole = array.astype(np.int64)
+        if whole.view(np.uint64).max() > last:
+            raise self.action_error(int(array[(array < 0) | (array > last)][0]))
+        return whole
+
+    def action_error(self, action: object) -> InputError:
+        last = self.mask_length - 1
+        return InputError(
+            f"action {action!r} is outside the action space; allowed: whole numbers from 0 to "
+            f"{last}" + f" ({last} is stop)" * self.has_stop
+        )
+
+    @property
+    def has_stop(self) -> bool:
+        """Whether the last action ends the frame."""
+        return True
+
+    @property
+    def uses_chance(self) -> bool:
+        """Whether anything is drawn once the cell is known."""
+        return True
 
     def infos(self, out: Outcome) -> dict[str, np.ndarray]:
         """The info of every row, one new array per key."""
@@ -115,59 +287,41 @@ class Batch:
         infos["newly_satisfied"] = out.newly_satisfied
         return infos
 
-    def action_masks(self) -> np.ndarray:
-        self.check_started()
-        masks = np.ones((self.copies, self.slots + 1), np.bool_)
-        masks[:, :-1] = self.state.subscribers["legal"]
-        return masks
-
-    def cell(self, row: int) -> Cell:
-        """The cell, or the frame, that a row is scheduling."""
-        self.check_started()
-        serial, cell = self._given.get(row, (None, None))
-        if cell is not None and serial == self.state.cells["serial"][row]:
-            return cell
-        return cell_of(self.state, row, self.scenario.profile)
-
-    def covered_slots(self, row: int) -> np.ndarray:
-        """For each SS of `cell(row)`, the action that picks it."""
-        return covered_slots(self.state, row)
-
-    def values(self, row: int) -> np.ndarray:
-        return self.state.subscribers["value"][row, self.covered_slots(row)]
-
-    def allocation(self, row: int) -> Allocation:
-        cell = self.cell(row)
-        tables = self.state.tables[row, : len(cell.relay_cq) + 1]
-        return allocation_of(cell, tables, self.values(row))
+    def unpack(self, out: Outcome) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+        """The outcome of a batch of one, as a single environment's `step` returns it."""
+        reward, spent, reclaimed, remaining, illegal, terminated, truncated = out.reports.item()
+        info = {
+            "action_mask": out.masks[0],
+            "illegal_action": illegal,
+            "spent_khz": spent,
+            "reclaimed_khz": reclaimed,
+            "remaining_khz": remaining,
+            "newly_satisfied": out.newly_satisfied[0],
+        }
+        return out.observations[0], reward, terminated, truncated, info
 
     def check_started(self) -> None:
         if not self.started:
             raise ResetNeeded("the environment has no cell yet: call reset() before anything else")
 
-    def _open(self, rows: np.ndarray, supplied_rows: list[int], out: Outcome) -> None:
-        open_frames(self.state, rows)
-        self._observe(rows, out)
-
-    def _observe(self, rows: np.ndarray, out: Outcome) -> None:
-        observe_rows(self.state, rows, self.scales, out)
-
-    def _step_rows(self, actions: np.ndarray, out: Outcome, start: int, stop: int) -> None:
-        step_rows(self.state, actions, start, stop, self.scales, out)
-
-    def _own_cell(self, row: int, new_seed: int | None) -> Cell:
+    def _own_cell(self, row: int, new_seed: int | None) -> Any:
         header, scenario = self.state.cells[row], self.scenario
         seed, episode = (header["seed"], header["episode"]) if new_seed is None else (new_seed, 0)
-        key = episode_key(np.uint64(seed), np.uint64(episode), SPLITS.index(scenario.split))
-        rng = np.random.default_rng(key)
+        with np.errstate(over="ignore"):
+            key = episode_key(np.uint64(seed), np.uint64(episode), SPLITS.index(scenario.split))
+        rng = np.random.default_rng(int(key))
         if scenario.pool:
             return scenario.budgeted(scenario.pool[rng.integers(len(scenario.pool))], rng.random())
         assert callable(scenario.generator)
-        return scenario.admit(scenario.generator(rng))
+        return scenario.generator(rng)
 
-    def _own_values(self, row: int) -> tuple[np.ndarray, np.ndarray]:
-        cell = cell_of(self.state, row, self.scenario.profile)
-        return self.covered_slots(row), subscriber_values(cell, self.scenario.objective)
+
+# The rows whose episodes ended, and for just those the last observations and infos.
+Ended = tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]
+
+
+def clear_reports(out: Outcome, rows: np.ndarray) -> None:
+    out.reports[rows], out.newly_satisfied[rows] = 0, False
 
 
 def read_options(options: dict[str, Any] | None, *allowed: str) -> dict[str, Any]:
@@ -182,27 +336,3 @@ def _seed_bits(seed: int) -> int:
     if seed < 2**64:
         return seed
     return int.from_bytes(hashlib.blake2b(hex(seed).encode(), digest_size=8).digest())
-
-
-def _world(scenario: Scenario, copies: int) -> World:
-    radio = scenario.profile
-    generator = GENERATORS.index(str(scenario.generator)) if scenario.draws_cells else OWN
-    recipe = np.zeros(1, RECIPE)
-    recipe["generator"], recipe["split"] = generator, SPLITS.index(scenario.split)
-    recipe["min_subscribers"], recipe["max_subscribers"] = scenario.subscriber_range
-    recipe["min_relays"], recipe["max_relays"] = scenario.relay_range
-    recipe["min_bandwidth_khz"], recipe["max_bandwidth_khz"] = scenario.bandwidth_range
-    # Relays are well sited: in the paper's profile this leaves them CQ 2, 4 and 6.
-    recipe["min_relay_quality"] = np.searchsorted(radio.efficiencies, radio.efficiencies[-1] / 3)
-    recipe["value_per_user" if scenario.objective == "users" else "value_per_mbps"] = 1
-    for name, value in asdict(scenario.channel).items():
-        recipe[name] = value
-    stations = scenario.relay_range[1] + 1
-    return World(
-        recipe,
-        np.array(radio.rates_kbps),
-        np.array(radio.snr_thresholds_db),
-        np.zeros((copies, stations), PLACE),
-        np.zeros((copies, scenario.slots), PLACE),
-        np.zeros((copies, scenario.slots, stations if generator == PATH_LOSS else 0)),
-    )

@@ -1,99 +1,186 @@
-"""The parts of the flat observation: a header, then one block of features per SS slot.
+"""The parts of a flat observation, by name: a header, any tables, then features for each slot.
 
 A quantity x is stored as `x / (|x| + scale)`, which lies in [-1, 1] for any cell and means the
 same under any size and radio. Flags are stored as 0 or 1. An empty slot is all zeros.
+
+A layout is known by its tag: a negative first entry, which is also the lower bound of that entry
+in the observation space. The two oldest layouts start with the budget and have no tag; such an
+observation belongs to the one whose header and slots add up to its length.
 """
 
-from dataclasses import dataclass
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium.spaces import Box
 
-from wimax_env.checks import InputError
+from wimax_env.checks import InputError, check_choice
+from wimax_env.core.jit import helper, positions
 
 FLAG = 1e-30  # so small a scale that 1 maps to 1
-_KHZ, _KBPS, _CQ = 1024.0, 512.0, 4.0
+SHARE = 0.0  # in place of a scale: stored as it is
+KHZ, KBPS, CQ = 1024.0, 512.0, 4.0
+TAG_SCALE = 64.0
+
+LAYOUTS: list["Layout"] = []
 
 
-@dataclass(frozen=True)
-class Layout:
-    """Names and scales of the header's entries and of each SS's features, in stored order."""
+class Count(float):
+    """The scale of a whole number, which is decoded as one."""
 
-    header: dict[str, float]
+
+class Table(NamedTuple):
+    """Features for each point of a grid, whose sizes are entries of the header."""
+
+    axes: tuple[str, ...]
     features: dict[str, float]
 
-    def scales(self, slots: int) -> np.ndarray:
-        return np.array([*self.header.values(), *[*self.features.values()] * slots], np.float32)
 
-    def space(self, slots: int) -> Box:
-        return Box(-1.0, 1.0, (len(self.header) + slots * len(self.features),), np.float32)
+class Layout:
+    """`header` and `features` map names to scales, in stored order.
 
-    def slots(self, length: int) -> int:
-        return (length - len(self.header)) // len(self.features)
+    `entry.NAME` and `column.NAME` are their indices, which compiled code takes as constants.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        header: dict[str, float],
+        features: dict[str, float],
+        *,
+        tables: tuple[Table, ...] = (),
+        tag: int | None = None,
+    ) -> None:
+        if tag is not None and any(other.tag == tag and other.name != name for other in LAYOUTS):
+            raise InputError(f"the layout tag {tag} is taken; choose another for {name!r}")
+        self.name, self.tag, self.tables, self.features = name, tag, tables, features
+        self.header = header if tag is None else {"tag": Count(TAG_SCALE), **header}
+        self.entry, self.column = positions(self.header), positions(features)
+        LAYOUTS.append(self)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return named_layout, (self.name,)
+
+    def scales(self, slots: int, **sizes: int) -> np.ndarray:
+        blocks = [np.array([*self.header.values()], np.float32)]
+        for shape, features in self._blocks(slots, sizes):
+            blocks.append(np.tile(np.array([*features.values()], np.float32), math.prod(shape)))
+        return np.concatenate(blocks)
+
+    def length(self, slots: int, **sizes: int) -> int:
+        blocks = self._blocks(slots, sizes)
+        return len(self.header) + sum(math.prod(shape) * len(each) for shape, each in blocks)
+
+    def space(self, slots: int, **sizes: int) -> Box:
+        low = np.full(self.length(slots, **sizes), -1, np.float32)
+        if self.tag is not None:
+            low[0] = np.nextafter(np.float32(-self.tag / (self.tag + TAG_SCALE)), np.float32(-1))
+        return Box(low, np.ones_like(low), dtype=np.float32)
+
+    def slots(self, length: int, **sizes: int) -> int:
+        return (length - self.length(0, **sizes)) // len(self.features)
+
+    def fits(self, length: int, **sizes: int) -> bool:
+        slots = self.slots(length, **sizes)
+        return slots >= 0 and self.length(slots, **sizes) == length
+
+    def sizes(self, observation: np.ndarray) -> dict[str, int]:
+        """The axes of the tables, from the header of one observation."""
+        axes = {axis for table in self.tables for axis in table.axes}
+        return {a: int(_decoded(observation[getattr(self.entry, a)], self.header[a])) for a in axes}
+
+    def views(self, observations: np.ndarray) -> dict[str, tuple[np.ndarray, float]]:
+        """Each part as it is stored, with its scale."""
+        batch, length = observations.shape[:-1], observations.shape[-1]
+        sizes = self.sizes(observations.reshape(-1, length)[0]) if self.tables else {}
+        parts = {
+            name: (observations[..., index], scale)
+            for index, (name, scale) in enumerate(self.header.items())
+        }
+        start = len(self.header)
+        for shape, features in self._blocks(self.slots(length, **sizes), sizes):
+            stop = start + math.prod(shape) * len(features)
+            block = observations[..., start:stop].reshape(*batch, *shape, len(features))
+            parts |= {name: (block[..., at], features[name]) for at, name in enumerate(features)}
+            start = stop
+        return parts
+
+    def decode(self, observations: np.ndarray, *names: str) -> dict[str, np.ndarray]:
+        """The named parts, or all of them, in their own units."""
+        views = self.views(observations)
+        return {name: _decoded(*views[name]) for name in names or views if name != "tag"}
+
+    def _blocks(self, slots: int, sizes: Mapping[str, int]) -> Iterator[tuple[Any, Any]]:
+        for table in self.tables:
+            yield tuple(sizes[axis] for axis in table.axes), table.features
+        yield (slots,), self.features
 
 
-MULTICAST = Layout(
-    header={"bandwidth_khz": 4 * _KHZ, "remaining_khz": 4 * _KHZ, "steps": 32.0},
-    features={
-        "present": FLAG,
-        "satisfied": FLAG,
-        "legal": FLAG,
-        "station": 8.0,
-        "cq": _CQ,
-        "bs_cq": _CQ,
-        "rate_kbps": _KBPS,
-        "value": 1.0,
-        "gain": 4.0,
-        "station_demand": 16.0,
-        "bs_cost_khz": _KHZ / 4,
-        "relay_cost_khz": _KHZ / 4,
-        "received_kbps": _KBPS,
-        "bs_received_kbps": _KBPS,
-    },
-)
-STREAM = Layout(
-    header={**MULTICAST.header, "interruption_penalty": 4.0, "fairness": FLAG, "frame": 64.0},
-    features={
-        **MULTICAST.features,
-        "was_satisfied": FLAG,
-        "unserved_frames": 8.0,
-        "served_share": 1.0,
-        "previous_cq": _CQ,
-        "mean_cq": _CQ,
-        "snr_margin_db": 8.0,
-    },
-)
+def named_layout(name: str) -> Layout:
+    known = {layout.name: layout for layout in LAYOUTS}
+    return known[check_choice("layout", name, known)]
 
 
-def layout_of(length: int) -> Layout:
-    """The layout of observations of this length: multicast lengths are odd, stream ones even."""
-    layout = MULTICAST if length % 2 else STREAM
-    if length < len(layout.header) or (length - len(layout.header)) % len(layout.features):
+def find_layout(observation: np.ndarray) -> Layout | None:
+    """The layout of an observation, of a batch of them, or of a space's lower bounds."""
+    if not observation.size or not observation.ndim:
+        return None
+    first = observation[(0,) * (observation.ndim - 1)]
+    tag = -int(_decoded(first[0], Count(TAG_SCALE))) if -1 < first[0] < 0 else None
+    for layout in LAYOUTS:
+        fits_header = layout.tag == tag and len(first) >= len(layout.header)
+        if fits_header and layout.fits(len(first), **layout.sizes(first)):
+            return layout
+    return None
+
+
+def layout_of(observation: np.ndarray | int) -> Layout:
+    """Like `find_layout`, with an error for what is none of ours. A length names no tag."""
+    array = np.zeros(observation) if isinstance(observation, int) else observation
+    if (layout := find_layout(array)) is None:
         raise InputError(
-            f"{length} numbers are no wimax_env observation; allowed: "
-            + " or ".join(
-                f"{len(k.header)} + {len(k.features)} per SS" for k in (MULTICAST, STREAM)
-            )
+            f"an array of shape {array.shape} is no wimax_env observation; was it stacked, "
+            "normalised or cut by a wrapper?"
         )
     return layout
 
 
 def decode_observation(observation: np.ndarray) -> dict[str, np.ndarray]:
-    """Name the parts of an observation, or of a batch of them, in their own units.
+    """Name the parts of an observation, in their own units.
 
-    Header entries have the shape of the batch, and per-SS features one more axis, of slots.
+    Args:
+        observation: one observation of any of the environments, or a batch of them.
+
+    Returns:
+        An array for each part. Header entries have the shape of the batch, and the features of
+        SSs, or of the entries of a shortlist, one more axis.
     """
     stored = np.asarray(observation, dtype=np.float64)
-    layout = layout_of(stored.shape[-1])
-    slots, start = layout.slots(stored.shape[-1]), len(layout.header)
-    plain = stored * layout.scales(slots) / np.maximum(1 - np.abs(stored), 2.0**-25)
-    parts = {}
-    for index, (name, scale) in enumerate(layout.header.items()):
-        parts[name] = (plain if scale != FLAG else stored > 0)[..., index]
-    for index, (name, scale) in enumerate(layout.features.items(), start):
-        column = (..., slice(index, None, len(layout.features)))
-        parts[name] = plain[column] if scale != FLAG else stored[column] > 0
-    for name in ("station", "steps", "frame", "unserved_frames"):
-        if name in parts:
-            parts[name] = np.rint(parts[name]).astype(np.int64)
-    return parts
+    return layout_of(stored).decode(stored)
+
+
+def _decoded(stored: Any, scale: float) -> np.ndarray:
+    stored = np.asarray(stored, np.float64)
+    if scale == FLAG:
+        return stored > 0
+    if scale == SHARE:
+        return stored
+    plain = stored * scale / np.maximum(1 - np.abs(stored), 2.0**-25)
+    return np.rint(plain).astype(np.int64) if isinstance(scale, Count) else plain
+
+
+@helper
+def squashed(quantity: float, scale: float) -> float:
+    return quantity / (abs(quantity) + scale)
+
+
+@helper
+def unsquashed(stored: float, scale: float) -> float:
+    return float(stored) * scale / max(1.0 - abs(float(stored)), 2.0**-25)
+
+
+@helper
+def squash(observation: np.ndarray, scales: np.ndarray) -> None:
+    for index in range(len(observation)):
+        observation[index] /= abs(observation[index]) + scales[index]

@@ -1,23 +1,43 @@
 """Cells from the generators, without an environment around them."""
 
-from typing import Any
+from collections.abc import Iterator
+from itertools import count as forever
+from itertools import islice
+from typing import Any, Unpack
 
 import numpy as np
 
 from wimax_env.checks import check_count
+from wimax_env.envs.arguments import takes
 from wimax_env.envs.batch import Batch
+from wimax_env.envs.multicast.batch import MulticastBatch
+from wimax_env.envs.multicast.scenario import CellArguments, MulticastScenario
+from wimax_env.limits import MAX_CASES, check_memory
 from wimax_env.model.cell import Cell
 
+_BYTES_PER_SS, _BYTES_PER_CELL = 40, 2000
 
-def draw_cells(count: int, seed: int = 0, *, split: str = "test", **arguments: Any) -> list[Cell]:
+
+@takes(MulticastScenario)
+def draw_cells(
+    count: int, seed: int = 0, *, split: str = "test", **arguments: Unpack[CellArguments]
+) -> list[Cell]:
     """The first cells of `WimaxMulticast-v0` under this seed and these environment arguments.
 
-    They come from the test split unless told otherwise, which environments by default never draw.
+    Args:
+        count: how many.
+        seed: decides them, on every machine.
+        split: "test", which environments by default never draw, "validation" or "train".
     """
-    batch = Batch(1, split=split, **arguments)
+    batch = MulticastBatch(1, split=split, **arguments)
+    size = _BYTES_PER_CELL + _BYTES_PER_SS * batch.slots
+    check_memory(f"{count} cells", check_count("count", count, 0, 10 * MAX_CASES) * size)
+    return list(islice(first_cells(batch, seed), count))
+
+
+def first_cells(batch: Batch, seed: int) -> Iterator[Any]:
+    """The cell that opens each episode of a batch of one."""
     rows, out = np.zeros(1, np.int64), batch.outcome()
-    cells = []
-    for index in range(check_count("count", count)):
+    for index in forever():
         batch.reset(rows, out, None if index else [seed])
-        cells.append(batch.cell(0))
-    return cells
+        yield batch.cell(0)

@@ -1,58 +1,66 @@
-"""The native vector environments, which step all their copies in one compiled call."""
+"""The native vector environment of any kind, which steps all its copies in one compiled call."""
 
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 
 from wimax_env.checks import InputError, check_choice, check_count
 from wimax_env.core.state import Outcome
-from wimax_env.envs.batch import Batch, read_options
-from wimax_env.envs.single import action_error
-from wimax_env.envs.stream.batch import StreamBatch
-from wimax_env.model.allocation import Allocation
-from wimax_env.model.cell import Cell
-from wimax_env.pictures.renderer import RENDER_FPS, RENDER_MODES, Renderer
-from wimax_env.pictures.scene import Scene
+from wimax_env.envs.batch import Ended, read_options
+from wimax_env.envs.rendering import RENDER_FPS, RENDER_MODES
+from wimax_env.envs.view import BatchView
+
+VECTOR_ARGUMENTS = """Copy i plays as a single environment seeded `seed + i`.
+
+Args:
+    num_envs: the number of copies.
+    autoreset_mode: "NextStep", "SameStep" or "Disabled".
+    render_mode: None, "ansi", "rgb_array" or "human".
+    threads: how many share a step. None: as many as the size of the batch pays for.
+    max_episode_steps: truncate an episode after this many steps.
+"""
 
 
-class MulticastVectorEnv(VectorEnv):
-    """`num_envs` copies of `WimaxMulticast-v0`. Copy i plays as a single one seeded `seed + i`."""
+class VectorEnv(BatchView, gym.vector.VectorEnv):  # type: ignore[misc]
+    """`num_envs` copies of a registered kind of environment."""
 
     metadata = {  # noqa: RUF012
         "render_modes": list(RENDER_MODES),
         "render_fps": RENDER_FPS,
         "autoreset_mode": AutoresetMode.NEXT_STEP,
     }
-    batch_class: ClassVar[type[Batch]] = Batch
+    # Older Gymnasium closes on deletion, also an environment whose arguments were refused.
+    closed = True
 
     def __init__(
         self,
+        kind: str,
         num_envs: int = 1,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: str | None = None,
         threads: int | None = None,
+        max_episode_steps: int | None = None,
         **arguments: Any,
     ) -> None:
-        # Older Gymnasium closes on deletion, also an environment whose arguments were refused.
-        self.closed = True
         if not isinstance(autoreset_mode, AutoresetMode):
             check_choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {**self.metadata, "autoreset_mode": self.autoreset_mode}
         self.num_envs = check_count("num_envs", num_envs, 1)
-        self.batch = self.batch_class(self.num_envs, threads, **arguments)
-        self.max_subscribers = self.batch.slots
-        self.single_observation_space = self.batch.layout.space(self.max_subscribers)
-        self.single_action_space = gym.spaces.Discrete(self.max_subscribers + 1)
+        if max_episode_steps not in (None, -1):  # -1 is Gymnasium's word for no limit
+            check_count("max_episode_steps", max_episode_steps, 1)
+        self.max_episode_steps = None if max_episode_steps == -1 else max_episode_steps
+        self._build(kind, self.num_envs, threads, render_mode, arguments)
+        self.single_observation_space = self.batch.observation_space
+        self.single_action_space = self.batch.action_space
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self.render_mode = render_mode
-        self._renderer = Renderer(render_mode, self.batch)
         self._finished = np.zeros(self.num_envs, np.bool_)
+        self._steps = np.zeros(self.num_envs, np.int64)
         self.closed = False
 
     def reset(
@@ -61,7 +69,12 @@ class MulticastVectorEnv(VectorEnv):
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[np.ndarray, dict[str, Any]]:
-        """Start episodes. `options` may hold "cell" (one, or one per copy) and "reset_mask"."""
+        """Start episodes.
+
+        Args:
+            seed: that of the first copy, or one for each.
+            options: may hold "cell" (one, or one per copy) and "reset_mask" (a bool per copy).
+        """
         options = read_options(options, "cell", "reset_mask")
         chosen = np.array(options.get("reset_mask", np.ones(self.num_envs, np.bool_)))
         if chosen.shape != (self.num_envs,) or chosen.dtype != np.bool_:
@@ -72,73 +85,111 @@ class MulticastVectorEnv(VectorEnv):
             first_seed = check_count("seed", seed)
             seed = range(first_seed, first_seed + self.num_envs)
         cells = options.get("cell")
-        if isinstance(cells, Cell):
+        if isinstance(cells, self.batch.scenario.cell_class):
             cells = [cells] * self.num_envs
         out = self.batch.outcome() if chosen.all() else self.batch.look()
         self.batch.reset(rows, out, self._pick("seed", seed, rows), self._pick("cell", cells, rows))
         super().reset(seed=first_seed)
-        self._finished[rows] = False
+        self._finished[rows], self._steps[rows] = False, 0
         self.show(out)
-        return out.observations, _masked(self.batch.infos(out), chosen)
+        infos = self.batch.infos(out)
+        for array in infos.values():
+            array[~chosen] = 0
+        return out.observations, _with_masks(infos, chosen)
 
     def step(
         self, actions: Any
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         actions = self.checked_actions(actions)
-        out = self.batch.step(actions)
-        if self.autoreset_mode == AutoresetMode.NEXT_STEP and self._finished.any():
-            self.batch.reset(np.flatnonzero(self._finished), out)
+        out, reports, ended = self.advance(actions, self.autoreset_mode)
         rewards, terminated, truncated = (
-            out.reports[name].copy() for name in ("reward", "terminated", "truncated")
+            reports[name].copy() for name in ("reward", "terminated", "truncated")
         )
-        self._finished = terminated | truncated
-        final = {}
-        if self.autoreset_mode == AutoresetMode.SAME_STEP and self._finished.any():
-            final = self._final_info(out)
-            self.batch.reset(np.flatnonzero(self._finished), out)
-        self.show(out, actions)
-        infos = _masked(self.batch.infos(out), np.ones(self.num_envs, np.bool_)) | final
+        np.logical_or(terminated, truncated, out=self._finished)
+        infos = _with_masks(self.batch.infos(out), np.ones(self.num_envs, np.bool_))
+        if ended is not None:
+            infos |= self._final_info(*ended)
         return out.observations, rewards, terminated, truncated, infos
 
+    def advance(
+        self, actions: np.ndarray, mode: AutoresetMode
+    ) -> tuple[Outcome, np.ndarray, Ended | None]:
+        """A step under an autoreset mode: the outcome, the step's own reports, and what ended."""
+        batch, ended, limit = self.batch, None, self.max_episode_steps
+        if mode == AutoresetMode.SAME_STEP and limit is None:
+            out, reports, ended = batch.step_and_restart(actions)
+        else:
+            out = batch.step(actions)
+            reports = out.reports
+            if limit is not None:
+                self._steps += 1
+                reports["truncated"] |= self._steps >= limit
+            if mode == AutoresetMode.NEXT_STEP and self._finished.any():
+                batch.reset(np.flatnonzero(self._finished), out)
+                self._steps[self._finished] = 0
+            elif mode == AutoresetMode.SAME_STEP:
+                reports = reports.copy()
+                over = reports["terminated"] | reports["truncated"]
+                ended, self._steps[over] = batch.restart(out, over), 0
+        self.show(out, actions)
+        return out, reports, ended
+
     def action_masks(self) -> np.ndarray:
-        """Which actions are legal now: bools shaped (num_envs, max_subscribers + 1)."""
+        """Which actions are legal now: bools shaped (num_envs, actions)."""
         return self.batch.action_masks()
 
     @property
-    def cells(self) -> list[Cell]:
+    def cells(self) -> list[Any]:
         """The cell that each copy is scheduling."""
         return [self.batch.cell(row) for row in range(self.num_envs)]
 
     @property
-    def allocations(self) -> list[Allocation]:
+    def allocations(self) -> list[Any]:
         """What each copy has allocated so far."""
         return [self.batch.allocation(row) for row in range(self.num_envs)]
 
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        """An attribute as each copy, made alone, would have it."""
+        return self.call(name)
+
+    def set_attr(self, name: str, values: Any) -> None:
+        """Set an attribute for all copies. A list or tuple of `num_envs` gives one value each."""
+        if isinstance(values, list | tuple) and len(values) == self.num_envs:
+            if any(value is not values[0] and value != values[0] for value in values):
+                raise InputError(
+                    f"the copies share {name!r}, so they cannot take {values!r:.80}; "
+                    f"for a range, use configure({name}=...)"
+                )
+            values = values[0]
+        setattr(self, name, values)
+
+    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        """Call a method of each copy, or read an attribute."""
+        if name in ("reset", "step", "close"):
+            raise InputError(f"call {name}() on the vector environment itself")
+        if name in ("cell", "allocation"):
+            return tuple(getattr(self, f"{name}s"))
+        found = getattr(self, f"single_{name}" if name.endswith("_space") else name)
+        is_method = callable(found) and name not in self._argument_names
+        result = found(*args, **kwargs) if is_method else found
+        by_copy = name in ("action_masks", "render") and result is not None
+        return tuple(result) if by_copy else (result,) * self.num_envs
+
     def render(self) -> Any:
-        if self.render_mode in (None, "human"):
-            return self._renderer.render(0)
+        if self._renderer is None or self.render_mode == "human":
+            return self._renderer and self._renderer.render(0)
         return tuple(self._renderer.render(row) for row in range(self.num_envs))
 
-    def scene(self, row: int) -> Scene:
+    def scene(self, row: int) -> Any:
         """What `render` would draw of one copy."""
-        return self._renderer.scene(row)
-
-    def show(self, out: Outcome, actions: np.ndarray | None = None) -> None:
-        """Tell the renderer, if there is one, about a step or a reset."""
-        if self.render_mode is not None:
-            self._renderer.note(out, actions)
+        return self.film.scene(row)
 
     def close_extras(self, **kwargs: Any) -> None:
-        self._renderer.close()
+        if self._renderer is not None:
+            self._renderer.close()
 
     def checked_actions(self, actions: Any) -> np.ndarray:
-        array = np.asarray(actions)
-        if array.shape != (self.num_envs,) or array.dtype.kind not in "iu":
-            raise InputError(f"actions must be {self.num_envs} whole numbers, got {actions!r:.80}")
-        outside = (array < 0) | (array > self.max_subscribers)
-        if outside.any():
-            raise action_error(int(array[outside][0]), self.max_subscribers)
-        return array.astype(np.int64)
+        return self.batch.checked(actions)
 
     def _pick(self, what: str, per_copy: Any, rows: np.ndarray) -> list[Any] | None:
         if per_copy is None:
@@ -147,24 +198,19 @@ class MulticastVectorEnv(VectorEnv):
             raise InputError(f"give one {what}, or a list of {self.num_envs}; got {per_copy!r:.80}")
         return [per_copy[row] for row in rows]
 
-    def _final_info(self, out: Outcome) -> dict[str, Any]:
-        observations = np.full(self.num_envs, None, dtype=object)
-        observations[self._finished] = np.fromiter(out.observations[self._finished], object)
-        infos = {key: array.copy() for key, array in self.batch.infos(out).items()}
-        final = {"final_obs": observations, "final_info": _masked(infos, self._finished)}
-        return final | {f"_{key}": self._finished.copy() for key in final}
+    def _final_info(
+        self, rows: np.ndarray, observations: np.ndarray, infos: dict[str, np.ndarray]
+    ) -> dict[str, Any]:
+        final_obs = np.empty(self.num_envs, object)
+        final_obs[rows] = np.fromiter(observations, object, len(rows))
+        spread = {}
+        for key, array in infos.items():
+            spread[key] = np.zeros((self.num_envs, *array.shape[1:]), array.dtype)
+            spread[key][rows] = array
+        final = {"final_obs": final_obs, "final_info": _with_masks(spread, self._finished)}
+        return _with_masks(final, self._finished)
 
 
-class StreamVectorEnv(MulticastVectorEnv):
-    """`num_envs` copies of `WimaxStream-v0`."""
-
-    batch_class: ClassVar[type[Batch]] = StreamBatch
-
-
-def _masked(infos: dict[str, np.ndarray], valid: np.ndarray) -> dict[str, Any]:
+def _with_masks(infos: dict[str, Any], valid: np.ndarray) -> dict[str, Any]:
     """Gymnasium's form of a vector info: `_key` says which rows of `key` hold a value."""
-    if not valid.all():
-        invalid = np.flatnonzero(~valid)
-        for array in infos.values():
-            array[invalid] = 0
     return infos | {f"_{key}": valid.copy() for key in infos}

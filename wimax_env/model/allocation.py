@@ -28,8 +28,8 @@ def allocation_of(cell: Cell, cumulative: np.ndarray, values: np.ndarray) -> All
     radio = cell.radio
     rows = np.diff(cumulative, axis=1, prepend=0.0)
     satisfied = np.flatnonzero(
-        (cumulative[cell.stations, cell._qualities] >= cell.rates_kbps)
-        & (cumulative[0, cell._feed_qualities] >= cell.rates_kbps)
+        (cumulative[cell.stations, cell.qualities] >= cell.rates_kbps)
+        & (cumulative[0, cell.feed_qualities] >= cell.rates_kbps)
     )
     return Allocation(
         satisfied=satisfied.tolist(),
@@ -38,3 +38,11 @@ def allocation_of(cell: Cell, cumulative: np.ndarray, values: np.ndarray) -> All
         tables=[dict(zip(radio.efficiencies, row, strict=True)) for row in rows.tolist()],
         value=math.fsum(values[satisfied].tolist()),
     )
+
+
+def tables_serving(cell: Cell, picks: np.ndarray) -> np.ndarray:
+    """The cumulative tables that serve these SSs, whatever they cost."""
+    tables = np.zeros((len(cell.relay_cq) + 1, len(cell.radio.efficiencies)))
+    np.maximum.at(tables, (cell.stations[picks], cell.qualities[picks]), cell.rates_kbps[picks])
+    np.maximum.at(tables, (0, cell.feed_qualities[picks]), cell.rates_kbps[picks])
+    return np.maximum.accumulate(tables, axis=1)

@@ -1,5 +1,6 @@
 """One problem instance: a base station, its relays, their subscribers and a budget."""
 
+import hashlib
 from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property
@@ -7,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wimax_env.checks import MAX_AMOUNT, InputError, check_amount, check_choice, check_count
-from wimax_env.model.radio import MIN_RATE_KBPS, PAPER, RADIOS, RadioProfile
+from wimax_env.checks import MAX_AMOUNT, InputError, check_amount, check_count
+from wimax_env.model.radio import MIN_RATE_KBPS, PAPER, RadioProfile, radio_from_json, radio_to_json
 
 MAX_RELAYS = 1000
 
@@ -20,10 +21,22 @@ class Subscriber(NamedTuple):
 
 
 class Cell:
-    """An immutable cell. Station 0 is the BS; relay `m` is station `m`, at `relay_cq[m - 1]`.
+    """An immutable cell: a base station (BS), its relays, their subscribers (SSs) and a budget.
 
-    `subscribers` holds one (station, CQ, kbit/s) triple per SS. The same data is kept in the
-    read-only columns `stations`, `cqs` and `rates_kbps`. `name` labels the cell in reports.
+    Args:
+        relay_cq: the channel quality (CQ) of each relay's link from the BS, in bits per symbol.
+            Station 0 is the BS, and relay `m` is station `m`, at `relay_cq[m - 1]`.
+        bandwidth_khz: the budget that all stations share, in kHz.
+        subscribers: one (station, CQ, rate in kbit/s) triple per SS.
+        radio: the modulations that exist: a `RadioProfile`, or a built-in one's name.
+        ids: a label for each SS.
+        relay_ids: a label for each relay.
+        name: labels the cell in reports.
+        out_of_coverage: the labels of SSs that hear no station, and so are not in `subscribers`.
+
+    The SSs are also kept in the read-only columns `stations`, `cqs` and `rates_kbps`. `qualities`
+    gives the place of each one's CQ among the modulations, and `feed_qualities` that of its link
+    from the BS: its relay's, or its own.
     """
 
     relay_cq: tuple[float, ...]
@@ -34,9 +47,10 @@ class Cell:
     stations: np.ndarray
     cqs: np.ndarray
     rates_kbps: np.ndarray
+    out_of_coverage: tuple[str, ...] = ()
     _ids: tuple[str, ...] | None
-    _qualities: np.ndarray
-    _feed_qualities: np.ndarray
+    qualities: np.ndarray
+    feed_qualities: np.ndarray
 
     def __init__(
         self,
@@ -48,9 +62,9 @@ class Cell:
         ids: Sequence[str] | None = None,
         relay_ids: Sequence[str] | None = None,
         name: str = "",
+        out_of_coverage: Sequence[str] = (),
     ) -> None:
-        if not isinstance(radio, RadioProfile):
-            radio = RADIOS[check_choice("radio", radio, RADIOS)]
+        radio = radio_from_json(radio)
         relays = _numbers("relay_cq", relay_cq, (), "a list of CQs")
         check_count("the number of relays", len(relays), 0, MAX_RELAYS)
         table = _numbers("subscribers", subscribers, (3,), "(station, cq, rate_kbps) triples")
@@ -74,13 +88,14 @@ class Cell:
                 "bandwidth_khz": check_amount("bandwidth_khz", bandwidth_khz),
                 "radio": radio,
                 "name": name,
+                "out_of_coverage": tuple(out_of_coverage),
                 "relay_ids": _labels("relay_ids", relay_ids, len(relays), taken=("BS",)),
                 "stations": stations,
                 "cqs": cqs,
                 "rates_kbps": rates,
                 "_ids": None if ids is None else _labels("ids", ids, len(rates)),
-                "_qualities": qualities,
-                "_feed_qualities": np.where(stations > 0, relay_qualities[stations], qualities),
+                "qualities": qualities,
+                "feed_qualities": np.where(stations > 0, relay_qualities[stations], qualities),
             }
         )
 
@@ -109,11 +124,29 @@ class Cell:
         other.__setstate__({**vars(self), "bandwidth_khz": budget})
         return other
 
+    def to_dict(self) -> dict[str, Any]:
+        """The arguments that build this cell, as JSON can hold them."""
+        return {
+            "relay_cq": list(self.relay_cq),
+            "bandwidth_khz": self.bandwidth_khz,
+            "subscribers": [list(ss) for ss in self.subscribers],
+            "radio": radio_to_json(self.radio),
+            "ids": self._ids and list(self._ids),
+            "relay_ids": list(self.relay_ids),
+            "name": self.name,
+        }
+
+    def checksum(self) -> str:
+        """The same for cells that differ only in their labels, budget or order of SSs."""
+        problem = self.relay_cq, self.radio.efficiencies, sorted(map(tuple, self.subscribers))
+        return hashlib.sha256(repr(problem).encode()).hexdigest()
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         for value in state.values():
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
-        vars(self).update(state)
+        renamed = {"_qualities": "qualities", "_feed_qualities": "feed_qualities"}  # in old pickles
+        vars(self).update({renamed.get(name, name): value for name, value in state.items()})
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"a Cell is immutable: build a new one to change {name}")

@@ -23,9 +23,18 @@ _LIMITS = {
 class Channel:
     """SNR(d) = snr_db - 10 attenuation log10(d / radius_m) + shadowing, in dB.
 
-    `bs_snr_db` and `relay_snr_db` are the mean SNRs one radius from the transmitter, and a relay's
-    antenna adds `relay_gain_db` to its link from the BS. The fields from `correlation` on say what
-    happens between two frames of a stream.
+    Args:
+        radius_m: of the cell, in metres.
+        attenuation: the exponent of path loss.
+        bs_snr_db: the mean SNR one radius from the BS, in dB.
+        relay_snr_db: the same for a relay.
+        relay_gain_db: what a relay's antenna adds to its link from the BS, in dB.
+        shadowing_db: the standard deviation of shadowing, in dB.
+        correlation: of shadowing, from one frame to the next.
+        speed_m_per_frame: how far a viewer moves, in metres a frame.
+        handover_margin_db: how much better another station must be, in dB.
+        leave_probability: that a viewer leaves, per frame.
+        join_probability: that an empty slot is taken, per frame.
     """
 
     radius_m: float = 1000.0

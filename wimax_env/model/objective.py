@@ -33,3 +33,14 @@ def subscriber_values(cell: Cell, objective: Objective) -> np.ndarray:
             f"allowed: {-MAX_AMOUNT:g} to {MAX_AMOUNT:g}"
         )
     return values
+
+
+def unit_of(objective: Objective) -> str:
+    if not isinstance(objective, str):
+        return "value"
+    return "users" if objective == "users" else "Mbit/s"
+
+
+def bgwa_for(objective: Objective) -> str:
+    """The name of the paper's algorithm that pursues this objective."""
+    return "bgwa_su" if isinstance(objective, str) and objective == "users" else "bgwa_nt"

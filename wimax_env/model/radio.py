@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, fields
 from fractions import Fraction
 from functools import cached_property
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
-from wimax_env.checks import InputError, check_amount, check_count
+from wimax_env.checks import InputError, check_amount, check_choice, check_count
 
 MAX_MODULATIONS = 64
 MIN_RATE_KBPS = 1e-3
@@ -24,7 +25,14 @@ class RadioProfile:
 
     A link's channel quality (CQ) is the efficiency, in bits per symbol, of the fastest modulation
     it decodes. Sending `rate` kbit/s at that efficiency takes `rate / efficiency` kHz.
-    Thresholds default to Shannon's bound plus a gap: `10 log10(2^efficiency - 1) + 3` dB.
+
+    Args:
+        name: labels the profile.
+        efficiencies: of each modulation, in bits per symbol, rising.
+        rates_kbps: the video rates that generators draw, in kbit/s, rising.
+        modulations: a name for each efficiency.
+        snr_thresholds_db: the least SNR for each, in dB. By default Shannon's bound plus a gap:
+            `10 log10(2^efficiency - 1) + 3`.
     """
 
     name: str
@@ -113,4 +121,34 @@ THREE_GPP = RadioProfile(
     ),
     modulations=tuple(f"CQI {index}" for index in range(1, 16)),
 )
-RADIOS = {radio.name: radio for radio in (PAPER, IEEE_802_16E, THREE_GPP)}
+# 3GPP TS 38.214, Table 5.2.2.1-3: NR's second table, with 256-QAM.
+NR = RadioProfile(
+    "nr",
+    (
+        *(0.1523, 0.3770, 0.8770, 1.4766, 1.9141, 2.4063, 2.7305, 3.3223),
+        *(3.9023, 4.5234, 5.1152, 5.5547, 6.2266, 6.9141, 7.4063),
+    ),
+    modulations=THREE_GPP.modulations,
+)
+RADIOS = {radio.name: radio for radio in (PAPER, IEEE_802_16E, THREE_GPP, NR)}
+CQI_TABLES = {1: THREE_GPP, 2: NR}
+
+
+def radio_from_json(stored: Any) -> RadioProfile:
+    if isinstance(stored, RadioProfile):
+        return stored
+    if not isinstance(stored, dict):
+        return RADIOS[check_choice("radio", str(stored).strip().lower(), RADIOS)]
+    if "efficiencies" not in stored:
+        raise InputError('a radio needs "efficiencies"')
+    known = [field.name for field in fields(RadioProfile)]
+    given = {key: value for key, value in stored.items() if key not in ("format", "version")}
+    for key in given:  # a misspelt field would otherwise fall back on its default, unseen
+        check_choice("radio field", key, known)
+    if not isinstance(given.get("modulations", []), list | tuple):
+        raise InputError(f"modulations must be a list of names, got {given['modulations']!r:.60}")
+    return RadioProfile(**{**given, "name": str(given.get("name", "own"))})
+
+
+def radio_to_json(radio: RadioProfile) -> str | dict[str, Any]:
+    return radio.name if RADIOS.get(radio.name) == radio else asdict(radio)

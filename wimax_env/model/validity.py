@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from wimax_env.model.allocation import Allocation
 from wimax_env.model.cell import Cell
 
@@ -15,7 +17,12 @@ class InvalidAllocationError(ValueError):
 
 
 def check_allocation(cell: Cell, allocation: Allocation) -> None:
-    """Raise `InvalidAllocationError` unless the tables fit and satisfy exactly those listed."""
+    """Raise `InvalidAllocationError` unless the tables fit and satisfy exactly those listed.
+
+    Args:
+        cell: the problem.
+        allocation: the answer to check.
+    """
     tables = allocation.tables
     if len(tables) != len(cell.relay_cq) + 1:
         raise InvalidAllocationError(f"{len(tables)} tables for {len(cell.relay_cq) + 1} stations")
@@ -54,3 +61,13 @@ def check_allocation(cell: Cell, allocation: Allocation) -> None:
         raise InvalidAllocationError(
             f"the throughput is {throughput} kbit/s, not {allocation.throughput_kbps}"
         )
+
+
+def tables_khz(tables: np.ndarray, efficiencies: np.ndarray, budgets_khz: np.ndarray) -> np.ndarray:
+    """What the cumulative tables of each of some frames cost. They must fit its budget."""
+    rows = np.diff(tables, axis=-1, prepend=0.0)
+    used_khz = (rows / efficiencies).reshape(len(tables), -1).sum(axis=1)
+    slack = 1 + _COST_TOLERANCE * max(1, efficiencies[-1] / 10)
+    if (rows < 0).any() or not (used_khz <= budgets_khz * slack).all():
+        raise InvalidAllocationError(f"tables of {used_khz} kHz under budgets of {budgets_khz}")
+    return used_khz

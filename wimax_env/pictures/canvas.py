@@ -20,6 +20,7 @@ from wimax_env.files.writing import write_atomically
 BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 SKY, PURPLE, GREY, BLACK = "#56B4E9", "#CC79A7", "#8A8A8A", "#000000"
 PALETTE = (BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, BLACK, GREY)
+WIDTH, HEIGHT = 8.0, 4.8  # of a scene, in inches of 100 pixels
 MARKERS = "osD^vPX*"
 _STYLE: Any = {
     "text.parse_math": False,

@@ -1,6 +1,7 @@
 """A scene as a picture: the cell, the multicast tables and the budget."""
 
 import math
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -10,10 +11,19 @@ from matplotlib.patches import Circle
 
 from wimax_env.files.writing import printable
 from wimax_env.model.cell import Cell
-from wimax_env.pictures.canvas import BLACK, BLUE, GREY, ORANGE, VERMILION, new_figure
+from wimax_env.pictures.canvas import (
+    BLACK,
+    BLUE,
+    GREEN,
+    GREY,
+    HEIGHT,
+    ORANGE,
+    VERMILION,
+    WIDTH,
+    new_figure,
+)
 from wimax_env.pictures.scene import Scene
 
-WIDTH, HEIGHT = 8.0, 4.8
 _MAX_NAMED_SUBSCRIBERS = 16
 _MAX_TABLE_ROWS = 24
 
@@ -30,7 +40,8 @@ def scene_figure(scene: Scene) -> Figure:
     figure.text(
         0.27,
         0.008,
-        "Larger: higher rate. Farther from its station: lower CQ.",
+        "Larger: higher rate. Farther from its station: lower CQ."
+        + " Numbers: actions." * bool(scene.offers),
         ha="center",
         size=8,
         color="0.3",
@@ -46,7 +57,7 @@ def _layout(cell: Cell) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     turns = np.arange(relays) / max(relays, 3)
     centres = np.append(0, 1j * np.exp(-2j * np.pi * turns))
     positions = np.zeros(cell.size, complex)
-    worst_first = 1 - cell._qualities / max(len(cell.radio.efficiencies) - 1, 1)
+    worst_first = 1 - cell.qualities / max(len(cell.radio.efficiencies) - 1, 1)
     for station in np.unique(cell.stations):
         members = np.flatnonzero(cell.stations == station)
         members = members[np.lexsort((cell.rates_kbps[members], cell.cqs[members]))]
@@ -107,6 +118,11 @@ def _draw_cell(axes: Axes, scene: Scene) -> None:
     if scene.last_pick is not None:
         spot = positions[scene.last_pick].real, positions[scene.last_pick].imag
         axes.plot(*spot, "o", markersize=16, fillstyle="none", color=BLACK, zorder=4)
+    badge = {"boxstyle": "circle,pad=0.12", "fc": GREEN, "ec": "none"}
+    for action, position in enumerate(positions[list(scene.offers)]):
+        style: dict[str, Any] = {"size": 6.5, "color": "white", "weight": "bold", "bbox": badge}
+        spot = position.real, position.imag
+        axes.annotate(str(action), spot, (4, 3), textcoords="offset points", zorder=6, **style)
     if cell.size <= _MAX_NAMED_SUBSCRIBERS:
         for name, position, home in zip(cell.ids, positions, centres[cell.stations], strict=True):
             axes.annotate(

@@ -17,6 +17,7 @@ class Scene:
     last_step: str = ""
     last_pick: int | None = None
     reclaimed_khz: float = 0.0
+    offers: tuple[int, ...] = ()  # on a shortlist: the SS that each action serves
 
     @property
     def totals(self) -> str:

@@ -1,34 +1,54 @@
 """A scene as plain text."""
 
 import textwrap
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from wimax_env.files.writing import printable
+from wimax_env.model.radio import RadioProfile
 from wimax_env.pictures.scene import Scene
 
 _WIDTH = 100
+_MAX_LISTED = 500
 
 
-def table_lines(scene: Scene) -> list[str]:
-    """The multicast tables, with every modulation of a short profile or the used ones of a long."""
-    cell, tables = scene.cell, scene.allocation.tables
-    columns = [
-        (cq, printable(name))
-        for cq, name in zip(cell.radio.efficiencies, cell.radio.modulations, strict=True)
-        if len(cell.radio.efficiencies) <= 6 or any(table[cq] for table in tables)
-    ]
-    rows = [["kbit/s", *(name for _, name in columns)]]
-    for station, table in zip(cell.station_ids, tables, strict=True):
-        rates = (f"{table[cq]:.10g}" if table[cq] else "-" for cq, _ in columns)
-        rows.append([printable(station, 30), *rates])
+def name_lines(title: str, names: Sequence[str]) -> list[str]:
+    listed = ", ".join(map(printable, names[:_MAX_LISTED])) or "nobody"
+    if len(names) > _MAX_LISTED:
+        listed += f" and {len(names) - _MAX_LISTED:,} more (see --json or --csv)"
+    options: dict[str, Any] = {"break_on_hyphens": False, "break_long_words": False}
+    return textwrap.wrap(f"{title}: {listed}", _WIDTH, subsequent_indent="  ", **options)
+
+
+def aligned(rows: list[list[str]]) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return [
         "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows
     ]
 
 
+def table_lines(
+    radio: RadioProfile, names: Sequence[str], tables: Sequence[Mapping[float, float]]
+) -> list[str]:
+    """Multicast tables, with every modulation of a short profile or the used ones of a long."""
+    columns = [
+        (cq, printable(name))
+        for cq, name in zip(radio.efficiencies, radio.modulations, strict=True)
+        if len(radio.efficiencies) <= 6 or any(table[cq] for table in tables)
+    ]
+    rows = [["kbit/s", *(name for _, name in columns)]]
+    for owner, table in zip(names, tables, strict=True):
+        rates = (f"{table[cq]:.10g}" if table[cq] else "-" for cq, _ in columns)
+        rows.append([printable(owner, 30), *rates])
+    return aligned(rows)
+
+
 def scene_text(scene: Scene) -> str:
     cell, satisfied = scene.cell, set(scene.allocation.satisfied)
-    lines = [scene.title, f"{scene.totals}; {scene.budget}", scene.last_step, *table_lines(scene)]
+    lines = [scene.title, f"{scene.totals}; {scene.budget}", scene.last_step]
+    lines += table_lines(cell.radio, cell.station_ids, scene.allocation.tables)
+    if scene.offers:
+        lines += name_lines("On offer", [f"{a}={cell.ids[i]}" for a, i in enumerate(scene.offers)])
     lines.append("SSs as id:CQ/kbit/s, * served, + rides free")
     members: list[list[str]] = [[] for _ in cell.station_ids]
     for index, (name, ss) in enumerate(zip(cell.ids, cell.subscribers, strict=True)):

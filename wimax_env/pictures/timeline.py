@@ -1,33 +1,45 @@
-"""Who is served over time."""
+"""What each viewer gets over time."""
 
 import os
+from collections.abc import Callable
 
 import numpy as np
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
 from wimax_env.files.writing import printable
-from wimax_env.pictures.canvas import BLACK, SKY, drawing, new_figure, save
-
-_STATES = {"nobody there": "white", "not served": "0.88", "served": SKY, "cut off": BLACK}
+from wimax_env.pictures.canvas import drawing, new_figure, save
 
 
-def plot_timelines(timelines: dict[str, np.ndarray], path: str | os.PathLike[str]) -> None:
+def plot_timelines(
+    timelines: dict[str, np.ndarray],
+    path: str | os.PathLike[str],
+    remark: Callable[[np.ndarray], str],
+    key: dict[str, str] | str,
+) -> None:
+    """A panel for each policy. `key` names and colours each code, or labels a scale to 100."""
     columns = 2 if len(timelines) == 4 else min(len(timelines), 3)
     rows = -(-len(timelines) // columns)
+    colours, top = ("viridis", 100) if isinstance(key, str) else (_listed(key), len(key) - 1)
     with drawing():
-        figure = new_figure(3.4 * columns, 0.4 + 2.6 * rows)
+        figure = new_figure(3.4 * columns + 0.7 * isinstance(key, str), 0.4 + 2.6 * rows)
         panels = figure.subplots(rows, columns, squeeze=False).ravel()
         for axes, (policy, codes) in zip(panels, timelines.items(), strict=False):
-            if codes.size:
-                colours = ListedColormap(list(_STATES.values()))
-                axes.imshow(
-                    codes.T, colours, vmin=0, vmax=3, aspect="auto", interpolation="nearest"
-                )
-            axes.set_title(f"{printable(policy, 24)}: {(codes == 3).sum()} interruptions", size=10)
-            axes.set(xlabel="frame", ylabel="SS slot")
+            shown = codes.T if codes.size else np.zeros((1, 1))
+            image = axes.imshow(
+                shown, colours, vmin=0, vmax=top, aspect="auto", interpolation="nearest"
+            )
+            axes.set_title(f"{printable(policy, 24)}: {remark(codes)}", size=10)
+            axes.set(xlabel="frame", ylabel="viewer's slot")
         for axes in panels[len(timelines) :]:
             axes.axis("off")
-        key = [Patch(fc=colour, ec="0.5", label=label) for label, colour in _STATES.items()]
-        figure.legend(handles=key, loc="outside lower center", ncols=4, frameon=False)
+        if isinstance(key, str):
+            figure.colorbar(image, ax=panels.tolist(), label=key, shrink=1 / rows**0.5)
+        else:
+            patches = [Patch(fc=colour, ec="0.5", label=label) for label, colour in key.items()]
+            figure.legend(handles=patches, loc="outside lower center", ncols=4, frameon=False)
         save(figure, path)
+
+
+def _listed(key: dict[str, str]) -> ListedColormap:
+    return ListedColormap(list(key.values()))

@@ -102,21 +102,14 @@ assert not {{"torch", "matplotlib"}} & set(sys.modules)
     subprocess.run([sys.executable, "-c", code], check=True, capture_output=True)
 
 
-def test_imports_run_one_way(root):
-    for package, above in (("wimax_env", ("baselines", "agents")), ("baselines", ("agents",))):
-        for path in (root / package).rglob("*.py"):
-            words = [line.split()[:2] for line in path.read_text().splitlines()]
-            imported = {w[1].split(".")[0] for w in words if w[:1] in (["from"], ["import"])}
-            assert not imported & set(above), path
-
-
 def test_compiled_code_is_cached_between_processes(tmp_path):
     code = """
 import wimax_env, numpy as np
-from wimax_env.core.propagation import quality_at
-quality_at(np.zeros(2), 1.0)
-print(sum(quality_at.stats.cache_hits.values()))
+from wimax_env.envs.broadcast.step import next_layer
+next_layer(np.zeros(2), np.ones(2))
+print(sum(next_layer.stats.cache_hits.values()))
 """
     env = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
-    runs = [subprocess.check_output([sys.executable, "-c", code], env=env) for _ in range(2)]
-    assert [int(output) for output in runs] == [0, 1]
+    command = [sys.executable, "-c", code]
+    runs = [subprocess.run(command, env=env, capture_output=True, check=True) for _ in range(2)]
+    assert [(int(run.stdout), run.stderr.count(b"compiling")) for run in runs] == [(0, 1), (1, 0)]

@@ -5,94 +5,111 @@ from typing import Any, ClassVar
 import numpy as np
 
 from wimax_env.core.state import Outcome
-from wimax_env.envs.batch import Batch
-from wimax_env.envs.layout import STREAM, Layout
-from wimax_env.envs.scenario import Scenario, StreamScenario
-from wimax_env.envs.stream.step import (
-    CLOCK,
-    FIXED,
-    MOVING,
-    SAMPLE,
-    TRACED,
-    VIEWER,
-    Stream,
-    observe_streams,
-    open_streams,
-    reopen_frames,
-    step_streams,
-)
-from wimax_env.files.traces import Traces, load_traces
+from wimax_env.envs.batch import clear_reports
+from wimax_env.envs.frame import Frame
+from wimax_env.envs.layout import Layout
+from wimax_env.envs.moving import empty_stream, set_clock
+from wimax_env.envs.multicast.batch import MulticastBatch
+from wimax_env.envs.scenario import Scenario
+from wimax_env.envs.stream.observation import SHORTLISTS, STREAM
+from wimax_env.envs.stream.scenario import StreamScenario
+from wimax_env.envs.stream.step import begin_streams, observe_streams, serve_frames, step_streams
+from wimax_env.files.traces import Traces
 from wimax_env.model.cell import Cell
 
+_CLOCK_INFOS = ("frame", "interruptions", "frame_ended")  # the first fields of a clock
 
-class StreamBatch(Batch):
-    layout: ClassVar[Layout] = STREAM
+
+class StreamBatch(MulticastBatch):
     scenario_class: ClassVar[type[Scenario]] = StreamScenario
+    full_layout: ClassVar[Layout] = STREAM
+    shortlist_layouts: ClassVar[dict[str, Layout]] = SHORTLISTS
+    offers_stop: ClassVar[bool] = True
     scenario: StreamScenario
 
-    def __init__(self, copies: int, thread_count: int | None = None, **arguments: Any) -> None:
-        super().__init__(copies, thread_count, **arguments)
-        scenario = self.scenario
-        clocks = np.zeros(copies, CLOCK)
-        clocks["frames"], clocks["fairness"] = scenario.frames, scenario.fairness
-        clocks["interruption_penalty"] = scenario.interruption_penalty
-        self.traces: Traces | None = None
-        if scenario.traces is not None:
-            given = scenario.traces
-            traces = given if isinstance(given, Traces) else load_traces(given)
-            self.traces = traces.split(scenario.split)
-        viewers = np.zeros((copies, self.slots), VIEWER)
-        middles_db = np.array(scenario.profile.snr_middles_db)
-        self.stream = Stream(clocks, viewers, _samples(self.traces), middles_db)
+    def allocate(self) -> None:
+        super().allocate()
+        self.stream = empty_stream(self.scenario, self.copies)
 
-    def step(self, actions: np.ndarray) -> Outcome:
-        out = super().step(actions)
-        if callable(self.scenario.objective):
-            over = out.reports["terminated"] | out.reports["truncated"]
-            self._revalue(np.flatnonzero(self.stream.clocks["frame_ended"] & ~over), out)
-        return out
+    def follow_scenario(self) -> None:
+        super().follow_scenario()
+        set_clock(self.stream, self.scenario)
+        self.stream.next_clock["fairness"] = self.scenario.fairness
+        self.stream.next_clock["interruption_penalty"] = self.scenario.interruption_penalty
 
-    def infos(self, out: Outcome) -> dict[str, np.ndarray]:
-        infos = super().infos(out)
-        for name in ("frame", "frame_ended", "interruptions"):
-            infos[name] = self.stream.clocks[name].copy()
-        return infos
+    @property
+    def traces(self) -> Traces | None:
+        return self.scenario.played
 
-    def _open(self, rows: np.ndarray, supplied_rows: list[int], out: Outcome) -> None:
-        modes = self.stream.clocks["mode"]
-        if self.traces is not None:
-            modes[rows] = TRACED
-        else:
-            modes[rows] = MOVING if self.scenario.generator == "path_loss" else FIXED
-            modes[supplied_rows] = FIXED
-        open_streams(self.state, self.world, self.stream, rows)
-        self._observe(rows, out)
+    @property
+    def uses_chance(self) -> bool:
+        return True
+
+    def open_frames(self, rows: np.ndarray, supplied: dict[int, Any], out: Outcome) -> None:
+        begin_streams(self.state, self.world, self.stream, rows, np.isin(rows, list(supplied)))
+        clear_reports(out, rows)
+        self._show(rows, True, out)
         if self.traces is not None and callable(self.scenario.objective):
             self._revalue(rows, out)
+
+    def observe(self, rows: np.ndarray, out: Outcome) -> None:
+        clear_reports(out, rows)
+        self._show(rows, False, out)
+
+    def step(self, actions: np.ndarray) -> Outcome:
+        return self._revalued(super().step(actions))
+
+    def step_rows(self, actions: np.ndarray, out: Outcome, start: int, stop: int) -> None:
+        arrays = self.state, self.world, self.stream
+        step_streams(*arrays, actions, start, stop, self.scales, self.shortlist, out)
+
+    def play_frames(self, chosen: np.ndarray) -> Outcome:
+        """A whole frame in each copy of the full form, with a bool for each slot to serve."""
+        out = self.outcome()
+        serve_frames(self.state, self.world, self.stream, chosen, self.scales, out)
+        return self._revalued(out)
+
+    def infos(self, out: Outcome) -> dict[str, np.ndarray]:
+        clocks = self.stream.clocks
+        return super().infos(out) | {name: clocks[name].copy() for name in _CLOCK_INFOS}
+
+    def unpack(self, out: Outcome) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+        step = super().unpack(out)
+        step[-1].update(zip(_CLOCK_INFOS, self.stream.clocks.item(), strict=False))
+        return step
 
     def cell(self, row: int) -> Cell:
         if self.traces is not None:
             self._given.pop(row, None)  # the traces replace a given cell's channel qualities
         return super().cell(row)
 
-    def _observe(self, rows: np.ndarray, out: Outcome) -> None:
-        observe_streams(self.state, self.world, self.stream, rows, self.scales, out)
+    def frame(self, row: int) -> Frame:
+        viewers = self.stream.viewers[row, self.covered_slots(row)]
+        penalty = float(self.stream.clocks["interruption_penalty"][row])
+        past = viewers["was_satisfied"], viewers["served_share"]
+        return Frame(self.cell(row), self.values(row), *past, penalty)
 
-    def _step_rows(self, actions: np.ndarray, out: Outcome, start: int, stop: int) -> None:
-        step_streams(self.state, self.world, self.stream, actions, start, stop, self.scales, out)
+    def caption(self, row: int) -> tuple[str, str]:
+        cell, clock = self.cell(row), self.stream.clocks[row]
+        uncovered = self.state.subscribers["present"][row].sum() - cell.size
+        return (
+            f"{cell.name} frame {clock['frame']}".strip(),
+            f"{uncovered} out of coverage; {clock['interruptions']} cut off last frame",
+        )
+
+    def _show(self, rows: np.ndarray, opening: bool, out: Outcome) -> None:
+        arrays = self.state, self.world, self.stream
+        observe_streams(*arrays, rows, opening, self.scales, self.shortlist, out)
+
+    def _revalued(self, out: Outcome) -> Outcome:
+        if callable(self.scenario.objective):
+            over = out.reports["terminated"] | out.reports["truncated"]
+            self._revalue(np.flatnonzero(self.stream.clocks["frame_ended"] & ~over), out)
+        return out
 
     def _revalue(self, rows: np.ndarray, out: Outcome) -> None:
         """Ask the user's objective about new frames. An SS out of coverage keeps its last value."""
         for row in rows:
-            slots, values = self._own_values(row)
+            slots, values = self.own_values(row)
             self.stream.viewers["base_value"][row, slots] = values
-        reopen_frames(self.state, self.world, self.stream, rows, self.scales, out)
-
-
-def _samples(traces: Traces | None) -> np.ndarray:
-    stretches = [] if traces is None else [s for file in traces.files for s in file.stretches]
-    samples = np.zeros(sum(map(len, stretches)), SAMPLE)
-    if stretches:
-        samples["snr_db"] = np.concatenate(stretches)
-        samples["last"][np.cumsum([len(stretch) for stretch in stretches]) - 1] = True
-    return samples
+        self._show(rows, True, out)

@@ -1,0 +1,32 @@
+"""What a rule knows when it schedules one frame."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from wimax_env.model.cell import Cell
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """One frame, before anything is served. Each array has an entry for each SS of `cell`.
+
+    Attributes:
+        cell: the SSs in coverage, with `stations`, `cqs` and `rates_kbps`; and the budget.
+        values: the reward for satisfying each SS.
+        was_satisfied: whether it was in the frame before. In a lone cell, nobody was.
+        served_share: a moving average of being served, from 1 on joining.
+        interruption_penalty: the cost of cutting an SS off, as a multiple of its value.
+    """
+
+    cell: Cell
+    values: np.ndarray
+    was_satisfied: np.ndarray
+    served_share: np.ndarray
+    interruption_penalty: float = 0.0
+
+    @classmethod
+    def alone(cls, cell: Any, values: np.ndarray) -> "Frame":
+        """A frame with no past."""
+        return cls(cell, values, np.zeros(cell.size, np.bool_), np.ones(cell.size))

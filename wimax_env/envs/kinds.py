@@ -1,0 +1,134 @@
+"""The registry of kinds of environment. Other code asks a kind what it needs, never which it is."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any, NamedTuple
+
+import gymnasium as gym
+
+from wimax_env.checks import InputError, check_choice, imported
+from wimax_env.envs.arguments import plain
+from wimax_env.envs.batch import Batch
+from wimax_env.envs.rendering import Film
+from wimax_env.envs.scorer import Scorer
+
+
+class Lineup(NamedTuple):
+    """A kind's reference policies, by name. "bgwa" stands for the one that suits the objective."""
+
+    against: Sequence[str] = ("bgwa", "greedy")  # each policy is paired with these
+    also: Sequence[str] = ()  # these play in every comparison too
+    listed: Sequence[str] = ("bgwa_nt", "bgwa_su", "greedy", "naive", "random")  # by default
+    closing: Sequence[str] = listed  # in the table that ends a training run
+    yardstick: str | None = None  # the exact optimum, of which others get a share
+
+
+class Training(NamedTuple):
+    """What a training run needs to know of a kind."""
+
+    algorithms: Sequence[str] = ("maskable_ppo", "ppo", "a2c", "dqn")  # the first is the default
+    discount: float = 1.0  # per step
+    validation_cases: int = 200
+    test_cases: int = 1000
+    variety: Sequence[tuple[int, Mapping[str, Any]]] = ()  # of 256 copies, how many play what
+    agents: Mapping[str, str] = {}  # the pretrained agent for each objective
+
+
+class Suite(NamedTuple):
+    """`count` test cases for each of the `settings`. A suite never changes."""
+
+    settings: Sequence[Mapping[str, Any]]
+    count: int
+
+
+@dataclass(frozen=True)
+class Kind:
+    """A kind of environment.
+
+    Args:
+        name: what `--env` calls it.
+        env_id: its id in Gymnasium's registry.
+        batch_class: its scenario, observation and step.
+        scorer: its metrics.
+        film: its pictures; None for those of its batch's base class.
+        lineup: its reference policies.
+        training: its training task.
+        suites: its named test sets.
+        cases: how many cases a comparison plays by default.
+        lone_cells: whether a case is a cell, which a reference schedules with no environment.
+        task_arguments: those that change what is rewarded, so that an agent should know them.
+        presets: further ids, each with the arguments that it sets.
+        entry_points: the single and the vector class, as `module:name`.
+    """
+
+    name: str
+    env_id: str
+    batch_class: type[Batch]
+    scorer: type[Scorer] = Scorer
+    film: type[Film] | None = None
+    lineup: Lineup = field(default_factory=Lineup)
+    training: Training = field(default_factory=Training)
+    suites: Mapping[str, Suite] = field(default_factory=dict)
+    cases: int = 100
+    lone_cells: bool = False
+    task_arguments: Sequence[str] = ()
+    presets: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    entry_points: tuple[str, str] | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return find_kind, (self.name,)
+
+    def task(self, arguments: Mapping[str, Any]) -> dict[str, Any]:
+        """What an agent that trains under these arguments is trained for."""
+        defaults = {each.name: each.default for each in fields(self.batch_class.scenario_class)}
+        known = {name: plain(arguments.get(name, defaults[name])) for name in self.task_arguments}
+        return {"env": self.name} | {k: v for k, v in known.items() if not callable(v)}
+
+    def film_class(self) -> type[Film]:
+        films = {kind.batch_class: kind.film for kind in KINDS.values()}
+        for base in self.batch_class.__mro__:
+            if film := films.get(base):
+                return film
+        raise InputError(f"{self.env_id} has no pictures, so it allows no render_mode")
+
+
+KINDS: dict[str, Kind] = {}
+
+
+def register_kind(kind: Kind) -> Kind:
+    """Add a kind of environment to Gymnasium's registry, to comparisons and to the commands.
+
+    Args:
+        kind: its description.
+    """
+    KINDS[kind.name] = kind
+    general = "wimax_env.envs.single:Env", "wimax_env.envs.vector:VectorEnv"
+    single, vector = kind.entry_points or general
+    for env_id, arguments in {kind.env_id: {}, **kind.presets}.items():
+        kwargs = dict(arguments) if kind.entry_points else {"kind": kind.name, **arguments}
+        gym.register(env_id, single, vector_entry_point=vector, kwargs=kwargs)
+    return kind
+
+
+def find_kind(name: str) -> Kind:
+    """By its name or any of its ids. `module:name` imports the module that registers it first."""
+    if isinstance(name, str) and ":" in name:
+        module, _, name = name.partition(":")
+        imported(f"{module}:")
+    known = {
+        key: kind for kind in KINDS.values() for key in (kind.env_id, kind.name, *kind.presets)
+    }
+    return known[check_choice("env", name, known)]
+
+
+def kind_of_cell(cell: object) -> Kind:
+    """The first kind that plays such a cell."""
+    for kind in KINDS.values():
+        if isinstance(cell, kind.batch_class.scenario_class.cell_class):
+            return kind
+    raise InputError(f"expected a wimax_env.Cell, got {cell!r:.80}")
+
+
+def find_suite(name: str) -> tuple[Kind, Suite]:
+    known = {key: (kind, suite) for kind in KINDS.values() for key, suite in kind.suites.items()}
+    return known[check_choice("suite", name, known)]

@@ -1,0 +1,189 @@
+"""Copies of `WimaxMulticast-v0` stepped together."""
+
+from typing import Any, ClassVar
+
+import gymnasium as gym
+import numpy as np
+
+from wimax_env.core.state import Outcome, cell_of, covered_slots, with_cell
+from wimax_env.envs.batch import Batch, Ended
+from wimax_env.envs.frame import Frame
+from wimax_env.envs.layout import Layout
+from wimax_env.envs.multicast.observation import MULTICAST, SHORTLISTS
+from wimax_env.envs.multicast.scenario import MulticastScenario
+from wimax_env.envs.multicast.step import observe_rows, step_and_restart_rows, step_rows
+from wimax_env.envs.scenario import Scenario
+from wimax_env.envs.shortlist import MAX_LENGTH, Shortlist, empty_shortlist
+from wimax_env.model.allocation import Allocation, allocation_of
+from wimax_env.model.cell import Cell
+from wimax_env.model.objective import subscriber_values
+
+
+class MulticastBatch(Batch):
+    """Each step picks an SS: by its slot, or by its place on the shortlist."""
+
+    scenario_class: ClassVar[type[Scenario]] = MulticastScenario
+    full_form: ClassVar[dict[str, Any]] = {"shortlist": None}
+    full_layout: ClassVar[Layout] = MULTICAST
+    shortlist_layouts: ClassVar[dict[str, Layout]] = SHORTLISTS
+    offers_stop: ClassVar[bool] = False  # on a shortlist
+    scenario: MulticastScenario
+
+    def choose_form(self) -> None:
+        length = self.scenario.shortlist
+        if length is None:
+            self.layout, entries = self.full_layout, self.slots
+        else:
+            self.layout, entries = self.shortlist_layouts[self.scenario.shortlist_order], length
+        self.mask_length = entries + self.has_stop
+        self.observation_space = self.layout.space(entries)
+        self.action_space = gym.spaces.Discrete(self.mask_length)
+        self.scales = self.layout.scales(entries)
+
+    def forms_for(self, length: int, actions: int) -> list[dict[str, Any]]:
+        short = self.shortlist_layouts["station"]
+        sizes = dict.fromkeys([actions - 1, self.full_layout.slots(length)])
+        lengths = dict.fromkeys([actions - self.offers_stop, short.slots(length)])
+        return [{"shortlist": None, "max_subscribers": size} for size in sizes if size >= 0] + [
+            {"shortlist": entries, "shortlist_order": order}
+            for entries in lengths
+            for order in self.shortlist_layouts
+            if 0 < entries <= MAX_LENGTH
+        ]
+
+    @staticmethod
+    def lone_arguments(objective: Any) -> dict[str, Any]:
+        own_numbers = not isinstance(objective, str) and not callable(objective)
+        return {"objective": (lambda cell: objective) if own_numbers else objective}
+
+    @staticmethod
+    def lone_frame(cell: Cell, objective: Any) -> Frame:
+        return Frame.alone(cell, subscriber_values(cell, objective))
+
+    def allocate(self) -> None:
+        length, order = self.scenario.shortlist, self.scenario.shortlist_order
+        self.shortlist: Shortlist | None = None
+        if length is not None:
+            self.shortlist = empty_shortlist(self.copies, length, order, self.layout)
+        self._given: dict[int, tuple[int, Cell]] = {}  # by row: the serial, and the user's cell
+        self._last: Outcome | None = None
+
+    @property
+    def has_stop(self) -> bool:
+        return self.scenario.shortlist is None or self.offers_stop
+
+    @property
+    def uses_chance(self) -> bool:
+        return False
+
+    def prepare(self, cell: Cell) -> tuple[Cell, np.ndarray]:
+        return cell, subscriber_values(cell, self.scenario.objective)
+
+    def open(self, rows: np.ndarray, supplied: dict[int, Any], out: Outcome) -> None:
+        for row, (cell, values) in supplied.items():
+            self.state = with_cell(self.state, row, cell, values)
+        if callable(self.scenario.objective):
+            self.state.cells["terminated"][rows] = True  # unplayable, should the objective raise
+            for row in set(rows.tolist()) - set(supplied):
+                slots, values = self.own_values(row)
+                self.state.subscribers["value"][row, slots] = values
+        self.open_frames(rows, supplied, out)
+        for row, (cell, _) in supplied.items():
+            self._given[row] = self.state.cells["serial"][row], cell
+
+    def open_frames(self, rows: np.ndarray, supplied: dict[int, Any], out: Outcome) -> None:
+        observe_rows(self.state, rows, True, self.scales, self.shortlist, out)
+
+    def observe(self, rows: np.ndarray, out: Outcome) -> None:
+        observe_rows(self.state, rows, False, self.scales, self.shortlist, out)
+
+    def step_rows(self, actions: np.ndarray, out: Outcome, start: int, stop: int) -> None:
+        step_rows(self.state, actions, start, stop, self.scales, self.shortlist, out)
+
+    def step_and_restart(self, actions: np.ndarray) -> tuple[Outcome, np.ndarray, Ended | None]:
+        compiled_alone = self.scenario.draws_cells and not callable(self.scenario.objective)
+        if type(self) is not MulticastBatch or not compiled_alone:  # a subclass may add to a step
+            return super().step_and_restart(actions)
+        self.check_started()
+        out, last = self.outcome(), self._last or self.outcome()
+        self._last = last
+        self.share_out(self._step_and_restart_rows, actions, out, last)
+        reports = last.reports
+        rows = np.flatnonzero(reports["terminated"] | reports["truncated"])
+        return out, reports, self.ended(rows, last) if rows.size else None
+
+    def _step_and_restart_rows(
+        self, actions: np.ndarray, out: Outcome, last: Outcome, start: int, stop: int
+    ) -> None:
+        step_and_restart_rows(
+            self.state, self.world, actions, start, stop, self.scales, self.shortlist, out, last
+        )
+
+    def action_masks(self) -> np.ndarray:
+        self.check_started()
+        masks = np.ones((self.copies, self.mask_length), np.bool_)
+        if self.shortlist is None:
+            masks[:, :-1] = self.state.subscribers["legal"]
+        return masks
+
+    def picked_slots(self) -> np.ndarray:
+        """For each copy and action, the slot that it picks; `slots` stands for stop."""
+        table = np.full((self.copies, self.mask_length), self.slots)
+        if self.shortlist is None:
+            table[:] = np.arange(self.mask_length)
+        else:
+            table[:, : self.shortlist.offers.shape[1]] = self.shortlist.offers["slot"]
+        return table
+
+    def cell(self, row: int) -> Cell:
+        self.check_started()
+        serial, cell = self._given.get(row, (None, None))
+        if cell is not None and serial == self.state.cells["serial"][row]:
+            return cell
+        return cell_of(self.state, row, self.scenario.profile)
+
+    def covered_slots(self, row: int) -> np.ndarray:
+        """For each SS of `cell(row)`, its slot."""
+        return covered_slots(self.state, row)
+
+    def values(self, row: int) -> np.ndarray:
+        return self.state.subscribers["value"][row, self.covered_slots(row)]
+
+    def own_values(self, row: int) -> tuple[np.ndarray, np.ndarray]:
+        """The slots in coverage, and what the user's objective says that they are worth."""
+        cell = cell_of(self.state, row, self.scenario.profile)
+        return self.covered_slots(row), subscriber_values(cell, self.scenario.objective)
+
+    def allocation(self, row: int) -> Allocation:
+        cell = self.cell(row)
+        tables = self.state.tables[row, : len(cell.relay_cq) + 1]
+        return allocation_of(cell, tables, self.values(row))
+
+    def frame(self, row: int) -> Frame:
+        return Frame.alone(self.cell(row), self.values(row))
+
+    def adopt(self, row: int, plan: np.ndarray) -> np.ndarray:
+        return self.covered_slots(row)[plan]
+
+    def follow(self, row: int, plan: np.ndarray) -> int:
+        """On a shortlist: the first pick that is on offer; failing that, the best offer."""
+        subscribers = self.state.subscribers[row]
+        waiting = plan[subscribers["legal"][plan]]
+        if self.shortlist is None:
+            return int(waiting[0]) if waiting.size else self.slots
+        offers = self.shortlist.offers[row]
+        if offers["slot"][0] == self.slots or (self.has_stop and not waiting.size):
+            return self.mask_length - 1
+        wanted, offered = subscribers[waiting][:, None], subscribers[offers["slot"]]
+        same_station = wanted["station"] == offered["station"]
+        alike = (wanted["quality"] == offered["quality"]) & (wanted["layer"] == offered["layer"])
+        # An offer that one of the picks would satisfy anyway does not spoil the plan.
+        within = (wanted["quality"] <= offered["quality"]) & (wanted["layer"] >= offered["layer"])
+        for matches in (alike & same_station, within & same_station):
+            if matches.any():
+                return int(np.argwhere(matches)[0, 1])
+        return int(offers["efficiency"].argmax())
+
+    def caption(self, row: int) -> tuple[str, str]:
+        """A picture's title, and what it says before the first step."""
+        return self.cell(row).name, ""

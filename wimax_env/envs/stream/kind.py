@@ -1,0 +1,38 @@
+"""The registry entry of `WimaxStream-v0`."""
+
+from wimax_env.envs.kinds import Kind, Lineup, Suite, Training
+from wimax_env.envs.shortlist import DEFAULT_LENGTH
+from wimax_env.envs.stream.batch import StreamBatch
+from wimax_env.envs.stream.film import StreamFilm
+from wimax_env.envs.stream.metrics import StreamScorer
+
+_DEFAULT = {"subscribers": 50, "bandwidth_khz": 2000, "frames": 100, "interruption_penalty": 5}
+
+KIND = Kind(
+    "stream",
+    "WimaxStream-v0",
+    StreamBatch,
+    StreamScorer,
+    StreamFilm,
+    lineup=Lineup(
+        against=("bgwa", "myopic"),
+        also=("greedy",),
+        listed=("bgwa_nt", "bgwa_su", "greedy", "proportional_fair", "optimal", "myopic"),
+    ),
+    training=Training(
+        discount=0.97,  # a frame has about ten picks
+        validation_cases=8,
+        test_cases=30,
+        variety=((64, {"subscribers": (20, 80), "bandwidth_khz": (1000, 4000), "radio": "3gpp"}),),
+        agents={"throughput": "stream"},
+    ),
+    suites={
+        "stream-v1": Suite([_DEFAULT], 100),
+        "stream-3gpp-v1": Suite([{**_DEFAULT, "radio": "3gpp"}], 100),
+        "stream-crowd-v1": Suite([{**_DEFAULT, "subscribers": 200}], 30),
+        "stream-short-v1": Suite([{**_DEFAULT, "frames": 5}], 30),
+    },
+    task_arguments=("objective", "interruption_penalty", "fairness"),
+    presets={"WimaxStreamShortlist-v0": {"shortlist": DEFAULT_LENGTH}},
+    entry_points=("wimax_env.env:StreamEnv", "wimax_env.vector:StreamVectorEnv"),
+)

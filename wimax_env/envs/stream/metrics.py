@@ -1,0 +1,69 @@
+"""What a comparison measures of a stream."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from wimax_env.envs.multicast.metrics import SERVICE, service_metrics
+from wimax_env.envs.scorer import Column, ViewerScorer
+from wimax_env.model.validity import InvalidAllocationError, tables_khz
+
+_NOBODY, _NOT_SERVED, _SERVED, _CUT_OFF = range(4)  # the codes of a timeline
+
+
+class StreamScorer(ViewerScorer):
+    service: ClassVar[dict[str, Column]] = SERVICE
+    quality: ClassVar[dict[str, Column]] = {
+        "interruptions_per_viewer": Column("interruptions per viewer", ".2f"),
+        "jain_index": Column("Jain's index", ".3f"),
+    }
+
+    def __init__(self, batch: Any) -> None:
+        super().__init__(batch)
+        self._was_served = np.zeros_like(self.stayed)
+        self._totals = np.zeros((4, batch.copies))  # kbit/s, users, kHz and interruptions
+
+    def close_frames(self, rows: np.ndarray, there: np.ndarray) -> tuple[np.ndarray, ...]:
+        subscribers = self.subscribers[rows]
+        served = self.batch.stream.viewers["served_last_frame"][rows] & there
+        cut_off = self._was_served[rows] & self.stayed[rows] & ~served
+        self._was_served[rows] = served
+        self._totals[:, rows] += (
+            (subscribers["rate"] * served).sum(axis=1),
+            served.sum(axis=1),
+            self._checked_khz(rows, served, there),
+            cut_off.sum(axis=1),
+        )
+        penalty = self.batch.scenario.interruption_penalty
+        codes = there.astype(np.int8) + served + (_CUT_OFF - _NOT_SERVED) * cut_off.astype(np.int8)
+        return served, subscribers["value"] * (served - penalty * cut_off), codes
+
+    def _checked_khz(self, rows: np.ndarray, served: np.ndarray, there: np.ndarray) -> np.ndarray:
+        """Build the tables that these SSs need anew. They must fit, and satisfy nobody else."""
+        state, subscribers = self.batch.state, self.subscribers[rows]
+        station, quality, rate = (subscribers[name] for name in ("station", "quality", "rate"))
+        copy = np.broadcast_to(np.arange(len(rows))[:, None], served.shape)
+        tables = np.zeros((len(rows), *state.tables.shape[1:]))
+        np.maximum.at(tables, (copy[served], station[served], quality[served]), rate[served])
+        np.maximum.at(tables, (copy[served], 0, subscribers["feed_quality"][served]), rate[served])
+        tables = np.maximum.accumulate(tables, axis=-1)
+        satisfied = there & (quality >= 0) & (tables[copy, station * there, quality] >= rate)
+        if (satisfied != served).any():
+            raise InvalidAllocationError("a frame's tables do not satisfy just those served")
+        return tables_khz(tables, state.efficiencies, state.cells["bandwidth_khz"][rows])
+
+    def own_metrics(self) -> dict[str, np.ndarray]:
+        return service_metrics(*self._totals[:3] / self.batch.scenario.frames) | {
+            "interruptions_per_viewer": self.per_viewer(self._totals[3]),
+            "jain_index": self.jain_index(),
+        }
+
+    @staticmethod
+    def plot_timelines(timelines: dict[str, np.ndarray], path: Any) -> None:
+        from wimax_env.pictures.canvas import BLACK, SKY  # loads matplotlib
+        from wimax_env.pictures.timeline import plot_timelines
+
+        key = {"nobody there": "white", "not served": "0.88", "served": SKY, "cut off": BLACK}
+        plot_timelines(
+            timelines, path, lambda codes: f"{(codes == _CUT_OFF).sum()} interruptions", key
+        )

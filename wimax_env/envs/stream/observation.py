@@ -1,0 +1,105 @@
+"""What a policy sees of a stream's frame, and the code that writes it."""
+
+from typing import Any
+
+import numpy as np
+
+from wimax_env.core.jit import helper
+from wimax_env.core.mobility import Stream
+from wimax_env.core.propagation import World
+from wimax_env.core.state import Outcome, State
+from wimax_env.envs.layout import CQ, FLAG, SHARE, Count, Layout, squash, squashed
+from wimax_env.envs.multicast.observation import MULTICAST, describe
+from wimax_env.envs.shortlist import Shortlist, shortlist_layouts, write_shortlist
+
+_PENALTY_SCALE, _MARGIN_SCALE = 4.0, 8.0
+
+STREAM = Layout(
+    "stream",
+    header={
+        **MULTICAST.header,
+        "interruption_penalty": _PENALTY_SCALE,  # of a cut-off, in frames of the viewer's value
+        "fairness": FLAG,  # values are weighted by proportional fairness
+        "frame": Count(64),  # from 0
+    },
+    features={
+        **MULTICAST.features,
+        "was_satisfied": FLAG,  # in the last frame
+        "unserved_frames": Count(8),  # since it was
+        "served_share": 1.0,  # a moving average of being served, from 1 on joining
+        "previous_cq": CQ,  # in the last frame
+        "mean_cq": CQ,  # a moving average
+        "snr_margin_db": _MARGIN_SCALE,  # its SNR above the threshold of its CQ
+    },
+)
+SHORTLISTS = shortlist_layouts(
+    "stream",
+    tags=(3, 4),
+    header={
+        "interruption_penalty": _PENALTY_SCALE,  # as above
+        "stake_share": SHARE,  # the penalties that stopping now would cost, over all at stake
+    },
+    features={
+        "was_satisfied": FLAG,  # in the last frame
+        "snr_margin_db": _MARGIN_SCALE,  # as above
+    },
+)
+
+_ENTRY, _COLUMN = STREAM.entry, STREAM.column
+_HEADER, _STRIDE = len(STREAM.header), len(STREAM.features)
+_SHORT_ENTRY, _SHORT_COLUMN = SHORTLISTS["station"].entry, SHORTLISTS["station"].column
+_SHORT_HEADER, _SHORT_STRIDE = len(_SHORT_ENTRY), len(_SHORT_COLUMN)
+
+
+@helper
+def margin_db(world: World, row: int, slot: int, quality: int) -> float:
+    return world.places[row, slot].snr_db - world.thresholds_db[max(quality, 0)]
+
+
+@helper
+def describe_stream(
+    state: State, world: World, stream: Stream, row: int, scales: np.ndarray, out: Outcome
+) -> None:
+    describe(state, row, _HEADER, _STRIDE, out)
+    clock, observation = stream.clocks[row], out.observations[row]
+    observation[_ENTRY.interruption_penalty] = clock.interruption_penalty
+    observation[_ENTRY.fairness] = clock.fairness
+    observation[_ENTRY.frame] = clock.frame
+    for slot in range(state.cells[row].slots):
+        ss, viewer = state.subscribers[row, slot], stream.viewers[row, slot]
+        if ss.present:
+            features = observation[_HEADER + slot * _STRIDE :]
+            features[_COLUMN.was_satisfied] = viewer.was_satisfied
+            features[_COLUMN.unserved_frames] = viewer.unserved_frames
+            features[_COLUMN.served_share] = viewer.served_share
+            features[_COLUMN.previous_cq] = viewer.previous_cq
+            features[_COLUMN.mean_cq] = viewer.mean_cq
+            features[_COLUMN.snr_margin_db] = margin_db(world, row, slot, ss.quality)
+    squash(observation, scales)
+
+
+@helper
+def write_stream_shortlist(
+    cell: Any,
+    subscribers: np.ndarray,
+    efficiencies: np.ndarray,
+    shortlist: Shortlist,
+    row: int,
+    penalty: float,
+    observation: np.ndarray,
+) -> None:
+    """Each SS's `stake` and `margin_db` must be up to date."""
+    count = write_shortlist(
+        cell, subscribers, efficiencies, shortlist, row, _SHORT_HEADER, observation
+    )
+    waiting = total = 0.0
+    for ss in subscribers[: cell.slots]:
+        total += abs(ss.stake)
+        waiting += abs(ss.stake) if ss.legal else 0.0
+    observation[_SHORT_ENTRY.interruption_penalty] = squashed(penalty, _PENALTY_SCALE)
+    observation[_SHORT_ENTRY.stake_share] = waiting / total if total else 0.0
+    for index in range(shortlist.offers.shape[1] if count else 0):
+        ss = subscribers[shortlist.offers[row, index].slot]
+        features = observation[_SHORT_HEADER + index * _SHORT_STRIDE :]
+        features[_SHORT_COLUMN.was_satisfied] = ss.stake != 0
+        features[_SHORT_COLUMN.snr_margin_db] = squashed(ss.margin_db, _MARGIN_SCALE)
