@@ -1,13 +1,11 @@
 """Reference policies, the exact optimum, and fair comparisons."""
 
 from baselines.evaluation.comparison import Comparison
-from baselines.evaluation.fronts import compare
-from baselines.evaluation.playing import solve
-from baselines.evaluation.runner import compare_streams
+from baselines.evaluation.fronts import compare, compare_episodes, compare_streams, solve
 from baselines.evaluation.suites import suite
 from baselines.exact.optimum import Optimum, optimum
-from baselines.policies.gwa import bgwa_bound
-from baselines.policies.reference import (
+from baselines.models.model import Model
+from baselines.policies.classes import (
     BGWA_NT,
     BGWA_SU,
     GWA_NT,
@@ -21,6 +19,8 @@ from baselines.policies.reference import (
     ProportionalFair,
     Random,
 )
+from baselines.policies.gwa import bgwa_bound
+from baselines.policies.reference import Reference
 from wimax_env.moved import Moved
 
 __all__ = [
@@ -32,14 +32,17 @@ __all__ = [
     "BGWA_Reserved_SU",
     "Comparison",
     "Greedy",
+    "Model",
     "Myopic",
     "Naive",
     "Optimal",
     "Optimum",
     "ProportionalFair",
     "Random",
+    "Reference",
     "bgwa_bound",
     "compare",
+    "compare_episodes",
     "compare_streams",
     "optimum",
     "solve",
@@ -49,18 +52,12 @@ __all__ = [
 Moved(
     __name__,
     {
+        **{name: f"policies.{name}" for name in ("gwa", "greedy", "simple", "plan")},
+        **{name: f"evaluation.{name}" for name in ("comparison", "statistics", "suites")},
+        **{name: f"exact.{name}" for name in ("hindsight", "frames")},
         "optimal": "exact.optimum",
-        "hindsight": "exact.hindsight",
-        "frames": "exact.frames",
-        "stream_evaluation": "evaluation.runner",
-        "gwa": "policies.gwa",
-        "greedy": "policies.greedy",
-        "simple": "policies.simple",
-        "plan": "policies.plan",
-        "comparison": "evaluation.comparison",
-        "playing": "evaluation.playing",
+        "playing": "evaluation.fronts",
         "resolving": "evaluation.resolving",
-        "statistics": "evaluation.statistics",
-        "suites": "evaluation.suites",
+        "stream_evaluation": "evaluation.fronts",
     },
 ).install()

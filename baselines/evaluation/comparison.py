@@ -2,19 +2,32 @@
 
 import math
 import os
-from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from baselines.evaluation.statistics import Interval, mean_interval
-from wimax_env.checks import check_choice
+from baselines.evaluation.statistics import Interval, Sources, mean_interval
+from baselines.reports.report import Report
+from baselines.reports.terminal import print_report
+from wimax_env.checks import InputError, check_choice
+from wimax_env.envs.multicast.metrics import CellScorer
+from wimax_env.envs.scorer import Scorer
+from wimax_env.files.folders import set_aside
 from wimax_env.files.writing import write_csv, write_json
 
 FORMAT, VERSION = "wimax-comparison", 1
+FILES = ("results.json", "results.csv", "cases.csv", "results.png", "timeline.png")
 TIE = 1e-9
+
+
+class Unproven(NamedTuple):
+    """Of a search for the optimum that hit its time limit."""
+
+    cases: int
+    bound: float  # on the true optimum's mean; NaN where only frames were bounded
 
 
 @dataclass
@@ -23,6 +36,7 @@ class Comparison:
 
     The metric "value" is the objective, in `unit`. Each policy is paired with those in `against`.
     A `focus` is paired with every other policy, and the printed report then shows its leads.
+    `warnings` are the `notes` that open the report.
     """
 
     cases: list[str]
@@ -31,14 +45,25 @@ class Comparison:
     unit: str
     notes: list[str] = field(default_factory=list)
     focus: str | None = None
+    timelines: dict[str, np.ndarray] = field(default_factory=dict)  # of the first episode
+    warnings: list[str] = field(default_factory=list)
+    unproven: dict[str, Unproven] = field(default_factory=dict)
+    scorer: type[Scorer] = CellScorer  # knows the metrics' titles
+    source_shares: np.ndarray | None = None  # on measured channels: each log's share of the play
+    by_source: dict[str, np.ndarray] = field(default_factory=dict)  # and its part of each value
 
     def mean(self, policy: str, metric: str = "value") -> float:
+        """A policy's mean over its runs and the cases."""
         return float(self._metric(policy, metric).mean())
 
     def interval(self, policy: str, against: str | None = None, metric: str = "value") -> Interval:
-        """A policy's mean, or its paired lead over another, with a 95% bootstrap interval."""
+        """A policy's mean, or its paired lead over another, with a 95% interval."""
+        own, sources = self._metric(policy, metric), None
         rival = None if against is None else self._metric(against, metric)
-        return mean_interval(self._metric(policy, metric), rival)
+        if self.source_shares is not None and metric == "value":
+            parts = self.by_source[policy] - (0 if against is None else self.by_source[against])
+            sources = Sources(self.source_shares, parts)
+        return mean_interval(own, rival, sources)
 
     def summary(self) -> dict[str, dict[str, Any]]:
         """For each policy: its means, its worst and best shares, and how it does against others."""
@@ -46,14 +71,19 @@ class Comparison:
 
     def print(self) -> None:
         """Show the report in the terminal."""
-        from baselines.reports.terminal import print_comparison
-
-        print_comparison(self)
+        print_report(self._report())
 
     def plot(self, path: str | os.PathLike[str]) -> None:
-        from baselines.reports.plot import plot_comparison
+        """Draw each policy's lead into a PNG, SVG or PDF."""
+        from baselines.reports.plot import plot_report  # loads matplotlib
 
-        plot_comparison(self, path)
+        plot_report(self._report(), path)
+
+    def plot_timeline(self, path: str | os.PathLike[str]) -> None:
+        """Draw what each viewer gets over time, in the first episode."""
+        if not self.timelines:
+            raise InputError("only a comparison on episodes of many frames has a timeline")
+        self.scorer.plot_timelines(self.timelines, path)
 
     def to_json(self, path: str | os.PathLike[str]) -> None:
         document = {
@@ -70,13 +100,13 @@ class Comparison:
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """One row per policy, run and case."""
         metrics = list(next(iter(self.scores.values())))
-        rows = [
+        rows = (
             [policy, run, case, *(scores[name][run, index].item() for name in metrics), VERSION]
             for policy, scores in self.scores.items()
             for run in range(len(scores["value"]))
             for index, case in enumerate(self.cases)
-        ]
-        write_csv(path, [["policy", "run", "case", *metrics, "format_version"], *rows])
+        )
+        write_csv(path, chain([["policy", "run", "case", *metrics, "format_version"]], rows))
 
     def summary_to_csv(self, path: str | os.PathLike[str]) -> None:
         """One row per policy."""
@@ -90,11 +120,24 @@ class Comparison:
         write_csv(path, [list(rows[0]), *(list(row.values()) for row in rows)])
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write results.csv (by policy), cases.csv, results.json and results.png."""
-        self.summary_to_csv(Path(folder) / "results.csv")
-        self.to_csv(Path(folder) / "cases.csv")
-        self.plot(Path(folder) / "results.png")
-        self.to_json(Path(folder) / "results.json")
+        """Write results.csv (by policy), cases.csv, results.json and the pictures.
+
+        Earlier results in the folder move to a subfolder, which a notice names.
+        """
+        folder = Path(folder)
+        set_aside(folder, FILES)
+        self.summary_to_csv(folder / "results.csv")
+        self.to_csv(folder / "cases.csv")
+        self.plot(folder / "results.png")
+        if self.timelines:
+            self.plot_timeline(folder / "timeline.png")
+        self.to_json(folder / "results.json")
+
+    def _report(self) -> Report:
+        notes = [note for note in self.notes if note not in self.warnings]
+        scorer, count = self.scorer, len(self.cases)
+        heading = self.summary(), count, self.unit, self.against, self.focus
+        return Report(*heading, scorer.service, scorer.quality, self.warnings, notes)
 
     def _metric(self, policy: str, metric: str) -> np.ndarray:
         scores = self.scores[check_choice("policy", policy, self.scores)]
@@ -107,6 +150,9 @@ class Comparison:
         if "share_of_optimum" in scores:
             summary["worst_share"] = float(scores["share_of_optimum"].min())
             summary["how_often_optimal"] = float((scores["share_of_optimum"] >= 1 - TIE).mean())
+        if self.unproven:
+            cases, bound = self.unproven.get(policy, (0, math.nan))
+            summary |= {"unproven_cases": cases, "bound": bound}
         summary["against"] = {rival: self._paired(policy, rival) for rival in self.against}
         if self.focus is not None:
             summary["focus"] = self._paired(self.focus, policy)
@@ -124,11 +170,6 @@ class Comparison:
             "ties": int(ties.sum()),
             "losses": int(((own < other) & ~ties).sum()),
         }
-
-
-def stack_runs(runs: Sequence[dict[str, Any]]) -> dict[str, np.ndarray]:
-    """From each run's per-case metrics to arrays shaped (runs, cases)."""
-    return {metric: np.array([run[metric] for run in runs], np.float64) for metric in runs[0]}
 
 
 def _without_nan(item: Any) -> Any:

@@ -1,107 +1,147 @@
-"""Comparing policies on single cells."""
+"""The public ways into the runner."""
 
 import os
-from collections.abc import Callable, Sequence
-from pathlib import Path
+from collections.abc import Sequence
+from typing import Any, Unpack
 
-import numpy as np
+from baselines.evaluation.cases import drawn_cases, given_cells, suite_cases
+from baselines.evaluation.comparison import Comparison
+from baselines.evaluation.playing import play
+from baselines.evaluation.resolving import Policies, PolicySource
+from baselines.evaluation.runner import Progress, run
+from baselines.models.seating import seat
+from wimax_env.checks import InputError, check_count
+from wimax_env.envs.arguments import takes
+from wimax_env.envs.kinds import find_kind, kind_of_cell
+from wimax_env.envs.stream.scenario import StreamArguments, StreamScenario
+from wimax_env.model.objective import Objective
 
-from baselines.evaluation.comparison import Comparison, stack_runs
-from baselines.evaluation.playing import Played, play_cells
-from baselines.evaluation.resolving import Player, Policies, as_reference, name_players
-from baselines.evaluation.statistics import ratio
-from baselines.evaluation.suites import SUITES, suite
-from baselines.policies.reference import REFERENCES
-from wimax_env.checks import InputError
-from wimax_env.files.cells import load_cells
-from wimax_env.model.cell import Cell, check_cell
-from wimax_env.model.objective import Objective, subscriber_values
-from wimax_env.model.validity import check_allocation
 
-Progress = Callable[[int, int], object]
+def solve(
+    cell: Any, policy: PolicySource, objective: Objective = "throughput", *, seed: int = 0
+) -> Any:
+    """Schedule one cell. Returns an `Allocation`, or a `BroadcastAllocation`.
+
+    Args:
+        cell: a `Cell`, or a `BroadcastCell`.
+        policy: a reference's name, or anything else that `compare` takes.
+        objective: "throughput", "users", one value per SS, or a function from a cell to those.
+            The NT and SU variants keep their own goal whatever it is.
+        seed: for "random", and for sampled play.
+    """
+    kind_of_cell(cell)
+    cases = given_cells([cell], objective)
+    seated = seat(policy, cases.kind, cases.probe, check_count("seed", seed))
+    return next(play(seated, cases, next(cases.chunks()), seed)).allocations[0]
 
 
 def compare(
     policies: Policies,
-    cells: str | os.PathLike[str] | Sequence[Cell] = "default-v1",
+    cells: str | os.PathLike[str] | Sequence[Any] = "default-v1",
     objective: Objective = "throughput",
     *,
     seed: int = 0,
     progress: Progress | None = None,
+    time_limit_s: float | None = None,
+    optimum: bool = True,
 ) -> Comparison:
     """Play policies on the same cells, beside BGWA, `greedy` and the optimum.
 
-    `policies` is a list of names, run folders, SB3 zips (whose loading runs pickle), `module:name`
-    or objects, or a dict from labels to those; a list under one label holds several training
-    seeds. `cells` is a suite's name, a folder, or cells. `progress(done, total)` counts plays.
+    Args:
+        policies: a list, or a dict from labels, of: names of references or agents, run folders,
+            SB3 zips (whose loading runs pickle), RL Zoo folders, `module:name`, objects with
+            `predict`, torch modules, or `Model`s. A list under one label holds training seeds.
+        cells: a suite's name, a folder, or cells.
+        objective: "throughput" (Mbit/s), "users", or a function from a cell to a value per SS.
+        seed: for "random", and for sampled play.
+        progress: called with the number of plays done, and their total.
+        time_limit_s: seconds that the optimum gets for each cell.
+        optimum: False leaves the optimum, and the shares of it, out.
     """
-    against = [bgwa_for(objective), "greedy"]
-    players = with_references(name_players(policies, seed), [*against, "optimal"])
-    cases = _read_cells(cells)
-    subscriber_values(cases[0], objective)
-    total, done = len(cases) * sum(map(len, players.values())), 0
-
-    def play(player: Player) -> dict[str, np.ndarray]:
-        nonlocal done
-        next(play_cells(player, cases[:1], objective))  # compiling is no part of a decision's time
-        results = []
-        for cell, played in zip(cases, play_cells(player, cases, objective), strict=True):
-            check_allocation(cell, played.allocation)
-            results.append(played)
-            done += 1
-            if progress:
-                progress(done, total)
-        return cell_metrics(results)
-
-    scores = {label: stack_runs(list(map(play, group))) for label, group in players.items()}
-    for metrics in scores.values():
-        metrics["share_of_optimum"] = ratio(metrics["value"], scores["optimal"]["value"], empty=1.0)
-    names = [cell.name or str(index) for index, cell in enumerate(cases)]
-    return Comparison(names, scores, against, unit_of(objective))
+    cases = given_cells(cells, objective)
+    return run(
+        policies, cases, seed=seed, progress=progress, time_limit_s=time_limit_s, optimum=optimum
+    )
 
 
-def bgwa_for(objective: Objective) -> str:
-    return "bgwa_su" if isinstance(objective, str) and objective == "users" else "bgwa_nt"
+def compare_episodes(
+    policies: Policies,
+    env: str,
+    episodes: int | str | None = None,
+    *,
+    seed: int = 0,
+    progress: Progress | None = None,
+    time_limit_s: float | None = None,
+    optimum: bool = True,
+    hindsight_time_limit_s: float | None = None,
+    **arguments: Any,
+) -> Comparison:
+    """Play policies on the same test episodes of any environment, beside its references.
+
+    Args:
+        policies: as in `compare`.
+        env: the environment's id or short name, such as "broadcast".
+        episodes: how many, or the name of a suite.
+        seed: episode i has the seed `seed + i`. It also seeds "random" and sampled play.
+        progress: called with the number of plays done, and their total.
+        time_limit_s: seconds that an exact reference gets for each frame.
+        optimum: False leaves out the exact references that were not named.
+        hindsight_time_limit_s: in a short stream, add the optimum in hindsight, with this many
+            seconds for each episode.
+        **arguments: the environment's.
+    """
+    kind = find_kind(env)
+    if isinstance(episodes, str):
+        cases = suite_cases(episodes, objective=arguments.pop("objective", None))
+        if arguments or cases.kind is not kind:
+            raise InputError(
+                f"{episodes} is a suite of {cases.kind.env_id}, and fixes its arguments"
+            )
+    else:
+        count = kind.cases if episodes is None else check_count("episodes", episodes, 1)
+        cases = drawn_cases(kind, count, seed, arguments)
+    return run(
+        policies,
+        cases,
+        seed=seed,
+        progress=progress,
+        time_limit_s=time_limit_s,
+        optimum=optimum,
+        hindsight_time_limit_s=hindsight_time_limit_s,
+    )
 
 
-def unit_of(objective: Objective) -> str:
-    if not isinstance(objective, str):
-        return "value"
-    return "users" if objective == "users" else "Mbit/s"
+@takes(StreamScenario)
+def compare_streams(
+    policies: Policies,
+    episodes: int | str = 100,
+    *,
+    seed: int = 0,
+    hindsight_time_limit_s: float | None = None,
+    progress: Progress | None = None,
+    time_limit_s: float | None = None,
+    optimum: bool = True,
+    **arguments: Unpack[StreamArguments],
+) -> Comparison:
+    """`compare_episodes` for `WimaxStream-v0`, on the test split. Values are per frame.
 
-
-def with_references(players: dict[str, list[Player]], names: list[str]) -> dict[str, list[Player]]:
-    """Add the references that every comparison needs. No other policy may take their names."""
-    for name in names:
-        for player in players.get(name, ()):
-            if type(as_reference(player)) is not REFERENCES[name]:
-                raise InputError(f"the label {name!r} belongs to a reference; choose another")
-    return players | {name: [REFERENCES[name]] for name in names if name not in players}
-
-
-def _read_cells(cells: str | os.PathLike[str] | Sequence[Cell]) -> list[Cell]:
-    if isinstance(cells, str) and (cells in SUITES or not Path(cells).exists()):
-        return suite(cells)
-    if isinstance(cells, str | os.PathLike):
-        return load_cells(cells)
-    cases = [check_cell(cell) for cell in ([cells] if isinstance(cells, Cell) else cells)]
-    if not cases:
-        raise InputError("a comparison needs at least one cell, got none")
-    return cases
-
-
-def cell_metrics(results: list[Played]) -> dict[str, np.ndarray]:
-    allocations = [played.allocation for played in results]
-    throughput = np.array([allocation.throughput_kbps for allocation in allocations])
-    users = np.array([len(allocation.satisfied) for allocation in allocations])
-    used = np.array([allocation.used_khz for allocation in allocations])
-    return {
-        "value": np.array([allocation.value for allocation in allocations]),
-        "throughput_kbps": throughput,
-        "satisfied_users": users,
-        "used_khz": used,
-        "kbps_per_khz": ratio(throughput, used, empty=0.0),
-        "users_per_mhz": ratio(1000 * users, used, empty=0.0),
-        "illegal_picks": np.array([played.illegal_picks for played in results]),
-        "decision_ms": np.array([1000 * played.seconds for played in results]),
-    }
+    Args:
+        policies: as in `compare`. BGWA, `greedy`, `myopic` and `cautious` always play.
+        episodes: how many, or the name of a suite.
+        seed: episode i has the seed `seed + i`.
+        hindsight_time_limit_s: add the optimum in hindsight, with this many seconds an episode.
+        progress: called with the number of plays done, and their total.
+        time_limit_s: seconds that an exact reference gets for each frame.
+        optimum: False leaves out the exact references that were not named.
+    """
+    return compare_episodes(
+        policies,
+        "stream",
+        episodes,
+        seed=seed,
+        progress=progress,
+        time_limit_s=time_limit_s,
+        optimum=optimum,
+        hindsight_time_limit_s=hindsight_time_limit_s,
+        **arguments,
+    )

@@ -1,131 +1,165 @@
-"""Letting any policy play given cells."""
+"""Letting one seated policy play a chunk of cases."""
 
-import inspect
+import sys
 import time
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from gymnasium.vector import AutoresetMode
 
-from baselines.evaluation.resolving import (
-    Player,
-    PolicySource,
-    as_reference,
-    build,
-    is_ready,
-    resolve,
-)
-from baselines.policies.reference import Policy
-from wimax_env.checks import InputError, check_count
-from wimax_env.envs.vector import MulticastVectorEnv
-from wimax_env.model.allocation import Allocation
-from wimax_env.model.cell import Cell, check_cell
-from wimax_env.model.objective import Objective, subscriber_values
+from baselines.evaluation.cases import Cases, Chunk, chunk_size
+from baselines.evaluation.resolving import build, reference_class
+from baselines.models.seating import Seat
+from baselines.models.wrapped import Wrapped
+from baselines.policies.reference import Proof, Reference, schedule
+from wimax_env.envs.vector import VectorEnv
 
-_SLOTS_PER_BATCH = 50_000
+_TIMED_FRAMES, _TIMED_SECONDS = 30, 1.0
 
 
-class Played(NamedTuple):
-    allocation: Allocation
-    illegal_picks: int
-    seconds: float
+@dataclass
+class Played:
+    """Of some cases. Lone cells have allocations; episodes may have sources and a timeline."""
+
+    metrics: dict[str, np.ndarray]
+    proof: Proof
+    allocations: list[Any] = field(default_factory=list)
+    by_source: np.ndarray | float = 0.0
+    timeline: np.ndarray | None = None
 
 
-def solve(
-    cell: Cell, policy: PolicySource, objective: Objective = "throughput", *, seed: int = 0
-) -> Allocation:
-    """Schedule one cell with a reference algorithm, by name, or with any policy.
-
-    `objective` is "throughput", "users", one value per SS, or a function from a cell to those.
-    The NT and SU variants keep their own goal whatever it is. `seed` is for "random".
-    """
-    player = resolve(policy, check_count("seed", seed))
-    return next(play_cells(player, [check_cell(cell)], objective)).allocation
-
-
-def play_cells(player: Player, cells: Sequence[Cell], objective: Objective) -> Iterator[Played]:
-    if reference := as_reference(player):
-        for cell in cells:
-            start = time.perf_counter()
-            values = subscriber_values(cell, objective)
-            plan = reference.plan(cell, reference.cell_values(values))
-            seconds = time.perf_counter() - start
-            yield Played(plan.allocation(cell, values), 0, seconds)
+def play(seat: Seat, cases: Cases, chunk: Chunk, seed: int = 0) -> Iterator[Played]:
+    """In as many parts as the policy's padding, or its wrappers, call for."""
+    if chunk.cells is not None and not seat.form and (rule := _lone_rule(seat)):
+        yield _planned(rule, cases, chunk.cells)
         return
-    slots = slots_for(player, max(cell.size for cell in cells))
-    group: list[Cell] = []
-    for cell in cells:
-        if group and (cell.radio != group[0].radio or len(group) * slots > _SLOTS_PER_BATCH):
-            yield from _play_batch(player, group, objective, slots)
-            group = []
-        group.append(cell)
-    yield from _play_batch(player, group, objective, slots)
+    size = 1 if seat.is_wrapped else chunk_size(seat.form.get("max_subscribers", 0))
+    for start in range(0, len(chunk.names), size):
+        with _seeded(seed + start, seat.model.play == "sampled"):
+            game = Game(seat, cases, chunk.part(start, start + size), seed + start)
+            while game.scorer.playing.any():
+                game.step()
+        yield game.result()
 
 
-def slots_for(player: Player, needed: int) -> int:
-    """The padding to play with: what a model of fixed size was trained on, or what is needed."""
-    actions = getattr(getattr(player, "action_space", None), "n", None)
-    if actions is None or not is_ready(player):
-        return needed
-    if actions - 1 < needed:
-        raise InputError(f"the model allows up to {actions - 1} SSs, but a cell has {needed}")
-    return int(actions - 1)
+def milliseconds_per_frame(seat: Seat, cases: Cases, chunk: Chunk) -> float:
+    """The time inside a policy, alone on one environment, over the first frames of the cases.
+
+    Call it once the policy has played, so that nothing is left to compile or to tune.
+    """
+    seconds, frames = 0.0, 0
+    for index in range(len(chunk.names)):
+        with _seeded(index, seat.model.play == "sampled"):
+            game = Game(seat, cases, chunk.part(index, index + 1), index)
+            serials = game.batch.state.cells["serial"]
+            while game.scorer.playing.any() and frames < _TIMED_FRAMES:
+                serial = serials[0]
+                seconds += game.step()
+                frames += int(serials[0] != serial or not game.scorer.playing.any())
+        if frames >= _TIMED_FRAMES or seconds > _TIMED_SECONDS:
+            break
+    return 1000 * seconds / frames
 
 
-def acting(policy: Policy, env: MulticastVectorEnv) -> Callable[[np.ndarray], np.ndarray]:
-    """Deterministic actions for a batch of observations, with masks if the policy takes them."""
-    expected = getattr(getattr(policy, "observation_space", None), "shape", None)
-    if expected is not None and expected != env.single_observation_space.shape:
-        raise InputError(
-            f"the model takes observations of shape {expected}, but this environment's are "
-            f"{env.single_observation_space.shape}; was it trained on another?"
+class Game:
+    """One batch of cases, played step by step."""
+
+    def __init__(
+        self, seat: Seat, cases: Cases, chunk: Chunk, seed: int, render_mode: str | None = None
+    ) -> None:
+        self.kind, self.cells = cases.kind, chunk.cells
+        arguments = cases.arguments_for(chunk) | seat.form | {"render_mode": render_mode}
+        self.env: Any
+        self.wrapped = Wrapped(seat.model, self.kind.name, arguments) if seat.is_wrapped else None
+        if self.wrapped is not None:
+            self.env = self.wrapped.dealer
+            self.policy, self.act = seat.start(self.env, seed)
+            self.observations = self.wrapped.reset(chunk.seeds[0], chunk.cells and chunk.cells[0])
+            self.scorer = self.env.scorer
+        else:
+            copies, mode = len(chunk.names), AutoresetMode.DISABLED
+            self.env = VectorEnv(self.kind.name, copies, mode, threads=1, **arguments)
+            self.policy, self.act = seat.start(self.env, seed)
+            self.observations, _ = self.env.reset(seed=chunk.seeds, options={"cell": chunk.cells})
+            self.scorer = self.kind.scorer(self.env.batch)
+        self.batch = self.env.batch
+        if rescored := getattr(self.policy, "scorer", None):
+            self.scorer = rescored(self.batch)
+
+    def step(self) -> float:
+        """Returns the seconds that the policy took."""
+        masks, start = self.batch.action_masks(), time.perf_counter()
+        actions = self.act(self.observations, masks)
+        seconds = time.perf_counter() - start
+        if self.wrapped is not None:
+            self.observations = self.wrapped.step(actions)
+            return seconds
+        shape = self.env.action_space.shape
+        actions = self.batch.checked(
+            actions.reshape(shape) if actions.size == np.prod(shape) else actions
         )
-    parameters = inspect.signature(policy.predict).parameters
-    takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
-    state, first = None, True
+        out = self.batch.step(actions)
+        self.env.show(out, actions)
+        self.scorer.note(out)
+        self.observations = out.observations
+        return seconds
 
-    def act(observations: np.ndarray) -> np.ndarray:
-        nonlocal state, first
-        offered: dict[str, Any] = {
-            "state": state,
-            "episode_start": np.full(env.num_envs, first),
-            "deterministic": True,
-            "action_masks": env.action_masks(),
-        }
-        given = {key: value for key, value in offered.items() if takes_any or key in parameters}
-        result = policy.predict(observations, **given)
-        if not isinstance(result, tuple) or len(result) != 2 or np.size(result[0]) != env.num_envs:
-            raise InputError(
-                f"predict() got {env.num_envs} observation(s), so it must return (actions, state) "
-                f"with as many actions; got {result!r:.80}"
-            )
-        state, first = result[1], False
-        return np.reshape(result[0], env.num_envs)
-
-    return act
+    def result(self) -> Played:
+        copies, scorer = self.batch.copies, self.scorer
+        proof = (
+            self.policy.proof(copies) if isinstance(self.policy, Reference) else _no_proof(copies)
+        )
+        if self.cells is None:
+            return Played(scorer.metrics(), proof, [], scorer.by_source, np.array(scorer.timeline))
+        allocations = [self.batch.allocation(row) for row in range(copies)]
+        metrics = _measured(self.kind.scorer, self.cells, allocations, scorer.illegal_picks)
+        return Played(metrics, proof, allocations)
 
 
-def _play_batch(
-    player: Player, cells: list[Cell], objective: Objective, slots: int
-) -> Iterator[Played]:
-    own_numbers = not isinstance(objective, str) and not callable(objective)
-    env = MulticastVectorEnv(
-        len(cells),
-        AutoresetMode.DISABLED,
-        threads=1,
-        objective=(lambda cell: objective) if own_numbers else objective,
-        cells=cells,
-        max_subscribers=slots,
-    )
-    act = acting(build(player, env), env)
-    start = time.perf_counter()
-    observations, _ = env.reset(seed=0, options={"cell": cells})
-    playing, illegal = np.ones(len(cells), np.bool_), np.zeros(len(cells), np.int64)
-    while playing.any():
-        observations, _, terminated, truncated, info = env.step(act(observations))
-        illegal += info["illegal_action"] & playing
-        playing = ~(terminated | truncated)
-    seconds = (time.perf_counter() - start) / len(cells)
-    for allocation, count in zip(env.allocations, illegal.tolist(), strict=True):
-        yield Played(allocation, count, seconds)
+def _lone_rule(seat: Seat) -> Reference | None:
+    """A reference that can plan a cell with no environment: one that keeps `predict` as it is."""
+    rule = reference_class(seat.player)
+    return build(seat.player, None) if rule and rule.predict is Reference.predict else None
+
+
+def _planned(rule: Reference, cases: Cases, cells: list[Any]) -> Played:
+    allocations, bounds = [], []
+    for cell in cells:
+        frame = cases.kind.batch_class.lone_frame(cell, cases.objective)
+        plan = schedule(frame, rule)
+        allocations.append(plan.allocation(cell, frame.values))
+        bounds.append(np.nan if plan.bound is None else max(plan.bound, allocations[-1].value))
+    metrics = _measured(cases.kind.scorer, cells, allocations, np.zeros(len(cells)))
+    return Played(metrics, Proof(~np.isnan(bounds), np.array(bounds)), allocations)
+
+
+def _measured(
+    scorer: Any, cells: list[Any], allocations: list[Any], illegal: np.ndarray
+) -> dict[str, np.ndarray]:
+    for cell, allocation in zip(cells, allocations, strict=True):
+        scorer.check(cell, allocation)
+    return scorer.measure(allocations) | {"illegal_picks": illegal}
+
+
+def _no_proof(copies: int) -> Proof:
+    return Proof(np.zeros(copies, np.bool_), np.full(copies, np.nan))
+
+
+@contextmanager
+def _seeded(seed: int, needed: bool) -> Iterator[None]:
+    """Libraries sample from the global generators. The caller's own sequences go on afterwards."""
+    torch = sys.modules.get("torch")
+    if not needed or torch is None:
+        yield
+        return
+    state = np.random.get_state()  # noqa: NPY002
+    with torch.random.fork_rng(devices=[]):
+        torch.manual_seed(seed % 2**63)
+        np.random.seed(seed % 2**32)  # noqa: NPY002
+        try:
+            yield
+        finally:
+            np.random.set_state(state)  # noqa: NPY002

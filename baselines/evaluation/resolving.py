@@ -2,7 +2,6 @@
 
 import inspect
 import os
-import pkgutil
 import re
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -10,10 +9,11 @@ from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
 
-from baselines.policies.reference import REFERENCES, Greedy, Policy, Random, Reference
-from wimax_env.checks import InputError
+from baselines.policies.classes import Greedy
+from baselines.policies.reference import REFERENCES, Policy, Reference
+from wimax_env.checks import InputError, imported
 
-PolicySource = str | os.PathLike[str] | Policy | Callable[[Any], Policy]
+PolicySource = Any  # a name, a path, a policy, a torch module, a Model, or a maker of a policy
 Policies = PolicySource | Sequence[PolicySource] | Mapping[str, Any]
 # A policy that needs only observations, or a function from an environment to a policy.
 Player = Policy | Callable[[Any], Policy]
@@ -22,7 +22,11 @@ _IMPORT_PATH = re.compile(r"[A-Za-z_][\w.]*:[A-Za-z_][\w.]*")
 _WITH_STARTS = re.compile(r"(.+)@(\d+)")
 
 
-def resolve(source: PolicySource, seed: int = 0) -> Player:
+class UnknownPolicyError(InputError):
+    """A name that a loader does not know, as opposed to a file that it cannot read."""
+
+
+def resolve(source: PolicySource, seed: int = 0) -> Any:
     """Accepts a reference's name, `module:name`, an agent's name or path, or an object.
 
     `NAME@K` gives `greedy`, or an agent, K starts.
@@ -32,37 +36,41 @@ def resolve(source: PolicySource, seed: int = 0) -> Player:
     if isinstance(source, str):
         return _by_name(source, seed)
     if isinstance(source, Reference):  # bound to its own environment: move it to the new one
-        return partial(_rebound, source)
-    if not hasattr(source, "predict") and not callable(source):
+        return partial(Reference.on, source)
+    if isinstance(source, Mapping):
+        raise InputError("a dict is no policy; load a state_dict into its module, and pass that")
+    if not any(hasattr(source, name) for name in ("predict", "policy", "__call__")):
         raise InputError(
             f"{source!r:.80} is no policy; allowed: a name, an object with predict(), "
-            "or a function from an environment to one"
+            "a torch module, or a function from an environment to a policy"
         )
     return source
 
 
-def is_ready(player: Player) -> bool:
-    return hasattr(player, "predict") and not inspect.isclass(player)
+def is_maker(player: Any) -> bool:
+    """Whether a player must be called, with an environment, to give a policy."""
+    is_policy = any(hasattr(player, name) for name in ("predict", "policy", "state_dict"))
+    return inspect.isclass(player) or not is_policy
 
 
-def build(player: Any, env: Any) -> Policy:
-    """The policy with which a player plays this environment."""
-    if is_ready(player):
-        return player
-    policy = player(env) if inspect.signature(player).parameters else player()
-    if not hasattr(policy, "predict"):
-        raise InputError(f"{player!r:.80} returned {policy!r:.80}, which has no predict()")
+def build(maker: Any, env: Any) -> Any:
+    advice = "a function or class is called with the environment, and must return a policy"
+    try:
+        policy = maker(env) if inspect.signature(maker).parameters else maker()
+    except (TypeError, AttributeError, IndexError) as error:
+        raise InputError(f"{maker!r:.80} failed ({error!s:.100}); {advice}") from error
+    if is_maker(policy):
+        raise InputError(f"{maker!r:.80} returned {policy!r:.80}, which has no predict(); {advice}")
     return policy
 
 
-def as_reference(player: Any) -> Reference | None:
-    """The reference algorithm behind a player, which can then plan with no environment."""
-    if isinstance(player, partial) and player.func in (Greedy, Random, _rebound):
-        return player(None)
-    return player(None) if player in list(REFERENCES.values()) else None
+def reference_class(player: Any) -> type[Reference] | None:
+    if isinstance(player, partial):
+        return type(player.args[0]) if player.func is Reference.on else reference_class(player.func)
+    return player if inspect.isclass(player) and issubclass(player, Reference) else None
 
 
-def name_players(policies: Policies, seed: int = 0) -> dict[str, list[Player]]:
+def name_players(policies: Policies, seed: int = 0) -> dict[str, list[Any]]:
     """Label each policy. A list under one label holds the same agent's training seeds."""
     if isinstance(policies, Mapping):
         groups = {
@@ -90,16 +98,9 @@ def _label(source: Any) -> str:
     return str(getattr(source, "name", getattr(source, "__name__", type(source).__name__)))
 
 
-def _rebound(reference: Reference, env: Any) -> Reference:
-    copy = object.__new__(type(reference))
-    vars(copy).update(vars(reference))
-    Reference.__init__(copy, env)
-    return copy
-
-
-def _by_name(name: str, seed: int) -> Player:
-    if name == "random":
-        return partial(Random, seed=seed)
+def _by_name(name: str, seed: int) -> Any:
+    if name in ("random", "random_offer"):
+        return partial(REFERENCES[name], seed=seed)  # type: ignore[call-arg]
     if name in REFERENCES:
         return REFERENCES[name]
     if Path(name).exists():
@@ -111,22 +112,15 @@ def _by_name(name: str, seed: int) -> Player:
         if base in REFERENCES:
             raise InputError(f"{name!r}: several starts are allowed only for greedy and agents")
         return _load_agent(base, starts=starts)
-    if _IMPORT_PATH.fullmatch(name):
-        try:
-            return resolve(pkgutil.resolve_name(name), seed)
-        except (ImportError, AttributeError) as error:
-            raise InputError(f"cannot import the policy {name!r}: {error}") from None
-    return _load_agent(name)
+    return resolve(imported(name), seed) if _IMPORT_PATH.fullmatch(name) else _load_agent(name)
 
 
-def _load_agent(source: str, **options: Any) -> Player:
+def _load_agent(source: str, **options: Any) -> Any:
     """Agents live in a package above this one, which offers its loader as an entry point."""
     for entry_point in entry_points(group="wimax_env.loaders"):
         try:
             return entry_point.load()(source, **options)
-        except InputError as error:
-            if Path(source).exists() or not str(error).startswith("unknown"):
-                raise
+        except UnknownPolicyError as error:
             raise InputError(f"{error}; or module:name; or {', '.join(REFERENCES)}") from None
     raise InputError(
         f"unknown policy {source!r}; allowed: {', '.join(REFERENCES)}, module:name and, "

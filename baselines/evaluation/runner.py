@@ -1,174 +1,174 @@
-"""Comparing policies on streams."""
+"""The one runner behind every comparison: the same cases, checks and timing for all policies."""
 
-import time
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
-from gymnasium.vector import AutoresetMode
 
-from baselines.evaluation.comparison import Comparison, stack_runs
-from baselines.evaluation.fronts import Progress, bgwa_for, unit_of, with_references
-from baselines.evaluation.playing import acting, slots_for
-from baselines.evaluation.resolving import Player, Policies, build, name_players
-from baselines.evaluation.statistics import ratio
-from baselines.exact.frames import NOBODY, Frame, frames_ahead
-from baselines.exact.hindsight import Replay, hindsight
-from baselines.policies.plan import plan_serving
-from wimax_env.checks import InputError, check_amount, check_count
-from wimax_env.envs.stream.batch import StreamBatch
-from wimax_env.envs.vector import StreamVectorEnv
-from wimax_env.model.validity import InvalidAllocationError, check_allocation
+from baselines.evaluation import cautions
+from baselines.evaluation.cases import Cases
+from baselines.evaluation.comparison import Comparison, Unproven
+from baselines.evaluation.playing import Played, milliseconds_per_frame, play
+from baselines.evaluation.resolving import Policies, name_players, reference_class
+from baselines.exact.hindsight import Hindsight
+from baselines.models.seating import Seat, seat
+from baselines.policies.classes import Optimal
+from baselines.policies.reference import REFERENCES
+from wimax_env.checks import InputError, check_amount
+from wimax_env.envs.scorer import ratio
+from wimax_env.model.objective import bgwa_for
 
-MAX_HINDSIGHT_FRAMES = 30
-
-
-@dataclass
-class StreamComparison(Comparison):
-    """Also holds the first episode's timeline: by policy, (frames, slots) codes.
-
-    The codes are 0 for nobody there, 1 not served, 2 served and 3 cut off.
-    """
-
-    timelines: dict[str, np.ndarray] | None = None
-
-    def plot_timeline(self, path: Any) -> None:
-        """Draw who is served over time in the first episode."""
-        from baselines.reports.timeline import plot_timelines
-
-        plot_timelines(self.timelines or {}, path)
-
-    def save(self, folder: Any) -> None:
-        """Write timeline.png, and all that a `Comparison` writes."""
-        self.plot_timeline(f"{folder}/timeline.png")
-        super().save(folder)
+Progress = Callable[[int, int], object]
 
 
-def compare_streams(
+def run(
     policies: Policies,
-    episodes: int = 100,
+    cases: Cases,
     *,
     seed: int = 0,
-    hindsight_time_limit_s: float | None = None,
     progress: Progress | None = None,
-    **arguments: Any,
-) -> StreamComparison:
-    """Play policies on the same test episodes of `WimaxStream-v0`, made with `arguments`.
-
-    BGWA, `greedy` and `myopic` always play. With `hindsight_time_limit_s`, so does the optimum in
-    hindsight, which gets that long for each episode. Episode i has the seed `seed + i`.
-    Values are per frame.
-    """
-    arguments = {"split": "test", **arguments}
-    env = _environment(check_count("episodes", episodes, 1), arguments)
-    env.reset(seed=seed)
-    batch = env.batch
-    assert isinstance(batch, StreamBatch)
-    scenario, notes = batch.scenario, []
-    if batch.traces is not None:
-        notes.append(f"{scenario.split} split: {batch.traces.summary()}")
-    against = [bgwa_for(scenario.objective), "myopic"]
-    players = with_references(name_players(policies, seed), [*against, "greedy"])
-    truth = frames_ahead(batch)
+    time_limit_s: float | None = None,
+    optimum: bool = True,
+    hindsight_time_limit_s: float | None = None,
+) -> Comparison:
+    """Play the policies, and the references that their kind of environment always adds."""
+    kind, scenario = cases.check().kind, cases.probe.scenario
+    against, also = (
+        [name for name in reference_names(names, cases) if optimum or not is_exact(name)]
+        for names in (kind.lineup.against, kind.lineup.also)
+    )
+    against = against or [bgwa_for(scenario.goal)]
+    players = _with_references(name_players(policies, seed), [*against, *also], time_limit_s)
     if hindsight_time_limit_s is not None:
-        players["hindsight"], note, seconds = _hindsight(batch, truth, hindsight_time_limit_s)
-        notes.append(note)
-
-    scores, done = {}, 0
-    timelines: dict[str, np.ndarray] = {}
-    for label, group in players.items():
-        runs = []
-        for player in group:
-            padded = {**arguments, "max_subscribers": slots_for(player, batch.slots)}
-            metrics, timeline = _play(player, _environment(episodes, padded), seed, truth)
-            runs.append(metrics)
-            timelines.setdefault(label, timeline)
-            done += 1
-            if progress:
-                progress(done, sum(map(len, players.values())))
-        scores[label] = stack_runs(runs)
-    if hindsight_time_limit_s is not None:
-        scores["hindsight"]["decision_ms"][:] = 1000 * seconds / (episodes * scenario.frames)
-    cases = [str(index) for index in range(episodes)]
-    unit = f"{unit_of(scenario.objective)} per frame"
-    return StreamComparison(cases, scores, against, unit, notes, timelines=timelines)
-
-
-def _environment(episodes: int, arguments: dict[str, Any]) -> StreamVectorEnv:
-    return StreamVectorEnv(episodes, AutoresetMode.DISABLED, threads=1, **arguments)
-
-
-def _hindsight(
-    batch: StreamBatch, truth: list[list[Frame]], time_limit_s: float
-) -> tuple[list[Player], str, float]:
-    scenario, start = batch.scenario, time.perf_counter()
-    check_amount("hindsight_time_limit_s", time_limit_s)
-    if scenario.fairness:
-        raise InputError("hindsight needs fairness=False, as fair weights depend on the schedule")
-    check_count("frames, for the optimum in hindsight,", scenario.frames, 1, MAX_HINDSIGHT_FRAMES)
-    schedules = [hindsight(frames, scenario.interruption_penalty, time_limit_s) for frames in truth]
-    bound = np.mean([schedule.bound for schedule in schedules]) / scenario.frames
-    unproven = sum(not schedule.exact for schedule in schedules)
-    note = "hindsight: every episode was solved exactly"
-    if unproven:
-        note = f"hindsight: {unproven} episode(s) hit the time limit; the bound is {bound:.3f}"
-    return [lambda env: Replay(env.batch, schedules)], note, time.perf_counter() - start
-
-
-def _play(
-    player: Player, env: StreamVectorEnv, seed: int, truth: list[list[Frame]]
-) -> tuple[dict[str, Any], np.ndarray]:
-    batch = env.batch
-    assert isinstance(batch, StreamBatch)
-    act = acting(build(player, env), env)
-    episodes, frames, slots = len(truth), len(truth[0]), len(truth[0][0].viewers)
-    served = np.zeros((episodes, frames, slots), np.bool_)
-    ended, illegal = np.zeros(episodes, np.int64), np.zeros(episodes, np.int64)
-    returns, seconds = np.zeros(episodes), 0.0
-    observations, _ = env.reset(seed=seed)
-    while (playing := ended < frames).any():
-        start = time.perf_counter()
-        observations, rewards, _, _, info = env.step(act(observations))
-        seconds += time.perf_counter() - start
-        returns += rewards
-        illegal += info["illegal_action"] & playing
-        rows = np.flatnonzero(info["frame_ended"])
-        served[rows, ended[rows]] = batch.stream.viewers["served_last_frame"][rows, :slots]
-        ended[rows] += 1
-
-    measured = [_measure(*episode) for episode in zip(truth, served, strict=True)]
-    metrics: dict[str, Any] = {"value": returns / frames}
-    metrics |= {name: [episode[name] for episode, _ in measured] for name in measured[0][0]}
-    metrics["illegal_picks"] = illegal
-    metrics["decision_ms"] = np.full(episodes, 1000 * seconds / (episodes * frames))
-    return metrics, measured[0][1]
-
-
-def _measure(frames: list[Frame], served: np.ndarray) -> tuple[dict[str, float], np.ndarray]:
-    """Check each frame's allocation, and sum an episode up. Also returns its timeline."""
-    viewers = np.array([frame.viewers for frame in frames])
-    served = served & (viewers != NOBODY)
-    throughput = used = 0.0
-    for frame, chosen in zip(frames, served, strict=True):
-        picks = np.flatnonzero(chosen[frame.slots])
-        allocation = plan_serving(frame.cell, picks).allocation(
-            frame.cell, np.ones(frame.cell.size)
-        )
-        check_allocation(frame.cell, allocation)
-        if len(allocation.satisfied) != chosen.sum():
-            raise InvalidAllocationError(f"the tables satisfy {allocation.satisfied}, not {picks}")
-        throughput, used = throughput + allocation.throughput_kbps, used + allocation.used_khz
-    cut_off = np.zeros_like(served)
-    cut_off[1:] = served[:-1] & ~served[1:] & (viewers[1:] == viewers[:-1])
-    there = viewers != NOBODY
-    shares = np.bincount(viewers[there], served[there]) / np.bincount(viewers[there]).clip(min=1)
-    metrics = {
-        "throughput_kbps": throughput / len(frames),
-        "satisfied_users": served.sum() / len(frames),
-        "used_khz": used / len(frames),
-        "kbps_per_khz": throughput / used if used else 0.0,
-        "users_per_mhz": 1000 * served.sum() / used if used else 0.0,
-        "interruptions_per_viewer": cut_off.sum() / max(len(shares), 1),
-        "jain_index": float(ratio(shares.sum() ** 2, len(shares) * (shares**2).sum(), empty=1.0)),
+        Hindsight.check(scenario, hindsight_time_limit_s)
+        players["hindsight"] = [partial(Hindsight, time_limit_s=hindsight_time_limit_s)]
+    seats = {
+        label: [seat(player, kind, cases.probe, seed) for player in group]
+        for label, group in players.items()
     }
-    return metrics, (there.astype(np.int8) + served + 2 * cut_off).astype(np.int8)
+
+    names, results = _play_all(seats, cases, seed, progress)
+    comparison = Comparison(names, {}, against, scenario.unit, scorer=kind.scorer)
+    first = next(cases.chunks())
+    for label, group in seats.items():
+        runs = [_joined(parts) for parts in results[label]]
+        for each, one in zip(group, runs, strict=True):
+            one.metrics["decision_ms"] = np.full(
+                len(names), milliseconds_per_frame(each, cases, first)
+            )
+        _enter(comparison, label, runs, scenario.frame_count)
+    if kind.lineup.yardstick in comparison.scores:
+        _add_shares(comparison, kind.lineup.yardstick, results[kind.lineup.yardstick][0])
+    _annotate(comparison, seats, cases)
+    return comparison
+
+
+def reference_names(names: Sequence[str], cases: Cases) -> list[str]:
+    return [bgwa_for(cases.probe.scenario.goal) if name == "bgwa" else name for name in names]
+
+
+def is_exact(name: str) -> bool:
+    return issubclass(REFERENCES[name], Optimal)
+
+
+def _with_references(
+    players: dict[str, list[Any]], names: list[str], time_limit_s: float | None
+) -> dict[str, list[Any]]:
+    """No other policy may take the name of a reference that the comparison needs."""
+    for name in names:
+        if any(reference_class(player) is not REFERENCES[name] for player in players.get(name, ())):
+            raise InputError(f"the label {name!r} belongs to a reference; choose another")
+    players = players | {name: [REFERENCES[name]] for name in names if name not in players}
+    if time_limit_s is None:
+        return players
+    check_amount("time_limit_s", time_limit_s)
+    exact = [REFERENCES[name] for name in REFERENCES if is_exact(name)]
+    return {
+        label: [partial(p, time_limit_s=time_limit_s) if p in exact else p for p in group]
+        for label, group in players.items()
+    }
+
+
+def _play_all(
+    seats: dict[str, list[Seat]], cases: Cases, seed: int, progress: Progress | None
+) -> tuple[list[str], dict[str, list[list[Played]]]]:
+    names: list[str] = []
+    results: dict[str, list[list[Played]]] = {k: [[] for _ in v] for k, v in seats.items()}
+    done, total = 0, cases.count * sum(map(len, seats.values()))
+    for chunk in cases.chunks():
+        for label, group in seats.items():
+            for each, parts in zip(group, results[label], strict=True):
+                for played in play(each, cases, chunk, seed + len(names)):
+                    played.allocations = []
+                    played.timeline = None if parts else played.timeline
+                    parts.append(played)
+                    done += len(played.metrics["value"])
+                    if progress:
+                        progress(done, total)
+        names += chunk.names
+    return names, results
+
+
+def _joined(parts: list[Played]) -> Played:
+    first = parts[0]
+    return Played(
+        {name: np.concatenate([part.metrics[name] for part in parts]) for name in first.metrics},
+        first.proof._make(map(np.concatenate, zip(*(part.proof for part in parts), strict=True))),
+        by_source=sum(part.by_source for part in parts),
+        timeline=first.timeline,
+    )
+
+
+def _bounds(played: Played) -> np.ndarray:
+    """By case: the value where that is proven best, and otherwise what caps the best."""
+    return np.where(played.proof.unproven, played.proof.bounds, played.metrics["value"])
+
+
+def _enter(comparison: Comparison, label: str, runs: list[Played], frames: int) -> None:
+    first = runs[0]
+    comparison.scores[label] = {
+        name: np.array([run.metrics[name] for run in runs], np.float64) for name in first.metrics
+    }
+    if first.proof.unproven.any():
+        count, bound = int(first.proof.unproven.sum()), float(_bounds(first).mean())
+        comparison.unproven[label] = Unproven(count, bound)
+    if first.timeline is not None and first.timeline.ndim == 2:
+        comparison.timelines[label] = first.timeline
+    if np.size(first.by_source) > 1:
+        exposure, rewards = np.mean([run.by_source for run in runs], axis=0)
+        comparison.source_shares = ratio(exposure, exposure.sum(), empty=0.0)
+        comparison.by_source[label] = rewards / (len(comparison.cases) * frames)
+
+
+def _add_shares(comparison: Comparison, yardstick: str, parts: list[Played]) -> None:
+    best = _bounds(_joined(parts))
+    for metrics in comparison.scores.values():
+        metrics["share_of_optimum"] = ratio(metrics["value"], best, empty=1.0)
+
+
+def _annotate(comparison: Comparison, seats: dict[str, list[Seat]], cases: Cases) -> None:
+    warnings, notes = [], [*cases.notes, *cases.probe.scenario.notes()]
+    for label, group in seats.items():
+        for each in group:
+            warnings += cautions.task_mismatch(label, each.player, cases)
+            warnings += cautions.seen_in_training(label, each.player, cases)
+            if remarks := each.remarks():
+                notes.append(f"{label}: {', '.join(remarks)}")
+        warnings += cautions.stuck_on_illegal_picks(label, comparison.scores[label], cases)
+    for label, (count, bound) in comparison.unproven.items():
+        note = f"{label} is unproven: {count} case(s) hit the time limit"
+        note += f"; the true optimum is at most {bound:.3f}" * (not np.isnan(bound))
+        notes.append(
+            note + ", and shares are of that bound" * (label == cases.kind.lineup.yardstick)
+        )
+    if "hindsight" in seats and "hindsight" not in comparison.unproven:
+        notes.append("hindsight: every episode was solved exactly")
+    if logs := len(cases.probe.scenario.source_names):
+        notes.append(
+            f"intervals of the value allow for the {logs} logs that the episodes draw on"
+            if logs > 1
+            else "one log gives no interval, as it says nothing of other phones or routes"
+        )
+    comparison.warnings = list(dict.fromkeys(warnings))
+    comparison.notes = comparison.warnings + list(dict.fromkeys(notes))

@@ -1,28 +1,38 @@
-"""Bootstrap intervals."""
+"""95% intervals that allow for the cases, the training seeds and the measured logs."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 _RESAMPLES = 2000
+# With fewer cases a bootstrap is too narrow, and with more it equals Student's interval.
+_BOOTSTRAP_CASES = range(100, 20_001)
 
 
 class Interval(NamedTuple):
-    """A mean with its 95% interval. From a single case the ends are NaN."""
+    """A mean with its 95% interval. From a single case, or a single log, the ends are NaN."""
 
     mean: float
     low: float
     high: float
 
 
-def mean_interval(scores: np.ndarray, rival: np.ndarray | None = None) -> Interval:
+class Sources(NamedTuple):
+    """How a mean splits over the logs that drove the channels."""
+
+    shares: np.ndarray  # of the viewer-frames
+    parts: np.ndarray  # of the mean, which they add up to
+
+
+def mean_interval(
+    scores: np.ndarray, rival: np.ndarray | None = None, sources: Sources | None = None
+) -> Interval:
     """The mean of `scores`, less `rival`'s on the same cases. Both are shaped (runs, cases).
 
-    Cases are resampled in pairs. So are the runs of each side, where it has several, so that the
-    interval covers the luck of training as well as that of the cases.
+    Each kind of luck gets a half-width at its own degrees of freedom, and these add in squares
+    (Banerjee's rule). So two or three training seeds widen the interval as much as they should.
     """
-    from scipy import stats
-
     scores = np.atleast_2d(scores)
     other = np.zeros((1, scores.shape[1])) if rival is None else np.atleast_2d(rival)
     mean = float(scores.mean() - other.mean())
@@ -30,24 +40,39 @@ def mean_interval(scores: np.ndarray, rival: np.ndarray | None = None) -> Interv
         return Interval(mean, np.nan, np.nan)
     if scores is other:
         return Interval(0.0, 0.0, 0.0)
-    sides = [(1, scores), (-1, other)]
-    fixed = sum(
-        (sign * side[0] for sign, side in sides if len(side) == 1), np.zeros(other.shape[1])
-    )
-    varied = [sign * side for sign, side in sides if len(side) > 1]
+    others = [_student(side.mean(axis=1)) for side in (scores, other) if len(side) > 1]
+    if sources is not None:
+        others.append(_over_logs(sources))
+    below, above = _over_cases(scores.mean(axis=0) - other.mean(axis=0))
+    return Interval(mean, mean - math.hypot(below, *others), mean + math.hypot(above, *others))
 
-    def difference(cases: np.ndarray, *runs: np.ndarray) -> float:
-        chosen = (side[rows].mean(axis=0) for side, rows in zip(varied, runs, strict=True))
-        return float(sum(chosen, fixed)[cases].mean())
 
-    samples = [np.arange(scores.shape[1]), *(np.arange(len(side)) for side in varied)]
+def _quantile(freedom: float) -> float:
+    from scipy import special
+
+    return float(special.stdtrit(freedom, 0.975))
+
+
+def _student(sample: np.ndarray) -> float:
+    return _quantile(len(sample) - 1) * float(sample.std(ddof=1)) / math.sqrt(len(sample))
+
+
+def _over_cases(leads: np.ndarray) -> tuple[float, float]:
+    if len(leads) not in _BOOTSTRAP_CASES:
+        return _student(leads), _student(leads)
+    from scipy import stats
+
     ends = stats.bootstrap(
-        samples, difference, n_resamples=_RESAMPLES, batch=100, method="percentile", rng=0
+        [leads], np.mean, n_resamples=_RESAMPLES, batch=100, method="percentile", rng=0
     ).confidence_interval
-    return Interval(mean, float(ends.low), float(ends.high))
+    return float(leads.mean() - ends.low), float(ends.high - leads.mean())
 
 
-def ratio(part: np.ndarray, whole: np.ndarray, *, empty: float) -> np.ndarray:
-    """`part / whole`, and `empty` where the whole is zero."""
-    part, whole = np.broadcast_arrays(part, whole)
-    return np.divide(part, whole, out=np.full(part.shape, empty), where=whole != 0)
+def _over_logs(sources: Sources) -> float:
+    """Each log is one cluster. Long logs count for more, so few of those leave little freedom."""
+    shares, parts = (array[sources.shares > 0] for array in sources)
+    if len(shares) < 2:
+        return math.nan
+    residuals = parts - shares * parts.sum()
+    effective = 1 / float((shares**2).sum())
+    return _quantile(max(effective - 1, 1)) * math.sqrt((residuals**2 / (1 - shares)).sum())

@@ -1,7 +1,10 @@
 """The paper's optimum: try every set of SSs that fits. A check for small cells."""
 
+from functools import partial
+
 import numpy as np
 
+from baselines.exact.waiting import stoppable
 from wimax_env.checks import InputError
 from wimax_env.core.jit import compiled
 from wimax_env.core.state import State, state_of
@@ -15,15 +18,15 @@ def brute_force(cell: Cell, values: np.ndarray) -> np.ndarray:
     """The satisfied SSs of a best set."""
     if cell.size > MAX_SUBSCRIBERS:
         raise InputError(f"brute force allows up to {MAX_SUBSCRIBERS} SSs, got {cell.size}")
-    return np.flatnonzero(_search(state_of(cell, values)))
+    return np.flatnonzero(stoppable("brute force", partial(_search, state_of(cell, values))))
 
 
 @compiled
-def _search(state: State) -> np.ndarray:
+def _search(state: State, stop: np.ndarray) -> np.ndarray:
     subscribers = state.subscribers[0]
     best, best_value = np.zeros(len(subscribers), np.bool_), 0.0
     pending = [(0, 0.0, state.tables[0].copy())]
-    while pending:
+    while pending and not stop[0]:
         first, used, tables = pending.pop()
         value = 0.0
         for ss in subscribers:

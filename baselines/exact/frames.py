@@ -11,23 +11,23 @@ from wimax_env.model.cell import Cell
 NOBODY = -1
 
 
-class Frame(NamedTuple):
+class TrueFrame(NamedTuple):
     cell: Cell  # the SSs in coverage
     slots: np.ndarray  # the slot of each of those
     viewers: np.ndarray  # by slot: who is in it, or NOBODY
     values: np.ndarray  # by slot, before any fairness weight
 
 
-def frames_ahead(batch: StreamBatch) -> list[list[Frame]]:
+def frames_ahead(batch: StreamBatch) -> list[list[TrueFrame]]:
     """Each row's frames, from a batch that was just reset. The batch is left as it is."""
-    batch = copy.deepcopy(batch, {id(batch.scenario): batch.scenario})
-    episodes: list[list[Frame]] = [[] for _ in range(batch.copies)]
+    batch = copy.deepcopy(batch, {id(kept): kept for kept in (batch.scenario, batch.arguments)})
+    episodes: list[list[TrueFrame]] = [[] for _ in range(batch.copies)]
     for _ in range(batch.scenario.frames):
         viewers = np.where(batch.state.subscribers["present"], batch.stream.viewers["id"], NOBODY)
         values = batch.stream.viewers["base_value"].copy()
         for row, frames in enumerate(episodes):
             frames.append(
-                Frame(batch.cell(row), batch.covered_slots(row), viewers[row], values[row])
+                TrueFrame(batch.cell(row), batch.covered_slots(row), viewers[row], values[row])
             )
-        batch.step(np.full(batch.copies, batch.slots))
+        batch.step(np.full(batch.copies, batch.mask_length - 1))
     return episodes

@@ -5,18 +5,58 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from baselines.exact.frames import NOBODY, Frame
+from baselines.exact.frames import NOBODY, TrueFrame, frames_ahead
 from baselines.exact.milp import Programme
-from wimax_env.envs.stream.batch import StreamBatch
+from baselines.exact.optimum import best_plan
+from baselines.exact.waiting import deadline_after
+from baselines.policies.plan import plan_serving, satisfied_mask
+from baselines.policies.reference import Proof, Reference
+from wimax_env.checks import InputError, check_amount, check_count
+
+MAX_FRAMES = 30
 
 
-class Hindsight(NamedTuple):
+class Schedule(NamedTuple):
     slots: list[np.ndarray]  # for each frame, the slots to satisfy
     exact: bool
     bound: float  # no policy earns more
 
 
-def hindsight(frames: list[Frame], penalty: float, time_limit_s: float | None) -> Hindsight:
+class Hindsight(Reference):
+    """An upper bound on every policy, where its search ends within the time for an episode."""
+
+    name = "hindsight"
+
+    def __init__(self, env: Any, time_limit_s: float) -> None:
+        super().__init__(env)
+        self.time_limit_s = time_limit_s
+        self._schedules: list[Schedule] = []
+
+    @staticmethod
+    def check(scenario: Any, time_limit_s: float) -> None:
+        check_amount("hindsight_time_limit_s", time_limit_s)
+        if not hasattr(scenario, "interruption_penalty"):
+            raise InputError("hindsight is allowed only with --env WimaxStream-v0")
+        if scenario.fairness:
+            raise InputError(
+                "hindsight needs fairness=False, as fair weights depend on the schedule"
+            )
+        check_count("frames, for the optimum in hindsight,", scenario.frames, 1, MAX_FRAMES)
+
+    def plan_row(self, batch: Any, row: int) -> np.ndarray:
+        if not self._schedules:
+            penalty = batch.scenario.interruption_penalty
+            self._schedules = [
+                hindsight(f, penalty, self.time_limit_s) for f in frames_ahead(batch)
+            ]
+        return self._schedules[row].slots[batch.stream.clocks["frame"][row]]
+
+    def proof(self, copies: int) -> Proof:
+        unproven = np.array([not schedule.exact for schedule in self._schedules])
+        return Proof(unproven, np.array([each.bound / len(each.slots) for each in self._schedules]))
+
+
+def hindsight(frames: list[TrueFrame], penalty: float, time_limit_s: float | None) -> Schedule:
     """One MILP over all frames, in which `cut >= satisfied before - satisfied now` pays."""
     programme = Programme()
     satisfied = []  # for each frame and slot, its variable, or NOBODY
@@ -35,24 +75,27 @@ def hindsight(frames: list[Frame], penalty: float, time_limit_s: float | None) -
         gains = later.values[stays] < 0
         programme.add_rows(np.column_stack([cut, before])[gains], [1.0, -1.0], 0.0)
         programme.add_rows(np.column_stack([cut, after])[gains], [1.0, 1.0], 1.0)
-    picks, exact, bound = programme.solve(time_limit_s)
-    slots = [frame.slots[chosen] for frame, chosen in zip(frames, picks, strict=True)]
-    return Hindsight(slots, exact, bound)
+    x, exact, bound = programme.solve(deadline_after(time_limit_s))
+    pairs = zip(frames, satisfied, strict=True)
+    found = [np.flatnonzero(x[variables[frame.slots]]) for frame, variables in pairs]
+    slots, value = _replay(frames, penalty, found)
+    if not exact:  # an unfinished search may have found less than planning frame by frame does
+        slots, value = max((slots, value), _replay(frames, penalty), key=lambda pair: pair[1])
+    return Schedule(slots, exact, max(bound, value))
 
 
-class Replay:
-    """Plays schedules that were fixed beforehand, one per row of a batch."""
-
-    def __init__(self, batch: StreamBatch, schedules: list[Hindsight]) -> None:
-        self._batch, self._schedules = batch, schedules
-
-    def predict(
-        self, observation: np.ndarray, *args: Any, **kwargs: Any
-    ) -> tuple[np.ndarray, None]:
-        batch = self._batch
-        actions = np.full(batch.copies, batch.slots)
-        for row, frame in enumerate(batch.stream.clocks["frame"]):
-            slots = self._schedules[row].slots[frame]
-            waiting = slots[batch.state.subscribers["legal"][row, slots]]
-            actions[row] = waiting[0] if waiting.size else batch.slots
-        return actions, None
+def _replay(
+    frames: list[TrueFrame], penalty: float, picks: list[np.ndarray] | None = None
+) -> tuple[list[np.ndarray], float]:
+    """The slots that these picks satisfy, and their return. Without picks, `myopic`'s."""
+    slots, total, earlier = [], 0.0, np.zeros(0, np.int64)
+    for index, frame in enumerate(frames):
+        stakes = penalty * frame.values * np.isin(frame.viewers, earlier)
+        if picks is None:
+            plan = best_plan(frame.cell, (frame.values + stakes)[frame.slots])[0]
+        else:
+            plan = plan_serving(frame.cell, picks[index])
+        slots.append(frame.slots[satisfied_mask(frame.cell, plan)])
+        total += (frame.values + stakes)[slots[-1]].sum() - stakes.sum()
+        earlier = frame.viewers[slots[-1]]
+    return slots, total

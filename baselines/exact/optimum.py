@@ -1,16 +1,20 @@
 """The exact optimum of one cell."""
 
-from dataclasses import dataclass
+import time
+from dataclasses import dataclass, replace
+from functools import singledispatch
+from typing import Any
 
 import numpy as np
 
 from baselines.exact.brute_force import brute_force
 from baselines.exact.dynamic import best_additions, has_few_states
 from baselines.exact.milp import Programme
-from baselines.policies.plan import Plan, plan_serving
+from baselines.exact.waiting import deadline_after
+from baselines.policies.greedy import greedy
+from baselines.policies.plan import Plan, plan_serving, satisfied_mask
 from wimax_env.checks import InputError, check_amount, check_choice
 from wimax_env.core.state import state_of
-from wimax_env.model.allocation import Allocation
 from wimax_env.model.cell import Cell, check_cell
 from wimax_env.model.objective import Objective, subscriber_values
 
@@ -21,52 +25,67 @@ METHODS = ("auto", "dp", "milp", "brute_force")
 class Optimum:
     """`exact` is False if the time limit struck first. No allocation is worth more than `bound`."""
 
-    allocation: Allocation
+    allocation: Any  # an Allocation, or a BroadcastAllocation
     exact: bool
     bound: float
     method: str
 
+    @classmethod
+    def of(cls, allocation: Any, bound: float | None, method: str) -> "Optimum":
+        """A `bound` of None says that the allocation is proven best."""
+        highest = allocation.value if bound is None else max(bound, allocation.value)
+        return cls(allocation, bound is None, highest, method)
+
 
 def optimum(
-    cell: Cell,
+    cell: Any,
     objective: Objective = "throughput",
     *,
     method: str = "auto",
     time_limit_s: float | None = None,
 ) -> Optimum:
-    """The best allocation. "auto" takes the dynamic programme where a table has few states.
+    """The best allocation of a cell.
 
-    `time_limit_s` binds the MILP; the dynamic programme's work is bounded by its memory.
+    Args:
+        cell: a `Cell` or a `BroadcastCell`.
+        objective: "throughput", "users", one value per SS, or a function from a cell to those.
+        method: "dp", "milp" or "brute_force"; "auto" takes the dynamic programme where a table
+            has few states, and otherwise the MILP.
+        time_limit_s: after this many seconds, settle for the best found: at least `greedy`'s.
     """
-    values = subscriber_values(check_cell(cell), objective)
     check_choice("method", method, METHODS)
     if time_limit_s is not None:
         check_amount("time_limit_s", time_limit_s)
-    picks, method, bound = _search(cell, values, method, time_limit_s)
-    allocation = plan_serving(cell, picks).allocation(cell, values)
-    if bound is None:
-        return Optimum(allocation, True, allocation.value, method)
-    return Optimum(allocation, False, max(bound, allocation.value), method)
+    return optimum_of(cell, objective, method, time_limit_s)
 
 
-def optimal(cell: Cell, values: np.ndarray) -> Plan:
-    return plan_serving(cell, _search(cell, values, "auto", None)[0])
+@singledispatch
+def optimum_of(cell: Any, objective: Objective, method: str, time_limit_s: float | None) -> Optimum:
+    """Another type of cell registers its own."""
+    values = subscriber_values(check_cell(cell), objective)
+    plan, method = best_plan(cell, values, method, time_limit_s)
+    return Optimum.of(plan.allocation(cell, values), plan.bound, method)
 
 
-def _search(
-    cell: Cell, values: np.ndarray, method: str, time_limit_s: float | None
-) -> tuple[np.ndarray, str, float | None]:
-    """The satisfied SSs, the method used, and a bound if they are not proven best."""
+def best_plan(
+    cell: Cell, values: np.ndarray, method: str = "auto", time_limit_s: float | None = None
+) -> tuple[Plan, str]:
+    """Also returns the method used."""
+    deadline = deadline_after(time_limit_s)
     if method == "brute_force":
-        return brute_force(cell, values), method, None
+        return plan_serving(cell, brute_force(cell, values)), method
     if method != "milp":
         state = state_of(cell, values)
         if method == "dp" or has_few_states(*state.demand.shape[2:]):
-            if (chosen := best_additions(state, 0, values)) is not None:
-                return np.flatnonzero(chosen), "dp", None
-            if method == "dp":
+            if (chosen := best_additions(state, 0, values, deadline)) is not None:
+                return plan_serving(cell, np.flatnonzero(chosen)), "dp"
+            if method == "dp" and time.monotonic() < deadline:
                 raise InputError("this cell has too many table states for 'dp'; use 'milp'")
     programme = Programme()
-    programme.add_cell(cell, values)
-    (picks,), exact, bound = programme.solve(time_limit_s)
-    return picks, "milp", None if exact else bound
+    satisfied = programme.add_cell(cell, values)
+    x, exact, bound = programme.solve(deadline)
+    plan = plan_serving(cell, np.flatnonzero(x[satisfied]))
+    if not exact:
+        plan = max(plan, greedy(cell, values), key=lambda p: values[satisfied_mask(cell, p)].sum())
+        plan = replace(plan, bound=bound)
+    return plan, "milp"

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.evaluation.statistics import ratio
 from baselines.paper.experiments import OPTIMAL, SWEEPS, Measurements
+from wimax_env.envs.scorer import ratio
 
 _GOALS = (("throughput", "nt", "throughput_kbps"), ("users", "su", "satisfied_users"))
 _NAMES = {

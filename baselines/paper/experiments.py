@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from baselines.evaluation.fronts import Progress, cell_metrics
-from baselines.evaluation.playing import play_cells
+from baselines.evaluation.cases import given_cells
+from baselines.evaluation.playing import play
 from baselines.evaluation.resolving import Player, name_players
+from baselines.evaluation.runner import Progress
+from baselines.models.seating import seat
 from baselines.policies.gwa import bgwa_bound
 from wimax_env.checks import check_count
 from wimax_env.envs.sampling import draw_cells
@@ -22,6 +24,7 @@ SWEEPS = {
     "subscribers": ("subscribers", range(10, 151, 20)),
     "bandwidth": ("bandwidth_khz", range(1000, 10001, 1000)),
 }
+MAX_CELLS = 20_000  # at each point
 OPTIMAL = {"throughput": "optimal_nt", "users": "optimal_su"}
 
 
@@ -41,7 +44,7 @@ def run_experiments(
     progress: Progress | None = None,
 ) -> Measurements:
     """Play `cells` test cells at each point. `agents` maps labels to (policy, objective)."""
-    check_count("cells", cells, 2)
+    check_count("cells", cells, 2, MAX_CELLS)
     agents = agents or {}
     contenders = list(_contenders(agents))
     total, done = sum(len(points) for _, points in SWEEPS.values()) * len(contenders), 0
@@ -61,12 +64,19 @@ def run_experiments(
         for label, player, objective in contenders:
             rows = []
             for row in drawn:
-                rows.append(cell_metrics(list(play_cells(player, row, objective))))
+                rows.append(_metrics(player, row, objective))
                 done += 1
                 if progress:
                     progress(done, total)
             scores[sweep][label] = {name: np.array([r[name] for r in rows]) for name in rows[0]}
     return Measurements(scores, bounds, {label: goal for label, (_, goal) in agents.items()})
+
+
+def _metrics(player: Player, cells: list[Any], objective: str) -> dict[str, np.ndarray]:
+    cases = given_cells(cells, objective)
+    seated = seat(player, cases.kind, cases.probe)
+    parts = [played.metrics for chunk in cases.chunks() for played in play(seated, cases, chunk)]
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
 def _contenders(agents: Mapping[str, tuple[Any, str]]) -> Iterator[tuple[str, Player, str]]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from baselines.policies.plan import Plan, first_fit, satisfied_mask
 from wimax_env.core.state import State, state_of
-from wimax_env.core.step import open_frame
+from wimax_env.core.step import open_frames
 from wimax_env.core.tables import send
 from wimax_env.model.cell import Cell
 
@@ -51,6 +51,10 @@ def bgwa_bound(cell: Cell, *, reserved: bool = False) -> int:
     """The factor by which the optimum can exceed BGWA: Theorem 2's, or with `reserved` 3's.
 
     Theorem 3's factor leaves the reserve out of the budget, so it is no bound within one budget.
+
+    Args:
+        cell: the problem.
+        reserved: give the factor of the variant that first reserves the relays' feed.
     """
     members = np.bincount(cell.stations, minlength=1)
     bs_degree = max(int(members[0]) + len(cell.relay_cq), 1)
@@ -61,7 +65,7 @@ def bgwa_bound(cell: Cell, *, reserved: bool = False) -> int:
 def _opened(cell: Cell) -> State:
     """Empty tables, on which each SS's gain is the paper's `user`."""
     state = state_of(cell, np.ones(cell.size))
-    open_frame(state, 0)
+    open_frames(state, np.zeros(1, np.int64))
     return state
 
 
@@ -69,7 +73,7 @@ def _weights(cell: Cell, state: State, goal: str, free_relay_links: bool) -> np.
     subscribers = state.subscribers[0]
     users, costs = subscribers["gain"], subscribers["bs_cost"] + subscribers["relay_cost"]
     if free_relay_links:
-        users = state.demand[0, cell.stations, cell._qualities, subscribers["layer"]]
+        users = state.demand[0, cell.stations, cell.qualities, subscribers["layer"]]
         costs = np.where(cell.stations > 0, subscribers["relay_cost"], costs)
     if goal == "users":
         return users * cell.radio.units_per_khz / costs

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wimax_env.core.jit import kernel
-from wimax_env.core.state import State, state_of
-from wimax_env.core.tables import hop_costs, serve, serve_all
-from wimax_env.model.allocation import Allocation, allocation_of
+from wimax_env.core.state import State
+from wimax_env.core.tables import hop_costs, serve
+from wimax_env.model.allocation import Allocation, allocation_of, tables_serving
 from wimax_env.model.cell import Cell
 
 
@@ -18,6 +18,7 @@ class Plan:
     picks: np.ndarray
     tables: np.ndarray
     paid_khz: float | None = None  # where an algorithm pays more than its tables cost
+    bound: float | None = None  # on the optimum's value, where a search for it was cut short
 
     def allocation(self, cell: Cell, values: np.ndarray) -> Allocation:
         allocation = allocation_of(cell, self.tables, values)
@@ -26,9 +27,7 @@ class Plan:
 
 def plan_serving(cell: Cell, picks: np.ndarray) -> Plan:
     """The plan that serves these SSs, whatever it costs."""
-    state = state_of(cell, np.zeros(cell.size))
-    serve_all(state.tables[0], state.subscribers[0], picks, state.row_costs)
-    return Plan(picks, state.tables[0])
+    return Plan(picks, tables_serving(cell, picks))
 
 
 def first_fit(state: State, order: np.ndarray) -> Plan:
@@ -39,7 +38,7 @@ def first_fit(state: State, order: np.ndarray) -> Plan:
 
 
 def satisfied_mask(cell: Cell, plan: Plan) -> np.ndarray:
-    return plan.tables[cell.stations, cell._qualities] >= cell.rates_kbps
+    return plan.tables[cell.stations, cell.qualities] >= cell.rates_kbps
 
 
 @kernel

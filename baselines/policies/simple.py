@@ -13,8 +13,8 @@ from wimax_env.model.cell import Cell
 def naive(cell: Cell) -> Plan:
     """Section 5.3: in increasing CQ, each SS pays its whole stand-alone cost or is skipped."""
     unit_costs, units_per_khz = cell.radio.unit_costs, cell.radio.units_per_khz
-    relay_hops = np.where(cell.stations > 0, unit_costs[cell._qualities], 0)
-    costs = (cell.rates_kbps * (unit_costs[cell._feed_qualities] + relay_hops)).tolist()
+    relay_hops = np.where(cell.stations > 0, unit_costs[cell.qualities], 0)
+    costs = (cell.rates_kbps * (unit_costs[cell.feed_qualities] + relay_hops)).tolist()
     budget = cell.bandwidth_khz * units_per_khz * BUDGET_SLACK
     paid, picks = 0.0, []
     for index in np.argsort(cell.cqs, kind="stable").tolist():

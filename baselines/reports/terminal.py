@@ -2,53 +2,45 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from baselines.evaluation.comparison import Comparison
+from baselines.reports.report import Report
+from wimax_env.envs.scorer import Column
 from wimax_env.files.writing import printable
 
-_SERVICE = {
-    "throughput_kbps": ("kbit/s", ",.0f"),
-    "satisfied_users": ("users", ".2f"),
-    "used_khz": ("kHz used", ",.0f"),
-    "kbps_per_khz": ("kbit/s per kHz", ".2f"),
-    "users_per_mhz": ("users per MHz", ".2f"),
-    "illegal_picks": ("illegal picks", ".3g"),
-    "decision_ms": ("ms per decision", ".2f"),
+_EFFORT = {
+    "illegal_picks": Column("illegal picks", ".3g"),
+    "decision_ms": Column("ms per frame", ".2f"),
 }
-_QUALITY = {
-    "share_of_optimum": ("share of optimum", ".4f"),
-    "worst_share": ("worst share", ".3f"),
-    "how_often_optimal": ("optimal in", ".1%"),
-    "interruptions_per_viewer": ("interruptions per viewer", ".2f"),
-    "jain_index": ("Jain's index", ".3f"),
+_SHARES = {
+    "share_of_optimum": Column("share of optimum", ".4f"),
+    "worst_share": Column("worst share", ".3f"),
+    "how_often_optimal": Column("optimal in", ".1%"),
 }
 
 
-def print_comparison(comparison: Comparison) -> None:
-    summary = comparison.summary()
-    console = Console(highlight=False)
-    console.print(_means(f"Means over {len(comparison.cases):,} cases", summary, _SERVICE))
-    console.print(_means("Objective", summary, {"value": (comparison.unit, ".3f"), **_QUALITY}))
-    for name in [comparison.focus] if comparison.focus else comparison.against:
+def print_report(report: Report) -> None:
+    console, focus = Console(highlight=False), report.focus
+    for warning in report.warnings:
+        console.print(Text(f"Warning: {printable(warning)}", style="bold"), soft_wrap=True)
+    console.print(_means(f"Means over {report.cases:,} cases", report, report.service | _EFFORT))
+    objective = {"value": Column(report.unit, ".3f"), **_SHARES, **report.quality}
+    console.print(_means("Objective", report, objective))
+    for name in [focus] if focus else report.against:
         rows = [
-            [
-                _name(policy, row),
-                *_paired(row["focus"] if comparison.focus else row["against"][name]),
-            ]
-            for policy, row in summary.items()
+            [report.label(policy), *_paired(row["focus"] if focus else row["against"][name])]
+            for policy, row in report.summary.items()
             if policy != name
         ]
-        title = f"Lead of {name} over each" if comparison.focus else f"Lead over {name}"
+        title = f"Lead of {name} over each" if focus else f"Lead over {name}"
         columns = ["lead", "95% interval", "wins/ties/losses"]
-        console.print(_table(f"{title}, paired, in {comparison.unit}", columns, rows))
-    for note in comparison.notes:
-        console.print(Text(printable(note)))
+        console.print(_table(f"{title}, paired, in {report.unit}", columns, rows))
+    for note in report.notes:
+        console.print(Text(printable(note)), soft_wrap=True)
 
 
 def _paired(pair: dict[str, float]) -> list[str]:
@@ -56,17 +48,14 @@ def _paired(pair: dict[str, float]) -> list[str]:
     return [f"{pair['lead']:+.3f}", ends, "{wins}/{ties}/{losses}".format(**pair)]
 
 
-def _means(title: str, summary: dict[str, dict[str, Any]], columns: dict[str, Any]) -> Table:
-    shown = {key: column for key, column in columns.items() if key in next(iter(summary.values()))}
+def _means(title: str, report: Report, columns: dict[str, Column]) -> Table:
+    first = next(iter(report.summary.values()))
+    shown = {key: column for key, column in columns.items() if key in first}
     rows = [
-        [_name(policy, row), *(format(row[key], style) for key, (_, style) in shown.items())]
-        for policy, row in summary.items()
+        [report.label(policy), *(format(row[key], style) for key, (_, style) in shown.items())]
+        for policy, row in report.summary.items()
     ]
     return _table(title, [name for name, _ in shown.values()], rows)
-
-
-def _name(policy: str, row: dict[str, Any]) -> str:
-    return policy + (f" ({row['runs']} seeds)" if row["runs"] > 1 else "")
 
 
 def _table(title: str, columns: Sequence[str], rows: list[list[str]]) -> Table:
@@ -79,7 +68,7 @@ def _table(title: str, columns: Sequence[str], rows: list[list[str]]) -> Table:
     )
     table.add_column("policy", overflow="fold")
     for index, column in enumerate(columns, 1):
-        width = max(*(len(row[index]) for row in rows), *map(len, column.split()))
+        width = max([*(len(row[index]) for row in rows), *map(len, column.split())])
         table.add_column(Text(column), justify="right", width=width + (len(column) > 12))
     for row in rows:
         table.add_row(*(Text(printable(field)) for field in row))

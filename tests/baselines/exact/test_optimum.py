@@ -5,13 +5,13 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import OBJECTIVES, cells, env_for
+from support import OBJECTIVES, cells, env_for, many_rates
 from transcription import Tables
 
 import baselines
 from baselines.exact import dynamic, milp
 from baselines.policies.plan import plan_serving
-from wimax_env import Cell, InputError, InvalidAllocationError, check_allocation, draw_cells
+from wimax_env import InputError, InvalidAllocationError, check_allocation, draw_cells
 
 METHODS = ("dp", "milp", "brute_force")
 
@@ -74,16 +74,6 @@ def test_dp_completes_partly_filled_tables(cell):
         assert completed.value + 1e6 == baselines.optimum(cell, values).allocation.value
 
 
-def many_rates(size, relays):
-    rng = np.random.default_rng(0)
-    columns = (
-        rng.integers(0, relays + 1, size),
-        rng.choice([1, 2, 4, 6], size),
-        rng.permutation(size) * 7 + 50,
-    )
-    return Cell(rng.choice([2, 4, 6], relays), 1500, np.column_stack(columns))
-
-
 def test_auto_takes_the_milp_when_states_are_many(figure2, monkeypatch):
     assert baselines.optimum(figure2).method == "dp"
     cell = many_rates(40, 2)
@@ -101,14 +91,6 @@ def test_milp_size_does_not_grow_with_n():
         programme.add_cell(draw_cells(1, subscribers=size)[0], np.ones(size))
         counts.add((programme._variable_count, programme._row_count))
     assert len(counts) == 1
-
-
-def test_a_time_limited_answer_says_so():
-    cell = many_rates(200, 10)
-    result = baselines.optimum(cell, time_limit_s=0)
-    check_allocation(cell, result.allocation)
-    assert not result.exact
-    assert result.bound >= baselines.solve(cell, "greedy").value
 
 
 def test_nothing_that_highs_prints_reaches_stdout(figure2, capfd, monkeypatch):

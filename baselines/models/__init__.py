@@ -1,0 +1,1 @@
+"""Playing a model from any library as it was trained."""

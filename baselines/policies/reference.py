@@ -1,0 +1,160 @@
+"""The base of the reference policies, and of a user's own rules."""
+
+import copy
+from functools import singledispatch
+from typing import Any, ClassVar, NamedTuple, Protocol, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from baselines.policies.plan import Plan, first_fit
+from wimax_env.checks import InputError
+from wimax_env.core.state import state_of
+from wimax_env.envs.batch import Batch
+from wimax_env.envs.frame import Frame
+from wimax_env.model.cell import Cell
+
+REFERENCES: dict[str, type["Reference"]] = {}
+
+
+class Policy(Protocol):
+    """Anything with SB3's `predict`: observations in, `(actions, state)` out."""
+
+    def predict(self, observation: np.ndarray, *args: Any, **kwargs: Any) -> tuple[Any, Any]: ...
+
+
+class Proof(NamedTuple):
+    """Of a search for the optimum, by case: whether it was cut short, and a bound, or NaN."""
+
+    unproven: np.ndarray
+    bounds: np.ndarray
+
+
+class Reference:
+    """A rule that plans each frame once, then plays its plan and stops.
+
+    A rule of your own is a subclass with one method, `order`:
+
+        class BestLinkFirst(baselines.Reference):
+            def order(self, frame):
+                return np.argsort(-frame.cell.cqs)
+
+    Args:
+        env: the environment that it plays: single or vector, Gymnasium's or SB3's, and wrapped.
+    """
+
+    name: ClassVar[str] = "reference"  # labels it in reports; by default the class's name
+    form: ClassVar[dict[str, Any]] = {}  # the arguments of the form that it is compared on
+
+    def __init_subclass__(cls) -> None:
+        cls.name = vars(cls).get("name", cls.__name__)
+
+    def __init__(self, env: Any) -> None:
+        self._env = env
+        self._plans: dict[int, tuple[Any, Any]] = {}  # by copy: which frame, and the plan for it
+        self._unproven: set[int] = set()  # the copies in which a search was cut short
+        if env is not None:
+            self.batches()
+
+    def order(self, frame: Frame) -> ArrayLike:
+        """Indices into `frame.cell`, in the order to serve. One that does not fit is skipped."""
+        return self.plan(frame.cell, self.weigh(frame)).picks
+
+    def weigh(self, frame: Frame) -> np.ndarray:
+        """What `plan` should take each SS to be worth."""
+        return self.cell_values(frame.values)
+
+    def plan(self, cell: Cell, values: np.ndarray) -> Plan:
+        raise NotImplementedError(f"{self.name} needs a method order(self, frame)")
+
+    def cell_values(self, values: np.ndarray) -> np.ndarray:
+        """What `plan` should take each SS of a lone cell to be worth."""
+        return values
+
+    def frame_values(self, batch: Batch, row: int) -> np.ndarray:
+        return self.weigh(batch.frame(row))
+
+    def checked_order(self, frame: Frame) -> np.ndarray:
+        given = self.order(frame)
+        order = np.asarray([*given] if hasattr(given, "__next__") else given)  # type: ignore[misc]
+        if order.dtype == np.bool_ and order.shape == (frame.cell.size,):
+            return np.flatnonzero(order)
+        whole = order.ndim == 1 and (order.dtype.kind in "iu" or not order.size)
+        if not whole or ((order < 0) | (order >= frame.cell.size)).any():
+            raise InputError(
+                f"{self.name}.order() must return indices from 0 to {frame.cell.size - 1}, "
+                f"got {given!r:.80}"
+            )
+        return order.astype(np.int64)
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: np.ndarray | None = None,
+        deterministic: bool = True,
+        action_masks: np.ndarray | None = None,
+    ) -> tuple[np.ndarray, None]:
+        """SB3's interface. The rule reads its environment, so wrappers may change observations."""
+        copies = [(batch, row) for batch in self.batches() for row in range(batch.copies)]
+        part = next(iter(observation.values())) if isinstance(observation, dict) else observation
+        shape = np.shape(part)[:1] if np.ndim(part) > self._lone_axes() else ()
+        if (shape or (1,)) != (len(copies),):
+            raise InputError(
+                f"{self.name} was built on {len(copies)} environment(s), but got observations "
+                f"for {shape or (1,)}; build it on the environment that it plays"
+            )
+        actions = np.array([self.next_action(copy, *at) for copy, at in enumerate(copies)])
+        return actions.reshape(shape + actions.shape[1:]), None
+
+    def plan_row(self, batch: Batch, row: int) -> Any:
+        """The plan for a row's frame, as `batch.follow` takes it."""
+        plan = schedule(batch.frame(row), self)
+        if plan.bound is not None:
+            self._unproven.add(row)
+        return batch.adopt(row, plan.picks)
+
+    def proof(self, copies: int) -> Proof:
+        return Proof(np.isin(np.arange(copies), list(self._unproven)), np.full(copies, np.nan))
+
+    def on(self, env: Any) -> Self:
+        """The same rule, with its settings, on another environment."""
+        moved = copy.copy(self)
+        Reference.__init__(moved, env)
+        return moved
+
+    def batches(self) -> list[Batch]:
+        inner = getattr(self._env, "unwrapped", self._env)
+        try:
+            found = [inner.batch] if hasattr(inner, "batch") else list(inner.get_attr("batch"))
+        except AttributeError:
+            found = []
+        if not found or not all(isinstance(batch, Batch) for batch in found):
+            raise InputError(f"a reference policy needs a wimax_env environment, got {inner!r:.80}")
+        return found
+
+    def _lone_axes(self) -> int:
+        """Those of one observation, if the environment is a single one; a frame stack has two."""
+        single = not hasattr(self._env, "num_envs")
+        shape = getattr(getattr(self._env, "observation_space", None), "shape", None)
+        return len(shape) if single and shape else 1
+
+    def next_action(self, copy: int, batch: Batch, row: int) -> Any:
+        batch.check_started()
+        serial = batch.state.cells["serial"][row]
+        if copy not in self._plans or self._plans[copy][0] != serial:
+            self._plans[copy] = serial, self.plan_row(batch, row)
+        return batch.follow(row, self._plans[copy][1])
+
+
+@singledispatch
+def schedule(frame: Frame, reference: Reference) -> Any:
+    """A reference's plan for a frame. A type of frame with other tables registers its own."""
+    if type(reference).order is Reference.order:
+        return reference.plan(frame.cell, reference.weigh(frame))
+    return first_fit(state_of(frame.cell, frame.values), reference.checked_order(frame))
+
+
+def list_references(*references: type[Reference]) -> None:
+    """Let comparisons and commands know these by their names."""
+    REFERENCES.update({reference.name: reference for reference in references})
