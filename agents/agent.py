@@ -6,21 +6,23 @@ import gymnasium as gym
 import numpy as np
 import torch
 
-from agents.networks.flat import FlatNetwork
-from agents.networks.legality import restricted
-from agents.networks.shared import SharedNetwork
+from agents.networks.legality import EXCLUDED, allowed_actions
 from agents.networks.starts import best_first_actions
 from wimax_env.checks import InputError, check_count
-from wimax_env.envs.layout import layout_of
 
-Network = SharedNetwork | FlatNetwork
+# A torch module with an `architecture`, and `acting_logits(observations, allowed)`.
+Network = Any
 
 
 class Agent:
     """Acts from the observation alone, and only ever legally.
 
-    With `starts` above 1 it opens each episode by imagining that many rollouts of its own from
-    different first actions, and takes the first action of the best.
+    Args:
+        network: what it has learned.
+        starts: above 1, it opens each episode by imagining that many rollouts of its own from
+            different first actions, and takes the first action of the best.
+        about: how it was trained: the "command", its "task", and the checksums of the cells and
+            logs that it has "seen".
     """
 
     def __init__(
@@ -29,10 +31,19 @@ class Agent:
         self.network = network
         self.starts = check_count("starts", starts, 1)
         self.about = about or {}
-        if isinstance(network, FlatNetwork):  # only these are tied to one size
-            shape = network.architecture
-            self.observation_space = gym.spaces.Box(-1.0, 1.0, (shape.inputs,), np.float32)
-            self.action_space: gym.Space[Any] = gym.spaces.Discrete(shape.actions)
+        if shape := getattr(network, "fixed_shape", None):
+            self.observation_space = gym.spaces.Box(-1.0, 1.0, shape[:1], np.float32)
+            self.action_space: gym.Space[Any] = gym.spaces.Discrete(shape[1])
+
+    @property
+    def trained_for(self) -> dict[str, Any]:
+        """The environment, and those of its arguments that decide the reward."""
+        return self.about.get("task", {})
+
+    @property
+    def seen(self) -> frozenset[str]:
+        """The checksums of the cells and logs that it was trained on."""
+        return frozenset(self.about.get("seen", ()))
 
     def predict(
         self,
@@ -42,42 +53,50 @@ class Agent:
         deterministic: bool = True,
         action_masks: np.ndarray | None = None,
     ) -> tuple[np.ndarray, None]:
-        """SB3's interface: one observation or a batch in, `(actions, None)` out."""
-        given = self._checked(observation)
-        observations = restricted(np.atleast_2d(given), action_masks)
-        logits = self.logits(observations)
+        """SB3's interface: one observation or a batch in, `(actions, None)` out.
+
+        Args:
+            observation: the environment's own, or that of a mask wrapper.
+            state: unused; the agent keeps no memory.
+            episode_start: unused.
+            deterministic: False samples the action.
+            action_masks: forbids further actions, stop among them.
+        """
+        given = _checked(observation)
+        observations = np.atleast_2d(given)
+        allowed = allowed_actions(action_masks, len(observations))
+        logits = self.network.acting_logits(observations, allowed)
+        if allowed is not None:
+            if allowed.shape != logits.shape:
+                raise InputError(f"action_masks must be shaped {logits.shape}, got {allowed.shape}")
+            logits = np.where(allowed, logits, np.float32(4 * EXCLUDED))
         if deterministic:
-            actions = logits.argmax(dim=1).numpy()
+            actions = logits.argmax(axis=1)
         else:
-            actions = torch.multinomial(logits.softmax(dim=1), 1).squeeze(1).numpy()
+            actions = torch.multinomial(torch.from_numpy(logits).softmax(dim=1), 1)[:, 0].numpy()
         if self.starts > 1:
-            rows, firsts = best_first_actions(self.logits, observations, self.starts)
+            rows, firsts = best_first_actions(self._logits, observations, logits, self.starts)
             actions[rows] = firsts
         return actions.reshape(given.shape[:-1]), None
 
-    @torch.no_grad()
     def logits(self, observations: np.ndarray) -> torch.Tensor:
-        return self.network(observations).logits.cpu()
+        """A score for each action of each of a batch of observations."""
+        return torch.from_numpy(self._logits(observations))
 
-    def _checked(self, observation: Any) -> np.ndarray:
-        if isinstance(observation, dict):  # from one of the mask wrappers
-            observation = next((v for k, v in observation.items() if k.startswith("obs")), None)
-        try:
-            array = np.asarray(observation, dtype=np.float32)
-        except (TypeError, ValueError):
-            array = np.zeros((), np.float32)
-        if array.ndim not in (1, 2) or not (np.abs(array) <= 1).all():
-            raise InputError(
-                "an agent takes the environment's own observation, or a batch of them, "
-                f"with entries from -1 to 1; got {observation!r:.80}"
-            )
-        layout_of(array.shape[-1])
-        if (
-            isinstance(self.network, FlatNetwork)
-            and array.shape[-1:] != self.observation_space.shape
-        ):
-            raise InputError(
-                f"this plain MLP allows only observations of shape {self.observation_space.shape} "
-                f"(max_subscribers={self.network.architecture.actions - 1}), got {array.shape}"
-            )
-        return array
+    def _logits(self, observations: np.ndarray) -> np.ndarray:
+        return self.network.acting_logits(observations, None)
+
+
+def _checked(observation: Any) -> np.ndarray:
+    if isinstance(observation, dict):  # from one of the mask wrappers
+        observation = next((v for k, v in observation.items() if k.startswith("obs")), None)
+    try:
+        array = np.asarray(observation, dtype=np.float32)
+    except (TypeError, ValueError):
+        array = np.zeros((), np.float32)
+    if array.ndim not in (1, 2) or not np.abs(array).max(initial=0) <= 1:
+        raise InputError(
+            "an agent takes the environment's own observation, or a batch of them, "
+            f"with entries from -1 to 1; got {observation!r:.80}"
+        )
+    return array

@@ -7,13 +7,25 @@ from sb3_contrib.common.maskable.distributions import MaskableDistribution
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 
-from agents.networks.legality import restricted
-from agents.networks.shared import Architecture, SharedNetwork
-from wimax_env.envs.layout import STREAM, layout_of
+from agents.agent import Agent
+from agents.networks.legality import EXCLUDED, allowed_actions, full_layout, restricted
+from agents.networks.shared import Architecture, SharedNetwork, architecture_for
+from wimax_env.checks import InputError
 
 
 class SharedPolicy(MaskableActorCriticPolicy):
-    """`MaskablePPO(SharedPolicy, env)`; `policy_kwargs` may set `width` and `depth`."""
+    """`MaskablePPO(SharedPolicy, env)`. Once trained, it plays cells of any size.
+
+    Its `policy_kwargs`:
+        width: the number of channels; even.
+        depth: the rounds of pooling over stations and the cell.
+        without: groups of input features to leave out: "tables", "rivals".
+        caution: in a stream, the weight on a cut-off risk that only imitation trains.
+        twins: False gives no probability to any but the first of SSs that are alike, nor to stop
+            in a single frame. That is a little quicker, but breaks behaviour cloning.
+    """
+
+    any_size = True
 
     def __init__(
         self,
@@ -22,6 +34,7 @@ class SharedPolicy(MaskableActorCriticPolicy):
         depth: int = Architecture.depth,
         without: tuple[str, ...] = (),
         caution: float = 0.0,
+        twins: bool = True,
         **kwargs: Any,
     ) -> None:
         self._shape: dict[str, Any] = {
@@ -30,22 +43,53 @@ class SharedPolicy(MaskableActorCriticPolicy):
             "without": tuple(without),
             "caution": caution,
         }
+        self._twins = twins
+        self._architecture = architecture_for(
+            args[0] if args else kwargs["observation_space"], **self._shape
+        )
+        for name in ("net_arch", "features_extractor_kwargs"):
+            if kwargs.get(name) is not None:
+                raise InputError(f"SharedPolicy takes no {name}; set its width and depth")
         super().__init__(*args, **kwargs)
+        slots = full_layout(self.features_dim).slots(self.features_dim)
+        if slots + 1 != getattr(self.action_space, "n", None):
+            raise InputError(
+                "SharedPolicy reads one frame's observation, so it takes no frame stack"
+            )
 
     def _build(self, lr_schedule: Schedule) -> None:
-        stream = layout_of(self.features_dim) is STREAM
-        self.network = SharedNetwork(Architecture(stream=stream, **self._shape))
+        self.network = SharedNetwork(self._architecture)
         options = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **options)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
-        return super()._get_constructor_parameters() | self._shape
+        own = self._shape | {
+            "twins": self._twins,
+            "net_arch": None,
+            "features_extractor_kwargs": None,
+        }
+        return super()._get_constructor_parameters() | own
 
     def _evaluate(self, obs: Any, action_masks: Any) -> tuple[MaskableDistribution, torch.Tensor]:
-        if isinstance(action_masks, torch.Tensor):
-            action_masks = action_masks.cpu().numpy()
-        scores = self.network(restricted(obs.cpu().numpy(), action_masks))
-        return self.action_dist.proba_distribution(scores.logits), scores.values[:, None]
+        allowed = allowed_actions(action_masks, len(obs))
+        observations = obs.cpu().numpy()
+        if self._twins:
+            logits, values = self.network.for_learners(observations)
+        else:
+            logits, values = self.network(restricted(observations, allowed))
+        if allowed is not None:
+            logits = logits.masked_fill(torch.as_tensor(~allowed, device=logits.device), EXCLUDED)
+        return self.action_dist.proba_distribution(logits), values[:, None]
+
+    def predict(  # type: ignore[override]
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = False,
+        action_masks: Any = None,
+    ) -> tuple[Any, None]:
+        return Agent(self.network).predict(observation, None, None, deterministic, action_masks)
 
     def forward(
         self, obs: torch.Tensor, deterministic: bool = False, action_masks: Any = None

@@ -7,7 +7,8 @@ from typing import Any
 import torch
 from timing import Targets
 
-from agents.learning.reinforcement import ROLLOUT_STEPS, build_model
+from agents.learning.learner import ROLLOUT_STEPS
+from agents.learning.reinforcement import build_model
 from agents.learning.task import Task
 from agents.runs.settings import TrainSettings
 

@@ -1,25 +1,13 @@
-"""The `wimax` command."""
+"""The `wimax` command. This file imports little, so that Ctrl-C is heard from the start."""
 
 import os
+import signal
 import sys
+import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
-
-import tyro
-
-from agents.cli.evaluate import Evaluate
-from agents.cli.paper import Paper
-from agents.cli.play import Play
-from agents.cli.solve import Solve
-from agents.cli.sweep import Sweep
-from agents.cli.train import Train
-from wimax_env.checks import InputError
-from wimax_env.files.writing import printable
-
-_COMMANDS: dict[str, Any] = {
-    command.__name__.lower(): command for command in (Train, Evaluate, Solve, Play, Paper, Sweep)
-}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -30,30 +18,68 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.path.append(os.getcwd())
     if hasattr(sys.stdout, "reconfigure"):  # ids may hold letters that the terminal lacks
         sys.stdout.reconfigure(errors="backslashreplace")
+    received: list[int] = []
+    try:
+        with _listening(received):
+            return _run(sys.argv[1:] if arguments is None else arguments)
+    except BaseException as error:  # an import that is interrupted may raise something else
+        if not received and not isinstance(error, KeyboardInterrupt):
+            raise
+        return _interrupted(received)
+
+
+def _run(arguments: Sequence[str]) -> int:
+    from agents.cli.commands import parse
+    from wimax_env.checks import InputError
+    from wimax_env.files.writing import printable
+
+    def say(text: str) -> None:
+        print(f"wimax: {printable(text)}", file=sys.stderr)
+
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: _say(f"note: {message}")
-            command = tyro.extras.subcommand_cli_from_dict(
-                _COMMANDS,
-                prog="wimax",
-                description="Layered-video multicast scheduling: train, compare and inspect.",
-                args=arguments,
-                config=(tyro.conf.FlagCreatePairsOff,),
-            )
-            return command.run() or 0
+            warnings.showwarning = lambda message, *_, **__: say(f"note: {message}")
+            return parse(arguments).run() or 0
     except InputError as error:
-        _say(f"error: {error}")
+        say(f"error: {error}")
         return 2
+    except MemoryError:
+        say("error: out of memory; try fewer SSs, relays or cases")
+        return 1
     except BrokenPipeError:  # as under `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except OSError as error:
-        _say(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
+        say(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
         return 1
-    except KeyboardInterrupt:
-        _say("interrupted")
-        return 130
 
 
-def _say(text: str) -> None:
-    print(f"wimax: {printable(text)}", file=sys.stderr)
+def _interrupted(received: list[int]) -> int:
+    print("wimax: interrupted", file=sys.stderr, flush=True)
+    return 128 + (received[0] if received else signal.SIGINT)
+
+
+@contextmanager
+def _listening(received: list[int]) -> Iterator[None]:
+    """SIGTERM unwinds the command as Ctrl-C does, so that it stops whatever it started."""
+
+    def stop(number: int, _: Any) -> None:
+        received.append(number)
+        raise KeyboardInterrupt
+
+    def unraisable(report: Any) -> None:
+        if isinstance(report.exc_value, KeyboardInterrupt):  # it struck in a callback from C
+            threading.Timer(0.05, os.kill, (os.getpid(), received[0])).start()
+        else:
+            hook(report)
+
+    in_main = threading.current_thread() is threading.main_thread()
+    heard = [n for n in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(n) != signal.SIG_IGN]
+    before = {number: signal.signal(number, stop) for number in heard if in_main}
+    hook, sys.unraisablehook = sys.unraisablehook, unraisable
+    try:
+        yield
+    finally:
+        sys.unraisablehook = hook
+        for number, handler in before.items():
+            signal.signal(number, handler)

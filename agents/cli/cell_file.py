@@ -2,31 +2,47 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import Any
 
-import tyro
-
-from agents.runs.scenario_settings import imported
+from agents.runs.flags import flag
+from agents.runs.scenario_settings import COLUMNS_HELP, LADDERS_HELP, OBJECTIVE_HELP, RADIO_HELP
+from wimax_env.checks import imported
 from wimax_env.files.cells import load_cell
-from wimax_env.model.cell import Cell
+from wimax_env.files.columns import parse_columns
 from wimax_env.model.objective import Objective
+
+_FILE = "the cell"
 
 
 @dataclass(frozen=True, kw_only=True)
 class CellFileFlags:
-    bandwidth_khz: Annotated[float | None, tyro.conf.arg(aliases=["--bandwidth"])] = None
-    """The budget. CSV needs it; for JSON it overrides the file's."""
-    objective: str = "throughput"
-    """throughput, users, or module:name of a function from a cell to one value per SS."""
-    radio: str | None = None
-    """paper, 802.16e, 3gpp, or a JSON file."""
-    encoding: str | None = None
-    """The code page of a file that is not Unicode, such as cp1251. Unset: cp1252."""
-    seed: int = 0
-    """For whatever is random."""
+    bandwidth_khz: float | None = flag(
+        None,
+        "KHZ",
+        "The budget. A table needs it; for JSON it overrides the file's.",
+        _FILE,
+        alias="--bandwidth",
+    )
+    objective: str = flag("throughput", "NAME", OBJECTIVE_HELP, _FILE)
+    radio: str | None = flag(None, "NAME", RADIO_HELP, _FILE)
+    encoding: str | None = flag(
+        None,
+        "NAME",
+        "The code page of a file that is not Unicode, such as cp1251. Unset: cp1252.",
+        _FILE,
+    )
+    columns: tuple[str, ...] = flag(
+        (),
+        "ROLE=COLUMN",
+        COLUMNS_HELP.replace("time=1:ms snr=SINR:ratio", "id=1 rate=Load:Mbit/s"),
+        _FILE,
+    )
+    ladders: str | None = flag(None, "FILE", LADDERS_HELP, _FILE)
+    seed: int = flag(0, "N", "For whatever is random.")
 
-    def read(self, path: Path) -> Cell:
-        return load_cell(path, self.bandwidth_khz, radio=self.radio, encoding=self.encoding)
+    def read(self, path: Path) -> Any:
+        options = {"radio": self.radio, "encoding": self.encoding, "ladders": self.ladders}
+        return load_cell(path, self.bandwidth_khz, columns=parse_columns(self.columns), **options)  # type: ignore[arg-type]
 
     def goal(self) -> Objective:
         return imported(self.objective) if ":" in self.objective else self.objective

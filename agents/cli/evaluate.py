@@ -1,104 +1,207 @@
 """`wimax evaluate`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
-import tyro
-
-import baselines
 from agents.learning.task import budgeted_cells
-from agents.runs.folder import numbered_folder
+from agents.runs.flags import flag
 from agents.runs.scenario_settings import ScenarioSettings
-from baselines.evaluation.resolving import name_players
+from agents.runs.split import hold_out
+from baselines.evaluation.cases import Cases, drawn_cases, given_cells, suite_cases
+from baselines.evaluation.cautions import listed
+from baselines.evaluation.resolving import is_maker, name_players
+from baselines.evaluation.runner import is_exact, run
 from baselines.evaluation.suites import SEED
-from wimax_env.checks import InputError, check_count
-from wimax_env.envs.sampling import draw_cells
+from baselines.models.model import PLAYS, Model
+from wimax_env.checks import InputError, check_choice, check_count, imported
+from wimax_env.envs.kinds import find_suite
+from wimax_env.envs.scenario import SPLITS
+from wimax_env.files.folders import check_writable, numbered_folder
 from wimax_env.files.text import file_error
-from wimax_env.model.cell import Cell
 from wimax_env.progress import progress_bar
 
-_STREAM_REFERENCES = ("bgwa_nt", "bgwa_su", "greedy", "proportional_fair", "optimal", "myopic")
-_CELL_REFERENCES = ("bgwa_nt", "bgwa_su", "greedy", "naive", "random")
+RESULTS = Path("results")
+_CASES, _MODELS, _EXACT = "the cases", "your own models", "the optimum"
 
 
 @dataclass(frozen=True, kw_only=True)
 class Evaluate(ScenarioSettings):
     """Compare policies on the same test cases, beside BGWA, greedy and the optimum."""
 
-    policies: tyro.conf.Positional[tuple[str, ...]] = ()
-    """Reference names, pretrained names, run folders, module:name, or SB3 zips (loading one runs
-    pickle). NAME@K gives K starts; LABEL=A,B,C pools training seeds. Unset: the references."""
-    suite: str | None = None
-    """default-v1, paper-v1, scarce-v1, large-v1 or path-loss-v1, in place of scenario flags."""
-    cases: int | None = None
-    """How many cells or episodes. Unset: a whole suite or folder, 2,000 cells, or 100 episodes."""
-    seed: int = 0
-    """Draws other test cases, and seeds `random`. A suite's cells do not depend on it."""
-    starts: int = 1
-    """Also play greedy and each agent with this many starts."""
-    hindsight: float | None = None
-    """Short streams: add the optimum in hindsight, with this many seconds for each episode."""
-    out: Path | None = None
-    """A folder for the CSV, JSON and plots. Unset: the next free name under results/."""
+    policies: tuple[str, ...] = flag(
+        (),
+        "POLICY",
+        "Reference names, pretrained names, run folders, module:name, RL Zoo folders or SB3 zips "
+        "(loading one runs pickle). NAME@K gives K starts; LABEL=A,B,C pools training seeds. "
+        "Unset: the references.",
+        "arguments",
+    )
+    suite: str | None = flag(
+        None,
+        "NAME",
+        "A named test set, such as default-v1 or stream-v1, in place of scenario flags.",
+        _CASES,
+    )
+    cases: int | None = flag(
+        None, "N", "How many. Unset: a whole suite or folder, 2,000 cells, or 100 episodes.", _CASES
+    )
+    split: str | None = flag(
+        None,
+        "NAME",
+        "train, validation or test. Unset: test, or all of --cells that no agent saw.",
+        _CASES,
+    )
+    seed: int = flag(
+        0, "N", "Draws other cases (not a suite's), and seeds whatever is random.", _CASES
+    )
+    starts: int = flag(1, "K", "Also play greedy and each agent with this many starts.")
+    out: Path | None = flag(
+        None,
+        "FOLDER",
+        "For the CSV, JSON and plots; earlier ones move aside. Unset: under results/.",
+    )
+    play: str | None = flag(None, "MODE", f"{', '.join(PLAYS)}. Unset: deterministic.", _MODELS)
+    wrappers: tuple[str, ...] = flag(
+        (),
+        "MODULE:NAME",
+        "Functions from a Gymnasium environment to the one it trained on.",
+        _MODELS,
+    )
+    vec_wrappers: tuple[str, ...] = flag((), "MODULE:NAME", "The same for SB3's VecEnv.", _MODELS)
+    normalization: Path | None = flag(
+        None,
+        "FILE",
+        "Its saved VecNormalize (runs pickle). Unset: the one beside the zip.",
+        _MODELS,
+    )
+    time_limit: float | None = flag(None, "SECONDS", "For each cell or frame.", _EXACT)
+    no_optimum: bool = flag(False, "", "Leave out the exact references that are not named.", _EXACT)
+    hindsight: float | None = flag(
+        None,
+        "SECONDS",
+        "Short streams: add the optimum in hindsight, with this long an episode.",
+        _EXACT,
+    )
+    named: frozenset[str] = frozenset()
 
     def run(self) -> None:
+        self._check()
+        if self.suite is not None and "env" not in self.named:
+            return replace(
+                self, env=find_suite(self.suite)[0].name, named=self.named | {"env"}
+            ).run()
+        arguments = self.env_arguments()
+        cases = self._cases(arguments)  # before any agent loads, so that a refusal is quick
+        players = name_players(self._groups(), self.seed)
+        seen = frozenset().union(
+            *(getattr(p, "seen", ()) for group in players.values() for p in group)
+        )
+        if seen or self.split:
+            notes = self._choose_files(arguments, seen)
+            cases = replace(self._cases(arguments), notes=notes) if notes else cases
+        with progress_bar("Playing") as progress:
+            comparison = run(
+                {label: [*map(self._model, group)] for label, group in players.items()},
+                cases,
+                seed=self.seed,
+                progress=progress,
+                time_limit_s=self.time_limit,
+                optimum=not self.no_optimum,
+                hindsight_time_limit_s=self.hindsight,
+            )
+        folder = self.out or numbered_folder(RESULTS, "evaluation")
+        comparison.save(folder)
+        comparison.print()
+        print(f"Saved in {folder}")
+        return None
+
+    def _check(self) -> None:
         check_count("seed", self.seed)
         if self.cases is not None:
             check_count("cases", self.cases, 1)
+        if self.split is not None:
+            check_choice("split", self.split, SPLITS)
+        if self.play is not None:
+            check_choice("play", self.play, PLAYS)
         if self.out is not None and (self.out.is_file() or (self.out / "settings.json").exists()):
             raise file_error(self.out, "is a file or a run's folder; choose another --out")
-        scenario = self.scenario()
-        players = name_players(self._groups(), self.seed)
-        if self.is_stream:
-            if self.suite or self.starts > 1:
-                raise InputError("--suite and --starts are allowed only for WimaxMulticast-v0")
-            with progress_bar("Playing") as progress:
-                comparison: baselines.Comparison = baselines.compare_streams(
-                    players,
-                    self.cases or 100,
-                    seed=self.seed << 32,  # episode i takes seed + i, so keep seeds far apart
-                    hindsight_time_limit_s=self.hindsight,
-                    progress=progress,
-                    **self.env_arguments(),
-                )
-        else:
-            if self.hindsight is not None:
-                raise InputError("--hindsight is allowed only with --env WimaxStream-v0")
-            cells = self._cells()
-            with progress_bar("Playing") as progress:
-                comparison = baselines.compare(
-                    players, cells, scenario.objective, progress=progress
-                )
-        comparison.print()
-        folder = self.out or numbered_folder(Path("results"), "evaluation")
-        comparison.save(folder)
-        print(f"Saved in {folder}")
+        check_writable(self.out or RESULTS)
+
+    def _model(self, player: Any) -> Any:
+        """The flags for models leave references and this project's agents as they are."""
+        if is_maker(player) or isinstance(player, Model):
+            return player
+        if hasattr(player, "about"):
+            return Model(player, play=self.play)
+        wrappers = {
+            name: [*map(imported, getattr(self, name))] for name in ("wrappers", "vec_wrappers")
+        }
+        return Model(player, play=self.play, normalization=self.normalization, **wrappers)  # type: ignore[arg-type]
 
     def _groups(self) -> dict[str, list[str]]:
         groups = {}
-        for entry in self.policies or (_STREAM_REFERENCES if self.is_stream else _CELL_REFERENCES):
+        for entry in self.policies or self.kind.lineup.listed:
             label, pooled, sources = entry.partition("=")
             if not pooled or Path(entry).exists():
                 groups[entry] = [entry]
             elif groups.setdefault(label, sources.split(",")) != sources.split(","):
                 raise InputError(f"the label {label!r} is used twice")
+        if self.no_optimum and not self.policies:
+            groups = {name: [name] for name in groups if not is_exact(name)}
         if check_count("starts", self.starts, 1) > 1:
+            if not self.kind.lone_cells:
+                raise InputError("--starts is allowed only for WimaxMulticast-v0")
             for label, members in {**groups, "greedy": ["greedy"]}.items():
                 if all(map(_takes_starts, members)):
                     groups[f"{label}@{self.starts}"] = [f"{each}@{self.starts}" for each in members]
         return groups
 
-    def _cells(self) -> list[Cell]:
-        scenario = self.scenario()
+    def _cases(self, arguments: dict[str, Any]) -> Cases:
+        kind = self.kind
         if self.suite is not None:
-            if unused := set(self.env_arguments()) - {"objective"}:
+            if unused := set(arguments) - {"objective"} | (
+                {"split"} if self.split not in (None, "test") else set()
+            ):
                 raise InputError(
-                    f"--suite fixes the cells, so {min(unused)} is not allowed with it"
+                    f"--suite fixes the cases, so {min(unused)} is not allowed with it"
                 )
-            return baselines.suite(self.suite)[: self.cases]
-        if scenario.pool:
-            return budgeted_cells(scenario, scenario.pool, self.seed)[: self.cases]
-        return draw_cells(self.cases or 2000, SEED + self.seed, **self.env_arguments())
+            if (owner := find_suite(self.suite)[0]) is not kind:
+                raise InputError(f"{self.suite} is a suite of {owner.env_id}, not of {kind.env_id}")
+            objective = self.scenario().goal if "objective" in arguments else None
+            return suite_cases(self.suite, self.cases, objective)
+        if kind.lone_cells and "cells" in arguments:
+            scenario = kind.batch_class.scenario_class.of(arguments)
+            cells = budgeted_cells(scenario, scenario.pool, self.seed)[: self.cases]
+            return given_cells(cells, scenario.goal)
+        # Episode i takes seed + i, so their seeds are kept far apart.
+        seed = SEED + self.seed if kind.lone_cells else self.seed << 32
+        preset = kind.presets.get(self.env, {})
+        arguments = {**preset, **arguments, "split": self.split or "test"}
+        return drawn_cases(kind, self.cases or kind.cases, seed, arguments)
+
+    def _choose_files(self, arguments: dict[str, Any], seen: frozenset[str]) -> list[str]:
+        """Narrow the user's cells and logs to the split. Returns what a reader should know."""
+        notes, testing = [], self.split in (None, "test")
+        if cells := arguments.get("cells"):
+            trained = [cell for cell in cells if cell.checksum() in seen]
+            sides = (trained, [cell for cell in cells if cell.checksum() not in seen])
+            if trained or self.split:
+                arguments["cells"] = (sides if trained else hold_out(cells))[testing] or cells
+                notes.append(
+                    f"{self.split or 'test'} split: {len(arguments['cells'])} of {len(cells)} cells"
+                )
+            if testing and all(sides):
+                notes.append(
+                    f"left out, as an agent trained on them: {listed([c.name for c in trained])}"
+                )
+        if (logs := arguments.get("traces")) and (
+            trained := [f for f in logs.usable if f.checksum() in seen]
+        ):
+            if unseen := [file for file in logs.usable if file.checksum() not in seen]:
+                arguments["traces"] = logs.divided(trained, unseen)
+                notes.append(f"the test logs are the {len(unseen)} that no agent here trained on")
+        return notes
 
 
 def _takes_starts(source: str) -> bool:

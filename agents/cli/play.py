@@ -3,87 +3,93 @@
 import io
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-import tyro
-from gymnasium.vector import AutoresetMode
 
 from agents.cli.cell_file import CellFileFlags
-from baselines.evaluation.fronts import bgwa_for
-from baselines.evaluation.playing import acting, slots_for
-from baselines.evaluation.resolving import Player, build, resolve
-from wimax_env.checks import check_amount, check_choice
-from wimax_env.envs.sampling import draw_cells
-from wimax_env.envs.vector import MulticastVectorEnv
+from agents.runs.flags import flag
+from baselines.evaluation.cases import Cases, drawn_cases, given_cells
+from baselines.evaluation.playing import Game
+from baselines.evaluation.runner import reference_names
+from baselines.models.seating import seat
+from wimax_env.checks import check_amount, check_choice, check_count
+from wimax_env.envs.kinds import find_kind
+from wimax_env.files.folders import check_writable
 from wimax_env.files.writing import write_atomically
-from wimax_env.model.cell import Cell
-from wimax_env.pictures.scene import Scene
 
 _STEP_MS, _LAST_MS = 700, 4000
+_LONE_CELL = {"subscribers": 60, "bandwidth_khz": 3000}
+_MAX_FRAMES = 200
 
 
 @dataclass(frozen=True, kw_only=True)
 class Play(CellFileFlags):
-    """Write a GIF of two policies scheduling one cell, step by step."""
+    """Write a GIF of two policies on one case: a cell step by step, or an episode frame by frame."""
 
-    file: tyro.conf.Positional[Path | None] = None
-    """A cell, as CSV or JSON. Unset: a test cell drawn with --seed, at 3,000 kHz."""
-    policies: tuple[str, str] | None = None
-    """Two policies, as in `wimax solve`. Unset: BGWA and the pretrained agent."""
-    subscribers: int = 60
-    """SSs in a drawn cell."""
-    out: Path = Path("play.gif")
-    """The GIF to write."""
-    scale: float = 1.0
-    """Of the picture, which is 1,600 pixels wide at 1."""
+    file: Path | None = flag(
+        None, "FILE", "A cell. Unset: a test case drawn with --seed.", "arguments"
+    )
+    env: str = flag("multicast", "ID", "Of a drawn case: multicast, stream or broadcast.")
+    policies: tuple[str, str] | None = flag(
+        None, "POLICY", "Two, as in wimax solve. Unset: a reference and the pretrained agent."
+    )
+    subscribers: int | None = flag(None, "N", "In a drawn case. Unset: 60 in a cell, at 3,000 kHz.")
+    frames: int = flag(12, "N", "Of a drawn episode.")
+    out: Path = flag(Path("play.gif"), "FILE", "The GIF to write.")
+    scale: float = flag(1.0, "X", "Of the picture, which is 1,600 pixels wide at 1.")
 
     def run(self) -> None:
         check_choice("suffix of --out", self.out.suffix.lower(), [".gif"])
         check_amount("scale", self.scale, 0.1, 2)
-        if self.file is not None:
-            cell = self.read(self.file)
-        else:
-            budget = 3000 if self.bandwidth_khz is None else self.bandwidth_khz
-            (cell,) = draw_cells(
-                1, self.seed, subscribers=self.subscribers, bandwidth_khz=budget, radio=self.radio
-            )
-        agent = "users" if self.objective == "users" else "throughput"
-        names = self.policies or (bgwa_for(self.objective), agent)
-        titles = self.policies or (names[0].upper(), "Agent")
-        players = [resolve(name, self.seed) for name in names]
-        films = [
-            self._film(player, cell, title) for player, title in zip(players, titles, strict=True)
-        ]
-        write_atomically(self.out, _gif(films, self.scale))
+        check_writable(self.out, is_file=True)
+        cases = self._case()
+        agents = cases.kind.training.agents
+        rival = reference_names(cases.kind.lineup.against, cases)[0]
+        names = self.policies or (
+            rival,
+            agents.get(self.objective, next(iter(agents.values()), "greedy")),
+        )
+        titles = self.policies or (rival.upper() if "gwa" in rival else rival, "Agent")
+        films = [self._film(name, cases, title) for name, title in zip(names, titles, strict=True)]
+        pixels = cases.kind.film_class().pixels
+        write_atomically(self.out, _gif([[*map(pixels, film)] for film in films], self.scale))
         for name, film in zip(names, films, strict=True):
             print(f"{name}: {film[-1].totals}; {film[-1].budget}")
         print(f"Saved {self.out}")
 
-    def _film(self, player: Player, cell: Cell, title: str) -> list[Scene]:
-        env = MulticastVectorEnv(
-            1,
-            AutoresetMode.DISABLED,
-            "rgb_array",
-            objective=self.goal(),
-            cells=[cell],
-            max_subscribers=slots_for(player, cell.size),
-        )
-        act = acting(build(player, env), env)
-        observations, _ = env.reset(seed=0)
-        scenes, over = [env.scene(0)], False
-        while not over:
-            observations, _, terminated, truncated, _ = env.step(act(observations))
-            scenes.append(env.scene(0))
-            over = terminated[0] or truncated[0]
-        return [replace(scene, title=title) for scene in scenes]
+    def _case(self) -> Cases:
+        if self.file is not None:
+            return given_cells([self.read(self.file)], self.goal())
+        kind, names = find_kind(self.env), ("subscribers", "bandwidth_khz", "radio", "ladders")
+        given = {name: getattr(self, name) for name in names if getattr(self, name) is not None}
+        given |= {"objective": self.objective} if self.objective != "throughput" else {}
+        frames = {"frames": check_count("frames", self.frames, 1, _MAX_FRAMES)}
+        preset = {**kind.presets.get(self.env, {}), **(_LONE_CELL if kind.lone_cells else frames)}
+        return drawn_cases(kind, 1, self.seed, preset | given)
+
+    def _film(self, name: str, cases: Cases, title: str) -> list[Any]:
+        """A scene after each step of a lone cell, or at the end of each frame of an episode."""
+        seated = seat(name, cases.kind, cases.probe, self.seed)
+        game = Game(seated, cases, next(cases.chunks()), self.seed, "rgb_array")
+        scenes, serials = [game.env.film.scene(0)], game.batch.state.cells["serial"]
+        by_frame = cases.probe.scenario.frame_count > 1
+        while game.scorer.playing.any():
+            serial = serials[0]
+            game.step()
+            if not by_frame:
+                scenes.append(game.env.film.scene(0))
+            elif serials[0] != serial or not game.scorer.playing.any():
+                scenes.append(game.env.film.closed_scene(0))
+        return [
+            replace(s, title=f"{title}, {s.title}" if by_frame else title)
+            for s in scenes[by_frame:]
+        ]
 
 
-def _gif(films: list[list[Scene]], scale: float) -> bytes:
+def _gif(pictures: list[list[np.ndarray]], scale: float) -> bytes:
     from PIL import Image
 
-    from wimax_env.pictures.window import scene_pixels
-
-    pictures = [[scene_pixels(scene) for scene in film] for film in films]
     frames = []
     for step in range(max(map(len, pictures))):
         left, right = (film[min(step, len(film) - 1)] for film in pictures)

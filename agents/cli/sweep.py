@@ -1,44 +1,55 @@
 """`wimax sweep`."""
 
 import itertools
+import math
 import os
 import re
+from contextlib import closing
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 
-import tyro
-
+from agents.cli.parsing import parse_value
 from agents.cli.train import train_settings
 from agents.learning.task import Task
+from agents.runs.flags import flag
 from agents.runs.folder import is_finished
-from agents.runs.settings import TrainSettings
+from agents.runs.settings import PLAIN_ALGORITHMS, TrainSettings
+from agents.runs.split import SPLIT, read_split
 from agents.runs.sweep import LOG, prepare, run_locally, run_on_ray
+from baselines.evaluation.runner import run
 from wimax_env.checks import InputError, check_choice, check_count
+from wimax_env.files.folders import check_writable
 from wimax_env.files.writing import printable
 from wimax_env.progress import progress_bar
 
-_FIXED = ("seed", "env", "eval_cases", "eval_cells", "cells", "traces")
+_FIXED = ("seed", "env", "eval_cases", "eval_cells", "cells", "traces", "columns", "cqi_table")
+_MAX_RUNS = 10_000
+_SWEEP = "the sweep"
 
 
 @dataclass(frozen=True, kw_only=True)
 class Sweep(TrainSettings):
-    """Train a grid of seeds and settings, then compare them all. Run it again to go on."""
+    """Train a grid of seeds and settings, rank them on validation, and test the best."""
 
-    seed: tyro.conf.Suppress[int] = 0
-    seeds: tuple[int, ...] = (0, 1, 2)
-    """Each setting is trained with each of these."""
-    grid: tuple[str, ...] = ()
-    """Training flags with values, as in: width=32,64 algo=ppo,dqn "subscribers=10 50,100"."""
-    folder: Path = Path("runs/sweep")
-    """Holds a folder for each run, and the comparison."""
-    workers: int | None = None
-    """Local processes at once. Unset: one per core."""
-    ray: str | None = None
-    """Train on the Ray cluster at this address."""
+    seed: int = 0
+    seeds: tuple[int, ...] = flag((0, 1, 2), "N", "Each setting is trained with each.", _SWEEP)
+    grid: tuple[str, ...] = flag(
+        (), "FLAG=A,B", 'Training flags with values: width=32,64 "subscribers=10 50,100".', _SWEEP
+    )
+    folder: Path = flag(
+        Path("runs/sweep"),
+        "FOLDER",
+        "Holds the runs; the same command again goes on with them.",
+        _SWEEP,
+    )
+    workers: int | None = flag(None, "N", "Local processes at once. Unset: one per core.", _SWEEP)
+    ray: str | None = flag(None, "ADDRESS", "Train on this Ray cluster.", _SWEEP)
 
     def run(self) -> int:
+        check_writable(self.folder)
         base = train_settings(self)
-        task = Task(base)
+        earlier = next(self.folder.glob(f"*/*/{SPLIT}"), None)  # all runs share one split
+        task = Task(base, earlier and read_split(earlier.parent))
         cores = os.cpu_count() or 1
         workers = check_count("workers", cores if self.workers is None else self.workers, 1)
         check_count("the number of --seeds", len(self.seeds), 1)
@@ -48,19 +59,19 @@ class Sweep(TrainSettings):
                 self.folder / _folder_name(label) / f"seed{seed}": replace(settings, seed=seed)
                 for seed in self.seeds
             }
-            for label, settings in self._variants(base).items()
+            for label, settings in self._variants(task).items()
         }
         runs = {folder: settings for group in groups.values() for folder, settings in group.items()}
         if len(runs) < sum(map(len, groups.values())):
             raise InputError(f"two settings of the grid would share a folder: {', '.join(groups)}")
-        prepare(runs)
+        prepare(runs, task.split)
         waiting = [folder for folder in runs if not is_finished(folder)]
         print(f"{len(runs)} run(s), {len(runs) - len(waiting)} already finished", flush=True)
 
         failures = []
         on_ray = self.ray is not None and waiting
         outcomes = run_on_ray(waiting, str(self.ray)) if on_ray else run_locally(waiting, workers)
-        with progress_bar("Runs") as progress:
+        with closing(outcomes), progress_bar("Runs") as progress:
             progress(0, len(waiting))
             for done, (folder, failure) in enumerate(outcomes, 1):
                 progress(done, len(waiting))
@@ -69,16 +80,29 @@ class Sweep(TrainSettings):
 
         finished = {label: list(filter(is_finished, group)) for label, group in groups.items()}
         if finished := {label: folders for label, folders in finished.items() if folders}:
-            with progress_bar("Comparing") as progress:
-                comparison = task.test(finished, progress)
-            comparison.notes += failures
-            comparison.save(self.folder)
-            comparison.print()
+            self._report(task, finished, failures)
         else:
             print("\n".join(failures))
         return 1 if failures else 0
 
-    def _variants(self, base: TrainSettings) -> dict[str, TrainSettings]:
+    def _report(self, task: Task, finished: dict[str, list[Path]], failures: list[str]) -> None:
+        best = next(iter(finished))
+        if len(finished) > 1:
+            with progress_bar("Ranking") as progress:
+                ranking = run(finished, task.cases("validation"), progress=progress)
+            best = max(finished, key=ranking.mean)
+            ranking.notes.append(f"The best on validation: {best}")
+            ranking.save(self.folder / "validation")
+            print("All settings, on validation cases")
+            ranking.print()
+            print("\nThe best setting, on test cases")
+        with progress_bar("Testing") as progress:
+            comparison = task.test({best: finished[best]}, progress)
+        comparison.notes += failures
+        comparison.save(self.folder)
+        comparison.print()
+
+    def _variants(self, base: Task) -> dict[str, TrainSettings]:
         allowed = [field.name for field in fields(TrainSettings) if field.name not in _FIXED]
         axes = []
         for entry in self.grid:
@@ -87,22 +111,23 @@ class Sweep(TrainSettings):
             if not has_values:
                 raise InputError(f"grid entry {entry!r} has no values; write it as {name}=A,B")
             axes.append([(name, value) for value in values.split(",")])
+        check_count("the number of runs", math.prod(map(len, axes)) * len(self.seeds), 1, _MAX_RUNS)
         variants = {}
         for choice in itertools.product(*axes):
-            words = [w for name, v in choice for w in (f"--{name.replace('_', '-')}", *v.split())]
             label = " ".join(f"{name}={value}" for name, value in choice) or "agent"
-            variants[label] = tyro.cli(
-                TrainSettings, default=base, args=words, config=(tyro.conf.FlagConversionOff,)
-            )
+            try:
+                changes = {name: parse_value(TrainSettings, name, text) for name, text in choice}
+            except ValueError:
+                raise InputError(f"grid setting {label!r} has a value of the wrong type") from None
+            variants[label] = replace(base.settings, **changes)
             _check_comparable(label, variants[label], base)
         return variants
 
 
-def _check_comparable(label: str, settings: TrainSettings, base: TrainSettings) -> None:
+def _check_comparable(label: str, settings: TrainSettings, base: Task) -> None:
     """Refuse now what would fail only in the closing comparison."""
-    settings.check()
-    slots, needed = settings.scenario().slots, base.scenario().slots
-    if settings.algo != "maskable_ppo" and slots < needed:
+    slots, needed = Task(settings).probe.slots, base.probe.slots
+    if settings.algo in PLAIN_ALGORITHMS and not settings.form() and slots < needed:
         raise InputError(
             f"{label}: a plain MLP for {slots} SSs cannot play test cells of {needed}; "
             f"set --subscribers to at most {slots}"

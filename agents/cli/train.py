@@ -5,9 +5,12 @@ import sys
 from dataclasses import dataclass, fields
 from pathlib import Path
 
-from agents.runs.folder import anchored, latest_unfinished, read_settings
+from agents.learning.task import Task
+from agents.runs.flags import flag
+from agents.runs.folder import RUNS, anchored, latest_unfinished, read_settings, refuse_if_used
 from agents.runs.settings import TrainSettings
 from wimax_env.checks import InputError
+from wimax_env.files.folders import check_writable
 
 
 def train_settings(command: TrainSettings) -> TrainSettings:
@@ -21,20 +24,27 @@ def train_settings(command: TrainSettings) -> TrainSettings:
 class Train(TrainSettings):
     """Train an agent, and compare it with the references on cases that it never saw."""
 
-    folder: Path | None = None
-    """The run's folder, new or empty. Unset: the next free name under runs/."""
-    resume: bool = False
-    """Go on from the last checkpoint of --folder, or of the latest unfinished run."""
+    folder: Path | None = flag(
+        None, "FOLDER", "The run's folder, new or empty. Unset: the next free name under runs/."
+    )
+    resume: bool = flag(
+        False, "", "Go on from the last checkpoint of --folder, or of the latest unfinished run."
+    )
+    named: frozenset[str] = frozenset()
 
     def run(self) -> None:
-        from agents.learning.training import begin, resume  # loads torch
-
-        settings = train_settings(self)
+        check_writable(self.folder or RUNS)
         if self.resume:
             folder = self.folder or latest_unfinished()
-            _check_unchanged(anchored(settings), read_settings(folder))
+            self._check_unchanged(read_settings(folder))
         else:
-            folder = begin(settings, self.folder)
+            if self.folder is not None:
+                refuse_if_used(self.folder)
+            task = Task(train_settings(self))
+        from agents.learning.training import begin, resume  # loads torch, so after the checks
+
+        if not self.resume:
+            folder = begin(task, self.folder)
         print(f"Run folder: {folder}", flush=True)
         try:
             resume(folder).comparison.print()
@@ -43,9 +53,9 @@ class Train(TrainSettings):
             print(f"To go on from the last checkpoint: {hint}", file=sys.stderr)
             raise
 
-
-def _check_unchanged(given: TrainSettings, stored: TrainSettings) -> None:
-    for field in fields(TrainSettings):
-        value, kept = getattr(given, field.name), getattr(stored, field.name)
-        if value not in (field.default, kept):
-            raise InputError(f"a resumed run keeps its {field.name}, {kept!r}; got {value!r}")
+    def _check_unchanged(self, stored: TrainSettings) -> None:
+        given = anchored(train_settings(self))
+        for name in sorted(self.named - {"folder", "resume"}):
+            value, kept = getattr(given, name), getattr(stored, name)
+            if value != kept and not (name == "env" and given.kind is stored.kind):
+                raise InputError(f"a resumed run keeps its {name}, {kept!r}; got {value!r}")

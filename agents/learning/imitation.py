@@ -14,25 +14,18 @@ import torch
 from gymnasium.vector import AutoresetMode
 from torch.nn import functional
 
+from agents.learning.learner import Round
 from agents.learning.task import Task
-from agents.networks.risk import viewer_features
-from agents.networks.shared import EXCLUDED, SharedNetwork
+from agents.networks.legality import EXCLUDED
+from agents.networks.risk import CutOffRisk, viewer_features
+from agents.networks.shared import SharedNetwork
 from baselines.exact.dynamic import best_additions
 from wimax_env.checks import InputError
 from wimax_env.envs.layout import decode_observation
-from wimax_env.envs.stream.batch import StreamBatch
-from wimax_env.envs.vector import MulticastVectorEnv
+from wimax_env.envs.vector import VectorEnv
 
 _COPIES = 256
 _LEARNING_RATE, _WARM_UP_STEPS = 3e-3, 10_000
-
-# With `variety`: how many of the copies draw from each other scenario.
-_MULTICAST_VARIETY = [
-    (32, {"subscribers": (50, 500), "relays": (2, 14)}),
-    (16, {"radio": "802.16e"}),
-    (16, {"radio": "3gpp"}),
-]
-_STREAM_VARIETY = [(64, {"subscribers": (20, 80), "bandwidth_khz": (1000, 4000), "radio": "3gpp"})]
 
 
 def imitation_optimizer(network: SharedNetwork) -> torch.optim.Optimizer:
@@ -43,12 +36,11 @@ def imitate(
     network: SharedNetwork,
     optimizer: torch.optim.Optimizer,
     task: Task,
-    steps: range,
-    total: int,
-    seed: int,
+    lesson: Round,
     advance: Callable[[int], object],
 ) -> float:
-    """Learn for one round, the `steps` of `total`. Returns the mean loss."""
+    """Learn for one round. Returns the mean loss."""
+    _, steps, total, seed = lesson
     torch.manual_seed(seed)
     lessons = [
         _Lesson(network, env, seed + index * _COPIES)
@@ -58,7 +50,7 @@ def imitate(
     for done in steps[::_COPIES]:
         warm_up = min((done + _COPIES) / _WARM_UP_STEPS, 1)
         optimizer.param_groups[0]["lr"] = _LEARNING_RATE * warm_up * (1 - done / total)
-        loss = torch.stack([lesson.step() for lesson in lessons]).sum() / _COPIES
+        loss = torch.stack([each.step() for each in lessons]).sum() / _COPIES
         optimizer.zero_grad()
         loss.backward()
         torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0)
@@ -68,10 +60,8 @@ def imitate(
     return float(np.mean(losses))
 
 
-def _environments(task: Task) -> list[MulticastVectorEnv]:
-    others: list[tuple[int, Any]] = []
-    if task.settings.variety:
-        others = list(_STREAM_VARIETY if task.settings.is_stream else _MULTICAST_VARIETY)
+def _environments(task: Task) -> list[VectorEnv]:
+    others = task.settings.kind.training.variety if task.settings.variety else ()
     drawn: dict[str, Any] = {"cells": None, "max_subscribers": None}
     if callable(task.arguments.get("generator")):
         drawn["generator"] = "uniform"
@@ -86,12 +76,14 @@ def _environments(task: Task) -> list[MulticastVectorEnv]:
 class _Lesson:
     """One vector environment, with the teacher's plan for each copy."""
 
-    def __init__(self, network: SharedNetwork, env: MulticastVectorEnv, seed: int) -> None:
+    def __init__(self, network: SharedNetwork, env: VectorEnv, seed: int) -> None:
         self.network, self.env = network, env
         self.observations, _ = env.reset(seed=seed)
         self.plans = np.zeros((env.num_envs, env.max_subscribers), np.bool_)
         self.stale = np.ones(env.num_envs, np.bool_)
-        self.risk = _RiskLesson(network, env.batch) if isinstance(env.batch, StreamBatch) else None
+        self.risk = (
+            _RiskLesson(network, env.batch) if isinstance(network.risk, CutOffRisk) else None
+        )
 
     def step(self) -> torch.Tensor:
         """Take one sampled step in each copy. Returns the loss, summed over copies."""
@@ -134,7 +126,7 @@ class _Lesson:
 class _RiskLesson:
     """Teaches the cut-off risk from what became of the viewers whom the agent served."""
 
-    def __init__(self, network: SharedNetwork, batch: StreamBatch) -> None:
+    def __init__(self, network: SharedNetwork, batch: Any) -> None:
         self.network, self.batch = network, batch
         self.earlier: dict[int, tuple[np.ndarray, np.ndarray]] = {}  # by row: features, and served
 

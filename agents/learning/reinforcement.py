@@ -11,15 +11,22 @@ from stable_baselines3.common.vec_env import VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from agents.agent import Network
+from agents.learning.imitation import imitate, imitation_optimizer
+from agents.learning.learner import ROLLOUT_STEPS, Learner, Round
 from agents.learning.task import Task
 from agents.networks.flat import FlatNetwork
 from agents.sb3.vec_env import SB3VecEnv
 from agents.sb3_policy import SharedPolicy
 
-COPIES, STEPS_PER_COPY = 128, 16
-ROLLOUT_STEPS = COPIES * STEPS_PER_COPY
-_STREAM_DISCOUNT = 0.97  # per pick; a frame has about ten
+COPIES = 128
 _REPLAY_BYTES = 500e6
+_REPLAY_PARTS = ("observations", "next_observations", "actions", "rewards", "dones", "timeouts")
+# What a shortlist changes of each algorithm's settings; these were chosen on validation cells.
+_ON_SHORTLIST: dict[str, dict[str, Any]] = {
+    "ppo": {"learning_rate": 2e-3, "n_epochs": 8},
+    "a2c": {"learning_rate": 3e-3, "normalize_advantage": True},
+    "dqn": {"learning_rate": 1e-3, "gradient_steps": 8, "target_update_interval": 2000},
+}
 
 
 class _RelativeRewards(VecEnvWrapper):
@@ -38,34 +45,78 @@ class _RelativeRewards(VecEnvWrapper):
         return observations, (rewards / totals).astype(np.float32), dones, infos
 
 
+class SB3Learner(Learner):
+    """Imitation of the optimum, if the settings ask for it, then reinforcement."""
+
+    def __init__(self, task: Task, device: torch.device) -> None:
+        self.task, self.model = task, build_model(task, device)
+        self.module, self.optimizers = self.model.policy, [self.model.policy.optimizer]
+        if task.settings.imitation_steps:
+            self.optimizers.append(imitation_optimizer(self.model.policy.network))
+
+    def stages(self) -> dict[str, int]:
+        settings = self.task.settings
+        return {"imitation": settings.imitation_steps, "reinforcement": settings.steps}
+
+    def network(self) -> Network:
+        policy = self.model.policy
+        return policy.network if isinstance(policy, SharedPolicy) else FlatNetwork.of_sb3(policy)
+
+    def learn(self, lesson: Round, advance: Callable[[int], object], logger: Any) -> None:
+        if lesson.stage == "imitation":
+            loss = imitate(self.network(), self.optimizers[1], self.task, lesson, advance)
+            logger.record("imitation/loss", loss)
+        else:
+            self.model.set_logger(logger)
+            reinforce(self.model, lesson.steps, lesson.total, lesson.seed, advance)
+
+    def memory(self) -> dict[str, torch.Tensor]:
+        model = self.model
+        if not isinstance(model, DQN):
+            return {}
+        buffer: Any = model.replay_buffer
+        memory = {
+            name: torch.from_numpy(getattr(buffer, name)[: buffer.size()]) for name in _REPLAY_PARTS
+        }
+        counters = [buffer.pos, buffer.full, model._n_calls, model.exploration_rate]
+        return memory | {"counters": torch.tensor(counters, dtype=torch.float64)}
+
+    def recall(self, memory: dict[str, torch.Tensor]) -> None:
+        model, buffer = self.model, self.model.replay_buffer
+        for name in _REPLAY_PARTS:
+            getattr(buffer, name)[: len(memory[name])] = memory[name].numpy()
+        position, full, calls, model.exploration_rate = memory["counters"].tolist()
+        buffer.pos, buffer.full, model._n_calls = int(position), bool(full), int(calls)
+
+
 def build_model(task: Task, device: torch.device) -> Any:
-    settings = task.settings
-    env = _RelativeRewards(SB3VecEnv(task.environment(COPIES)))
-    options: dict[str, Any] = {
-        "gamma": _STREAM_DISCOUNT if settings.is_stream else 1.0,
-        "seed": settings.seed % 2**32,
-        "device": device,
-    }
-    if settings.learning_rate is not None:
-        options["learning_rate"] = settings.learning_rate
-    if settings.algo == "a2c":
-        return A2C("MlpPolicy", env, n_steps=4, **options)
-    if settings.algo == "dqn":
-        length = len(env.venv.get_attr("batch", 0)[0].scales)
-        replay = max(min(100_000, int(_REPLAY_BYTES / (8 * length))), 2 * COPIES)
-        return DQN("MlpPolicy", env, buffer_size=replay, batch_size=256, train_freq=1, **options)
-    options |= {"n_steps": STEPS_PER_COPY, "batch_size": 256, "n_epochs": 2}
-    if settings.algo == "ppo":
-        return PPO("MlpPolicy", env, **options)
+    settings, form = task.settings, task.settings.form()
+    env = _RelativeRewards(SB3VecEnv(task.environment(COPIES, **form)))
+    length = int(np.prod(env.observation_space.shape or ()))
+    replay = max(min(100_000, int(_REPLAY_BYTES / (8 * length))), 2 * COPIES)
+    ppo = {"n_steps": ROLLOUT_STEPS // COPIES, "batch_size": 256, "n_epochs": 2}
     shape = {name: getattr(settings, name) for name in ("width", "depth", "without")}
     # Only imitation trains the risk that caution weighs.
-    shape["caution"] = settings.caution if settings.imitation_steps and settings.is_stream else 0.0
-    return MaskablePPO(SharedPolicy, env, policy_kwargs=shape, **{"learning_rate": 1e-3, **options})
-
-
-def acting_network(model: Any) -> Network:
-    policy = model.policy
-    return policy.network if isinstance(policy, SharedPolicy) else FlatNetwork.of_sb3(policy)
+    has_risk = settings.imitation_steps and "was_satisfied" in task.probe.layout.features
+    shape |= {"caution": settings.caution if has_risk else 0.0, "twins": False}
+    choices: dict[str, tuple[Any, Any, dict[str, Any]]] = {
+        "a2c": (A2C, "MlpPolicy", {"n_steps": 4}),
+        "dqn": (DQN, "MlpPolicy", {"buffer_size": replay, "batch_size": 256, "train_freq": 1}),
+        "ppo": (PPO, "MlpPolicy", ppo),
+        "maskable_ppo": (
+            MaskablePPO,
+            SharedPolicy,
+            ppo | {"policy_kwargs": shape, "learning_rate": 1e-3},
+        ),
+    }
+    algorithm, policy, options = choices[str(settings.algo)]
+    options |= _ON_SHORTLIST[str(settings.algo)] if form else {}
+    if settings.learning_rate is not None:
+        options["learning_rate"] = settings.learning_rate
+    discount = settings.kind.training.discount
+    return algorithm(
+        policy, env, gamma=discount, seed=settings.seed % 2**32, device=device, **options
+    )
 
 
 def reinforce(

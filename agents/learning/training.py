@@ -1,36 +1,31 @@
 """A training run, from its settings to its closing table.
 
 A run is a series of rounds. Each round seeds itself from the run's seed and its own number, and
-ends on a checkpoint, so a resumed run goes on as if it had never stopped. DQN alone differs, as
-its replay buffer is not saved.
+ends on a checkpoint, so a resumed run goes on as if it had never stopped.
 """
 
 import copy
 import os
-from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
 import torch
 from stable_baselines3.common import logger as sb3_logger
 
 from agents.agent import Agent
-from agents.learning.imitation import imitate, imitation_optimizer
-from agents.learning.reinforcement import ROLLOUT_STEPS, acting_network, build_model, reinforce
+from agents.learning.learner import Learner
+from agents.learning.reinforcement import SB3Learner
 from agents.learning.task import Task
 from agents.loading import find_device
 from agents.runs.checkpoint import Curve, restore_checkpoint, save_checkpoint
 from agents.runs.curve import write_curve
 from agents.runs.folder import create_run, locked, read_settings
 from agents.runs.settings import TrainSettings
+from agents.runs.split import read_split, write_split
 from agents.runs.storage import save_agent
 from baselines.evaluation.comparison import Comparison
-from baselines.policies.reference import REFERENCES
 from wimax_env.progress import progress_bar
-
-_ROUNDS, _MAX_ROLLOUTS_PER_ROUND = 10, 100
 
 
 class Run(NamedTuple):
@@ -39,78 +34,72 @@ class Run(NamedTuple):
     comparison: Comparison
 
 
-class _Round(NamedTuple):
-    imitating: bool
-    steps: range
-    total: int  # of its stage
-
-
 def train(
     settings: TrainSettings | None = None,
     folder: str | os.PathLike[str] | None = None,
     *,
     quiet: bool = False,
 ) -> Run:
-    """Train in a new folder, by default under runs/, and compare the agent on test cases."""
-    return resume(begin(settings or TrainSettings(), folder), quiet=quiet)
+    """Train an agent, and compare it with the references on test cases.
+
+    Args:
+        settings: everything that decides the run.
+        folder: a new or empty one. None: the next free name under runs/.
+        quiet: show no progress bars.
+    """
+    task = Task(settings or TrainSettings())
+    return resume(begin(task, folder), quiet=quiet)
 
 
-def begin(settings: TrainSettings, folder: str | os.PathLike[str] | None) -> Path:
-    """Make a run's folder, but only once its settings and inputs are known to be good."""
-    Task(settings)
-    find_device(settings.device)
-    return create_run(settings, None if folder is None else Path(folder))
+def begin(task: Task, folder: str | os.PathLike[str] | None) -> Path:
+    """Make a run's folder, once its settings and inputs are known to be good."""
+    find_device(task.settings.device)
+    return create_run(task.settings, None if folder is None else Path(folder), task.split)
 
 
 def resume(folder: str | os.PathLike[str], *, quiet: bool = False) -> Run:
-    """Go on with a run from its last checkpoint."""
+    """Go on with a run from its last checkpoint.
+
+    Args:
+        folder: the run's.
+        quiet: show no progress bars.
+    """
     folder = Path(folder)
     settings = read_settings(folder)
-    task = Task(settings)
+    task = Task(settings, read_split(folder))
     with locked(folder), ExitStack() as cleanup:
+        write_split(folder, task.split)  # a run from before splits were stored gets one now
         cleanup.callback(torch.set_num_threads, torch.get_num_threads())
         torch.set_num_threads(settings.threads)
-        model = build_model(task, find_device(settings.device))
-        untrained = Agent(copy.deepcopy(acting_network(model)))
-        model.set_logger(sb3_logger.configure(str(folder / "tensorboard"), ["tensorboard"]))
-        cleanup.callback(model.logger.close)
-        curve = _learn(model, task, folder, quiet)
+        learner = _learner(task)
+        untrained = Agent(copy.deepcopy(learner.network()))
+        logger = sb3_logger.configure(str(folder / "tensorboard"), ["tensorboard"])
+        cleanup.callback(logger.close)
+        curve = _learn(learner, task, folder, logger, quiet)
 
-        about = {"command": settings.command(), "imitation": settings.imitation_steps > 0}
-        agent = Agent(acting_network(model), about=about)
-        save_agent(agent.network, folder, about)
-        lines = {name: task.validate(REFERENCES[name]) for name in (task.bgwa, "greedy")}
-        write_curve(folder, curve, lines, task.unit)
-
-        references = ("bgwa_nt", "bgwa_su", "greedy", "naive", "random")
-        policies = {"agent": agent, **{name: name for name in references}, "untrained": untrained}
+        agent = Agent(learner.network(), about=task.about())
+        save_agent(agent.network, folder, agent.about)
+        write_curve(folder, curve, {name: task.validate(name) for name in task.rivals}, task.unit)
+        references = {name: name for name in settings.kind.lineup.closing}
         with progress_bar("Testing", shown=not quiet) as progress:
-            comparison = task.test(policies, progress)
+            comparison = task.test({"agent": agent, **references, "untrained": untrained}, progress)
         comparison.focus = "agent"
         comparison.notes[:0] = task.notes
         comparison.save(folder)
     return Run(folder, agent, comparison)
 
 
-def _rounds(settings: TrainSettings) -> Iterator[_Round]:
-    for imitating, steps in ((True, settings.imitation_steps), (False, settings.steps)):
-        rollouts = -(-steps // ROLLOUT_STEPS)
-        length = min(-(-rollouts // _ROUNDS), _MAX_ROLLOUTS_PER_ROUND) * ROLLOUT_STEPS
-        total = rollouts * ROLLOUT_STEPS
-        for start in range(0, total, length or 1):
-            yield _Round(imitating, range(start, min(start + length, total)), total)
+def _learner(task: Task) -> Learner:
+    return SB3Learner(task, find_device(task.settings.device))
 
 
-def _learn(model: Any, task: Task, folder: Path, quiet: bool) -> Curve:
-    settings, rounds = task.settings, list(_rounds(task.settings))
-    optimizers = [model.policy.optimizer]
-    if settings.imitation_steps:
-        optimizers.append(imitation_optimizer(model.policy.network))
+def _learn(learner: Learner, task: Task, folder: Path, logger: Any, quiet: bool) -> Curve:
+    rounds = list(learner.rounds(task.settings.seed))
 
     def validation_return() -> float:
-        return float(task.validate(Agent(acting_network(model))))
+        return task.validate(Agent(learner.network()))
 
-    curve = restore_checkpoint(folder, model.policy, optimizers) or [(0, validation_return())]
+    curve = restore_checkpoint(folder, learner) or [(0, validation_return())]
     done, total = curve[-1][0], sum(len(each.steps) for each in rounds)
     with progress_bar("Training", shown=not quiet) as progress:
 
@@ -120,17 +109,10 @@ def _learn(model: Any, task: Task, folder: Path, quiet: bool) -> Curve:
             progress(done, total)
 
         progress(done, total)
-        for number in range(len(curve) - 1, len(rounds)):
-            imitating, steps, stage_total = rounds[number]
-            seed = int(np.random.SeedSequence([settings.seed, number]).generate_state(1)[0])
-            if imitating:
-                network = model.policy.network
-                loss = imitate(network, optimizers[1], task, steps, stage_total, seed, advance)
-                model.logger.record("imitation/loss", loss)
-            else:
-                reinforce(model, steps, stage_total, seed, advance)
+        for lesson in rounds[len(curve) - 1 :]:
+            learner.learn(lesson, advance, logger)
             curve.append((done, validation_return()))
-            save_checkpoint(folder, model.policy, optimizers, curve)
-            model.logger.record("validation/return", curve[-1][1])
-            model.logger.dump(done if imitating else steps.stop)
+            save_checkpoint(folder, learner, curve)
+            logger.record("validation/return", curve[-1][1])
+            logger.dump(lesson.steps.stop if lesson.stage == "reinforcement" else done)
     return curve

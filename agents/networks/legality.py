@@ -1,26 +1,48 @@
-"""The action mask that an observation carries."""
+"""The action mask that an observation of the full form carries."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
 
-from wimax_env.envs.layout import layout_of
+from wimax_env.checks import InputError
+from wimax_env.envs.layout import Layout, layout_of
+
+EXCLUDED = -1e8  # the logit of an action that is not on offer
+
+
+@cache
+def full_layout(length: int) -> Layout:
+    """That of an observation with a slot for each SS."""
+    return layout_of(length)
+
+
+def check_full_form(observations: np.ndarray) -> None:
+    if observations.size and observations[0, 0] < 0:
+        raise InputError(
+            "this network reads the full observation of WimaxMulticast-v0 or WimaxStream-v0, "
+            f"not that of the {layout_of(observations).name}"
+        )
+    full_layout(observations.shape[1])
 
 
 def legal_flags(observations: np.ndarray) -> np.ndarray:
     """A view of each slot's `legal` feature."""
-    layout = layout_of(observations.shape[1])
-    first = len(layout.header) + list(layout.features).index("legal")
-    return observations[:, first :: len(layout.features)]
+    layout = full_layout(observations.shape[1])
+    return observations[:, len(layout.header) + layout.column.legal :: len(layout.features)]
 
 
-def restricted(observations: np.ndarray, action_masks: Any) -> np.ndarray:
+def restricted(observations: np.ndarray, allowed: np.ndarray | None) -> np.ndarray:
     """The observations, with the SSs that a caller's mask forbids made illegal."""
-    if action_masks is None:
-        return observations
-    allowed = np.asarray(action_masks).reshape(len(observations), -1)[:, :-1] > 0
-    if (legal_flags(observations) <= allowed).all():
+    if allowed is None or (legal_flags(observations) <= allowed[:, :-1]).all():
         return observations
     observations = observations.copy()
-    legal_flags(observations)[~allowed] = 0
+    legal_flags(observations)[~allowed[:, :-1]] = 0
     return observations
+
+
+def allowed_actions(action_masks: Any, copies: int) -> np.ndarray | None:
+    if action_masks is None:
+        return None
+    masks = action_masks.cpu() if hasattr(action_masks, "cpu") else action_masks
+    return np.asarray(masks).reshape(copies, -1) > 0

@@ -1,19 +1,30 @@
 """The policy network that all SSs share."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import nn
 from torch.nn import functional
 
-from agents.networks.candidates import CONTEXT, FEATURE_GROUPS, FEATURES, find_candidates
+from agents.networks.candidates import (
+    CONTEXT,
+    CONTEXT_FEATURE,
+    FEATURE_GROUPS,
+    FEATURES,
+    Candidates,
+    find_candidates,
+)
+from agents.networks.legality import EXCLUDED, check_full_form, full_layout, legal_flags, restricted
+from agents.networks.quick import QuickForward
 from agents.networks.risk import CutOffRisk
-from wimax_env.envs.layout import STREAM, layout_of
+from wimax_env.checks import InputError
+from wimax_env.envs.layout import find_layout
 
-EXCLUDED = -1e8  # the logit of an action that is not on offer
 _LOGIT_SCALE = 3.0
+_TWIN_SHARE = 0.05  # of a candidate's probability, for the SSs alike to it
+_STOP_GAP = 12.0  # between the logits of the picks and of a stop that cannot pay
 
 
 @dataclass(frozen=True)
@@ -23,6 +34,19 @@ class Architecture:
     without: tuple[str, ...] = ()  # groups of features that are zeroed
     stream: bool = False  # adds the stop logit and the cut-off risk
     caution: float = 0.0
+
+
+def architecture_for(space: Any, **shape: Any) -> Architecture:
+    """Refuses a space that a wrapper has changed, as the network reads each part by its place."""
+    is_plain = hasattr(space, "low") and len(space.shape) == 1 and (space.low == -1).all()
+    layout = find_layout(space.low) if is_plain else None
+    if layout is None:
+        raise InputError(
+            "the shared network reads the full, unwrapped observation of WimaxMulticast-v0 or "
+            "WimaxStream-v0: no frame stack, normalisation or shortlist, for which an MLP serves; "
+            f"got {space!r:.80}"
+        )
+    return Architecture(stream="was_satisfied" in layout.features, **shape)
 
 
 class Scores(NamedTuple):
@@ -80,6 +104,7 @@ class SharedNetwork(nn.Module):
     """Scores each distinct legal SS, for any number of SSs and relays."""
 
     feature_mask: torch.Tensor
+    _quick: tuple[int, QuickForward] | None = None  # with the address of the weights that it views
 
     def __init__(self, architecture: Architecture) -> None:
         super().__init__()
@@ -97,16 +122,62 @@ class SharedNetwork(nn.Module):
             mask[list(FEATURE_GROUPS[group])] = 0
         self.register_buffer("feature_mask", mask, persistent=False)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {**super().__getstate__(), "_quick": None}
+
     def worths(self, observations: np.ndarray) -> np.ndarray | None:
         """What each SS is worth to this agent, where that is not just its observed value."""
-        in_stream = layout_of(observations.shape[1]) is STREAM
-        return self.risk.worths(observations) if self.risk is not None and in_stream else None
+        has_past = "was_satisfied" in full_layout(observations.shape[1]).features
+        return self.risk.worths(observations) if self.risk is not None and has_past else None
 
     def forward(self, observations: np.ndarray, worths: np.ndarray | None = None) -> Scores:
+        """Of SSs that are alike, only the first is on offer."""
         worths = self.worths(observations) if worths is None else worths
+        return self._scores(
+            find_candidates(observations, worths), legal_flags(observations).shape[1]
+        )
+
+    def acting_logits(self, observations: np.ndarray, allowed: np.ndarray | None) -> np.ndarray:
+        check_full_form(observations)
+        worths, slots = self.worths(observations), legal_flags(observations).shape[1]
+        if allowed is not None and allowed.shape[1] == slots + 1:
+            observations = restricted(observations, allowed)
+        found = find_candidates(observations, worths)
+        if len(observations) > 1 or not len(found.slots) or not self.feature_mask.is_cpu:
+            with torch.no_grad():
+                return self._scores(found, slots).logits.cpu().numpy()
+        address = self.embed.weight.data_ptr()
+        if self._quick is None or self._quick[0] != address:
+            self._quick = address, QuickForward(self, _LOGIT_SCALE)
+        logits = np.full((1, slots + 1), EXCLUDED, np.float32)
+        logits[0, found.slots], stop = self._quick[1](found)
+        logits[0, -1] = stop if self.architecture.stream else EXCLUDED / 2
+        return logits
+
+    def for_learners(self, observations: np.ndarray) -> Scores:
+        """`forward`, with a real probability for every legal action, as cloning a teacher needs."""
+        check_full_form(observations)
+        flags = legal_flags(observations)
+        if np.abs(observations).max(initial=0) > 1 or ((flags != 0) & (flags != 1)).any():
+            raise InputError(
+                "the shared network needs raw observations, which are scaled already; "
+                "give VecNormalize norm_obs=False, and stack no frames"
+            )
+        logits, values = self(observations)
+        device = logits.device
+        firsts, twins = _first_alike(observations)
+        shares = np.where(twins > 0, np.log(_TWIN_SHARE / twins.clip(min=1)), 0).astype(np.float32)
+        picks = logits.gather(1, torch.as_tensor(firsts, device=device))
+        picks = picks + torch.as_tensor(shares, device=device)
+        stop = logits[:, -1:]
+        if not self.architecture.stream:
+            any_legal = torch.as_tensor(flags.any(axis=1, keepdims=True), device=device)
+            stop = torch.where(any_legal, picks.logsumexp(1, keepdim=True).detach() - _STOP_GAP, 0)
+        return Scores(torch.cat([picks, stop], 1), values)
+
+    def _scores(self, found: Candidates, slot_count: int) -> Scores:
         features, slots, rows, groups, group_rows, context = (
-            torch.as_tensor(array, device=self.feature_mask.device)
-            for array in find_candidates(observations, worths)
+            torch.as_tensor(array, device=self.feature_mask.device) for array in found
         )
         features = features * self.feature_mask
         hidden, cells = self.embed(features).relu(), self.embed_context(context)
@@ -114,13 +185,30 @@ class SharedNetwork(nn.Module):
             hidden, cells = exchange(hidden, cells, groups, group_rows)
         scores = _LOGIT_SCALE * (self.score(_normalised(hidden)) + self.skip(features)).squeeze(1)
         stop, share, later = self.heads(_normalised(cells)).unbind(dim=1)
-        values = context[:, 0] * (0.5 + share)
+        values = context[:, CONTEXT_FEATURE.reach] * (0.5 + share)
         if self.architecture.stream:
             stop, values = _LOGIT_SCALE * stop, values + later
         else:  # in one frame, stopping early never pays
             stop = torch.full_like(stop, EXCLUDED / 2)
-        length = observations.shape[1]
-        logits = scores.new_full((len(context), layout_of(length).slots(length)), EXCLUDED)
+        logits = scores.new_full((len(context), slot_count), EXCLUDED)
         return Scores(
             torch.cat([logits.index_put((rows, slots), scores), stop[:, None]], 1), values
         )
+
+
+def _first_alike(observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each slot, the first legal SS alike to it; and if that is another, how many such follow."""
+    views = full_layout(observations.shape[1]).views(observations)
+    rows, slots = np.nonzero(views["legal"][0])
+    keys = np.stack(
+        [*(views[name][0][rows, slots] for name in ("rate_kbps", "cq", "station")), rows]
+    )
+    order = np.lexsort(keys)
+    rows, slots = rows[order], slots[order]
+    opens = np.diff(keys[:, order], axis=1, prepend=-1).any(axis=0)
+    kinds = opens.cumsum() - 1
+    firsts = np.tile(np.arange(views["legal"][0].shape[1]), (len(observations), 1))
+    twins = np.zeros(firsts.shape)
+    firsts[rows, slots] = slots[opens][kinds]
+    twins[rows, slots] = (np.bincount(kinds)[kinds] - 1) * ~opens
+    return firsts, twins

@@ -3,39 +3,43 @@
 from collections.abc import Callable
 
 import numpy as np
-import torch
 from gymnasium.vector import AutoresetMode
 
-from agents.networks.legality import legal_flags
-from agents.networks.shared import EXCLUDED
+from agents.networks.legality import EXCLUDED, legal_flags
 from wimax_env.checks import InputError
-from wimax_env.envs.layout import MULTICAST, decode_observation, layout_of
-from wimax_env.envs.vector import MulticastVectorEnv
+from wimax_env.envs.layout import decode_observation, layout_of
+from wimax_env.envs.multicast.env import MulticastVectorEnv
+from wimax_env.envs.multicast.observation import MULTICAST
 from wimax_env.model.cell import Cell
 from wimax_env.model.radio import RadioProfile
 
-Logits = Callable[[np.ndarray], torch.Tensor]
+Logits = Callable[[np.ndarray], np.ndarray]
 
 _SLOTS_PER_BATCH = 50_000
-_STEPS = list(MULTICAST.header).index("steps")
 
 
 def best_first_actions(
-    logits_of: Logits, observations: np.ndarray, starts: int
+    logits_of: Logits, observations: np.ndarray, logits: np.ndarray, starts: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """The rows that open an episode, and for each the first action whose rollout earns most.
 
     The policy is deterministic, so taking that action replays the rollout.
     """
-    if layout_of(observations.shape[1]) is not MULTICAST:
-        raise InputError(f"starts={starts} is allowed only in WimaxMulticast-v0, not in a stream")
-    rows = np.flatnonzero((observations[:, _STEPS] == 0) & legal_flags(observations).any(axis=1))
-    return rows, np.array([_best(logits_of, observations[row], starts) for row in rows], np.int64)
+    if layout_of(observations) is not MULTICAST:
+        raise InputError(
+            f"starts={starts} is allowed only in WimaxMulticast-v0, whose episode is one known frame"
+        )
+    rows = np.flatnonzero(
+        (observations[:, MULTICAST.entry.steps] == 0) & legal_flags(observations).any(axis=1)
+    )
+    rows = rows[logits[rows, :-1].max(axis=1, initial=EXCLUDED) > EXCLUDED]
+    firsts = [_best(logits_of, observations[row], logits[row], starts) for row in rows]
+    return rows, np.array(firsts, np.int64)
 
 
-def _best(logits_of: Logits, observation: np.ndarray, starts: int) -> int:
+def _best(logits_of: Logits, observation: np.ndarray, logits: np.ndarray, starts: int) -> int:
     parts = decode_observation(observation)
-    firsts = _first_actions(logits_of(observation[None])[0].numpy(), parts["gain"], starts)
+    firsts = _first_actions(logits, parts["gain"], starts)
     cell, values = _observed_cell(parts)
     slots = len(parts["gain"])
     returns = [
@@ -99,4 +103,4 @@ def _roll_out(
         returns += rewards
         if (terminated | truncated).all():
             return returns
-        actions = logits_of(observations).argmax(dim=1).numpy()
+        actions = logits_of(observations).argmax(axis=1)

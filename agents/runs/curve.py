@@ -18,7 +18,7 @@ def write_curve(folder: Path, curve: Curve, references: dict[str, float], unit: 
         axes = figure.subplots()
         axes.plot(*zip(*curve, strict=True), "o-", color=canvas.BLUE, markersize=4, label="agent")
         styles = zip(("--", ":"), (canvas.VERMILION, canvas.BLACK), strict=True)
-        for (name, value), (line, colour) in zip(references.items(), styles, strict=True):
+        for (name, value), (line, colour) in zip(references.items(), styles, strict=False):
             axes.axhline(value, linestyle=line, color=colour, label=name)
         axes.set(xlabel="Training steps", ylabel=f"Mean validation return, {unit}")
         axes.xaxis.set_major_formatter("{x:,.0f}")

@@ -1,6 +1,5 @@
 """A training run's folder: its settings, and who may write to it."""
 
-import itertools
 import platform
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,13 +9,15 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from agents.runs.settings import TrainSettings
+from agents.runs.settings import PLAIN_ALGORITHMS, TrainSettings
+from agents.runs.split import Split, write_split
 from wimax_env.checks import InputError
+from wimax_env.files.folders import numbered_folder
 from wimax_env.files.text import file_error, parse_json, read_text
 from wimax_env.files.writing import write_json
 from wimax_env.model.radio import RADIOS
 
-FORMAT, VERSION = "wimax-run", 1
+FORMAT, VERSION = "wimax-run", 2
 RUNS = Path("runs")
 SETTINGS = "settings.json"
 _PACKAGES = (
@@ -36,18 +37,24 @@ def anchored(settings: TrainSettings) -> TrainSettings:
     if str(settings.radio).lower() in RADIOS:
         del paths["radio"]
     absolute = {name: str(Path(path).resolve()) for name, path in paths.items() if path is not None}
+    if settings.ladders and Path(settings.ladders).exists():
+        absolute["ladders"] = str(Path(settings.ladders).resolve())
     return replace(settings, **absolute)  # type: ignore[arg-type]
 
 
-def create_run(settings: TrainSettings, folder: Path | None) -> Path:
+def create_run(settings: TrainSettings, folder: Path | None, split: Split) -> Path:
     """Claim a new or empty folder. Without one, the next free name under runs/."""
     if folder is None:
-        goal = "stream" if settings.is_stream else settings.objective.rpartition(":")[2]
+        goal = (
+            settings.objective.rpartition(":")[2]
+            if settings.kind.lone_cells
+            else settings.kind.name
+        )
         folder = numbered_folder(RUNS, f"{goal}-{settings.algo}-seed{settings.seed}")
-    _refuse_if_used(folder)
+    refuse_if_used(folder)
     folder.mkdir(parents=True, exist_ok=True)
     with locked(folder):
-        _refuse_if_used(folder)
+        refuse_if_used(folder)
         document = {
             "format": FORMAT,
             "version": VERSION,
@@ -55,30 +62,21 @@ def create_run(settings: TrainSettings, folder: Path | None) -> Path:
             "settings": asdict(anchored(settings)),
             "versions": {"python": platform.python_version(), **dict(_versions())},
         }
+        write_split(folder, split)
         write_json(folder / SETTINGS, document)
     return folder
-
-
-def numbered_folder(parent: Path, name: str) -> Path:
-    """Make `name`, or `name-2` and so on if that is taken."""
-    for number in itertools.count(1):
-        folder = parent / (name if number == 1 else f"{name}-{number}")
-        parent.mkdir(parents=True, exist_ok=True)
-        try:
-            folder.mkdir()
-        except FileExistsError:
-            continue
-        return folder
-    raise AssertionError
 
 
 def read_settings(folder: Path) -> TrainSettings:
     path = folder / SETTINGS
     if not path.exists():
         raise file_error(folder, f"not a run folder, as it has no {SETTINGS}")
-    stored = parse_json(path, read_text(path), FORMAT, VERSION).get("settings")
+    document = parse_json(path, read_text(path), FORMAT, VERSION)
+    stored = document.get("settings")
     try:
         fields = {k: tuple(v) if isinstance(v, list) else v for k, v in stored.items()}  # type: ignore[union-attr]
+        if document["version"] == 1 and fields.get("algo") in PLAIN_ALGORITHMS:
+            fields["shortlist"] = 0  # there was none yet
         return TrainSettings(**fields)  # type: ignore[arg-type]
     except (AttributeError, TypeError) as error:
         raise file_error(path, f"damaged settings ({error})") from None
@@ -106,7 +104,7 @@ def locked(folder: Path) -> Iterator[None]:
         yield
 
 
-def _refuse_if_used(folder: Path) -> None:
+def refuse_if_used(folder: Path) -> None:
     if folder.is_file() or any(not path.name.startswith(".") for path in folder.glob("*")):
         raise file_error(folder, "already in use; choose another folder, or go on with --resume")
 

@@ -2,52 +2,83 @@
 
 import shlex
 from dataclasses import dataclass, fields
-from typing import Literal, get_args
+from typing import Any
 
+from agents.runs.flags import documented, flag
 from agents.runs.scenario_settings import ScenarioSettings
 from wimax_env.checks import InputError, check_amount, check_choice, check_count
+from wimax_env.envs.shortlist import DEFAULT_LENGTH, MAX_LENGTH
 
-Algorithm = Literal["maskable_ppo", "ppo", "a2c", "dqn"]
-Ingredient = Literal["tables", "rivals"]
+PLAIN_ALGORITHMS = ("ppo", "a2c", "dqn")
+_INGREDIENTS = ("tables", "rivals")
+_MAX_STEPS = 10**11
+
+_LEARNING, _NETWORK, _TEST, _MACHINE = (
+    "learning",
+    "the shared network",
+    "the closing table",
+    "machine",
+)
 
 
+@documented
 @dataclass(frozen=True, kw_only=True)
 class TrainSettings(ScenarioSettings):
-    algo: Algorithm = "maskable_ppo"
-    """maskable_ppo trains the network that all SSs share; the others SB3's plain MlpPolicy."""
-    steps: int = 200_000
-    """Steps of reinforcement learning, rounded up to a multiple of 2,048."""
-    imitation_steps: int = 0
-    """Steps of imitating the exact optimum first."""
-    variety: bool = False
-    """While imitating, also draw cells of other sizes and under the other built-in radios."""
-    caution: float = 1.5
-    """Imitation in streams: the weight on the predicted cost of a cut-off in the next frame."""
-    seed: int = 0
-    """The same seed and settings give the same run on one machine."""
-    learning_rate: float | None = None
-    """Of reinforcement learning. Unset: 0.001 for maskable_ppo, and SB3's own for the others."""
-    width: int = 48
-    """Channels of the shared network."""
-    depth: int = 2
-    """Rounds of pooling over stations and the cell."""
-    without: tuple[Ingredient, ...] = ()
-    """Groups of input features to leave out."""
-    eval_cases: int | None = None
-    """Test cells, or episodes, in the closing table. Unset: 1,000 cells or 30 episodes."""
-    eval_cells: str | None = None
-    """A folder of test cells. Unset, with --cells: every fifth file is held out."""
-    device: str = "cpu"
-    """A torch device, or auto."""
-    threads: int = 1
-    """Torch's threads. The network is small, so more gain little."""
+    """Everything that decides a training run. Each field is also a flag of `wimax train`."""
+
+    algo: str | None = flag(
+        None,
+        "NAME",
+        "maskable_ppo trains the network that all SSs share; ppo, a2c and dqn SB3's plain MLP; "
+        "value learns what a frame leaves for the next. Unset: maskable_ppo; broadcast value.",
+        _LEARNING,
+    )
+    steps: int = flag(
+        200_000,
+        "N",
+        "Of reinforcement, rounded up to a multiple of 2,048; for value, frames.",
+        _LEARNING,
+    )
+    imitation_steps: int = flag(0, "N", "Of imitating the exact optimum.", _LEARNING)
+    variety: bool = flag(
+        False, "", "With imitation or value: also draw other sizes, radios and channels.", _LEARNING
+    )
+    caution: float = flag(
+        1.5,
+        "X",
+        "maskable_ppo's imitation in streams: the weight on the risk of a cut-off.",
+        _LEARNING,
+    )
+    seed: int = flag(
+        0, "N", "The same seed and settings give the same run on one machine.", _LEARNING
+    )
+    learning_rate: float | None = flag(None, "X", "Unset: the algorithm's own.", _LEARNING)
+    width: int = flag(48, "N", "Its channels.", _NETWORK)
+    depth: int = flag(2, "N", "Its rounds of pooling over stations and the cell.", _NETWORK)
+    without: tuple[str, ...] = flag((), "GROUP", "Features to leave out: tables, rivals.", _NETWORK)
+    eval_cases: int | None = flag(
+        None, "N", "Test cases. Unset: 1,000 cells or 30 episodes.", _TEST
+    )
+    eval_cells: str | None = flag(
+        None, "FOLDER", "Test cells. Unset, with --cells: every fifth file is held out.", _TEST
+    )
+    device: str = flag("cpu", "NAME", "A torch device, or auto.", _MACHINE)
+    threads: int = flag(1, "N", "Torch's. The network is small, so more gain little.", _MACHINE)
+    shortlist: int | None = flag(
+        None, "K", "ppo, a2c and dqn: the SSs on offer; 0 for the full form. Unset: 12.", _LEARNING
+    )
+
+    def __post_init__(self) -> None:
+        if self.algo is None:
+            object.__setattr__(self, "algo", self.kind.training.algorithms[0])
 
     def check(self) -> None:
-        check_choice("algo", self.algo, get_args(Algorithm))
+        """Raise `InputError` for a setting that is wrong, or that does not go with another."""
+        check_choice(f"algo for {self.env_id}", self.algo, self.kind.training.algorithms)
         for ingredient in self.without:
-            check_choice("feature group", ingredient, get_args(Ingredient))
-        check_count("steps", self.steps)
-        check_count("imitation_steps", self.imitation_steps)
+            check_choice("feature group", ingredient, _INGREDIENTS)
+        check_count("steps", self.steps, 0, _MAX_STEPS)
+        check_count("imitation_steps", self.imitation_steps, 0, _MAX_STEPS)
         check_count("seed", self.seed)
         check_count("depth", self.depth, 0, 64)
         check_count("threads", self.threads, 1, 1024)
@@ -58,17 +89,31 @@ class TrainSettings(ScenarioSettings):
             check_amount("learning_rate", self.learning_rate, 1e-12, 10)
         if self.eval_cases is not None:
             check_count("eval_cases", self.eval_cases, 1)
-        if self.imitation_steps and self.algo != "maskable_ppo":
-            raise InputError(f"imitation is allowed only with algo maskable_ppo, not {self.algo}")
-        if self.variety and not self.imitation_steps:
-            raise InputError("--variety is allowed only with --imitation-steps")
+        is_plain = self.algo in PLAIN_ALGORITHMS
+        if self.shortlist is not None:
+            check_count("shortlist", self.shortlist, 0, MAX_LENGTH)
+        if (self.shortlist or self.env in self.kind.presets) and not is_plain:
+            raise InputError(
+                f"{self.algo} trains on the full form, {self.env_id}; for a shortlist, use --algo ppo"
+            )
+        if self.imitation_steps and is_plain:
+            raise InputError(
+                f"imitation is allowed only with algo maskable_ppo or value, not {self.algo}"
+            )
+        if self.variety and not self.imitation_steps and self.algo != "value":
+            raise InputError("--variety is allowed only with --imitation-steps or --algo value")
+
+    def form(self) -> dict[str, Any]:
+        """The arguments of the form that is trained on. Validation and tests use the full one."""
+        length = DEFAULT_LENGTH if self.shortlist is None else self.shortlist
+        return {"shortlist": length} if length and self.algo in PLAIN_ALGORITHMS else {}
 
     def command(self) -> str:
         """The command that trains with these settings."""
-        words = ["wimax", "train"]
+        words, defaults = ["wimax", "train"], {"algo": self.kind.training.algorithms[0]}
         for field in fields(TrainSettings):
             value = getattr(self, field.name)
-            if value != field.default or field.name == "seed":
+            if value != defaults.get(field.name, field.default) or field.name == "seed":
                 values = value if isinstance(value, tuple) else [] if value is True else [value]
                 words += [f"--{field.name.replace('_', '-')}", *map(str, values)]
         return shlex.join(words)

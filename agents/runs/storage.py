@@ -12,11 +12,16 @@ import torch
 from agents.agent import Agent, Network
 from agents.networks.flat import FlatArchitecture, FlatNetwork
 from agents.networks.shared import Architecture, SharedNetwork
+from agents.runs.split import provenance_of_version_1
 from wimax_env.files.text import file_error, parse_json, read_text
 from wimax_env.files.writing import write_atomically, write_json
 
-FORMAT, VERSION = "wimax-agent", 1
+FORMAT, VERSION = "wimax-agent", 2
 DESCRIPTION, WEIGHTS = "agent.json", "agent.safetensors"
+_NETWORKS: dict[str, tuple[Any, Any]] = {
+    "shared": (SharedNetwork, Architecture),
+    "flat": (FlatNetwork, FlatArchitecture),
+}
 
 
 def pack(tensors: dict[str, torch.Tensor], metadata: dict[str, str] | None = None) -> bytes:
@@ -30,7 +35,7 @@ def save_agent(network: Network, folder: Path, about: dict[str, Any]) -> None:
     description = {
         "format": FORMAT,
         "version": VERSION,
-        "network": "shared" if isinstance(network, SharedNetwork) else "flat",
+        "network": next(name for name, (kind, _) in _NETWORKS.items() if type(network) is kind),
         "architecture": asdict(network.architecture),
         "sha256": hashlib.sha256(weights).hexdigest(),
         "about": about,
@@ -61,14 +66,19 @@ def load_agent(folder: Path, starts: int, device: torch.device) -> Agent:
         raise file_error(path, f"it does not describe its weights ({cause})") from None
     if not all(tensor.isfinite().all() for tensor in tensors.values()):
         raise file_error(folder / WEIGHTS, "the weights are not all finite")
-    return Agent(network.to(device), starts, description.get("about"))
+    about = description.get("about")
+    about = about if isinstance(about, dict) else {}
+    if "task" not in about:
+        about |= provenance_of_version_1(folder, about)
+    return Agent(network.to(device), starts, about)
 
 
 def _network(description: dict[str, Any], tensors: int) -> Network:
-    shape = dict(description["architecture"])
-    if description["network"] == "flat":
-        return FlatNetwork(FlatArchitecture(**shape))
-    if description["network"] != "shared" or shape["depth"] > tensors:
+    network_class, architecture_class = _NETWORKS[description["network"]]
+    shape = {
+        k: tuple(v) if isinstance(v, list) else v
+        for k, v in dict(description["architecture"]).items()
+    }
+    if shape.get("depth", 0) > tensors or not isinstance(shape.get("caution", 0), int | float):
         raise ValueError(f"network {description['network']!r} with {shape}")
-    shape.update(without=tuple(shape["without"]), caution=float(shape["caution"]))
-    return SharedNetwork(Architecture(**shape))
+    return network_class(architecture_class(**shape))

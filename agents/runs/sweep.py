@@ -4,43 +4,57 @@ import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor, as_completed
+import time
+from collections.abc import Generator
+from dataclasses import replace
 from pathlib import Path
 
 from agents.runs.folder import SETTINGS, anchored, create_run, read_settings
 from agents.runs.settings import TrainSettings
+from agents.runs.split import Split
 from wimax_env.checks import InputError
 from wimax_env.files.text import file_error
 from wimax_env.files.writing import write_atomically
 
 LOG = "train.log"
+_POLL_S = 0.1
 
 Files = dict[str, bytes]
 Outcome = tuple[Path, str | None]  # a run's folder, and why it failed
 
 
-def prepare(runs: dict[Path, TrainSettings]) -> None:
+def prepare(runs: dict[Path, TrainSettings], split: Split) -> None:
     """Make the folders that are missing, once the others are known to hold the same runs."""
     started = {folder for folder in runs if (folder / SETTINGS).exists()}
     for folder in started:
-        if read_settings(folder) != anchored(runs[folder]):
+        stored, given = read_settings(folder), anchored(runs[folder])
+        if given.shortlist is None:  # a run from before the shortlist goes on without one
+            stored = replace(stored, shortlist=stored.shortlist or None)
+        if stored != given:
             raise file_error(folder, "holds a run with other settings; choose another --folder")
     for folder in runs.keys() - started:
-        create_run(runs[folder], folder)
+        create_run(runs[folder], folder, split)
 
 
-def run_locally(folders: list[Path], workers: int) -> Iterator[Outcome]:
-    pool = ThreadPoolExecutor(workers)
+def run_locally(folders: list[Path], workers: int) -> Generator[Outcome, None, None]:
+    """However this ends, no trainer outlives it."""
+    waiting, running = folders[::-1], {}
     try:
-        futures = {pool.submit(_train, folder): folder for folder in folders}
-        for future in as_completed(futures):
-            yield futures[future], future.result()
+        while waiting or running:
+            while waiting and len(running) < workers:
+                running[waiting[-1]] = _start(waiting[-1])
+                waiting.pop()
+            time.sleep(_POLL_S)
+            for folder in [each for each, process in running.items() if process.poll() is not None]:
+                yield folder, _failure(folder, running.pop(folder).returncode)
     finally:
-        pool.shutdown(cancel_futures=True)
+        for process in running.values():
+            process.kill()  # checkpoints are replaced in one step, so nothing is torn
+        for process in running.values():
+            process.wait()
 
 
-def run_on_ray(folders: list[Path], address: str) -> Iterator[Outcome]:
+def run_on_ray(folders: list[Path], address: str) -> Generator[Outcome, None, None]:
     """Folders travel to the workers and back, so the cluster needs no shared disk for them."""
     os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
     try:
@@ -67,10 +81,13 @@ def run_on_ray(folders: list[Path], address: str) -> Iterator[Outcome]:
         ray.shutdown()
 
 
-def _train(folder: Path) -> str | None:
+def _start(folder: Path) -> subprocess.Popen[bytes]:
     command = [sys.executable, "-m", "agents.cli", "train", "--resume", "--folder", str(folder)]
     with (folder / LOG).open("ab") as log:
-        status = subprocess.run(command, stdout=log, stderr=log, check=False).returncode
+        return subprocess.Popen(command, stdout=log, stderr=log)
+
+
+def _failure(folder: Path, status: int) -> str | None:
     if status == 0:
         return None
     lines = (folder / LOG).read_text(errors="replace").strip().splitlines()
@@ -80,7 +97,7 @@ def _train(folder: Path) -> str | None:
 def _train_elsewhere(files: Files) -> tuple[Files, str | None]:
     with tempfile.TemporaryDirectory() as name:
         _unpack(files, Path(name))
-        failure = _train(Path(name))
+        failure = _failure(Path(name), _start(Path(name)).wait())
         return _pack(Path(name)), failure
 
 

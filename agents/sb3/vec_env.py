@@ -12,15 +12,23 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 
 from wimax_env.checks import InputError
 from wimax_env.envs.batch import read_options
-from wimax_env.envs.vector import MulticastVectorEnv
+from wimax_env.envs.vector import VectorEnv
 
 
 def make_vec_env(
     env_id: str = "WimaxMulticast-v0", n_envs: int = 1, seed: int | None = None, **arguments: Any
 ) -> "SB3VecEnv":
-    """`n_envs` copies for SB3, stepped in one compiled call. `arguments` are the environment's."""
+    """Copies of an environment for SB3, stepped in one compiled call.
+
+    Args:
+        env_id: any of this project's ids.
+        n_envs: the number of copies.
+        seed: copy i plays as a single environment seeded `seed + i`.
+        **arguments: the environment's, which `help()` on it lists.
+    """
     env = gym.make_vec(env_id, n_envs, autoreset_mode=AutoresetMode.DISABLED, **arguments)
-    assert isinstance(env, MulticastVectorEnv)
+    if not isinstance(env, VectorEnv):
+        raise InputError(f"{env_id} is none of this project's environments")
     adapter = SB3VecEnv(env)
     if seed is not None:
         adapter.seed(seed)
@@ -30,7 +38,7 @@ def make_vec_env(
 class SB3VecEnv(VecEnv):
     """Behaves as a `DummyVecEnv` of single environments, each inside a `Monitor`."""
 
-    def __init__(self, env: MulticastVectorEnv) -> None:
+    def __init__(self, env: VectorEnv) -> None:
         self.env = env
         self.batch = env.batch
         self._actions = np.zeros(env.num_envs, np.int64)
@@ -51,28 +59,28 @@ class SB3VecEnv(VecEnv):
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
-        out = self.batch.step(self.env.checked_actions(self._actions))
-        self.env.show(out, self._actions)
-        rewards, truncated = out.reports["reward"].copy(), out.reports["truncated"]
-        dones = out.reports["terminated"] | truncated
-        infos = _by_copy({**self.batch.infos(out), "TimeLimit.truncated": truncated})
+        actions = self.env.checked_actions(self._actions)
+        out, reports, ended = self.env.advance(actions, AutoresetMode.SAME_STEP)
+        rewards, terminated, truncated = (reports[k] for k in ("reward", "terminated", "truncated"))
+        infos = _by_copy(self.batch.infos(out))
         self._returns += rewards
         self._lengths += 1
-        if (rows := np.flatnonzero(dones)).size:
+        if ended is not None:
+            rows, observations, last_infos = ended
             elapsed = time.monotonic() - self._start
-            for row in rows:
-                infos[row]["terminal_observation"] = out.observations[row].copy()
+            for row, observation, info in zip(
+                rows, observations, _by_copy(last_infos), strict=True
+            ):
+                self.reset_infos[row], infos[row] = infos[row], info
                 totals = float(self._returns[row]), int(self._lengths[row]), elapsed
-                infos[row]["episode"] = dict(zip("rlt", totals, strict=True))
+                info |= {
+                    "terminal_observation": observation,
+                    "episode": dict(zip("rlt", totals, strict=True)),
+                }
             self._returns[rows], self._lengths[rows] = 0, 0
-            # The infos above are views of the old masks, so the reset writes into copies.
-            out = out._replace(masks=out.masks.copy(), newly_satisfied=out.newly_satisfied.copy())
-            self.batch.reset(rows, out)
-            self.env.show(out)
-            restarted = _by_copy({key: array[rows] for key, array in self.batch.infos(out).items()})
-            for row, info in zip(rows, restarted, strict=True):
-                self.reset_infos[row] = info
-        return out.observations, rewards.astype(np.float32), dones, infos
+        for info, cut_short in zip(infos, (truncated & ~terminated).tolist(), strict=True):
+            info["TimeLimit.truncated"] = cut_short
+        return out.observations, rewards.astype(np.float32), terminated | truncated, infos
 
     def close(self) -> None:
         self.env.close()
@@ -89,19 +97,25 @@ class SB3VecEnv(VecEnv):
         return [getattr(self.env, attr_name) for _ in rows]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        if len(set(self._get_indices(indices))) != self.num_envs:
-            raise InputError(f"the copies share {attr_name!r}, so it can be set only for all")
+        self._check_all(attr_name, indices)
         setattr(self.env, attr_name, value)
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
-        if method_name not in ("action_masks", "render"):
+        allowed = ("action_masks", "render", "configure")
+        if method_name not in allowed:
             raise AttributeError(
-                f"no method {method_name!r} by copy; allowed: action_masks, render"
+                f"no method {method_name!r} by copy; allowed: {', '.join(allowed)}"
             )
-        results = getattr(self.env, method_name)(*args, **kwargs)
-        return [None if results is None else results[row] for row in self._get_indices(indices)]
+        if method_name == "configure":
+            self._check_all("their arguments", indices)
+        results = self.env.call(method_name, *args, **kwargs)
+        return [results[row] for row in self._get_indices(indices)]
+
+    def _check_all(self, what: str, indices: VecEnvIndices) -> None:
+        if len(set(self._get_indices(indices))) != self.num_envs:
+            raise InputError(f"the copies share {what}, which can be set only for all")
 
     def env_is_wrapped(
         self, wrapper_class: type[gym.Wrapper], indices: VecEnvIndices = None

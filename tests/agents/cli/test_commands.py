@@ -63,7 +63,10 @@ def test_ids_stay_text(wimax, tmp_path):
         ("evaluate good.csv", "not an agent"),
         ("play --out x.mp4", "'.mp4'; allowed: .gif"),
         ("paper --cells 0", "cells must be"),
-        ("sweep --algo ppo --grid subscribers=10,20", "cannot play test cells of 150"),
+        (
+            "sweep --algo ppo --shortlist 0 --grid subscribers=10,20",
+            "cannot play test cells of 150",
+        ),
         ("sweep --grid colour=red", "unknown grid setting 'colour'"),
     ],
 )

@@ -7,7 +7,7 @@ import time
 from dataclasses import replace
 
 import pytest
-from support import write_trace
+from support import QUICK, env_for, play, write_trace
 
 import agents
 import baselines
@@ -16,9 +16,6 @@ from agents.learning.task import Task
 from agents.runs.folder import locked
 from wimax_env import InputError, draw_cells, save_cell
 
-QUICK = agents.TrainSettings(
-    subscribers=(6, 12), bandwidth_khz=(600,), steps=4096, width=8, depth=1, eval_cases=20
-)
 QUICK_FLAGS = QUICK.command().split()[2:]
 
 
@@ -33,7 +30,7 @@ def run(tmp_path_factory):
 
 def test_run_folder_holds_everything(run):
     stored = json.loads((run.folder / "settings.json").read_text())
-    assert (stored["version"], stored["settings"]["seed"]) == (1, 0)
+    assert (stored["version"], stored["settings"]["seed"]) == (2, 0)
     assert {"python", "torch", "gymnasium", "wimax-env"} <= set(stored["versions"])
     rows = list(csv.DictReader((run.folder / "results.csv").read_text().splitlines()))
     policies = "agent bgwa_nt bgwa_su greedy naive random untrained optimal"
@@ -65,16 +62,23 @@ def test_training_learns(tmp_path, stage):
     assert comparison.interval("agent", "bgwa_nt").low > 0
 
 
-@pytest.mark.parametrize("rounds_done", [1, 3])
-def test_a_resumed_run_equals_an_unbroken_one(tmp_path, monkeypatch, rounds_done):
-    settings = replace(QUICK, imitation_steps=4096)
+@pytest.mark.parametrize(
+    ("rounds_done", "changes"),
+    [
+        (1, {"imitation_steps": 4096}),
+        (3, {"imitation_steps": 4096}),
+        (1, {"algo": "dqn", "steps": 6144}),
+    ],
+)
+def test_a_resumed_run_equals_an_unbroken_one(tmp_path, monkeypatch, rounds_done, changes):
+    settings = replace(QUICK, **changes)
     whole = agents.train(settings, tmp_path / "whole", quiet=True)
     save = training.save_checkpoint
 
-    def interrupt(folder, policy, optimizers, curve):
+    def interrupt(folder, learner, curve):
         if len(curve) > rounds_done + 1:
             raise KeyboardInterrupt
-        save(folder, policy, optimizers, curve)
+        save(folder, learner, curve)
 
     with monkeypatch.context() as patch:
         patch.setattr(training, "save_checkpoint", interrupt)
@@ -87,7 +91,7 @@ def test_a_resumed_run_equals_an_unbroken_one(tmp_path, monkeypatch, rounds_done
 
 @pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGKILL])
 def test_resume_after_a_signal(root, tmp_path, wimax, sent):
-    command = [sys.executable, root / "train.py", *QUICK_FLAGS, "--steps", "16000"]
+    command = [sys.executable, root / "train.py", *QUICK_FLAGS, "--steps", "16000", "--seed", "1"]
     with subprocess.Popen(
         command,
         stderr=subprocess.PIPE,
@@ -102,7 +106,7 @@ def test_resume_after_a_signal(root, tmp_path, wimax, sent):
     assert process.returncode == (130 if sent == signal.SIGINT else -sent)
     assert "Traceback" not in errors
     assert ("--resume" in errors) == (sent == signal.SIGINT)
-    assert "keeps its seed, 0; got 5" in wimax("train", "--resume", "--seed", 5)[2]
+    assert "keeps its seed, 1; got 0" in wimax("train", "--resume", "--seed", 0)[2]
     status, output, _ = wimax("train", "--resume")
     assert status == 0
     assert "Lead of agent over each" in output
@@ -123,20 +127,27 @@ def test_no_run_overwrites_another(run, wimax, tmp_path):
 def test_a_damaged_checkpoint(run, tmp_path):
     (tmp_path / "settings.json").write_bytes((run.folder / "settings.json").read_bytes())
     good = (run.folder / "checkpoint.safetensors").read_bytes()
-    for content in (good[:100], good[:-1] + bytes([good[-1] ^ 1])):
+    other_curve = good.replace(b"[[0, ", b"[[1, ", 1)
+    for content in (good[:100], good[:-1] + bytes([good[-1] ^ 1]), other_curve):
         (tmp_path / "checkpoint.safetensors").write_bytes(content)
         with pytest.raises(InputError, match=r"checkpoint\.safetensors: damaged"):
             agents.resume(tmp_path, quiet=True)
 
 
-@pytest.mark.parametrize("algo", ["ppo", "a2c", "dqn"])
-def test_plain_algorithms(tmp_path, algo):
-    run = agents.train(replace(QUICK, algo=algo), tmp_path, quiet=True)
+@pytest.mark.parametrize(
+    ("algo", "shortlist"), [("ppo", None), ("a2c", None), ("dqn", 5), ("dqn", 0)]
+)
+def test_plain_algorithms(tmp_path, algo, shortlist):
+    run = agents.train(replace(QUICK, algo=algo, shortlist=shortlist), tmp_path, quiet=True)
     assert run.comparison.mean("agent", "illegal_picks") == 0
     again = agents.resume(tmp_path, quiet=True).comparison
     assert again.mean("agent") == run.comparison.mean("agent")
-    (cell,) = draw_cells(1, subscribers=8)
+    (cell,) = draw_cells(1, subscribers=8 if shortlist == 0 else 200)
     assert baselines.solve(cell, tmp_path) == baselines.solve(cell, run.agent)
+    if shortlist != 0:  # it plays the full form as it plays the one that it learned on
+        env, observation, _ = env_for(cell, shortlist=shortlist or 12)
+        play(env, agents.load(tmp_path), observation)
+        assert env.unwrapped.allocation == baselines.solve(cell, tmp_path)
 
 
 def test_streams_train_on_traces(tmp_path):
@@ -216,6 +227,9 @@ def test_sweep_outlives_a_failure_and_skips_finished_runs(wimax, tmp_path, monke
     status, output, _ = wimax(*command)
     assert status == 0
     assert "4 run(s), 2 already finished" in output
-    assert "objective=fragile:value (2 seeds)" in output
+    ranking, test = output.split("The best setting, on test cases")
+    assert "objective=fragile:value (2 seeds)" in ranking
+    assert "cells of the validation split" in ranking
+    assert ("objective=fragile:value" in test) != ("objective=throughput" in test)
     assert all(path.stat().st_mtime_ns == stamp for path, stamp in finished.items())
     assert "other settings" in wimax(*command, "--width", 4)[2]

@@ -1,0 +1,72 @@
+"""`wimax traces`."""
+
+from collections import Counter
+from dataclasses import MISSING, dataclass
+from pathlib import Path
+
+from agents.cli.evaluate import RESULTS
+from agents.runs.flags import flag
+from agents.runs.scenario_settings import COLUMNS_HELP
+from baselines.evaluation.cautions import listed
+from wimax_env.checks import InputError
+from wimax_env.files import traces
+from wimax_env.files.columns import parse_columns
+from wimax_env.files.folders import check_writable, numbered_folder
+from wimax_env.files.writing import printable
+
+
+@dataclass(frozen=True, kw_only=True)
+class Traces:
+    """Show what is understood of channel logs, and plot their CQI."""
+
+    path: Path = flag(MISSING, "PATH", "A folder, a zip or one log.", "arguments")
+    columns: tuple[str, ...] = flag((), "ROLE=COLUMN", COLUMNS_HELP)
+    cqi_table: int = flag(1, "N", "The logs' CQI table: 1, or NR's 2.")
+    plot: Path | None = flag(
+        None, "FILE", "A PNG, SVG or PDF. Unset: under results/.", alias="--out"
+    )
+
+    def run(self) -> None:
+        from wimax_env.pictures.canvas import picture_format
+        from wimax_env.pictures.traces import plot_traces
+
+        if self.plot is not None:
+            picture_format(self.plot)
+        check_writable(self.plot or RESULTS, is_file=self.plot is not None)
+        logs = traces.load_traces(
+            self.path, columns=parse_columns(self.columns), cqi_table=self.cqi_table
+        )
+        print("\n".join(map(printable, _lines(logs))))
+        picture = self.plot or numbered_folder(RESULTS, "traces") / "traces.png"
+        plot_traces(logs, picture)
+        print(f"Saved {picture}")
+
+
+def _lines(logs: traces.Traces) -> list[str]:
+    usable, rows = logs.usable, sum(file.rows for file in logs.files)
+    lines = [
+        f"Files: {len({file.source for file in usable}):,} usable, of "
+        f"{len({file.source for file in logs.files}) + len(logs.passed_over):,}",
+        f"Phones and runs: {len(usable):,}",
+        f"Length: {_length(usable)}, of which {sum(file.filled for file in usable):,} s fill short gaps",
+    ]
+    readings = Counter(reading for _, reading in {(file.source, file.reading) for file in usable})
+    lines += [f"Columns, in {count:,} file(s): {text}" for text, count in sorted(readings.items())]
+    dropped = sum((Counter(file.dropped) for file in logs.files), Counter[str]())
+    lines.append(f"Rows: {rows:,}, of which {dropped.total():,} are dropped or merged")
+    lines += [f"  {count:,} {reason}" for reason, count in dropped.most_common()]
+    lines += [f"Passed over: {cause}" for cause in logs.passed_over.values()]
+    for split, title in (("train", "Training and validation"), ("test", "Test")):
+        try:
+            files = list(logs.split(split).files)
+            lines.append(
+                f"{title}: {len(files):,}, {_length(files)}: {listed([f.name for f in files])}"
+            )
+        except InputError as error:
+            lines.append(f"{title}: none; {error}")
+    return lines
+
+
+def _length(files: list[traces.TraceFile]) -> str:
+    seconds = sum(file.seconds for file in files)
+    return f"{seconds:,} s ({seconds / 3600:.2f} hours)"

@@ -1,0 +1,95 @@
+"""Which of a user's cells and logs a run trains on and is tested on, by name and checksum."""
+
+import shlex
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from wimax_env.checks import InputError
+from wimax_env.envs.kinds import find_kind
+from wimax_env.files.text import file_error, parse_json, read_text
+from wimax_env.files.writing import write_json
+
+FORMAT, VERSION = "wimax-split", 1
+SPLIT = "split.json"
+_HELD_OUT_EVERY = 5
+
+# By "cells" or "traces", then by "train" or "test": the name and checksum of each.
+Split = dict[str, dict[str, list[list[str]]]]
+
+
+def hold_out(cells: Sequence[Any], tested: Sequence[Any] | None = None) -> tuple[list[Any], ...]:
+    """Training and test cells; without `tested`, every fifth. No copy lands on both sides."""
+    if tested is None:
+        distinct = list({cell.checksum(): cell for cell in cells}.values())
+        tested = distinct[_HELD_OUT_EVERY - 1 :: _HELD_OUT_EVERY] or distinct[-1:]
+    checksums = {cell.checksum() for cell in tested}
+    return [cell for cell in cells if cell.checksum() not in checksums], list(tested)
+
+
+def described(train: Sequence[Any], test: Sequence[Any]) -> dict[str, list[list[str]]]:
+    return {
+        role: [[item.name, item.checksum()] for item in items]
+        for role, items in (("train", train), ("test", test))
+    }
+
+
+def recovered(stored: Sequence[Sequence[str]], items: Sequence[Any], source: Any) -> list[Any]:
+    """The stored ones among these items, in the stored order, whatever they are now called."""
+    by_checksum = {item.checksum(): item for item in items}
+    by_name = {(item.name, item.checksum()): item for item in items}
+    if missing := [name for name, checksum in stored if checksum not in by_checksum]:
+        raise InputError(
+            f"{source} has lost or changed {len(missing)} of the files of this run, such as "
+            f"{missing[0]!r}; put them back, or start a new run"
+        )
+    return [by_name.get((name, checksum), by_checksum[checksum]) for name, checksum in stored]
+
+
+def seen_in(split: Split) -> list[str]:
+    return sorted({checksum for roles in split.values() for _, checksum in roles["train"]})
+
+
+def write_split(folder: Path, split: Split) -> None:
+    if split and not (folder / SPLIT).exists():
+        write_json(folder / SPLIT, {"format": FORMAT, "version": VERSION, **split})
+
+
+def read_split(folder: Path) -> Split | None:
+    if not (path := folder / SPLIT).exists():
+        return None
+    document = parse_json(path, read_text(path), FORMAT, VERSION)
+    try:
+        return {
+            part: {role: [[n, c] for n, c in document[part][role]] for role in ("train", "test")}
+            for part in ("cells", "traces")
+            if part in document
+        }
+    except (KeyError, TypeError, ValueError):
+        raise file_error(path, "damaged: it does not list names and checksums") from None
+
+
+def provenance_of_version_1(folder: Path, about: dict[str, Any]) -> dict[str, Any]:
+    """Such an agent records only its command. What it saw is taken from its files as they are."""
+    try:
+        words = shlex.split(about["command"])
+        flags = {
+            flag[2:].replace("-", "_"): word
+            for flag, word in zip(words, [*words[1:], ""], strict=True)
+        }
+        given: dict[str, Any] = {"objective": flags.get("objective", "throughput")}
+        given["fairness"] = "--fairness" in words
+        if "interruption_penalty" in flags:
+            given["interruption_penalty"] = float(flags["interruption_penalty"])
+        found: dict[str, Any] = {"task": find_kind(flags.get("env", "multicast")).task(given)}
+    except (KeyError, ValueError, AttributeError):
+        return {}
+    if {"--cells", "--traces"} & set(words):
+        from agents.learning.task import Task
+        from agents.runs.folder import read_settings
+
+        try:
+            found["seen"] = seen_in(read_split(folder) or Task(read_settings(folder)).split)
+        except InputError:  # its files are gone
+            return found
+    return found

@@ -1,0 +1,116 @@
+"""Nothing that a run trained on reaches a test result unnamed."""
+
+import json
+import shutil
+from dataclasses import replace
+
+import pytest
+from support import QUICK, write_trace
+
+import agents
+import baselines
+from agents.learning import training
+from wimax_env import InputError, draw_cells, save_cell
+from wimax_env.envs.batch import Batch
+
+DRAWN = draw_cells(11, subscribers=(5, 9))
+
+
+def cases_in(folder):
+    return sorted(
+        {line.split(",")[2] for line in (folder / "cases.csv").read_text().splitlines()[1:]}
+    )
+
+
+@pytest.fixture
+def cell_run(tmp_path):
+    for index, cell in enumerate(DRAWN[:10]):
+        save_cell(cell, tmp_path / "cells" / f"{index}.json")
+    settings = replace(
+        QUICK, subscribers=(), bandwidth_khz=(), steps=0, cells=str(tmp_path / "cells")
+    )
+    return agents.train(settings, tmp_path / "run", quiet=True).folder
+
+
+@pytest.mark.parametrize(
+    "stage", [{"steps": 2048}, {"steps": 0, "imitation_steps": 2048, "variety": True}]
+)
+def test_training_draws_only_from_the_training_split(tmp_path, monkeypatch, stage):
+    splits, learning = set(), []
+    step, learn = Batch.share_out, training.SB3Learner.learn
+
+    def watched_step(self, *arguments):
+        splits.update([self.scenario.split] * len(learning))
+        return step(self, *arguments)
+
+    def watched_learn(self, *arguments):
+        learning.append(True)
+        learn(self, *arguments)
+        learning.pop()
+
+    monkeypatch.setattr(Batch, "share_out", watched_step)
+    monkeypatch.setattr(training.SB3Learner, "learn", watched_learn)
+    agents.train(replace(QUICK, **stage), tmp_path, quiet=True)
+    assert splits == {"train"}
+
+
+def test_the_splits_share_no_cell():
+    training_cells = draw_cells(2000, baselines.evaluation.suites.SEED, split="train")
+    assert not set(training_cells) & set(baselines.suite("default-v1"))
+
+
+def test_evaluate_leaves_out_or_names_what_was_trained_on(cell_run, wimax, tmp_path):
+    (tmp_path / "cells" / "0.json").rename(tmp_path / "cells" / "renamed.json")
+    output = wimax("evaluate", "run", "--cells", "cells", "--out", "a")[1]
+    assert cases_in(tmp_path / "a") == ["4.json", "9.json"]
+    assert "left out, as an agent trained on them: 1.json" in output
+    output = wimax("evaluate", "run", "--cells", "cells", "--split", "train", "--out", "b")[1]
+    assert len(cases_in(tmp_path / "b")) == 8
+    assert output.startswith("Warning: run was trained on 8 of these cell(s)")
+    assert "trained on 8 of these" in baselines.compare([cell_run], tmp_path / "cells").warnings[0]
+
+
+def test_a_version_1_run_names_what_it_saw_too(cell_run, tmp_path):
+    description = json.loads((cell_run / "agent.json").read_text())
+    description["about"] = {"command": description["about"]["command"]}
+    (cell_run / "agent.json").write_text(json.dumps(description | {"version": 1}))
+    (cell_run / "split.json").unlink()
+    assert "trained on 8 of these" in baselines.compare([cell_run], tmp_path / "cells").warnings[0]
+
+
+def test_a_new_file_does_not_move_the_split(cell_run, tmp_path):
+    save_cell(DRAWN[10], tmp_path / "cells" / "0a.json")
+    comparison = agents.resume(cell_run, quiet=True).comparison
+    assert comparison.cases == ["4.json", "9.json"]
+    assert "1 file(s) added since the run began are left out" in comparison.notes
+    save_cell(DRAWN[10], tmp_path / "cells" / "4.json")
+    with pytest.raises(InputError, match=r"lost or changed 1 .*'4\.json'"):
+        agents.resume(cell_run, quiet=True)
+
+
+def test_logs_keep_their_sides(tmp_path, wimax):
+    for index in range(4):
+        write_trace(tmp_path / "logs" / f"{index}.csv", [index + 5, 9, 12] * 9)
+    flags = ["--env", "stream", "--traces", "logs", "--frames", 2, "--subscribers", 4]
+    assert wimax("train", *flags, "--steps", 0, "--eval-cases", 2, "--folder", "run")[0] == 0
+    stored = json.loads((tmp_path / "run" / "split.json").read_text())["traces"]
+    assert [name for name, _ in stored["test"]] == ["3.csv"]
+    write_trace(tmp_path / "logs" / "00.csv", [1, 2] * 20)  # by position, 2.csv would now be tested
+    assert agents.resume(tmp_path / "run", quiet=True).comparison.warnings == []
+    output = wimax("evaluate", "run", *flags, "--cases", 2)[1]
+    assert "the test logs are the 2 that no agent here trained on" in output
+    assert "Warning" not in output
+    report = baselines.compare_streams([tmp_path / "run"], 1, traces=tmp_path / "logs", frames=2)
+    assert report.warnings[0].endswith("trained on 1 of these log(s): 2.csv")
+    shutil.rmtree(tmp_path / "logs")
+    assert len(agents.load(tmp_path / "run").seen) == 3
+
+
+def test_split_chooses_generated_cases(wimax, tmp_path):
+    for split in ("validation", "test"):
+        assert wimax("evaluate", "naive", "--cases", 3, "--split", split, "--out", split)[0] == 0
+        stored = json.loads((tmp_path / split / "results.json").read_text())["policies"]["naive"]
+        report = baselines.compare(
+            ["naive"], draw_cells(3, baselines.evaluation.suites.SEED, split=split)
+        )
+        assert stored["value"] == report.mean("naive")
