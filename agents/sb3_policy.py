@@ -81,7 +81,7 @@ class SharedPolicy(MaskableActorCriticPolicy):
             logits = logits.masked_fill(torch.as_tensor(~allowed, device=logits.device), EXCLUDED)
         return self.action_dist.proba_distribution(logits), values[:, None]
 
-    def predict(  # type: ignore[override]
+    def predict(
         self,
         observation: Any,
         state: Any = None,

@@ -5,6 +5,8 @@ from baselines.evaluation.fronts import compare, compare_episodes, compare_strea
 from baselines.evaluation.suites import suite
 from baselines.exact.optimum import Optimum, optimum
 from baselines.models.model import Model
+from baselines.policies.broadcast import Opportunistic, Unicast, WorstUser
+from baselines.policies.cautious import Cautious
 from baselines.policies.classes import (
     BGWA_NT,
     BGWA_SU,
@@ -20,6 +22,7 @@ from baselines.policies.classes import (
     Random,
 )
 from baselines.policies.gwa import bgwa_bound
+from baselines.policies.margins import OLLA, Backoff, Clairvoyant, Expected
 from baselines.policies.reference import Reference
 from wimax_env.moved import Moved
 
@@ -28,18 +31,26 @@ __all__ = [
     "BGWA_SU",
     "GWA_NT",
     "GWA_SU",
+    "OLLA",
     "BGWA_Reserved_NT",
     "BGWA_Reserved_SU",
+    "Backoff",
+    "Cautious",
+    "Clairvoyant",
     "Comparison",
+    "Expected",
     "Greedy",
     "Model",
     "Myopic",
     "Naive",
+    "Opportunistic",
     "Optimal",
     "Optimum",
     "ProportionalFair",
     "Random",
     "Reference",
+    "Unicast",
+    "WorstUser",
     "bgwa_bound",
     "compare",
     "compare_episodes",

@@ -43,10 +43,10 @@ def figure2():
     )
 
 
-@pytest.fixture(params=["WimaxMulticast-v0", "WimaxStream-v0"])
+@pytest.fixture(params=[f"Wimax{kind}-v0" for kind in ("Multicast", "Stream", "Broadcast")])
 def small(request):
-    """Arguments of `gym.make` for a quick episode of each registered id."""
-    frames = {"frames": 3} if "Stream" in request.param else {}
+    """Arguments of `gym.make` for a quick episode of each kind."""
+    frames = {} if "Multicast" in request.param else {"frames": 3}
     return {"id": request.param, "subscribers": (4, 12), "bandwidth_khz": (200, 1500), **frames}
 
 

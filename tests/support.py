@@ -69,3 +69,18 @@ def many_rates(size, relays):
         rng.permutation(size) * 7 + 50,
     )
     return wimax_env.Cell(rng.choice([2, 4, 6], relays), 1500, np.column_stack(columns))
+
+
+@st.composite
+def broadcast_cells(draw):
+    cell = draw(cells(8, radios=("paper", "3gpp"), odd_rates=False))
+    rungs = st.lists(st.tuples(st.integers(10, 200), st.integers(0, 40)), min_size=1, max_size=3)
+    ladders = [
+        wimax_env.Ladder(*np.cumsum(each, axis=0).T.tolist())
+        for each in draw(st.lists(rungs, min_size=1, max_size=3))
+    ]
+    wishes = st.tuples(st.integers(0, len(ladders) - 1), st.integers(1, 3))
+    viewers = [(ss.station, ss.cq, *draw(wishes)) for ss in cell.subscribers]
+    return wimax_env.BroadcastCell(
+        cell.relay_cq, cell.bandwidth_khz, viewers, ladders, radio=cell.radio
+    )

@@ -1,10 +1,11 @@
 """Layered-video multicast in relay networks, as Gymnasium environments.
 
-Importing this package registers their ids, such as `WimaxMulticast-v0` and `WimaxStream-v0`.
+Importing this package registers their ids, such as `WimaxMulticast-v0`.
 """
 
 from wimax_env import wrappers
 from wimax_env.checks import InputError
+from wimax_env.envs.broadcast.kind import KIND as _BROADCAST
 from wimax_env.envs.frame import Frame
 from wimax_env.envs.kinds import Kind, register_kind
 from wimax_env.envs.layout import decode_observation
@@ -13,23 +14,29 @@ from wimax_env.envs.multicast.kind import KIND as _MULTICAST
 from wimax_env.envs.sampling import draw_cells
 from wimax_env.envs.stream.kind import KIND as _STREAM
 from wimax_env.files.cells import load_cell, load_cells, save_cell
+from wimax_env.files.ladders import load_ladders
 from wimax_env.files.radios import load_radio
 from wimax_env.files.traces import load_traces
 from wimax_env.model.allocation import Allocation
+from wimax_env.model.broadcast import BroadcastAllocation, BroadcastCell
 from wimax_env.model.cell import Cell
 from wimax_env.model.channel import Channel
+from wimax_env.model.ladder import Ladder
 from wimax_env.model.radio import RadioProfile
 from wimax_env.model.validity import InvalidAllocationError, check_allocation
 from wimax_env.moved import Moved
 
 __all__ = [
     "Allocation",
+    "BroadcastAllocation",
+    "BroadcastCell",
     "Cell",
     "Channel",
     "Frame",
     "InputError",
     "InvalidAllocationError",
     "Kind",
+    "Ladder",
     "MulticastBatch",
     "RadioProfile",
     "check_allocation",
@@ -37,6 +44,7 @@ __all__ = [
     "draw_cells",
     "load_cell",
     "load_cells",
+    "load_ladders",
     "load_radio",
     "load_traces",
     "register_kind",
@@ -44,7 +52,7 @@ __all__ = [
     "wrappers",
 ]
 
-for _kind in (_MULTICAST, _STREAM):
+for _kind in (_MULTICAST, _STREAM, _BROADCAST):
     register_kind(_kind)
 
 Moved(

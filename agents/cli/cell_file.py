@@ -42,7 +42,7 @@ class CellFileFlags:
 
     def read(self, path: Path) -> Any:
         options = {"radio": self.radio, "encoding": self.encoding, "ladders": self.ladders}
-        return load_cell(path, self.bandwidth_khz, columns=parse_columns(self.columns), **options)  # type: ignore[arg-type]
+        return load_cell(path, self.bandwidth_khz, columns=parse_columns(self.columns), **options)
 
     def goal(self) -> Objective:
         return imported(self.objective) if ":" in self.objective else self.objective

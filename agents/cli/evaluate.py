@@ -195,12 +195,13 @@ class Evaluate(ScenarioSettings):
                 notes.append(
                     f"left out, as an agent trained on them: {listed([c.name for c in trained])}"
                 )
-        if (logs := arguments.get("traces")) and (
-            trained := [f for f in logs.usable if f.checksum() in seen]
+        if (
+            (logs := arguments.get("traces"))
+            and (trained := [f for f in logs.usable if f.checksum() in seen])
+            and (unseen := [file for file in logs.usable if file.checksum() not in seen])
         ):
-            if unseen := [file for file in logs.usable if file.checksum() not in seen]:
-                arguments["traces"] = logs.divided(trained, unseen)
-                notes.append(f"the test logs are the {len(unseen)} that no agent here trained on")
+            arguments["traces"] = logs.divided(trained, unseen)
+            notes.append(f"the test logs are the {len(unseen)} that no agent here trained on")
         return notes
 
 

@@ -25,7 +25,7 @@ _MAX_FRAMES = 200
 
 @dataclass(frozen=True, kw_only=True)
 class Play(CellFileFlags):
-    """Write a GIF of two policies on one case: a cell step by step, or an episode frame by frame."""
+    """Write a GIF of two policies on one case: a cell by steps, or an episode by frames."""
 
     file: Path | None = flag(
         None, "FILE", "A cell. Unset: a test case drawn with --seed.", "arguments"

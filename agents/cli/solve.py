@@ -64,7 +64,8 @@ class Solve(CellFileFlags):
         print(f"{scene.totals}; {scene.budget}")
         if bound is not None:
             print(
-                f"Time limit: unproven, worth {allocation.value:g}; the optimum is at most {bound:g}"
+                f"Time limit: unproven, worth {allocation.value:g}; "
+                f"the optimum is at most {bound:g}"
             )
         print("\n".join(solution.lines()))
 

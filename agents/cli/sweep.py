@@ -49,7 +49,7 @@ class Sweep(TrainSettings):
         check_writable(self.folder)
         base = train_settings(self)
         earlier = next(self.folder.glob(f"*/*/{SPLIT}"), None)  # all runs share one split
-        task = Task(base, earlier and read_split(earlier.parent))
+        task = Task(base, read_split(earlier.parent) if earlier else None)
         cores = os.cpu_count() or 1
         workers = check_count("workers", cores if self.workers is None else self.workers, 1)
         check_count("the number of --seeds", len(self.seeds), 1)

@@ -48,7 +48,8 @@ def _lines(logs: traces.Traces) -> list[str]:
         f"Files: {len({file.source for file in usable}):,} usable, of "
         f"{len({file.source for file in logs.files}) + len(logs.passed_over):,}",
         f"Phones and runs: {len(usable):,}",
-        f"Length: {_length(usable)}, of which {sum(file.filled for file in usable):,} s fill short gaps",
+        f"Length: {_length(usable)}, of which "
+        f"{sum(file.filled for file in usable):,} s fill short gaps",
     ]
     readings = Counter(reading for _, reading in {(file.source, file.reading) for file in usable})
     lines += [f"Columns, in {count:,} file(s): {text}" for text, count in sorted(readings.items())]

@@ -24,8 +24,9 @@ from wimax_env.checks import InputError
 from wimax_env.envs.layout import decode_observation
 from wimax_env.envs.vector import VectorEnv
 
-_COPIES = 256
+_COPIES, _DRAWN = 256, 4
 _LEARNING_RATE, _WARM_UP_STEPS = 3e-3, 10_000
+_TUNING_RATE = 5e-4  # under a learned value, the network can plan already
 
 
 def imitation_optimizer(network: SharedNetwork) -> torch.optim.Optimizer:
@@ -38,18 +39,22 @@ def imitate(
     task: Task,
     lesson: Round,
     advance: Callable[[int], object],
+    draw: Callable[[np.random.Generator], dict[str, Any]] | None = None,
 ) -> float:
-    """Learn for one round. Returns the mean loss."""
+    """Learn for one round, on the scenarios that `draw` gives if any. Returns the mean loss."""
     _, steps, total, seed = lesson
     torch.manual_seed(seed)
     lessons = [
         _Lesson(network, env, seed + index * _COPIES)
-        for index, env in enumerate(_environments(task))
+        for index, env in enumerate(
+            _environments(task) if draw is None else _drawn(task, draw, seed)
+        )
     ]
     losses = []
     for done in steps[::_COPIES]:
         warm_up = min((done + _COPIES) / _WARM_UP_STEPS, 1)
-        optimizer.param_groups[0]["lr"] = _LEARNING_RATE * warm_up * (1 - done / total)
+        rate = _TUNING_RATE if network.architecture.foresight else _LEARNING_RATE
+        optimizer.param_groups[0]["lr"] = rate * warm_up * (1 - done / total)
         loss = torch.stack([each.step() for each in lessons]).sum() / _COPIES
         optimizer.zero_grad()
         loss.backward()
@@ -58,6 +63,13 @@ def imitate(
         losses.append(loss.item())
         advance(_COPIES)
     return float(np.mean(losses))
+
+
+def _drawn(task: Task, draw: Callable[..., dict[str, Any]], seed: int) -> list[VectorEnv]:
+    rng, mode = np.random.default_rng(seed), AutoresetMode.SAME_STEP
+    return [
+        task.environment(_COPIES // _DRAWN, autoreset_mode=mode, **draw(rng)) for _ in range(_DRAWN)
+    ]
 
 
 def _environments(task: Task) -> list[VectorEnv]:
@@ -78,6 +90,7 @@ class _Lesson:
 
     def __init__(self, network: SharedNetwork, env: VectorEnv, seed: int) -> None:
         self.network, self.env = network, env
+        self.is_tuning = bool(network.architecture.foresight)
         self.observations, _ = env.reset(seed=seed)
         self.plans = np.zeros((env.num_envs, env.max_subscribers), np.bool_)
         self.stale = np.ones(env.num_envs, np.bool_)
@@ -113,7 +126,7 @@ class _Lesson:
         state = self.env.batch.state
         values = np.ascontiguousarray(state.subscribers["value"] if worths is None else worths)
         for row in np.flatnonzero(self.stale):
-            plan = best_additions(state, int(row), values[row])
+            plan = best_additions(state, int(row), values[row], pruned=self.is_tuning)
             if plan is None:
                 raise InputError(
                     "these cells have too many table states for imitation; use RL alone"

@@ -22,6 +22,7 @@ from wimax_env.limits import MAX_TRAINING_SLOTS, check_limit, check_memory
 
 # A rollout of 2,048 observations is held about three times over, and so are a batch's activations.
 _BYTES_PER_OBSERVED = 2048 * 4 * 3
+_VALUE_VALIDATION_FRAMES = 20
 
 
 def budgeted_cells(scenario: Scenario, cells: list[Any], seed: int) -> list[Any]:
@@ -48,7 +49,7 @@ class Task:
         trained = self.kind.batch_class(1, 1, **self.arguments | settings.form())
         needed = _BYTES_PER_OBSERVED * trained.observation_space.shape[0]
         check_memory(f"training on {slots:,} SSs", needed + 256 * self.probe.bytes_per_copy())
-        self._validation = self._episodes("validation")
+        self._validation = self._validation_cases()
         self.rivals = reference_names(self.kind.lineup.against, self._validation)
         if not self.kind.lone_cells or not self._test_cells:
             self.cases("test")
@@ -93,8 +94,10 @@ class Task:
     def test(self, policies: Policies, progress: Progress | None = None) -> Comparison:
         return run(policies, self.cases("test"), progress=progress)
 
-    def _episodes(self, split: str) -> Cases:
-        arguments = self.arguments | {"split": split}
+    def _validation_cases(self) -> Cases:
+        arguments = self.arguments | {"split": "validation"}
+        if self.settings.algo == "value":  # whole episodes would take as long as the learning
+            arguments["frames"] = min(self._scenario.frame_count, _VALUE_VALIDATION_FRAMES)
         return Cases(self.kind, arguments, self.kind.training.validation_cases).check()
 
     def _split_traces(self, stored: dict[str, Any] | None) -> None:
@@ -114,7 +117,11 @@ class Task:
         if folder is not None:
             budget = None if scenario.bandwidth_khz is None else scenario.bandwidth_range[0]
             tested = load_cells(
-                folder, budget, radio=self.settings.radio, **self.settings.reading()
+                folder,
+                budget,
+                radio=self.settings.radio,
+                **scenario.reading(),
+                **self.settings.reading(),
             )
         kept, held_out = hold_out(scenario.pool, tested)
         if stored is not None:

@@ -14,9 +14,12 @@ import torch
 from stable_baselines3.common import logger as sb3_logger
 
 from agents.agent import Agent
+from agents.learning.broadcast_course import BroadcastCourse
 from agents.learning.learner import Learner
 from agents.learning.reinforcement import SB3Learner
+from agents.learning.stream_course import StreamCourse
 from agents.learning.task import Task
+from agents.learning.value import ValueLearner
 from agents.loading import find_device
 from agents.runs.checkpoint import Curve, restore_checkpoint, save_checkpoint
 from agents.runs.curve import write_curve
@@ -25,7 +28,11 @@ from agents.runs.settings import TrainSettings
 from agents.runs.split import read_split, write_split
 from agents.runs.storage import save_agent
 from baselines.evaluation.comparison import Comparison
+from wimax_env.envs.broadcast.observation import BROADCAST
+from wimax_env.envs.stream.observation import STREAM
 from wimax_env.progress import progress_bar
+
+_COURSES: dict[Any, Any] = {STREAM: StreamCourse, BROADCAST: BroadcastCourse}
 
 
 class Run(NamedTuple):
@@ -90,7 +97,13 @@ def resume(folder: str | os.PathLike[str], *, quiet: bool = False) -> Run:
 
 
 def _learner(task: Task) -> Learner:
-    return SB3Learner(task, find_device(task.settings.device))
+    device = find_device(task.settings.device)
+    if task.settings.algo != "value":
+        return SB3Learner(task, device)
+    torch.manual_seed(task.settings.seed % 2**63)
+    course = _COURSES[task.probe.layout](task)
+    course.network.to(device)
+    return ValueLearner(task, course)
 
 
 def _learn(learner: Learner, task: Task, folder: Path, logger: Any, quiet: bool) -> Curve:

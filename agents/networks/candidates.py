@@ -100,9 +100,10 @@ def find_candidates(observations: np.ndarray, worths: np.ndarray | None = None) 
     layout, flags = full_layout(observations.shape[1]), legal_flags(observations)
     most, slots = np.count_nonzero(flags), flags.shape[1]
     worths = np.empty((0, 0)) if worths is None else np.ascontiguousarray(worths, np.float64)
-    found = Candidates(
+    indices: Any = np.empty((4, most), np.int64)
+    found = Candidates(  # type: ignore[call-arg]
         np.empty((most, FEATURES), np.float32),
-        *np.empty((4, most), np.int64),
+        *indices,
         np.zeros((len(observations), CONTEXT), np.float32),
     )
     scratch = _Scratch(

@@ -11,11 +11,13 @@ from torch.nn import functional
 from agents.networks.candidates import (
     CONTEXT,
     CONTEXT_FEATURE,
+    FEATURE,
     FEATURE_GROUPS,
     FEATURES,
     Candidates,
     find_candidates,
 )
+from agents.networks.foresight import Foresight
 from agents.networks.legality import EXCLUDED, check_full_form, full_layout, legal_flags, restricted
 from agents.networks.quick import QuickForward
 from agents.networks.risk import CutOffRisk
@@ -34,6 +36,7 @@ class Architecture:
     without: tuple[str, ...] = ()  # groups of features that are zeroed
     stream: bool = False  # adds the stop logit and the cut-off risk
     caution: float = 0.0
+    foresight: int = 0  # the width of a learned value that takes the place of both
 
 
 def architecture_for(space: Any, **shape: Any) -> Architecture:
@@ -116,7 +119,10 @@ class SharedNetwork(nn.Module):
         self.score = nn.Linear(width, 1)
         self.skip = nn.Linear(FEATURES, 1)
         self.heads = _two_layers(width, width, 3)
-        self.risk = CutOffRisk(architecture.caution) if architecture.stream else None
+        self.risk: Any = None
+        if architecture.stream:
+            foresight = architecture.foresight
+            self.risk = Foresight(foresight) if foresight else CutOffRisk(architecture.caution)
         mask = torch.ones(FEATURES)
         for group in architecture.without:
             mask[list(FEATURE_GROUPS[group])] = 0
@@ -151,7 +157,8 @@ class SharedNetwork(nn.Module):
             self._quick = address, QuickForward(self, _LOGIT_SCALE)
         logits = np.full((1, slots + 1), EXCLUDED, np.float32)
         logits[0, found.slots], stop = self._quick[1](found)
-        logits[0, -1] = stop if self.architecture.stream else EXCLUDED / 2
+        logits[0, found.slots[self._never_pay(found)]] = EXCLUDED
+        logits[0, -1] = stop if self._learns_to_stop else EXCLUDED / 2
         return logits
 
     def for_learners(self, observations: np.ndarray) -> Scores:
@@ -175,6 +182,14 @@ class SharedNetwork(nn.Module):
             stop = torch.where(any_legal, picks.logsumexp(1, keepdim=True).detach() - _STOP_GAP, 0)
         return Scores(torch.cat([picks, stop], 1), values)
 
+    @property
+    def _learns_to_stop(self) -> bool:
+        return self.architecture.stream and not self.architecture.foresight
+
+    def _never_pay(self, found: Candidates) -> np.ndarray:
+        """Under a learned value, the candidates that would lose by it."""
+        return (found.features[:, FEATURE.gain_of_top] <= 0) & bool(self.architecture.foresight)
+
     def _scores(self, found: Candidates, slot_count: int) -> Scores:
         features, slots, rows, groups, group_rows, context = (
             torch.as_tensor(array, device=self.feature_mask.device) for array in found
@@ -186,9 +201,13 @@ class SharedNetwork(nn.Module):
         scores = _LOGIT_SCALE * (self.score(_normalised(hidden)) + self.skip(features)).squeeze(1)
         stop, share, later = self.heads(_normalised(cells)).unbind(dim=1)
         values = context[:, CONTEXT_FEATURE.reach] * (0.5 + share)
-        if self.architecture.stream:
+        if self.architecture.foresight:
+            scores = scores.masked_fill(
+                torch.as_tensor(self._never_pay(found), device=slots.device), EXCLUDED
+            )
+        if self._learns_to_stop:
             stop, values = _LOGIT_SCALE * stop, values + later
-        else:  # in one frame, stopping early never pays
+        else:  # stopping never pays while an offer does
             stop = torch.full_like(stop, EXCLUDED / 2)
         logits = scores.new_full((len(context), slot_count), EXCLUDED)
         return Scores(
@@ -197,7 +216,7 @@ class SharedNetwork(nn.Module):
 
 
 def _first_alike(observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each slot, the first legal SS alike to it; and if that is another, how many such follow."""
+    """For each slot, the first legal SS alike to it; if that is another, how many follow it."""
     views = full_layout(observations.shape[1]).views(observations)
     rows, slots = np.nonzero(views["legal"][0])
     keys = np.stack(

@@ -27,7 +27,7 @@ def best_first_actions(
     """
     if layout_of(observations) is not MULTICAST:
         raise InputError(
-            f"starts={starts} is allowed only in WimaxMulticast-v0, whose episode is one known frame"
+            f"starts={starts} is allowed only in WimaxMulticast-v0, whose episode is one frame"
         )
     rows = np.flatnonzero(
         (observations[:, MULTICAST.entry.steps] == 0) & legal_flags(observations).any(axis=1)

@@ -36,7 +36,8 @@ class ScenarioSettings:
     bandwidth_khz: tuple[float, ...] = flag(
         (),
         "KHZ",
-        "The budget: one value or a log-uniform range. Unset: 1000 10000; stream 2000; broadcast 8000.",
+        "The budget: one value or a log-uniform range. "
+        "Unset: 1000 10000; stream 2000; broadcast 8000.",
         _CELLS,
         alias="--bandwidth",
     )
@@ -112,7 +113,7 @@ class ScenarioSettings:
             raise InputError("--columns needs --traces or --cells, and --cqi-table needs --traces")
         if self.cells is not None:
             budget = self.bandwidth_khz[0] if self.bandwidth_khz else None
-            ladders = {"ladders": given.pop("ladders")} if self.ladders else {}
+            ladders: dict[str, Any] = {"ladders": self.ladders} if self.ladders else {}
             given["cells"] = load_cells(
                 self.cells, budget, radio=self.radio, **self.reading(), **ladders
             )

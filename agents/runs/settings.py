@@ -94,11 +94,16 @@ class TrainSettings(ScenarioSettings):
             check_count("shortlist", self.shortlist, 0, MAX_LENGTH)
         if (self.shortlist or self.env in self.kind.presets) and not is_plain:
             raise InputError(
-                f"{self.algo} trains on the full form, {self.env_id}; for a shortlist, use --algo ppo"
+                f"{self.algo} trains on the full form, {self.env_id}; "
+                "for a shortlist, use --algo ppo"
             )
         if self.imitation_steps and is_plain:
             raise InputError(
                 f"imitation is allowed only with algo maskable_ppo or value, not {self.algo}"
+            )
+        if self.imitation_steps and "maskable_ppo" not in self.kind.training.algorithms:
+            raise InputError(
+                f"{self.env_id} has no exact answer to imitate; leave out --imitation-steps"
             )
         if self.variety and not self.imitation_steps and self.algo != "value":
             raise InputError("--variety is allowed only with --imitation-steps or --algo value")

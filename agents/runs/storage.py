@@ -10,6 +10,7 @@ import safetensors.torch
 import torch
 
 from agents.agent import Agent, Network
+from agents.networks.broadcast import BroadcastArchitecture, BroadcastNetwork
 from agents.networks.flat import FlatArchitecture, FlatNetwork
 from agents.networks.shared import Architecture, SharedNetwork
 from agents.runs.split import provenance_of_version_1
@@ -20,6 +21,7 @@ FORMAT, VERSION = "wimax-agent", 2
 DESCRIPTION, WEIGHTS = "agent.json", "agent.safetensors"
 _NETWORKS: dict[str, tuple[Any, Any]] = {
     "shared": (SharedNetwork, Architecture),
+    "broadcast": (BroadcastNetwork, BroadcastArchitecture),
     "flat": (FlatNetwork, FlatArchitecture),
 }
 
@@ -75,7 +77,7 @@ def load_agent(folder: Path, starts: int, device: torch.device) -> Agent:
 
 def _network(description: dict[str, Any], tensors: int) -> Network:
     network_class, architecture_class = _NETWORKS[description["network"]]
-    shape = {
+    shape: dict[str, Any] = {
         k: tuple(v) if isinstance(v, list) else v
         for k, v in dict(description["architecture"]).items()
     }

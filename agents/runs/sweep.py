@@ -8,6 +8,7 @@ import time
 from collections.abc import Generator
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from agents.runs.folder import SETTINGS, anchored, create_run, read_settings
 from agents.runs.settings import TrainSettings
@@ -38,7 +39,8 @@ def prepare(runs: dict[Path, TrainSettings], split: Split) -> None:
 
 def run_locally(folders: list[Path], workers: int) -> Generator[Outcome, None, None]:
     """However this ends, no trainer outlives it."""
-    waiting, running = folders[::-1], {}
+    waiting = folders[::-1]
+    running: dict[Any, Any] = {}
     try:
         while waiting or running:
             while waiting and len(running) < workers:

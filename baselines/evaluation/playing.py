@@ -3,10 +3,11 @@
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode
 
@@ -38,7 +39,7 @@ def play(seat: Seat, cases: Cases, chunk: Chunk, seed: int = 0) -> Iterator[Play
         return
     size = 1 if seat.is_wrapped else chunk_size(seat.form.get("max_subscribers", 0))
     for start in range(0, len(chunk.names), size):
-        with _seeded(seed + start, seat.model.play == "sampled"):
+        with _seeded(seed + start, seat.model):
             game = Game(seat, cases, chunk.part(start, start + size), seed + start)
             while game.scorer.playing.any():
                 game.step()
@@ -52,7 +53,7 @@ def milliseconds_per_frame(seat: Seat, cases: Cases, chunk: Chunk) -> float:
     """
     seconds, frames = 0.0, 0
     for index in range(len(chunk.names)):
-        with _seeded(index, seat.model.play == "sampled"):
+        with _seeded(index, seat.model):
             game = Game(seat, cases, chunk.part(index, index + 1), index)
             serials = game.batch.state.cells["serial"]
             while game.scorer.playing.any() and frames < _TIMED_FRAMES:
@@ -71,7 +72,9 @@ class Game:
         self, seat: Seat, cases: Cases, chunk: Chunk, seed: int, render_mode: str | None = None
     ) -> None:
         self.kind, self.cells = cases.kind, chunk.cells
-        arguments = cases.arguments_for(chunk) | seat.form | {"render_mode": render_mode}
+        arguments: dict[str, Any] = (
+            cases.arguments_for(chunk) | seat.form | {"render_mode": render_mode}
+        )
         self.env: Any
         self.wrapped = Wrapped(seat.model, self.kind.name, arguments) if seat.is_wrapped else None
         if self.wrapped is not None:
@@ -86,8 +89,6 @@ class Game:
             self.observations, _ = self.env.reset(seed=chunk.seeds, options={"cell": chunk.cells})
             self.scorer = self.kind.scorer(self.env.batch)
         self.batch = self.env.batch
-        if rescored := getattr(self.policy, "scorer", None):
-            self.scorer = rescored(self.batch)
 
     def step(self) -> float:
         """Returns the seconds that the policy took."""
@@ -149,14 +150,18 @@ def _no_proof(copies: int) -> Proof:
 
 
 @contextmanager
-def _seeded(seed: int, needed: bool) -> Iterator[None]:
+def _seeded(seed: int, model: Any) -> Iterator[None]:
     """Libraries sample from the global generators. The caller's own sequences go on afterwards."""
     torch = sys.modules.get("torch")
-    if not needed or torch is None:
+    if model.play != "sampled" or torch is None:
         yield
         return
     state = np.random.get_state()  # noqa: NPY002
-    with torch.random.fork_rng(devices=[]):
+    space = getattr(model.policy, "action_space", None)  # DQN explores with it
+    with torch.random.fork_rng(devices=[]), ExitStack() as restore:
+        if isinstance(space, gym.Space):
+            restore.callback(setattr, space, "_np_random", space.np_random)
+            space.seed(seed % 2**63)
         torch.manual_seed(seed % 2**63)
         np.random.seed(seed % 2**32)  # noqa: NPY002
         try:

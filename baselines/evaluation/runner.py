@@ -14,7 +14,7 @@ from baselines.evaluation.resolving import Policies, name_players, reference_cla
 from baselines.exact.hindsight import Hindsight
 from baselines.models.seating import Seat, seat
 from baselines.policies.classes import Optimal
-from baselines.policies.reference import REFERENCES
+from baselines.policies.reference import REFERENCES, Proof
 from wimax_env.checks import InputError, check_amount
 from wimax_env.envs.scorer import ratio
 from wimax_env.model.objective import bgwa_for
@@ -114,7 +114,7 @@ def _joined(parts: list[Played]) -> Played:
     first = parts[0]
     return Played(
         {name: np.concatenate([part.metrics[name] for part in parts]) for name in first.metrics},
-        first.proof._make(map(np.concatenate, zip(*(part.proof for part in parts), strict=True))),
+        Proof(*map(np.concatenate, zip(*(part.proof for part in parts), strict=True))),
         by_source=sum(part.by_source for part in parts),
         timeline=first.timeline,
     )
@@ -136,7 +136,7 @@ def _enter(comparison: Comparison, label: str, runs: list[Played], frames: int) 
     if first.timeline is not None and first.timeline.ndim == 2:
         comparison.timelines[label] = first.timeline
     if np.size(first.by_source) > 1:
-        exposure, rewards = np.mean([run.by_source for run in runs], axis=0)
+        exposure, rewards = np.array([run.by_source for run in runs]).mean(axis=0)
         comparison.source_shares = ratio(exposure, exposure.sum(), empty=0.0)
         comparison.by_source[label] = rewards / (len(comparison.cases) * frames)
 
@@ -148,7 +148,8 @@ def _add_shares(comparison: Comparison, yardstick: str, parts: list[Played]) -> 
 
 
 def _annotate(comparison: Comparison, seats: dict[str, list[Seat]], cases: Cases) -> None:
-    warnings, notes = [], [*cases.notes, *cases.probe.scenario.notes()]
+    warnings: list[str] = []
+    notes = [*cases.notes, *cases.probe.scenario.notes()]
     for label, group in seats.items():
         for each in group:
             warnings += cautions.task_mismatch(label, each.player, cases)

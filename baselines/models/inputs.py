@@ -85,11 +85,9 @@ def make_feed(shaping: Shaping, statistics: Statistics | None) -> Feed:
             observations = pending.applied(observations, key)
         if key is None:
             return observations
-        by_key = statistics is not None and isinstance(statistics.mean, dict)
-        return {
-            key: observations,
-            mask_key: statistics.applied(masks, mask_key) if by_key else masks,
-        }  # type: ignore[union-attr]
+        if statistics is not None and isinstance(statistics.mean, dict):
+            masks = statistics.applied(masks, mask_key)
+        return {key: observations, mask_key: masks}
 
     return feed
 
@@ -100,7 +98,7 @@ def _length(statistics: Statistics, key: str | None) -> int | None:
 
 
 def read_statistics(source: Any) -> Statistics | None:
-    """From a `VecNormalize`, its file, or a `NormalizeObservation`. None if it scales rewards only."""
+    """From a `VecNormalize`, its file, or a `NormalizeObservation`. None if only rewards scale."""
     origin = type(source).__name__
     if isinstance(source, str | os.PathLike):
         origin = os.fspath(source)
@@ -145,8 +143,10 @@ def find_statistics(policy: Any, shaping: Shaping) -> Statistics | None:
         if "obs_rms" in vars(wrapper):
             return read_statistics(wrapper)
     original, seen = (getattr(policy, name, None) for name in ("_last_original_obs", "_last_obs"))
-    # Off-policy models keep both copies even when nothing normalised them.
+    # Off-policy models keep both copies even when nothing normalised them, and on-policy ones
+    # keep a stale original under a VecNormalize that scales rewards alone.
     differs = original is not None and not data_equivalence(original, seen)
+    differs = differs and not _within(policy.observation_space, seen)
     if not differs and not shaping.unbounded:
         return None
     if differs and (path := getattr(policy, "wimax_statistics", None)):
@@ -156,3 +156,11 @@ def find_statistics(policy: Any, shaping: Shaping) -> Statistics | None:
         f"the model was trained under {wrapper}, and its statistics were not found; save them "
         "beside it as vecnormalize.pkl, or pass baselines.Model(model, normalization=...)"
     )
+
+
+def _within(space: Any, observations: Any) -> bool:
+    if isinstance(space, gym.spaces.Dict):
+        return all(_within(part, observations[key]) for key, part in space.items())
+    if not isinstance(space, gym.spaces.Box):
+        return True
+    return bool(((space.low.min() <= observations) & (observations <= space.high.max())).all())

@@ -81,7 +81,8 @@ def seat(player: Any, kind: Kind, probe: Batch, seed: int = 0) -> Seat:
         return Seat(Model(policy), rule.form | model.form) if rule else found
     for name in ("wrappers", "vec_wrappers"):  # an RL Zoo folder lists its own
         if not getattr(model, name):
-            model = replace(model, **{name: getattr(policy, f"wimax_{name}", ())})
+            own: Any = getattr(policy, f"wimax_{name}", ())
+            model = replace(model, **{name: own})
     model = replace(model, policy=actors.acting_part(policy))
     found, normalises = _fitted(model, kind, probe)
     if model.normalization not in (None, False):
@@ -151,10 +152,10 @@ def _same_actions(theirs: Any, ours: Any) -> bool:
 
 
 def _probed(module: Any, ours: Any) -> Shaping | None:
-    """A bare module has no spaces: see whether it takes these observations and fills the actions."""
+    """A bare module has no spaces: see if it takes these observations and fills the actions."""
     count = int(getattr(ours.action_space, "n", 0)) or gym.spaces.flatdim(ours.action_space)
     space = ours.observation_space
-    boxes = space.spaces if isinstance(space, gym.spaces.Dict) else {None: space}
+    boxes: Any = space.spaces if isinstance(space, gym.spaces.Dict) else {None: space}
     blank = {key: np.zeros((2, *box.shape), np.float32) for key, box in boxes.items()}
     for shaping in (Shaping(), Shaping(("obs", "mask")))[: 1 + (None in blank)]:
         observations = make_feed(shaping, None)(blank.get(None, blank), np.ones((2, count), bool))

@@ -52,6 +52,8 @@ class Reference:
     def __init__(self, env: Any) -> None:
         self._env = env
         self._plans: dict[int, tuple[Any, Any]] = {}  # by copy: which frame, and the plan for it
+        self.memories: dict[int, dict[Any, Any]] = {}  # by copy, for a rule that keeps any
+        self.copy_in_hand = 0  # the one that is being planned
         self._unproven: set[int] = set()  # the copies in which a search was cut short
         if env is not None:
             self.batches()
@@ -143,6 +145,7 @@ class Reference:
         batch.check_started()
         serial = batch.state.cells["serial"][row]
         if copy not in self._plans or self._plans[copy][0] != serial:
+            self.copy_in_hand = copy
             self._plans[copy] = serial, self.plan_row(batch, row)
         return batch.follow(row, self._plans[copy][1])
 

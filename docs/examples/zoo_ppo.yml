@@ -2,17 +2,17 @@
 #     --gym-packages wimax_env --conf-file docs/examples/zoo_ppo.yml
 WimaxMulticastShortlist-v0: &shortlist
   policy: MlpPolicy
-  n_timesteps: 1500000
+  n_timesteps: 2000000
   n_envs: 64
   normalize: true
-  n_steps: 32
-  batch_size: 256
+  n_steps: 64
+  batch_size: 1024
   n_epochs: 4
   gamma: 1.0
   gae_lambda: 0.8
-  learning_rate: lin_0.002
+  learning_rate: lin_0.003
 
 WimaxStreamShortlist-v0:
   <<: *shortlist
-  n_timesteps: 2000000
+  n_timesteps: 1200000
   gamma: 0.95

@@ -32,7 +32,7 @@ def record(**fields: str) -> np.dtype:
 def positions(names: Iterable[str]) -> Any:
     """Each name's index as an attribute. In compiled code these are constants."""
     listed = list(names)
-    return namedtuple("Positions", listed)(*range(len(listed)))  # type: ignore[misc]
+    return namedtuple("Positions", listed)(*range(len(listed)))
 
 
 def compiled_sources(package: str) -> list[Path]:

@@ -57,6 +57,7 @@ def plain(value: Any) -> Any:
         return {key: plain(item) for key, item in value.items()}
     if inspect.isfunction(value) and value.__module__ != "__main__":
         home = sys.modules.get(value.__module__)
-        if getattr(home, value.__qualname__, None) is value:
-            return f"{value.__module__}:{value.__qualname__}"
+        module, name = value.__module__, value.__qualname__
+        if getattr(home, name, None) is value:
+            return f"{module}:{name}"
     return value

@@ -184,6 +184,20 @@ class Batch:
             np.empty(self.copies, REPORT),
         )
 
+    def all_rows(self) -> np.ndarray:
+        return np.arange(self.copies)
+
+    def row_arrays(self) -> list[np.ndarray]:
+        """Every array that holds a part of each copy's state."""
+        state, world = self.state, self.world
+        cells = [state.cells, state.subscribers, state.tables, state.demand, state.relay_qualities]
+        return [*cells, world.recipe, world.stations, world.places, world.shadowing_db]
+
+    def copy_rows(self, source: slice, target: slice) -> None:
+        """Fork episodes: the target rows go on exactly as the source rows would."""
+        for array in self.row_arrays():
+            array[target] = array[source]
+
     def reseed(self, seeds: np.ndarray) -> None:
         """Seed each copy's episodes to come."""
         self.state.cells["seed"], self.state.cells["episode"] = seeds, 0
@@ -251,7 +265,7 @@ class Batch:
         """Observe every row without stepping."""
         self.check_started()
         out = self.outcome()
-        self.observe(np.arange(self.copies), out)
+        self.observe(self.all_rows(), out)
         return out
 
     def checked(self, actions: Any) -> np.ndarray:

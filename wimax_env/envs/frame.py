@@ -17,6 +17,7 @@ class Frame:
         values: the reward for satisfying each SS.
         was_satisfied: whether it was in the frame before. In a lone cell, nobody was.
         served_share: a moving average of being served, from 1 on joining.
+        snr_margin_db: its SNR above the threshold of its CQ; 0 where that is not known.
         interruption_penalty: the cost of cutting an SS off, as a multiple of its value.
     """
 
@@ -24,9 +25,12 @@ class Frame:
     values: np.ndarray
     was_satisfied: np.ndarray
     served_share: np.ndarray
+    snr_margin_db: np.ndarray
     interruption_penalty: float = 0.0
 
     @classmethod
     def alone(cls, cell: Any, values: np.ndarray) -> "Frame":
         """A frame with no past."""
-        return cls(cell, values, np.zeros(cell.size, np.bool_), np.ones(cell.size))
+        return cls(
+            cell, values, np.zeros(cell.size, np.bool_), np.ones(cell.size), np.zeros(cell.size)
+        )

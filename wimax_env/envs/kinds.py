@@ -38,7 +38,7 @@ class Suite(NamedTuple):
     """`count` test cases for each of the `settings`. A suite never changes."""
 
     settings: Sequence[Mapping[str, Any]]
-    count: int
+    cases: int
 
 
 @dataclass(frozen=True)

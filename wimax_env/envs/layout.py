@@ -43,6 +43,9 @@ class Layout:
     `entry.NAME` and `column.NAME` are their indices, which compiled code takes as constants.
     """
 
+    name: str
+    tag: int | None
+
     def __init__(
         self,
         name: str,

@@ -118,6 +118,10 @@ class Scenario:
     def default_radio(self) -> RadioProfile:
         return PAPER
 
+    def reading(self) -> dict[str, Any]:
+        """Further arguments of `load_cells`."""
+        return {}
+
     def settle(self) -> None:
         """Work out what else depends on the cells, before they are admitted."""
 
@@ -184,7 +188,11 @@ class Scenario:
             return []
         if isinstance(self.cells, str | os.PathLike):
             budget = None if self.bandwidth_khz is None else self.bandwidth_range[0]
-            return [*map(self._check_type, load_cells(self.cells, budget, radio=radio))]
+            return [
+                *map(
+                    self._check_type, load_cells(self.cells, budget, radio=radio, **self.reading())
+                )
+            ]
         if not isinstance(self.cells, Sequence) or not self.cells:
             raise InputError(f"cells must be a folder or a list of cells, got {self.cells!r:.80}")
         try:

@@ -17,7 +17,7 @@ SINGLE_ARGUMENTS = """Args:
 Step = tuple[np.ndarray, float, bool, bool, dict[str, Any]]
 
 
-class Env(BatchView, gym.Env[np.ndarray, Any]):  # type: ignore[misc]
+class Env(BatchView, gym.Env[np.ndarray, Any]):
     """One copy of a registered kind of environment."""
 
     metadata = {"render_modes": list(RENDER_MODES), "render_fps": RENDER_FPS}  # noqa: RUF012

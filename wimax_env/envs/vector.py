@@ -25,7 +25,7 @@ Args:
 """
 
 
-class VectorEnv(BatchView, gym.vector.VectorEnv):  # type: ignore[misc]
+class VectorEnv(BatchView, gym.vector.VectorEnv):
     """`num_envs` copies of a registered kind of environment."""
 
     metadata = {  # noqa: RUF012

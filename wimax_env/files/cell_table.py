@@ -107,8 +107,9 @@ def warn_of_tiny_rates(table: Table, rates_kbps: np.ndarray, choices: dict[str, 
     stated = kbps_per_unit(table.title("rate")) or choices.get("rate", Choice(0)).unit
     if not stated and rates_kbps.size and rates_kbps.max() < _LEAST_VIDEO_KBPS:
         warnings.warn(
-            f"{table.path}: rates of at most {rates_kbps.max():g} kbit/s are far below any video's; "
-            f"if they are in Mbit/s, say so in the title, or with --columns rate={table.title('rate')}:Mbit/s",
+            f"{table.path}: rates of at most {rates_kbps.max():g} kbit/s are below any video's; "
+            "if they are in Mbit/s, say so in the title, or with "
+            f"--columns rate={table.title('rate')}:Mbit/s",
             stacklevel=4,
         )
 

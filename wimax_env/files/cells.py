@@ -8,28 +8,30 @@ from pathlib import Path
 from typing import Any
 
 from wimax_env.checks import InputError, check_amount, check_choice
-from wimax_env.files import cell_table
+from wimax_env.files import broadcast_cells, cell_table
 from wimax_env.files.cell_rows import (
     MAX_FILE_SUBSCRIBERS,
     TOO_MANY_SUBSCRIBERS,
     Entry,
     assemble_cell,
+    assemble_tree,
     id_key,
     looks_like_relay,
 )
 from wimax_env.files.columns import Choice, Columns, read_choices
+from wimax_env.files.ladders import load_ladders
 from wimax_env.files.radios import RadioSource, load_radio
 from wimax_env.files.table import Table
 from wimax_env.files.text import data_files, file_error, parse_json, read_bytes, read_text
 from wimax_env.files.values import RATE_UNITS, parse_cq, parse_rate, readings
 from wimax_env.files.workbooks import WORKBOOKS, sheet_texts
 from wimax_env.files.writing import write_csv, write_json
+from wimax_env.model.broadcast import BroadcastCell
 from wimax_env.model.cell import Cell, check_cell
-from wimax_env.model.radio import PAPER, RadioProfile, radio_from_json, radio_to_json
+from wimax_env.model.ladder import GENRES, as_ladders
+from wimax_env.model.radio import PAPER, THREE_GPP, RadioProfile, radio_from_json, radio_to_json
 
 FORMAT, VERSION = "wimax-cell", 1
-
-_COLUMNS = ("id", "parent", "cq", "rate_kbps")
 
 
 def load_cell(
@@ -79,41 +81,54 @@ def load_cells(
     return cells
 
 
-def save_cell(cell: Cell, path: str | os.PathLike[str]) -> None:
+def save_cell(cell: Cell | BroadcastCell, path: str | os.PathLike[str]) -> None:
     """Write a cell to a file.
 
     Args:
         cell: the cell.
-        path: ending in .json or, to leave out the budget and the radio, in .csv.
+        path: ending in .json or, to leave out the budget, the radio and any ladders, in .csv.
     """
     suffix = check_choice("cell file suffix", Path(path).suffix.lower(), (".json", ".csv"))
-    stations = check_cell(cell).station_ids
+    document: dict[str, Any] = {"format": FORMAT, "version": VERSION}
+    wishes: list[tuple[Any, ...]]
+    if isinstance(cell, BroadcastCell):
+        document |= {
+            "format": broadcast_cells.FORMAT,
+            "programmes": broadcast_cells.stored_ladders(cell),
+        }
+        titles, wishes = ["programme", "max_layers"], [*broadcast_cells.viewer_wishes(cell)]
+        any_wish: tuple[Any, ...] = cell.programme_ids[0], 1
+    else:
+        titles, wishes = (
+            ["rate_kbps"],
+            [(_tidy(rate),) for rate in check_cell(cell).rates_kbps.tolist()],
+        )
+        any_wish = (_tidy(cell.radio.rates_kbps[0]),)
+    titles, stations = ["id", "parent", "cq", *titles], cell.station_ids
     relays = [
         (name, "BS", _tidy(cq)) for name, cq in zip(cell.relay_ids, cell.relay_cq, strict=True)
     ]
-    subscribers = [
-        (name, stations[ss.station], _tidy(ss.cq), _tidy(ss.rate_kbps))
-        for name, ss in zip(cell.ids, cell.subscribers, strict=True)
+    subscribers: list[tuple[Any, ...]] = [
+        (name, stations[ss.station], _tidy(ss.cq), *wish)
+        for name, ss, wish in zip(cell.ids, cell.subscribers, wishes, strict=True)
     ]
-    subscribers += [
-        (name, "BS", 0, _tidy(cell.radio.rates_kbps[0])) for name in cell.out_of_coverage
+    subscribers += [(name, "BS", 0, *any_wish) for name in cell.out_of_coverage]
+    entries = [Entry(0, *relay, None) for relay in relays] + [
+        Entry(0, *ss[:4]) for ss in subscribers
     ]
-    entries = [Entry(0, *relay, None) for relay in relays] + [Entry(0, *ss) for ss in subscribers]
     # Refuse now what could not be read back later.
-    assemble_cell(entries, 0, cell.radio, "", lambda cause, _: file_error(Path(path), cause))
+    assemble_tree(entries, lambda cause, _: file_error(Path(path), cause))
     if suffix == ".csv":
-        rows = [(*relay, "") for relay in relays]
+        rows = [(*relay, *[""] * len(any_wish)) for relay in relays]
         # A fourth decimal keeps a rate such as 2.048 from being read as thousands.
-        rows += [(*ss[:3], re.sub(r"\.\d{3}$", r"\g<0>0", str(ss[3]))) for ss in subscribers]
-        write_csv(path, [list(_COLUMNS), *rows])
+        rows += [(*ss[:-1], re.sub(r"\.\d{3}$", r"\g<0>0", str(ss[-1]))) for ss in subscribers]
+        write_csv(path, [titles, *rows])
         return
-    document = {
-        "format": FORMAT,
-        "version": VERSION,
+    document |= {
         "radio": radio_to_json(cell.radio),
         "bandwidth_khz": _tidy(cell.bandwidth_khz),
         "relays": [{"id": name, "cq": cq} for name, _, cq in relays],
-        "subscribers": [dict(zip(_COLUMNS, ss, strict=True)) for ss in subscribers],
+        "subscribers": [dict(zip(titles, ss, strict=True)) for ss in subscribers],
     }
     write_json(path, document)
 
@@ -171,8 +186,14 @@ def _only_sheet(path: Path, choices: dict[str, Choice]) -> Table:
 def _from_table(
     table: Table, name: str, radio: RadioProfile | None, choices: dict[str, Choice], ladders: Any
 ) -> Any:
+    fault = partial(file_error, table.path)
+    if cell_table.lists_programmes(table):
+        radio, known = radio or THREE_GPP, load_ladders(ladders or list(GENRES))
+        entries = cell_table.table_entries(table, radio, choices)
+        _check_idle_relays(table.path, entries)
+        return broadcast_cells.assemble_broadcast(entries, 0, radio, name, fault, known)
     entries = cell_table.table_entries(table, radio or PAPER, choices)
-    cell = assemble_cell(entries, 0, radio or PAPER, name, partial(file_error, table.path))
+    cell = assemble_cell(entries, 0, radio or PAPER, name, fault)
     _check_idle_relays(table.path, entries)
     cell_table.warn_of_tiny_rates(table, cell.rates_kbps, choices)
     return cell
@@ -193,13 +214,17 @@ def _check_idle_relays(path: Path, entries: list[Entry]) -> None:
 
 def _from_json(
     path: Path, text: str, name: str, bandwidth_khz: float | None, radio: RadioProfile | None
-) -> Cell:
+) -> Any:
     if text.count('"rate_kbps"') > MAX_FILE_SUBSCRIBERS:
         raise file_error(path, TOO_MANY_SUBSCRIBERS)
-    document = parse_json(path, text, FORMAT, VERSION)
+    is_broadcast = f'"{broadcast_cells.FORMAT}"' in text
+    document = parse_json(path, text, broadcast_cells.FORMAT if is_broadcast else FORMAT, VERSION)
     relays, subscribers = document.get("relays") or [], document.get("subscribers")
     try:
-        profile = radio or radio_from_json(document.get("radio", PAPER.name))
+        profile = radio or radio_from_json(
+            document.get("radio", THREE_GPP if is_broadcast else PAPER)
+        )
+        ladders = as_ladders(document.get("programmes")) if is_broadcast else ()
         if bandwidth_khz is None:
             stored = document.get("bandwidth_khz")
             quoted = readings(stored) if isinstance(stored, str) else []
@@ -222,13 +247,19 @@ def _from_json(
         try:
             if place < len(relays):
                 item = {"parent": "BS", **item} if isinstance(item, dict) else item
-                rate = None
+                wish: Any = None
+            elif is_broadcast:
+                wish = _field(item, "programme"), _field({"max_layers": "", **item}, "max_layers")
             else:
-                rate = read_rate(_field(item, "rate_kbps"))
+                wish = read_rate(_field(item, "rate_kbps"))
             cq = read_cq(_field(item, "cq"))
-            entries.append(Entry(place, _field(item, "id"), _field(item, "parent"), cq, rate))
+            entries.append(Entry(place, _field(item, "id"), _field(item, "parent"), cq, wish))
         except InputError as error:
             raise fault(str(error), place) from None
+    if is_broadcast:
+        return broadcast_cells.assemble_broadcast(
+            entries, bandwidth_khz, profile, name, fault, ladders
+        )
     return assemble_cell(entries, bandwidth_khz, profile, name, fault)
 
 

@@ -21,7 +21,7 @@ def check_writable(target: Path, *, is_file: bool = False) -> None:
     folder = target.resolve().parent if is_file else target.absolute()
     nearest = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
     try:
-        tempfile.NamedTemporaryFile(dir=nearest, prefix=".").close()  # noqa: SIM115
+        tempfile.NamedTemporaryFile(dir=nearest, prefix=".").close()
     except OSError as error:
         raise file_error(target, f"cannot write there ({error.strerror})") from None
 

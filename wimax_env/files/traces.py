@@ -135,7 +135,8 @@ def as_traces(given: Any) -> Traces:
     if isinstance(given, dict):
         if "folder" not in given or given.keys() - {"folder", "columns", "cqi_table"}:
             raise InputError(
-                f"a dict as traces holds folder, and may hold columns and cqi_table; got {given!r:.80}"
+                f"a dict as traces holds folder, and may hold columns and cqi_table; "
+                f"got {given!r:.80}"
             )
         return load_traces(**given)
     return given if isinstance(given, Traces) else load_traces(given)
@@ -157,7 +158,7 @@ def _checked(traces: Traces, folder: Path) -> Traces:
     if len(scales) > 1:
         warnings.warn(
             f"{folder} mixes CQI logs, such as {scales['cqi']}, with SNR logs, such as "
-            f"{scales['snr']}; a logged CQI is often several steps above the one that its SNR gives",
+            f"{scales['snr']}; a logged CQI is often several steps above what its SNR gives",
             stacklevel=3,
         )
     return traces

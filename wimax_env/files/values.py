@@ -72,7 +72,7 @@ def numbers_in(texts: Sequence[str], unit: str = "") -> tuple[np.ndarray, np.nda
 
 
 def kbps_per_unit(title: str) -> Decimal | None:
-    """The unit that a rate column's title states, if any. A capital B among small letters is bytes."""
+    """The unit in a rate column's title, if any. A capital B among small letters is bytes."""
     unit = re.search(
         r"([kmg]?)(bytes?(?:ps|sec|s)?|bps|bits?|bits?ps|bitsec|bsec|bs)$", fold(title)
     )

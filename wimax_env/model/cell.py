@@ -65,18 +65,18 @@ class Cell:
         out_of_coverage: Sequence[str] = (),
     ) -> None:
         radio = radio_from_json(radio)
-        relays = _numbers("relay_cq", relay_cq, (), "a list of CQs")
+        relays = numbers_of("relay_cq", relay_cq, (), "a list of CQs")
         check_count("the number of relays", len(relays), 0, MAX_RELAYS)
-        table = _numbers("subscribers", subscribers, (3,), "(station, cq, rate_kbps) triples")
+        table = numbers_of("subscribers", subscribers, (3,), "(station, cq, rate_kbps) triples")
         stations, cqs, rates = np.array(table.T, order="C")
-        _check_each(
+        check_each(
             (stations >= 0) & (stations <= len(relays)) & (stations == np.floor(stations)),
             stations,
             "unknown station",
             f"0 (the BS) to {len(relays)}",
         )
         in_range = (rates >= MIN_RATE_KBPS) & (rates <= MAX_AMOUNT)
-        _check_each(in_range, rates, "rate_kbps", f"{MIN_RATE_KBPS:g} to {MAX_AMOUNT:g}")
+        check_each(in_range, rates, "rate_kbps", f"{MIN_RATE_KBPS:g} to {MAX_AMOUNT:g}")
         stations = stations.astype(np.int64)
         qualities = radio.qualities(cqs, "subscriber")
         relay_qualities = np.append(0, radio.qualities(relays, "relay", first=1))
@@ -177,7 +177,7 @@ def check_cell(cell: object) -> Cell:
     return cell
 
 
-def _numbers(what: str, values: Any, row_shape: tuple[int, ...], expected: str) -> np.ndarray:
+def numbers_of(what: str, values: Any, row_shape: tuple[int, ...], expected: str) -> np.ndarray:
     try:
         array = np.asarray(values, dtype=np.float64)
     except (TypeError, ValueError, OverflowError):
@@ -189,7 +189,7 @@ def _numbers(what: str, values: Any, row_shape: tuple[int, ...], expected: str) 
     return array
 
 
-def _check_each(valid: np.ndarray, values: np.ndarray, fault: str, allowed: str) -> None:
+def check_each(valid: np.ndarray, values: np.ndarray, fault: str, allowed: str) -> None:
     if not valid.all():
         index = int(valid.argmin())
         raise InputError(f"subscriber {index} has {fault} {values[index]:g}; allowed: {allowed}")

@@ -42,14 +42,14 @@ class RadioProfile:
     snr_thresholds_db: Sequence[float] = ()
 
     def __post_init__(self) -> None:
-        efficiencies = _rising("efficiencies", self.efficiencies, 1e-3, 1e3)
+        efficiencies = rising("efficiencies", self.efficiencies, 1e-3, 1e3)
         check_count("the number of efficiencies", len(efficiencies), 1, MAX_MODULATIONS)
-        rates = _rising("rates_kbps", self.rates_kbps, MIN_RATE_KBPS, 1e9)
+        rates = rising("rates_kbps", self.rates_kbps, MIN_RATE_KBPS, 1e9)
         check_count("the number of rates_kbps", len(rates), 1, 1000)
         names = tuple(map(str, self.modulations)) or tuple(f"CQ {cq:g}" for cq in efficiencies)
         if len(set(names)) != len(efficiencies) or len(names) != len(efficiencies):
             raise InputError(f"modulations needs one distinct name per efficiency, got {names!r}")
-        thresholds = _rising("snr_thresholds_db", self.snr_thresholds_db, -1e4, 1e4) or tuple(
+        thresholds = rising("snr_thresholds_db", self.snr_thresholds_db, -1e4, 1e4) or tuple(
             round(10 * math.log10(2**cq - 1) + SHANNON_GAP_DB, 6) for cq in efficiencies
         )
         if len(thresholds) != len(efficiencies):
@@ -96,7 +96,7 @@ class RadioProfile:
         return found
 
 
-def _rising(what: str, values: Sequence[float], low: float, high: float) -> tuple[float, ...]:
+def rising(what: str, values: Sequence[float], low: float, high: float) -> tuple[float, ...]:
     if isinstance(values, str) or not isinstance(values, Sequence | np.ndarray):
         raise InputError(f"{what} must be a list of numbers, got {values!r}")
     checked = tuple(check_amount(f"each of {what}", value, low, high) for value in values)

@@ -1,11 +1,13 @@
 """A check of allocations that shares no code with the environment or the solvers."""
 
 import math
+from functools import singledispatch
+from typing import Any
 
 import numpy as np
 
 from wimax_env.model.allocation import Allocation
-from wimax_env.model.cell import Cell
+from wimax_env.model.broadcast import BroadcastAllocation, BroadcastCell
 
 # Profiles with no small common cost unit, such as 3GPP's, round each cost down by less than this.
 _COST_TOLERANCE = 1e-8
@@ -16,17 +18,17 @@ class InvalidAllocationError(ValueError):
     """An allocation is over budget, or misstates what its tables deliver."""
 
 
-def check_allocation(cell: Cell, allocation: Allocation) -> None:
+def check_allocation(cell: Any, allocation: Any) -> None:
     """Raise `InvalidAllocationError` unless the tables fit and satisfy exactly those listed.
 
     Args:
         cell: the problem.
         allocation: the answer to check.
     """
-    tables = allocation.tables
-    if len(tables) != len(cell.relay_cq) + 1:
-        raise InvalidAllocationError(f"{len(tables)} tables for {len(cell.relay_cq) + 1} stations")
-    rows = [row for table in tables for row in table.items()]
+    _check(cell, allocation)
+
+
+def _check_cost(cell: Any, rows: list[tuple[float, float]], allocation: Any) -> None:
     for cq, rate in rows:
         if cq not in cell.radio.efficiencies or not rate >= 0:
             raise InvalidAllocationError(f"a table sends {rate} kbit/s at CQ {cq}")
@@ -38,6 +40,13 @@ def check_allocation(cell: Cell, allocation: Allocation) -> None:
     if not allocation.used_khz <= cell.bandwidth_khz * (1 + _RATE_TOLERANCE):
         raise InvalidAllocationError(f"{allocation.used_khz} kHz used of {cell.bandwidth_khz}")
 
+
+@singledispatch
+def _check(cell: Any, allocation: Allocation) -> None:
+    tables = allocation.tables
+    if len(tables) != len(cell.relay_cq) + 1:
+        raise InvalidAllocationError(f"{len(tables)} tables for {len(cell.relay_cq) + 1} stations")
+    _check_cost(cell, [row for table in tables for row in table.items()], allocation)
     decoded = [
         {
             receiver: sum(rate for cq, rate in table.items() if cq <= receiver)
@@ -61,6 +70,34 @@ def check_allocation(cell: Cell, allocation: Allocation) -> None:
         raise InvalidAllocationError(
             f"the throughput is {throughput} kbit/s, not {allocation.throughput_kbps}"
         )
+
+
+@_check.register
+def _(cell: BroadcastCell, allocation: BroadcastAllocation) -> None:
+    rows = [row for table in allocation.tables.values() for row in table.items()]
+    worth = 0.0
+    for index, (viewer, claimed) in enumerate(zip(cell.viewers, allocation.layers, strict=True)):
+        ladder, relay = cell.programmes[viewer.programme], viewer.station
+        hops = [(0, cell.relay_cq[relay - 1]), (relay, viewer.cq)] if relay else [(0, viewer.cq)]
+        if allocation.unicast:
+            layers = claimed
+            rows += [(cq, (0, *ladder.rates_kbps)[claimed]) for _, cq in hops]
+        else:
+            heard = min(
+                sum(
+                    rate
+                    for sent_at, rate in allocation.tables[sender, viewer.programme].items()
+                    if sent_at <= cq
+                )
+                for sender, cq in hops
+            )
+            layers = sum(rate <= heard * (1 + _RATE_TOLERANCE) for rate in ladder.rates_kbps)
+        if claimed != min(layers, viewer.max_layers):
+            raise InvalidAllocationError(f"viewer {index} gets {layers} layers, not {claimed}")
+        worth += (0, *ladder.qualities)[claimed] / 100
+    _check_cost(cell, rows, allocation)
+    if not math.isclose(worth, allocation.value, abs_tol=1e-12):
+        raise InvalidAllocationError(f"the viewers are worth {worth}, not {allocation.value}")
 
 
 def tables_khz(tables: np.ndarray, efficiencies: np.ndarray, budgets_khz: np.ndarray) -> np.ndarray:

@@ -199,8 +199,12 @@ def test_a_users_sb3_zip(tmp_path, figure2, algorithm, policy):
     result = baselines.solve(figure2, loaded)
     check_allocation(figure2, result)
     assert result == baselines.solve(figure2, model)
-    with pytest.raises(InputError, match="up to 9 SSs, but a cell has 10"):
-        baselines.solve(draw_cells(1, subscribers=10)[0], loaded)
+    (larger,) = draw_cells(1, subscribers=10)
+    if policy is agents.SharedPolicy:
+        assert baselines.solve(larger, loaded).satisfied
+    else:
+        with pytest.raises(InputError, match="up to 9 SSs, but a cell has 10"):
+            baselines.solve(larger, loaded)
 
 
 def test_ppo_survives_one_legal_action_and_much_padding():

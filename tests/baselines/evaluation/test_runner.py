@@ -103,10 +103,10 @@ def test_the_optimum_can_be_left_out(monkeypatch):
 @pytest.mark.parametrize(
     ("suite", "value"),
     [
-        ("stream-v1", 0),
-        ("stream-3gpp-v1", 0),
-        ("stream-crowd-v1", 0),
-        ("stream-short-v1", 0),
+        ("stream-v1", 3.77024),
+        ("stream-3gpp-v1", 10.32512),
+        ("stream-crowd-v1", 15.48288),
+        ("stream-short-v1", 9.2544),
         ("broadcast-v1", 0),
         ("broadcast-sparse-v1", 0),
         ("broadcast-late-v1", 0),

@@ -15,6 +15,13 @@ import baselines
 from baselines.policies.reference import REFERENCES
 from wimax_env import Cell, check_allocation, draw_cells
 
+# The others need a shortlist, or a broadcast.
+PLAIN = {
+    name: rule
+    for name, rule in REFERENCES.items()
+    if name != "random_offer" and not issubclass(rule, baselines.policies.broadcast.BroadcastRule)
+}
+
 
 @pytest.mark.parametrize(("goal", "suffix"), [("throughput", "nt"), ("users", "su")])
 @given(cell=cells())
@@ -33,7 +40,7 @@ def test_greedy_equals_its_transcription(cell, goal):
 
 @given(cells(14), st.sampled_from(OBJECTIVES))
 def test_predict_reaches_the_set_that_solve_gives(cell, objective):
-    for name, policy in REFERENCES.items():
+    for name, policy in PLAIN.items():
         env, observation, _ = env_for(cell, objective=objective, max_subscribers=20)
         rewards = play(env, policy(env), observation)
         solved = baselines.solve(cell, name, objective)
@@ -42,7 +49,7 @@ def test_predict_reaches_the_set_that_solve_gives(cell, objective):
         assert sum(rewards) == pytest.approx(solved.value)
 
 
-@pytest.mark.parametrize("name", REFERENCES)
+@pytest.mark.parametrize("name", PLAIN)
 @pytest.mark.parametrize("form", ["single", "dummy", "adapter"])
 def test_evaluate_policy_runs_references(name, form):
     def make():

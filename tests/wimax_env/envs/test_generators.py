@@ -43,6 +43,7 @@ def test_relays_can_be_a_range():
     assert {len(cell.relay_cq) for cell in draw_cells(60, relays=(0, 3))} == {0, 1, 2, 3}
 
 
+@np.errstate(over="ignore")  # keys wrap around
 def test_splits_share_no_key():
     for split in range(3):
         for seed in (0, 1, 2**64 - 1):

@@ -123,7 +123,8 @@ def test_nrs_second_table():
         ),
         # ns-3 LTE with spaces, two carriers, and the RNTI that comes with attaching.
         (
-            "% time cellId IMSI RNTI rsrp sinr ComponentCarrierId\n0.1 1 7 0 1e-9 10 0\n0.1 1 7 0 1e-9 1 1\n1.1 2 7 4 1e-9 100 0\n",
+            "% time cellId IMSI RNTI rsrp sinr ComponentCarrierId\n"
+            "0.1 1 7 0 1e-9 10 0\n0.1 1 7 0 1e-9 1 1\n1.1 2 7 4 1e-9 100 0\n",
             [[10, 20]],
         ),
         (

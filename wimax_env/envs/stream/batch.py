@@ -84,10 +84,18 @@ class StreamBatch(MulticastBatch):
         return super().cell(row)
 
     def frame(self, row: int) -> Frame:
-        viewers = self.stream.viewers[row, self.covered_slots(row)]
+        viewers = self.stream.viewers[row, slots := self.covered_slots(row)]
         penalty = float(self.stream.clocks["interruption_penalty"][row])
-        past = viewers["was_satisfied"], viewers["served_share"]
+        past = viewers["was_satisfied"], viewers["served_share"], self.margins_db(row)[slots]
         return Frame(self.cell(row), self.values(row), *past, penalty)
+
+    def margins_db(self, rows: int | slice = slice(None)) -> np.ndarray:
+        """By slot: its SNR above the threshold of its CQ."""
+        qualities = self.state.subscribers["quality"][rows].clip(min=0)
+        return self.world.places["snr_db"][rows] - self.world.thresholds_db[qualities]
+
+    def row_arrays(self) -> list[np.ndarray]:
+        return [*super().row_arrays(), self.stream.clocks, self.stream.viewers]
 
     def caption(self, row: int) -> tuple[str, str]:
         cell, clock = self.cell(row), self.stream.clocks[row]

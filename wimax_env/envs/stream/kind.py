@@ -15,11 +15,12 @@ KIND = Kind(
     StreamScorer,
     StreamFilm,
     lineup=Lineup(
-        against=("bgwa", "myopic"),
+        against=("bgwa", "myopic", "cautious"),
         also=("greedy",),
         listed=("bgwa_nt", "bgwa_su", "greedy", "proportional_fair", "optimal", "myopic"),
     ),
     training=Training(
+        algorithms=("maskable_ppo", "ppo", "a2c", "dqn", "value"),
         discount=0.97,  # a frame has about ten picks
         validation_cases=8,
         test_cases=30,

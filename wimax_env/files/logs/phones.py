@@ -111,16 +111,16 @@ def _check_clock(source: Source, rows: Rows, runs: list[tuple[float, int, np.nda
     if 0 < span < _LEAST_SPAN_S:
         raise source.no_log(f"it spans only {span:.2g} s, but a frame stands for one second")
     is_guess = rows.clock.is_numeric and rows.header.time_unit is None
-    if gaps.size and (gap := np.median(gaps) if is_guess else gaps.min()) > MAX_FILLED_SECONDS + 1:
-        if gaps.size > 1 or is_guess:
-            advice = (
-                "give their unit, as in --columns time=TITLE:ms"
-                if is_guess
-                else "were the seconds lost from its timestamps?"
-            )
-            raise source.error(
-                f"rows are {gap:g} s apart, but a trace needs about one a second; {advice}"
-            )
+    gap = (np.median(gaps) if is_guess else gaps.min()) if gaps.size else 0
+    if gap > MAX_FILLED_SECONDS + 1 and (gaps.size > 1 or is_guess):
+        advice = (
+            "give their unit, as in --columns time=TITLE:ms"
+            if is_guess
+            else "were the seconds lost from its timestamps?"
+        )
+        raise source.error(
+            f"rows are {gap:g} s apart, but a trace needs about one a second; {advice}"
+        )
 
 
 def _reading(rows: Rows) -> str:

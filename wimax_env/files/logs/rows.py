@@ -141,7 +141,9 @@ class _Collector:
     def finish(self) -> Rows:
         if not self.parts["reasons"]:
             raise self.source.no_log("no usable row under its header")
-        joined = {name: np.concatenate(self.parts.pop(name) or [[]]) for name in list(self.parts)}
+        joined = {
+            name: np.concatenate(self.parts.pop(name) or [np.zeros(0)]) for name in list(self.parts)
+        }
         reasons = joined["reasons"]
         counts = {
             scale: int((~np.isnan(joined[scale]) & (reasons == KEPT)).sum())
@@ -190,7 +192,10 @@ class _Collector:
         else:
             values[np.isin(values, tools.NO_DB)] = np.nan
             outside = np.abs(values) > 100
-            cause = "SNR {!r} is outside -100 to 100 dB; if it is a power ratio, say --columns snr=TITLE:ratio"
+            cause = (
+                "SNR {!r} is outside -100 to 100 dB; "
+                "if it is a power ratio, say --columns snr=TITLE:ratio"
+            )
         if not (faulty := (wrong | outside) & wanted).any():
             return values, None
         index = int(faulty.argmax())
@@ -198,7 +203,7 @@ class _Collector:
         return values, ValueFault(cause.format(texts[index].strip()[:60]), index)
 
 
-def _each(texts: Sequence, read: Callable, dtype: type = np.bool_) -> np.ndarray:  # type: ignore[type-arg]
+def _each(texts: Sequence, read: Callable, dtype: type = np.bool_) -> np.ndarray:
     """`read` of each text, which is called once for each distinct one."""
     known = {text: read(text) for text in dict.fromkeys(texts)}
     return np.fromiter(map(known.__getitem__, texts), dtype, len(texts))

@@ -48,8 +48,12 @@ def sources(root: Path) -> Iterator[list[Source]]:
                 found += _members(path, "" if path == root else f"{name}/", archives)
             else:
                 size = path.stat().st_size if path.exists() else 0
-                found.append(Source(name, path, size, partial(path.open, "rb")))
+                found.append(Source(name, path, size, partial(_opened, path)))
         yield found
+
+
+def _opened(path: Path) -> IO[bytes]:
+    return path.open("rb")
 
 
 def _members(path: Path, prefix: str, archives: ExitStack) -> list[Source]:

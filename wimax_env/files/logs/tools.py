@@ -13,7 +13,10 @@ TIME_UNIT_TITLES = {
     "ns": "ns|nsecs?|nanos(econds?)?",
     "min": "min|minutes",
 }
-TIME_TITLE = r"(?:unix|epoch|sim|simulation|elapsed|utc|local)?(?:time|timestamp|datetime)|epoch|elapsed|td?|ts"
+TIME_TITLE = (
+    r"(?:unix|epoch|sim|simulation|elapsed|utc|local)?(?:time|timestamp|datetime)"
+    r"|epoch|elapsed|td?|ts"
+)
 RATIO_TITLE = r".*(linear|lin|ratio)"
 _SIDE = r"(dl|downlink|lte|nr|[45]g|wideband|wb|avg|average|mean|serving|pcell|ue)"
 _IN_UNIT = rf"(in)?({'|'.join(TIME_UNIT_TITLES.values())}|utc)?"

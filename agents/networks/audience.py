@@ -1,0 +1,118 @@
+"""What the broadcast agent knows of each viewer, from one observation. It holds for a frame."""
+
+import numpy as np
+
+from wimax_env.envs.broadcast.observation import BROADCAST
+
+_RULES = ("bandwidth_khz", "drop_penalty", "outage_penalty", "report_delay", "report_share")
+_TABLES = ("efficiency", "threshold_db", "ladder_rate_kbps", "ladder_worth", "feed_cq")
+INPUTS = (*_RULES, *_TABLES, *BROADCAST.features)
+
+
+def frame_keys(observations: np.ndarray) -> np.ndarray:
+    """The stored numbers on which the features depend."""
+    views = BROADCAST.views(observations)
+    tables = [views[name][0].reshape(len(observations), -1) for name in (*_RULES, *_TABLES)]
+    viewers = views["present"][0].shape[1] * len(BROADCAST.features)
+    return np.hstack([*tables, observations[:, observations.shape[1] - viewers :]])
+
+
+def by_layers(parts: dict[str, np.ndarray], name: str) -> np.ndarray:
+    """(B, N, L + 1): a ladder's rate or worth as each device gets it, from no layers up."""
+    ladders = np.pad(parts[name], ((0, 0), (0, 0), (1, 0)))
+    layers = np.minimum(np.arange(ladders.shape[2]), parts["max_layers"][..., None])
+    return ladders[np.arange(len(ladders))[:, None, None], parts["programme"][..., None], layers]
+
+
+def viewer_features(parts: dict[str, np.ndarray]) -> np.ndarray:
+    """(B, N, features)."""
+    present, snr_db, age = parts["present"], parts["snr_db"], parts["report_age"]
+    copy, worths = np.arange(len(present))[:, None], by_layers(parts, "ladder_worth")
+    seasoned = present & (parts["frames_watched"] > 2)
+    count, thresholds_db = present.sum(axis=1, keepdims=True).clip(min=1), parts["threshold_db"]
+    stations = parts["feed_cq"].shape[1]
+    group_count = parts["ladder_worth"].shape[1] * stations
+    groups = copy * group_count + parts["programme"] * stations + parts["station"]
+
+    def of_cell(values: np.ndarray, among: np.ndarray = present) -> np.ndarray:
+        return (values * among).sum(axis=1, keepdims=True) / among.sum(axis=1, keepdims=True).clip(
+            min=1
+        )
+
+    def of_group(values: np.ndarray) -> np.ndarray:
+        return np.bincount(groups.ravel(), (values * present).ravel(), len(present) * group_count)[
+            groups
+        ]
+
+    members = of_group(present).clip(min=1)
+    had_worth = np.take_along_axis(worths, parts["had_layers"][..., None], 2)[..., 0]
+    change, from_mean = (parts[name] - snr_db for name in ("previous_snr_db", "mean_snr_db"))
+    named = {
+        "snr": snr_db / 10,
+        "from_cell": (of_cell(snr_db) - snr_db) / 8,
+        "change": change / 5,
+        "change_size": np.abs(change) / 5,
+        "changed": change != 0,
+        "from_mean": from_mean / 5,
+        "swing": parts["swing_db"] / 2,
+        "age": np.log1p(age),
+        "is_current": age == 0,
+        "is_new": 1 / (1 + parts["frames_watched"]),
+        "handed_over": parts["handed_over"],
+        "lost": parts["cq"] == 0,
+        "at_top": snr_db >= thresholds_db[:, -1:],
+        "above_lowest": np.tanh((snr_db - thresholds_db[:, :1]) / 6),
+        "at_bs": parts["station"] == 0,
+        "feed": np.log1p(parts["feed_cq"][copy, parts["station"]]),
+        "had_worth": had_worth,
+        "had_picture": parts["had_layers"] > 0,
+        "top_worth": worths[..., -1],
+        "base_worth": 3 * worths[..., 1],
+        "group_size": np.log(members) / 2,
+        "group_share": np.log(members / count) / 3,
+        "from_group": (of_group(snr_db) / members - snr_db) / 8,
+        "group_had": of_group(had_worth) / members,
+        "cell_had": of_cell(had_worth),
+        "cell_snr": of_cell(snr_db) / 10,
+        "cell_spread": of_cell(np.abs(of_cell(snr_db) - snr_db)) / 5,
+        "cell_swing": of_cell(parts["swing_db"], seasoned) / 2,
+        "cell_change": of_cell(np.abs(change), seasoned) / 2,
+        "cell_changed": of_cell(change != 0, seasoned),
+        "cell_from_mean": of_cell(np.abs(from_mean), seasoned) / 2,
+        "cell_at_top": of_cell(snr_db >= thresholds_db[:, -1:]),
+        "cell_handed_over": 10 * of_cell(parts["handed_over"]),
+        "cell_seasoned": of_cell(seasoned),
+        "band_width": np.log(
+            (thresholds_db[:, -1:] - thresholds_db[:, :1]).clip(min=1) / thresholds_db.shape[1]
+        ),
+        "drop_penalty": np.log1p(parts["drop_penalty"][:, None]),
+        "outage_penalty": np.log1p(parts["outage_penalty"][:, None]),
+        "report_delay": np.log1p(parts["report_delay"][:, None]),
+        "report_share": parts["report_share"][:, None],
+    }
+    features = np.stack(
+        [np.broadcast_to(each, present.shape) for each in named.values()], -1, dtype=np.float32
+    )
+    return features.clip(-5, 5)
+
+
+def outcome_parts(parts: dict[str, np.ndarray]) -> np.ndarray:
+    """(B, N, L + 1, parts): what of a viewer's layers matters to the frames after this one."""
+    worths, rates = by_layers(parts, "ladder_worth"), by_layers(parts, "ladder_rate_kbps")
+    had_worth = np.take_along_axis(worths, parts["had_layers"][..., None], 2)
+    drop, outage = (parts[name][:, None, None] for name in ("drop_penalty", "outage_penalty"))
+    load = np.sqrt((rates / parts["bandwidth_khz"][:, None, None].clip(min=1e-9)).clip(max=1))
+    named = {
+        "worth": drop * worths,
+        "picture": outage * (rates > 0),
+        "worth_squared": drop * worths**2,
+        "new_worth": drop * (worths - had_worth).clip(min=0),
+        "load": drop * load,
+    }
+    return np.stack(list(named.values()), axis=-1) * parts["present"][..., None, None]
+
+
+def surprises(parts: dict[str, np.ndarray]) -> np.ndarray:
+    """(B, N, Q, 2): a constant, and how far each quality lies above the viewer's report."""
+    above = np.tanh((parts["threshold_db"][:, None, :] - parts["snr_db"][..., None]) / 8)
+    return np.stack([np.ones_like(above), above], axis=-1)

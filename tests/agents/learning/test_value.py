@@ -1,0 +1,117 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+
+import agents
+import baselines
+from agents.learning import training
+from agents.learning.channels import any_channel
+
+STREAM = {
+    "env": "stream",
+    "algo": "value",
+    "subscribers": (20,),
+    "bandwidth_khz": (1000,),
+    "frames": 12,
+}
+BROADCAST = {
+    "env": "broadcast",
+    "subscribers": (20,),
+    "bandwidth_khz": (3000,),
+    "frames": 6,
+    "programmes": 2,
+}
+
+
+@pytest.mark.parametrize(
+    ("scenario", "steps", "cases"),
+    [(STREAM | {"frames": 30}, 100_000, 60), (BROADCAST, 20_000, 30)],
+)
+def test_it_learns(tmp_path, scenario, steps, cases):
+    settings = agents.TrainSettings(**scenario, steps=steps, eval_cases=cases)
+    comparison = agents.train(settings, tmp_path, quiet=True).comparison
+    assert comparison.interval("agent", "untrained").low > 0
+    assert comparison.interval("agent", "myopic").low > 0
+    assert agents.load(tmp_path).trained_for["env"] == scenario["env"]
+
+
+@pytest.mark.parametrize("scenario", [STREAM | {"imitation_steps": 2048}, BROADCAST])
+def test_a_resumed_run_equals_an_unbroken_one(tmp_path, monkeypatch, scenario):
+    settings = agents.TrainSettings(**scenario, steps=4096, variety=True, eval_cases=2)
+    whole, save = agents.train(settings, tmp_path / "whole", quiet=True), training.save_checkpoint
+
+    def interrupt(*arguments):
+        save(*arguments)
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr(training, "save_checkpoint", interrupt)
+        with pytest.raises(KeyboardInterrupt):
+            agents.train(settings, tmp_path / "broken", quiet=True)
+    resumed = agents.resume(tmp_path / "broken", quiet=True)
+    assert len({(run.folder / "agent.safetensors").read_bytes() for run in (whole, resumed)}) == 1
+
+
+@pytest.mark.parametrize("env_id", ["WimaxStream-v0", "WimaxBroadcast-v0"])
+def test_forked_episodes_go_on_alike(env_id):
+    envs = gym.make_vec(env_id, 2, subscribers=15, **any_channel(np.random.default_rng(1), 0))
+    _, info = envs.reset(seed=0)
+    envs.step(info["action_mask"].argmax(axis=1))
+    envs.batch.copy_rows(slice(1), slice(1, 2))
+    for _ in range(60):
+        observations, rewards, *_ = envs.step(envs.action_masks().argmax(axis=1))
+        assert (observations[0] == observations[1]).all()
+        assert rewards[0] == rewards[1]
+
+
+@pytest.mark.parametrize(
+    ("name", "rival", "cases"), [("stream", "cautious", 30), ("broadcast", "expected", 8)]
+)
+def test_the_pretrained_agent_leads_by_what_it_learned(name, rival, cases):
+    blank = agents.load(name)
+    learned = blank.network.risk if name == "stream" else blank.network
+    with torch.no_grad():
+        for weight in learned.parameters():
+            weight.zero_()
+    report = baselines.compare_episodes({"agent": name, "blank": blank}, name, cases, seed=1000)
+    assert report.interval("agent", rival).low > 0
+    assert report.mean("agent") > 1.04 * report.mean("myopic" if name == "stream" else "backoff")
+    assert report.mean("blank") < report.mean(rival)
+
+
+@pytest.mark.parametrize("name", ["stream", "broadcast"])
+def test_agents_act_from_the_observation_alone(name, monkeypatch):
+    def forbidden(*args, **kwargs):
+        raise AssertionError("an agent asked for help")
+
+    for solver in (
+        "exact.dynamic._solve",
+        "exact.dynamic._solve_pruned",
+        "exact.dynamic._solve_rows",
+        "exact.broadcast._solve",
+        "exact.broadcast.fill_greedily",
+        "policies.greedy._run",
+    ):
+        monkeypatch.setattr(f"baselines.{solver}", forbidden)
+    sizes = {"programmes": 11} if name == "broadcast" else {}
+    agent, env = (
+        agents.load(name),
+        gym.make(f"Wimax{name.title()}-v0", subscribers=70, relays=9, frames=3, **sizes),
+    )
+    (observation, _), total, over = env.reset(seed=0), 0.0, False
+    while not over:
+        action = agent.predict(observation)[0]
+        forgetful = agents.Agent(agent.network)
+        (agent.network.risk if name == "stream" else agent.network).memo.clear()
+        assert forgetful.predict(observation)[0] == action
+        observation, reward, over, _, info = env.step(action)
+        total += reward
+        assert not info["illegal_action"]
+    assert total > 0
+
+
+@pytest.mark.parametrize("name", ["stream", "broadcast"])
+def test_cells_with_nobody_in_them(name):
+    env = gym.make(f"Wimax{name.title()}-v0", subscribers=0)
+    assert agents.load(name).predict(env.reset(seed=0)[0])[0] == env.action_space.n - 1

@@ -1,0 +1,300 @@
+"""Copies of `WimaxBroadcast-v0` stepped together."""
+
+import math
+from typing import Any, ClassVar
+
+import gymnasium as gym
+import numpy as np
+
+from wimax_env.checks import InputError
+from wimax_env.core.state import OUT_OF_COVERAGE, Outcome, grown, with_cell
+from wimax_env.envs.batch import Batch, clear_reports
+from wimax_env.envs.broadcast import step
+from wimax_env.envs.broadcast.frame import BroadcastFrame
+from wimax_env.envs.broadcast.observation import BROADCAST, MARGINS
+from wimax_env.envs.broadcast.scenario import BroadcastScenario
+from wimax_env.envs.broadcast.state import MESSAGE, empty_air
+from wimax_env.envs.moving import empty_stream, set_clock
+from wimax_env.envs.scenario import Scenario
+from wimax_env.limits import check_memory
+from wimax_env.model.broadcast import (
+    BroadcastAllocation,
+    BroadcastCell,
+    broadcast_allocation,
+    copy_costs,
+)
+from wimax_env.model.ladder import Ladder, ladder_arrays
+
+MARGINS_DB = (0.0, 12.0)
+_CLOCK_INFOS = ("frame", "frame_ended")
+
+
+class BroadcastBatch(Batch):
+    """Each step gives a group one more layer at a modulation; or, with margins, fills a frame."""
+
+    scenario_class: ClassVar[type[Scenario]] = BroadcastScenario
+    full_form: ClassVar[dict[str, Any]] = {"margins": False}
+    scenario: BroadcastScenario
+
+    def choose_form(self) -> None:
+        scenario = self.scenario
+        programmes, stations, modulations = scenario.shape
+        check_memory("the tables", self.copies * self._table_bytes())
+        if scenario.margins:
+            self.layout, self.mask_length, sizes, entries = MARGINS, 1, {}, programmes * stations
+            self.action_space = gym.spaces.Box(*MARGINS_DB, (entries,), np.float32)
+        else:
+            self.layout, self.mask_length, entries = (
+                BROADCAST,
+                math.prod(scenario.shape) + 1,
+                self.slots,
+            )
+            sizes = {"programmes": programmes, "stations": stations, "modulations": modulations}
+            sizes["ladder_length"] = scenario.layers
+            self.action_space = gym.spaces.Discrete(self.mask_length)
+        self.observation_space = self.layout.space(entries, **sizes)
+        self.scales, self._sizes = self.layout.scales(entries, **sizes), sizes
+
+    def forms_for(self, length: int, actions: int) -> list[dict[str, Any]]:
+        slots = BROADCAST.slots(length, **self._sizes) if self._sizes else self.slots
+        return [{"margins": False, "max_subscribers": max(slots, 0)}, {"margins": True}]
+
+    @staticmethod
+    def lone_arguments(objective: Any) -> dict[str, Any]:
+        if not isinstance(objective, str) or objective != "throughput":
+            raise InputError(
+                "a BroadcastCell takes no objective: its ladders say what a viewer is worth"
+            )
+        return {"frames": 1, "report_delay": 0}
+
+    @staticmethod
+    def lone_frame(cell: BroadcastCell, objective: Any) -> BroadcastFrame:
+        return BroadcastFrame.of(cell)
+
+    def _table_bytes(self) -> float:
+        return 8 * math.prod(self.scenario.shape) * (self.scenario.layers + 10)
+
+    def bytes_per_copy(self) -> float:
+        messages = self.slots * (self.scenario.report_delay + 2) * MESSAGE.itemsize
+        return super().bytes_per_copy() + self._table_bytes() + messages
+
+    def allocate(self) -> None:
+        scenario = self.scenario
+        self.state = self.state.with_room(scenario.stations)
+        self.stream = empty_stream(scenario, self.copies)
+        self.air = empty_air(
+            self.copies, self.slots, scenario.shape, scenario.layers, 0, len(self.scales)
+        )
+        self._ladders: list[tuple[Ladder, ...]] = [scenario.lineup] * self.copies
+        self._given: dict[int, BroadcastCell] = {}
+        self.copy_khz = np.zeros(
+            self.copies
+        )  # spent on unicast in the frame in play, or just ended
+
+    def check_change(self, new: Any) -> None:
+        super().check_change(new)
+        if (new.shape, new.layers) != (self.scenario.shape, self.scenario.layers):
+            raise InputError(
+                "the most relays, programmes and layers shape the spaces, so they cannot change"
+            )
+
+    def follow_scenario(self) -> None:
+        super().follow_scenario()
+        scenario, rules = self.scenario, self.air.next_rules
+        set_clock(self.stream, scenario)
+        for name in ("report_delay", "report_share", "drop_penalty", "outage_penalty"):
+            rules[name] = getattr(scenario, name)
+        rules["min_layers"], rules["max_layers"] = scenario.device_range
+        chances = np.arange(1, len(scenario.lineup) + 1) ** -float(scenario.zipf_exponent)
+        self.air.popularity[:-1] = (chances.cumsum() / chances.sum())[:-1]
+        self._lengthen_ring(scenario.report_delay)
+        self._own_arrays = ladder_arrays(scenario.lineup, scenario.layers)
+
+    def _lengthen_ring(self, delay: int) -> None:
+        """Keeps each message in play at the place of its frame."""
+        old, length = self.air.messages, delay + 2
+        if length > old.shape[2]:
+            new = np.zeros((*old.shape[:2], length), MESSAGE)
+            for row, frame in enumerate(self.stream.clocks["frame"]):
+                frames = frame - np.arange(old.shape[2])
+                new[row][:, frames % length] = old[row][:, frames % old.shape[2]]
+            self.air = self.air._replace(messages=new)
+
+    def prepare(self, cell: BroadcastCell) -> BroadcastCell:
+        return cell
+
+    def open(self, rows: np.ndarray, supplied: dict[int, Any], out: Outcome) -> None:
+        air = self.air
+        air.rules[rows] = air.next_rules
+        air.rates[rows], air.worths[rows], air.counts[rows] = self._own_arrays
+        for row in rows.tolist():
+            self._ladders[row] = self.scenario.lineup
+            self._given.pop(row, None)
+        for row, cell in supplied.items():
+            self.state = with_cell(self.state, row, cell.requests, np.zeros(cell.size))
+            air.rules["is_given"][row], count = True, len(cell.programmes)
+            air.rates[row], air.worths[row], air.counts[row] = 0, 0, 0
+            arrays = ladder_arrays(cell.programmes, self.scenario.layers)
+            air.rates[row, :count], air.worths[row, :count], air.counts[row, :count] = arrays
+            air.known["programme"][row, : cell.size] = cell.watching
+            air.known["max_layers"][row, : cell.size] = cell.max_layers
+            self._ladders[row], self._given[row] = cell.programmes, cell
+        step.begin_broadcasts(self.state, self.world, self.stream, air, rows)
+        self.observe(rows, out)
+
+    def observe(self, rows: np.ndarray, out: Outcome) -> None:
+        clear_reports(out, rows)
+        self._show(rows, out)
+
+    def step_rows(self, actions: np.ndarray, out: Outcome, start: int, stop: int) -> None:
+        arrays = self.state, self.world, self.stream, self.air
+        if self.scenario.margins:
+            step.step_margins(*arrays, actions, start, stop, out)
+            self._show(np.arange(start, stop), out)
+        else:
+            step.step_broadcasts(*arrays, actions, start, stop, self.scales, out)
+
+    def play_frames(self, levels: np.ndarray, *, observed: bool = True) -> Outcome:
+        """A whole frame in each copy, with the layers to send by (programme, station, quality)."""
+        out = self.outcome()
+        self.air.levels[:] = levels
+        step.end_frames(self.state, self.world, self.stream, self.air, out)
+        if observed:
+            self._show(self.all_rows(), out)
+        return out
+
+    def _show(self, rows: np.ndarray, out: Outcome) -> None:
+        if self.scenario.margins:
+            step.observe_groups(self.state, self.stream, self.air, rows, self.scales, out)
+        else:
+            step.observe_broadcasts(
+                self.state, self.world, self.stream, self.air, rows, self.scales, out
+            )
+
+    def checked(self, actions: Any) -> np.ndarray:
+        """Margins outside their range are taken at its ends, as Gaussian policies expect."""
+        if not self.scenario.margins:
+            return super().checked(actions)
+        shape = (self.copies, *self.action_space.shape)
+        try:
+            margins_db = np.asarray(actions, np.float64)
+        except (TypeError, ValueError):
+            margins_db = np.zeros(())
+        if margins_db.shape != shape or np.isnan(margins_db).any():
+            raise InputError(
+                f"an action is {shape[1]} margins in dB, one for each group; got {actions!r:.80}"
+            )
+        return np.ascontiguousarray(margins_db.clip(*MARGINS_DB))
+
+    def action_masks(self) -> np.ndarray:
+        self.check_started()
+        masks = np.ones((self.copies, self.mask_length), np.bool_)
+        if not self.scenario.margins:
+            left = self.state.cells["budget"] - self.state.cells["used"]
+            masks[:, :-1] = self.air.costs.reshape(self.copies, -1) <= left[:, None]
+        return masks
+
+    def infos(self, out: Outcome) -> dict[str, np.ndarray]:
+        infos = super().infos(out) | {
+            name: self.stream.clocks[name].copy() for name in _CLOCK_INFOS
+        }
+        return {key: array for key, array in infos.items() if key not in self._unsaid}
+
+    def unpack(self, out: Outcome) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+        *step_result, info = super().unpack(out)
+        info["frame"], _, info["frame_ended"], *_ = self.stream.clocks.item()
+        for key in self._unsaid:
+            del info[key]
+        return *step_result, info  # type: ignore[return-value]
+
+    @property
+    def _unsaid(self) -> tuple[str, ...]:
+        """The infos of picking SSs that mean nothing here."""
+        return ("newly_satisfied", "action_mask") if self.scenario.margins else ("newly_satisfied",)
+
+    def row_arrays(self) -> list[np.ndarray]:
+        own = [
+            array
+            for name, array in self.air._asdict().items()
+            if name not in ("next_rules", "popularity")
+        ]
+        return [*super().row_arrays(), self.stream.clocks, self.stream.viewers, *own]
+
+    def covered_slots(self, row: int) -> np.ndarray:
+        """For each viewer of `cell(row)`, its slot."""
+        known = self.air.known[row]
+        return np.flatnonzero(known["present"] & (known["quality"] != OUT_OF_COVERAGE))
+
+    def cell(self, row: int) -> BroadcastCell:
+        """As the reports have it: the viewers who last reported coverage, at those CQs."""
+        self.check_started()
+        if (
+            row in self._given
+            and self.stream.clocks["frame"][row] == 0
+            and self.scenario.logs is None
+        ):
+            return self._given[row]
+        return self.cell_of(row, self.air.known[row])
+
+    def cell_of(self, row: int, known: np.ndarray) -> BroadcastCell:
+        state, efficiencies = self.state, self.state.efficiencies
+        slots = np.flatnonzero(known["present"] & (known["quality"] != OUT_OF_COVERAGE))
+        seen = known[slots]
+        return BroadcastCell(
+            efficiencies[state.relay_qualities[row, 1 : state.cells["relays"][row] + 1]],
+            state.cells["bandwidth_khz"][row],
+            np.column_stack(
+                [
+                    seen["station"],
+                    efficiencies[seen["quality"]],
+                    seen["programme"],
+                    seen["max_layers"],
+                ]
+            ),
+            self._ladders[row],
+            radio=self.scenario.profile,
+            ids=[f"SS{slot}" for slot in slots.tolist()]
+            if slots.size and slots[-1] >= slots.size
+            else None,
+        )
+
+    def allocation(self, row: int) -> BroadcastAllocation:
+        """What `cell(row)` gets of the tables so far."""
+        return broadcast_allocation(self.cell(row), self.air.levels[row])
+
+    def frame(self, row: int, known: np.ndarray | None = None) -> BroadcastFrame:
+        cell = self.cell(row) if known is None else self.cell_of(row, known)
+        known, rules = self.air.known[row] if known is None else known, self.air.rules[row]
+        return BroadcastFrame.of(
+            cell,
+            known[known["present"]],
+            interruption_penalty=float(rules["drop_penalty"]),
+            outage_penalty=float(rules["outage_penalty"]),
+            index=int(self.stream.clocks["frame"][row]),
+        )
+
+    def true_viewers(self, row: int) -> np.ndarray:
+        """The records of `frame`, as a scheduler that saw everything would have them."""
+        known = self.air.known[row].copy()
+        known["quality"], known["had_layers"] = (
+            self.state.subscribers["quality"][row],
+            self.air.hidden["layers"][row],
+        )
+        return known
+
+    def adopt(self, row: int, plan: np.ndarray) -> np.ndarray:
+        if self.scenario.margins:
+            raise InputError("a reference sets tables, not margins, so it plays WimaxBroadcast-v0")
+        return grown(plan, self.scenario.shape).ravel()
+
+    def follow(self, row: int, plan: np.ndarray) -> int:
+        return step.next_layer(self.air.levels[row].ravel(), plan)
+
+    def send_copies(self, row: int, layers: np.ndarray) -> None:
+        """Give each viewer of `cell(row)` a stream of its own, outside the tables."""
+        cell, header = self.cell(row), self.state.cells[row]
+        cost = (self.air.rates[row, cell.watching, layers] * copy_costs(cell.requests)).sum()
+        if cost > header["budget"] or self.air.levels[row].any():
+            raise InputError("copies must fit in the budget, and need empty tables")
+        header["used"], self.air.hidden["copy_layers"][row, self.covered_slots(row)] = cost, layers
+        self.copy_khz[row] = cost / header["units_per_khz"]

@@ -1,0 +1,61 @@
+"""`WimaxBroadcast-v0`, single and vector."""
+
+from typing import Any, ClassVar, Unpack
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import AutoresetMode
+
+from wimax_env.envs.arguments import takes
+from wimax_env.envs.batch import Batch
+from wimax_env.envs.broadcast.batch import BroadcastBatch
+from wimax_env.envs.broadcast.scenario import BroadcastArguments, BroadcastScenario
+from wimax_env.envs.single import SINGLE_ARGUMENTS, Env
+from wimax_env.envs.vector import VECTOR_ARGUMENTS, VectorEnv
+
+
+class BroadcastEnv(Env, gym.Env[np.ndarray, Any]):  # skrl looks for Gymnasium among the bases
+    """`WimaxBroadcast-v0`: several programmes, from late reports. See docs/broadcast.md."""
+
+    batch_class: ClassVar[type[Batch]] = BroadcastBatch
+
+    @takes(BroadcastScenario, SINGLE_ARGUMENTS)
+    def __init__(
+        self, render_mode: str | None = None, **arguments: Unpack[BroadcastArguments]
+    ) -> None:
+        Env.__init__(self, "broadcast", render_mode, **arguments)
+
+    def action(self, station: int, programme: int, modulation: int) -> int:
+        """The action that gives a group's receivers of one quality (from 0) a layer more."""
+        return int(
+            np.ravel_multi_index((programme, station, modulation), self.batch.scenario.shape)
+        )
+
+    @property
+    def slots(self) -> np.ndarray:
+        """For each viewer of `cell`, which holds those who last reported coverage, its slot."""
+        return self.batch.covered_slots(0)
+
+    @property
+    def traces(self) -> Any:
+        """The logs that this split plays."""
+        return self.batch.scenario.played
+
+
+class BroadcastVectorEnv(VectorEnv, gym.vector.VectorEnv):
+    """`num_envs` copies of `WimaxBroadcast-v0`, stepped in one compiled call."""
+
+    batch_class: ClassVar[type[Batch]] = BroadcastBatch
+
+    @takes(BroadcastScenario, VECTOR_ARGUMENTS)
+    def __init__(
+        self,
+        num_envs: int = 1,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        render_mode: str | None = None,
+        threads: int | None = None,
+        max_episode_steps: int | None = None,
+        **arguments: Unpack[BroadcastArguments],
+    ) -> None:
+        options = num_envs, autoreset_mode, render_mode, threads, max_episode_steps
+        VectorEnv.__init__(self, "broadcast", *options, **arguments)

@@ -1,0 +1,116 @@
+"""Filling a frame's tables by worth per kHz. Whoever calls says what each outcome is worth."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wimax_env.core.jit import helper, kernel, positions
+
+OFFER = positions(["ratio", "layers", "cost", "best"])  # the first axis of an array of offers
+
+
+class Grid(NamedTuple):
+    """What filling needs to know of one frame."""
+
+    rates: np.ndarray  # (P, L + 1) cumulative kbit/s
+    feeds: np.ndarray  # (S,) the quality of each relay's link; -1 for one that is not there
+    row_costs: np.ndarray  # (Q,)
+
+
+@helper
+def outcome_value(
+    worths: np.ndarray, layers: int, had_layers: int, drop: float, outage: float
+) -> float:
+    """The reward for one viewer: its worth, less the penalties for a fall and for an outage."""
+    value = worths[layers] - drop * max(worths[had_layers] - worths[layers], 0.0)
+    return value - outage if had_layers > 0 and layers == 0 else value
+
+
+@helper(inline=False)
+def rate_offers(
+    grid: Grid,
+    worth: np.ndarray,
+    levels: np.ndarray,
+    programme: int,
+    left: float,
+    offers: np.ndarray,
+) -> None:
+    """For each station and quality of a programme, the layers to reach that pay best per cost.
+
+    `offers` is (len(OFFER), P, S, Q). A ratio of 0 says that nothing which pays fits in `left`.
+    """
+    rates, own, sent = grid.rates[programme], worth[programme], levels[programme]
+    stations, qualities, counts = own.shape
+    ratios = offers[OFFER.ratio, programme]
+    for station in range(stations):
+        for quality in range(qualities):
+            ratios[station, quality] = 0.0
+    for layers in range(1, counts):
+        for station in range(stations):
+            gain = cost = 0.0
+            feed = grid.feeds[station]
+            if station:
+                if feed < 0:
+                    continue
+                for quality in range(feed, qualities):  # those at the BS overhear the feed
+                    if sent[0, quality] >= layers:
+                        break
+                    gain += own[0, quality, layers] - own[0, quality, sent[0, quality]]
+                    cost += (rates[layers] - rates[sent[0, quality]]) * grid.row_costs[quality]
+            for quality in range(qualities - 1, -1, -1):
+                held = sent[station, quality]
+                if rates[held] >= rates[layers]:
+                    continue
+                gain += own[station, quality, layers] - own[station, quality, held]
+                cost += (rates[layers] - rates[held]) * grid.row_costs[quality]
+                if cost > left:
+                    break
+                if gain > 1e-12 and gain > ratios[station, quality] * cost:
+                    ratios[station, quality] = gain / cost
+                    offers[OFFER.layers, programme, station, quality] = layers
+                    offers[OFFER.cost, programme, station, quality] = cost
+
+
+@helper
+def raise_levels(levels: np.ndarray, station: int, quality: int, layers: int) -> None:
+    for better in range(quality, levels.shape[1]):
+        levels[station, better] = max(levels[station, better], layers)
+
+
+@helper
+def _best_offer(ratios: np.ndarray) -> int:
+    flat, best = ratios.reshape(ratios.size), 0
+    for index in range(len(flat)):
+        if flat[index] > flat[best]:
+            best = index
+    return best
+
+
+@kernel
+def fill_greedily(
+    grid: Grid, worth: np.ndarray, budget: float, levels: np.ndarray, offers: np.ndarray
+) -> float:
+    """Raise `levels` by the best offer, of any depth, until none is left. Returns the cost."""
+    programmes, _, qualities = levels.shape
+    used = 0.0
+    for programme in range(programmes):
+        rate_offers(grid, worth, levels, programme, budget, offers)
+        offers[OFFER.best, programme, 0, 0] = _best_offer(offers[OFFER.ratio, programme])
+    while True:
+        best, chosen, station, quality = 0.0, -1, 0, 0
+        for programme in range(programmes):
+            at_station, at_quality = divmod(int(offers[OFFER.best, programme, 0, 0]), qualities)
+            if offers[OFFER.ratio, programme, at_station, at_quality] > best:
+                best = offers[OFFER.ratio, programme, at_station, at_quality]
+                chosen, station, quality = programme, at_station, at_quality
+        if chosen < 0:
+            return used
+        cost = offers[OFFER.cost, chosen, station, quality]
+        if cost <= budget - used:  # it may have fitted only before other programmes spent
+            used += cost
+            layers = int(offers[OFFER.layers, chosen, station, quality])
+            raise_levels(levels[chosen], station, quality, layers)
+            if station:
+                raise_levels(levels[chosen], 0, grid.feeds[station], layers)
+        rate_offers(grid, worth, levels, chosen, budget - used, offers)
+        offers[OFFER.best, chosen, 0, 0] = _best_offer(offers[OFFER.ratio, chosen])

@@ -1,0 +1,107 @@
+"""What a comparison measures of a broadcast."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from wimax_env.envs.scorer import Column, Scorer, ViewerScorer, ratio
+from wimax_env.model.validity import InvalidAllocationError, check_allocation, tables_khz
+
+_TOTALS = ("throughput_kbps", "used_khz", "viewers", "worth", "outages", "drops", "meant", "failed")
+
+
+class BroadcastScorer(ViewerScorer):
+    service: ClassVar[dict[str, Column]] = {
+        "throughput_kbps": Column("kbit/s", ",.0f"),
+        "used_khz": Column("kHz used", ",.0f"),
+        "failed_share": Column("layers failed", ".1%"),
+    }
+    quality: ClassVar[dict[str, Column]] = {
+        "mean_quality": Column("mean quality", ".1f"),
+        "outages_per_viewer": Column("outages per viewer", ".2f"),
+        "drops_per_viewer": Column("drops per viewer", ".2f"),
+        "jain_index": Column("Jain's index", ".3f"),
+    }
+    check = staticmethod(check_allocation)
+
+    def __init__(self, batch: Any) -> None:
+        self._known = batch.air.known.copy()
+        super().__init__(batch)
+        self._last_layers = np.zeros(self.ids.shape, np.int64)
+        self._totals = {name: np.zeros(batch.copies) for name in _TOTALS}
+
+    def open_frames(self, rows: np.ndarray) -> None:
+        super().open_frames(rows)
+        self._known[rows] = self.batch.air.known[rows]
+        self.batch.copy_khz[rows] = 0
+
+    def close_frames(self, rows: np.ndarray, there: np.ndarray) -> tuple[np.ndarray, ...]:
+        air, scenario = self.batch.air, self.batch.scenario
+        hidden, ladder = air.hidden[rows], (rows[:, None], self._known["programme"][rows])
+        layers, meant = hidden["layers"] * there, hidden["meant_layers"] * there
+        before = self._last_layers[rows] * self.stayed[rows]
+        self._last_layers[rows] = layers
+        worth = air.worths[*ladder, layers]
+        fall, outage = (
+            (air.worths[*ladder, before] - worth).clip(min=0),
+            (before > 0) & (layers == 0),
+        )
+        self._totals["used_khz"][rows] += self._checked_khz(rows, layers, there)
+        for name, each in {
+            "throughput_kbps": air.rates[*ladder, layers],
+            "viewers": there,
+            "worth": worth,
+            "outages": outage,
+            "drops": layers < before,
+            "meant": meant,
+            "failed": (meant - layers).clip(min=0),
+        }.items():
+            self._totals[name][rows] += each.sum(axis=1)
+        rewards = worth - scenario.drop_penalty * fall - scenario.outage_penalty * outage
+        return worth, rewards, np.where(there, 100 * worth, np.nan).astype(np.float32)
+
+    def _checked_khz(self, rows: np.ndarray, layers: np.ndarray, there: np.ndarray) -> np.ndarray:
+        """The tables must fit, feed each relay, and give each viewer what it is said to decode."""
+        state, known, copy_khz = self.batch.state, self._known[rows], self.batch.copy_khz[rows]
+        levels, copy = self.batch.air.last_levels[rows], np.arange(len(rows))[:, None]
+        quality = self.subscribers["quality"][rows]
+        heard = np.minimum(
+            levels[copy, known["programme"], known["station"], quality], known["max_layers"]
+        )
+        fed = levels[copy, :, 0, state.relay_qualities[rows, 1:]].transpose(0, 2, 1)
+        wrong = (heard * there * (quality >= 0) != layers).any(axis=1) & (copy_khz == 0)
+        if wrong.any() or (levels[:, :, 1:, -1] > fed).any():
+            raise InvalidAllocationError("a frame's tables do not deliver what its viewers decoded")
+        rates = np.take_along_axis(self.batch.air.rates[rows][:, :, None], levels, axis=-1)
+        return copy_khz + tables_khz(rates, state.efficiencies, state.cells["bandwidth_khz"][rows])
+
+    def own_metrics(self) -> dict[str, np.ndarray]:
+        totals, frames = self._totals, self.batch.scenario.frames
+        return {
+            "throughput_kbps": totals["throughput_kbps"] / frames,
+            "used_khz": totals["used_khz"] / frames,
+            "failed_share": ratio(totals["failed"], totals["meant"], empty=0.0),
+            "mean_quality": ratio(100 * totals["worth"], totals["viewers"], empty=0.0),
+            "outages_per_viewer": self.per_viewer(totals["outages"]),
+            "drops_per_viewer": self.per_viewer(totals["drops"]),
+            "jain_index": self.jain_index(),
+        }
+
+    @staticmethod
+    def measure(allocations: list[Any]) -> dict[str, np.ndarray]:
+        return Scorer.measure(allocations) | {
+            "throughput_kbps": np.array([each.throughput_kbps for each in allocations]),
+            "used_khz": np.array([each.used_khz for each in allocations]),
+            "mean_quality": np.array(
+                [100 * each.value / max(len(each.layers), 1) for each in allocations]
+            ),
+        }
+
+    @staticmethod
+    def plot_timelines(timelines: dict[str, np.ndarray], path: Any) -> None:
+        from wimax_env.pictures.timeline import plot_timelines  # loads matplotlib
+
+        def remark(qualities: np.ndarray) -> str:
+            return f"{((qualities[:-1] > 0) & (qualities[1:] == 0)).sum()} outages"
+
+        plot_timelines(timelines, path, remark, "quality (white: nobody there)")

@@ -1,0 +1,219 @@
+"""What a policy sees of a broadcast, and the code that writes it. It reads nothing hidden."""
+
+import numpy as np
+
+from wimax_env.core.jit import helper, positions
+from wimax_env.core.mobility import Stream
+from wimax_env.core.propagation import World
+from wimax_env.core.state import OUT_OF_COVERAGE, State
+from wimax_env.envs.broadcast.state import Air
+from wimax_env.envs.layout import (
+    CQ,
+    FLAG,
+    KBPS,
+    KHZ,
+    SHARE,
+    Count,
+    Layout,
+    Table,
+    squashed,
+)
+
+_DB, _LAYERS, _SIZE = 16.0, Count(4), Count(64)
+_RULES = {
+    "frame": _SIZE,  # from 0
+    "bandwidth_khz": 8 * KHZ,  # the budget
+    "drop_penalty": 1.0,  # per unit of fall in worth
+    "outage_penalty": 1.0,  # for losing the picture
+    "report_delay": Count(4),  # in frames
+    "report_share": 1.0,  # of the viewers, each frame
+}
+_MODULATIONS = Table(
+    ("modulations",),
+    {
+        "efficiency": CQ,  # in bits per symbol
+        "threshold_db": _DB,  # the least SNR that decodes it
+    },
+)
+_LADDERS = Table(
+    ("programmes", "ladder_length"),
+    {
+        "ladder_rate_kbps": 2 * KBPS,  # cumulative; a short ladder repeats its top
+        "ladder_worth": 1.0,  # quality / 100
+    },
+)
+_STATIONS = Table(("stations",), {"feed_cq": CQ})  # of a relay's link; 0 for the BS, or no relay
+_ACTIONS = Table(
+    ("programmes", "stations", "modulations"),
+    {
+        "legal": FLAG,  # a further layer exists, and fits
+        "sent_layers": _LAYERS,  # what receivers of this quality get so far
+        "cost_khz": KHZ / 4,  # of one more, with the relay's feed, net of reclaim
+        "gain": 1.0,  # in worth, if the reports still hold
+    },
+)
+BROADCAST = Layout(
+    "broadcast",
+    header={
+        **dict.fromkeys(("programmes", "stations", "modulations", "ladder_length"), _SIZE),
+        **_RULES,
+        "remaining_khz": 8 * KHZ,  # of the budget
+    },
+    tables=(_MODULATIONS, _LADDERS, _STATIONS, _ACTIONS),
+    features={
+        "present": FLAG,  # the slot holds a viewer
+        "station": Count(8),  # 0 is the BS
+        "programme": Count(8),  # from 0
+        "max_layers": _LAYERS,  # that its device takes
+        "cq": CQ,  # as last reported; 0 for out of coverage
+        "snr_db": _DB,  # the middle of that CQ's band
+        "previous_snr_db": _DB,  # the same for the report before
+        "mean_snr_db": _DB,  # a moving average over its reports
+        "swing_db": 4.0,  # a moving average of the change between them
+        "report_age": Count(4),  # frames since that CQ was measured
+        "handed_over": FLAG,  # it has changed station since
+        "reported_layers": _LAYERS,  # decoded, as last reported
+        "had_layers": _LAYERS,  # in the last frame: as reported, or as its last report implies
+        "frames_watched": Count(16),  # before this one
+    },
+    tag=5,
+)
+MARGINS = Layout(
+    "broadcast margins",
+    header=_RULES,
+    features={  # for each group, programme by programme
+        "viewer_share": SHARE,  # of all viewers
+        "mean_snr_db": _DB,  # of its viewers' reports
+        "worst_snr_db": _DB,  # the lowest of them
+        "swing_db": 4.0,  # their mean change between reports
+        "report_age": 4.0,  # their mean age, in frames
+        "had_worth": 1.0,  # its viewers' mean worth in the last frame, as far as it is known
+    },
+    tag=6,
+)
+
+_ENTRY, _VIEWER, _GROUP = BROADCAST.entry, BROADCAST.column, MARGINS.column
+_RULE, _MODULATION = positions(_RULES), positions(_MODULATIONS.features)
+_LADDER, _ACTION = positions(_LADDERS.features), positions(_ACTIONS.features)
+_TAG, _MARGINS_TAG = -(BROADCAST.tag or 0), -(MARGINS.tag or 0)
+_ACTION_SCALES = positions(_ACTIONS.features)._make(map(float, _ACTIONS.features.values()))
+_REMAINING_SCALE = BROADCAST.header["remaining_khz"]
+_FIRST_RULE, _MARGINS_FIRST_RULE = _ENTRY.frame, MARGINS.entry.frame
+_MARGINS_HEADER = len(MARGINS.header)
+
+
+@helper
+def _write_rules(state: State, stream: Stream, air: Air, row: int, entries: np.ndarray) -> None:
+    rules = air.rules[row]
+    entries[_RULE.frame] = stream.clocks[row].frame
+    entries[_RULE.bandwidth_khz] = state.cells[row].bandwidth_khz
+    entries[_RULE.drop_penalty] = rules.drop_penalty
+    entries[_RULE.outage_penalty] = rules.outage_penalty
+    entries[_RULE.report_delay] = rules.report_delay
+    entries[_RULE.report_share] = rules.report_share
+
+
+@helper
+def _actions_start(air: Air) -> int:
+    return air.shown.shape[1] - air.known.shape[1] * len(_VIEWER) - air.costs[0].size * len(_ACTION)
+
+
+@helper(inline=False)
+def show_frame(
+    state: State, world: World, stream: Stream, air: Air, row: int, scales: np.ndarray
+) -> None:
+    """Write the parts of `BROADCAST` that stay as they are through a frame."""
+    shown, (programmes, stations, qualities) = air.shown[row], air.costs[row].shape
+    for index in range(len(shown)):
+        shown[index] = 0.0
+    shown[_ENTRY.tag] = _TAG
+    shown[_ENTRY.programmes], shown[_ENTRY.stations] = programmes, stations
+    shown[_ENTRY.modulations], shown[_ENTRY.ladder_length] = qualities, air.rates.shape[2] - 1
+    _write_rules(state, stream, air, row, shown[_FIRST_RULE:])
+    at = len(_ENTRY)
+    for quality in range(qualities):
+        shown[at + _MODULATION.efficiency] = state.efficiencies[quality]
+        shown[at + _MODULATION.threshold_db] = world.thresholds_db[quality]
+        at += len(_MODULATION)
+    for programme in range(programmes):
+        for layers in range(1, air.rates.shape[2]):
+            shown[at + _LADDER.ladder_rate_kbps] = air.rates[row, programme, layers]
+            shown[at + _LADDER.ladder_worth] = air.worths[row, programme, layers]
+            at += len(_LADDER)
+    for station in range(1, state.cells[row].relays + 1):
+        shown[at + station] = state.efficiencies[state.relay_qualities[row, station]]
+    for slot in range(air.known.shape[1]):
+        known = air.known[row, slot]
+        if known.present:
+            features = shown[len(shown) - (air.known.shape[1] - slot) * len(_VIEWER) :]
+            features[_VIEWER.present] = 1.0
+            features[_VIEWER.station] = known.station
+            features[_VIEWER.programme] = known.programme
+            features[_VIEWER.max_layers] = known.max_layers
+            if known.quality != OUT_OF_COVERAGE:
+                features[_VIEWER.cq] = state.efficiencies[known.quality]
+            features[_VIEWER.snr_db] = known.snr_db
+            features[_VIEWER.previous_snr_db] = known.previous_snr_db
+            features[_VIEWER.mean_snr_db] = known.mean_snr_db
+            features[_VIEWER.swing_db] = known.swing_db
+            features[_VIEWER.report_age] = known.report_age
+            features[_VIEWER.handed_over] = known.station != known.reported_station
+            features[_VIEWER.reported_layers] = known.reported_layers
+            features[_VIEWER.had_layers] = known.had_layers
+            features[_VIEWER.frames_watched] = known.frames_watched
+    for index in range(len(shown)):
+        shown[index] /= abs(shown[index]) + scales[index]
+
+
+@helper
+def show_action(air: Air, row: int, action: int, layers: int, cost_khz: float, gain: float) -> None:
+    at = _actions_start(air) + action * len(_ACTION)
+    air.shown[row, at + _ACTION.sent_layers] = squashed(layers, _ACTION_SCALES.sent_layers)
+    air.shown[row, at + _ACTION.cost_khz] = squashed(cost_khz, _ACTION_SCALES.cost_khz)
+    air.shown[row, at + _ACTION.gain] = squashed(gain, _ACTION_SCALES.gain)
+
+
+@helper
+def copy_observation(
+    air: Air, row: int, mask: np.ndarray, remaining_khz: float, observation: np.ndarray
+) -> None:
+    shown = air.shown[row]
+    for index in range(len(observation)):
+        observation[index] = shown[index]
+    observation[_ENTRY.remaining_khz] = squashed(remaining_khz, _REMAINING_SCALE)
+    actions = observation[_actions_start(air) :]
+    for action in range(len(mask) - 1):
+        actions[action * len(_ACTION) + _ACTION.legal] = mask[action]
+
+
+@helper
+def describe_groups(
+    state: State, stream: Stream, air: Air, row: int, scales: np.ndarray, observation: np.ndarray
+) -> None:
+    """Write `MARGINS`."""
+    for index in range(len(observation)):
+        observation[index] = 0.0
+    observation[0] = _MARGINS_TAG
+    _write_rules(state, stream, air, row, observation[_MARGINS_FIRST_RULE:])
+    groups = observation[_MARGINS_HEADER:].reshape(
+        air.costs.shape[1] * air.costs.shape[2], len(_GROUP)
+    )
+    viewers = 0
+    for known in air.known[row]:
+        if known.present:
+            viewers += 1
+            group = groups[known.programme * air.costs.shape[2] + known.station]
+            group[_GROUP.viewer_share] += 1
+            share = 1 / group[_GROUP.viewer_share]
+            if share == 1 or known.snr_db < group[_GROUP.worst_snr_db]:
+                group[_GROUP.worst_snr_db] = known.snr_db
+            had_worth = air.worths[row, known.programme, known.had_layers]
+            group[_GROUP.mean_snr_db] += share * (known.snr_db - group[_GROUP.mean_snr_db])
+            group[_GROUP.swing_db] += share * (known.swing_db - group[_GROUP.swing_db])
+            group[_GROUP.report_age] += share * (known.report_age - group[_GROUP.report_age])
+            group[_GROUP.had_worth] += share * (had_worth - group[_GROUP.had_worth])
+    for index in range(len(observation)):
+        if scales[index] == SHARE:
+            observation[index] /= max(viewers, 1)
+        else:
+            observation[index] /= abs(observation[index]) + scales[index]

@@ -1,0 +1,184 @@
+"""A cell in which viewers choose among programmes, and the result of scheduling it."""
+
+import copy
+import hashlib
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wimax_env.model.cell import Cell, check_each, numbers_of
+from wimax_env.model.ladder import Ladder, as_ladders, ladder_arrays
+from wimax_env.model.radio import THREE_GPP, RadioProfile
+
+
+class Viewer(NamedTuple):
+    station: int
+    cq: float
+    programme: int
+    max_layers: int
+
+
+class BroadcastCell:
+    """An immutable cell with several programmes under one budget.
+
+    Args:
+        relay_cq: the channel quality (CQ) of each relay's link from the BS, in bits per symbol.
+        bandwidth_khz: the budget that all stations and programmes share, in kHz.
+        viewers: one (station, CQ, programme, most layers that its device takes) per viewer.
+            Station 0 is the BS, and programmes count from 0.
+        programmes: a `Ladder` for each.
+        radio: the modulations that exist: a `RadioProfile`, or a built-in one's name.
+        ids: a label for each viewer.
+        relay_ids: a label for each relay.
+        name: labels the cell in reports.
+        out_of_coverage: the labels of viewers who hear no station, and so are not in `viewers`.
+
+    It has the columns of a `Cell`, and also `watching` and `max_layers`. `requests` is the `Cell`
+    in which each viewer asks for its device's top layer.
+    """
+
+    requests: Cell
+    programmes: tuple[Ladder, ...]
+    watching: np.ndarray
+    max_layers: np.ndarray
+
+    def __init__(
+        self,
+        relay_cq: Sequence[float] | np.ndarray,
+        bandwidth_khz: float,
+        viewers: Sequence[Sequence[float]] | np.ndarray,
+        programmes: Sequence[Ladder],
+        *,
+        radio: RadioProfile | str = THREE_GPP,
+        ids: Sequence[str] | None = None,
+        relay_ids: Sequence[str] | None = None,
+        name: str = "",
+        out_of_coverage: Sequence[str] = (),
+    ) -> None:
+        ladders = as_ladders(programmes)
+        table = numbers_of("viewers", viewers, (4,), "(station, cq, programme, max_layers) tuples")
+        watching, limits = table[:, 2], table[:, 3]
+        known = (watching >= 0) & (watching < len(ladders)) & (watching == np.floor(watching))
+        check_each(known, watching, "unknown programme", f"0 to {len(ladders) - 1}")
+        check_each((limits >= 1) & (limits == np.floor(limits)), limits, "max_layers", "1 or more")
+        rates, _, counts = ladder_arrays(ladders)
+        watching = watching.astype(np.int64)
+        limits = np.minimum(limits, counts[watching]).astype(np.int64)
+        watching.flags.writeable = limits.flags.writeable = False
+        labels: dict[str, Any] = {"ids": ids, "relay_ids": relay_ids, "name": name}
+        triples = np.column_stack([table[:, :2], rates[watching, limits]])
+        requests = Cell(
+            relay_cq, bandwidth_khz, triples, radio=radio, out_of_coverage=out_of_coverage, **labels
+        )
+        vars(self).update(
+            requests=requests, programmes=ladders, watching=watching, max_layers=limits
+        )
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or name == "requests":
+            raise AttributeError(name)
+        return getattr(self.requests, name)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"a BroadcastCell is immutable: build a new one to change {name}")
+
+    @property
+    def viewers(self) -> tuple[Viewer, ...]:
+        columns = self.stations, self.cqs, self.watching, self.max_layers
+        return tuple(map(Viewer, *(column.tolist() for column in columns)))
+
+    @property
+    def programme_ids(self) -> tuple[str, ...]:
+        names = [ladder.name or f"P{index}" for index, ladder in enumerate(self.programmes)]
+        return tuple(name + f" {at}" * (names.count(name) > 1) for at, name in enumerate(names))
+
+    def with_bandwidth(self, bandwidth_khz: float) -> "BroadcastCell":
+        """The same cell under another budget."""
+        other = copy.copy(self)
+        vars(other)["requests"] = self.requests.with_bandwidth(bandwidth_khz)
+        return other
+
+    def to_dict(self) -> dict[str, Any]:
+        """The arguments that build this cell, as JSON can hold them."""
+        shared = {k: v for k, v in self.requests.to_dict().items() if k != "subscribers"}
+        return shared | {
+            "viewers": [*map(list, self.viewers)],
+            "programmes": [*map(asdict, self.programmes)],
+        }
+
+    def checksum(self) -> str:
+        """The same for cells that differ only in their labels, budget or order of viewers."""
+        problem = self.requests.checksum(), self._ladders(), sorted(map(tuple, self.viewers))
+        return hashlib.sha256(repr(problem).encode()).hexdigest()
+
+    def _ladders(self) -> tuple[Any, ...]:
+        return tuple((ladder.rates_kbps, ladder.qualities) for ladder in self.programmes)
+
+    def _key(self) -> tuple[Any, ...]:
+        return self.requests, self._ladders(), self.watching.tobytes()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, BroadcastCell) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def __repr__(self) -> str:
+        viewers = [*map(tuple, self.viewers)] if self.size <= 20 else f"<{self.size} viewers>"
+        return (
+            f"BroadcastCell(relay_cq={list(self.relay_cq)}, bandwidth_khz={self.bandwidth_khz}, "
+            f"viewers={viewers}, programmes={list(self.programmes)!r:.600}, "
+            f"radio={self.radio.name!r})"
+        )
+
+
+@dataclass(frozen=True)
+class BroadcastAllocation:
+    """How many `layers` each viewer decodes, and the multicast tables that do it.
+
+    `tables[station, programme][cq]` is the rate in kbit/s that a group is sent at one modulation.
+    `value` is the viewers' worth. With `unicast`, each got a copy of its own and no table is used.
+    """
+
+    layers: list[int]
+    value: float
+    used_khz: float
+    throughput_kbps: float
+    tables: dict[tuple[int, int], dict[float, float]]
+    unicast: bool = False
+
+
+def broadcast_allocation(
+    cell: BroadcastCell, levels: np.ndarray, copies: np.ndarray | None = None
+) -> BroadcastAllocation:
+    """From the layers sent, by (programme, station, quality); or from each viewer's own copy."""
+    radio, (rates, worths, _) = cell.radio, ladder_arrays(cell.programmes)
+    levels = levels[: len(rates), : len(cell.relay_cq) + 1]
+    rows = np.diff(rates[np.arange(len(rates))[:, None, None], levels], prepend=0.0)
+    used = (rows * radio.unit_costs).sum()
+    layers = np.minimum(levels[cell.watching, cell.stations, cell.qualities], cell.max_layers)
+    if copies is not None:
+        layers, used = copies, (rates[cell.watching, copies] * copy_costs(cell.requests)).sum()
+    return BroadcastAllocation(
+        layers=layers.tolist(),
+        value=math.fsum(worths[cell.watching, layers].tolist()),
+        used_khz=float(used / radio.units_per_khz),
+        throughput_kbps=float(rates[cell.watching, layers].sum()),
+        tables={
+            (station, programme): dict(
+                zip(radio.efficiencies, rows[programme, station].tolist(), strict=True)
+            )
+            for station in range(rows.shape[1])
+            for programme in range(len(rows))
+        },
+        unicast=copies is not None,
+    )
+
+
+def copy_costs(cell: Cell) -> np.ndarray:
+    """Cost units per kbit/s of a stream for one SS alone, on each of its hops."""
+    costs = cell.radio.unit_costs
+    return costs[cell.feed_qualities] + np.where(cell.stations > 0, costs[cell.qualities], 0)
