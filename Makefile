@@ -15,10 +15,10 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# Every benchmark runs, also after one has missed a target.
 bench: $(READY)
-	$(BIN)/python benchmarks/environments.py
-	$(BIN)/python benchmarks/solvers.py
-	$(BIN)/python benchmarks/training.py
+	status=0; for name in environments solvers broadcast logs first_run training; do \
+		$(BIN)/python benchmarks/$$name.py || status=1; done; exit $$status
 
 bench-peers:
 	$(PYTHON) -m venv .venv-peers
@@ -28,7 +28,7 @@ bench-peers:
 # Ray pins an older Gymnasium, so the extras get an environment of their own.
 test-extras:
 	$(PYTHON) -m venv .venv-extras
-	.venv-extras/bin/pip install -q "$$(grep '^torch==' constraints.txt)" -e ".[dev,rllib,torchrl]"
+	.venv-extras/bin/pip install -q "$$(grep '^torch==' constraints.txt)" -e ".[dev,libraries,rllib,torchrl]"
 	.venv-extras/bin/pytest -m extras $(ARGS)
 
 test-install: $(READY)

@@ -6,11 +6,9 @@ import resource
 import subprocess
 import sys
 import time
-import tracemalloc
-from collections.abc import Callable
 from pathlib import Path
 
-from timing import Run, Targets, rates, single, vector
+from timing import Run, Targets, arithmetic, peak_bytes, rates, single, vector
 
 MULTICAST, STREAM = "WimaxMulticast-v0", "WimaxStream-v0"
 STREAM_SIZE = {"subscribers": 50, "bandwidth_khz": 2000}
@@ -32,6 +30,20 @@ def speed(targets: Targets) -> None:
         targets.at_most(f"{form}: time of a stream step / a multicast step", multicast / stream, 2)
 
 
+def forms(targets: Targets) -> None:
+    one, two = rates(
+        {f"{n} thread(s)": vector(MULTICAST, 1024, 100, subscribers=50, threads=n) for n in (1, 2)}
+    )
+    targets.at_least("two threads / one", two / one, 1.7)
+    # Virtual cores often share a real one, and then nothing gains from a second thread.
+    one, two = rates({f"arithmetic in {n} thread(s)": arithmetic(n) for n in (1, 2)})
+    print(f"  the same ratio for work that shares nothing: {two / one:.3g}")
+    for full, size in ((MULTICAST, {"subscribers": 50}), (STREAM, STREAM_SIZE)):
+        ids = full, full.replace("-v0", "Shortlist-v0")
+        long, short = rates({name: vector(name, 1024, 50, **size) for name in ids})
+        targets.at_most(f"{full}: time of a shortlist step / a full one", long / short, 1.5)
+
+
 def scaling(targets: Targets) -> None:
     sizes = {"base": (256, 50), "10x the SSs": (256, 500), "10x the copies": (2560, 50)}
 
@@ -39,7 +51,7 @@ def scaling(targets: Targets) -> None:
         return vector(MULTICAST, copies, 50, subscribers=subscribers)
 
     base, *others = rates({f"{name} {size}": make(*size) for name, size in sizes.items()})
-    peaks = [_peak_bytes(lambda size=size: make(*size)()) for size in sizes.values()]
+    peaks = [peak_bytes(lambda size=size: make(*size)()) for size in sizes.values()]
     for (name, (copies, _)), rate, peak in zip(
         [*sizes.items()][1:], others, peaks[1:], strict=True
     ):
@@ -51,7 +63,7 @@ def growth(targets: Targets) -> None:
     for name, run in {
         "multicast steps": single(MULTICAST, 100_000, subscribers=100),
         "vector steps": vector(MULTICAST, 100, 1000, subscribers=100),
-        "steps of one stream episode": single(STREAM, 100_000, frames=10**9),
+        "steps of one stream episode": single(STREAM, 100_000, frames=10**7),
     }.items():
         run()
         before = _resident_bytes()
@@ -70,14 +82,6 @@ def start_up(targets: Targets) -> None:
     targets.at_most("seconds to import and take a first step", max(seconds[1:]), 2)
 
 
-def _peak_bytes(work: Callable[[], object]) -> int:
-    tracemalloc.start()
-    work()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
-
-
 def _resident_bytes() -> int:
     gc.collect()
     statm = Path("/proc/self/statm")
@@ -88,6 +92,6 @@ def _resident_bytes() -> int:
 
 if __name__ == "__main__":
     checked = Targets()
-    for benchmark in (speed, scaling, growth, start_up):
+    for benchmark in (speed, forms, scaling, growth, start_up):
         benchmark(checked)
     raise SystemExit(checked.missed > 0)

@@ -60,5 +60,5 @@ if __name__ == "__main__":
         }
     )
     targets = Targets()
-    targets.at_least("vector environment / Jumanji's faster form", ours / max(stepped, scanned), 1)
+    targets.at_least("vector environment / Jumanji's faster form", ours / max(stepped, scanned), 2)
     raise SystemExit(targets.missed > 0)

@@ -2,6 +2,7 @@
 
 import statistics
 import time
+import tracemalloc
 from collections.abc import Callable
 from typing import Any
 
@@ -9,7 +10,7 @@ import gymnasium as gym
 import numba
 import numpy as np
 
-import wimax_env  # noqa: F401  (registers the environments)
+from wimax_env.core import threads
 
 Run = Callable[[], float]  # does some work, and returns how many steps that was
 
@@ -60,6 +61,33 @@ def vector(env_id: str, copies: int, steps: int, **arguments: Any) -> Run:
         return copies * steps
 
     return run
+
+
+def arithmetic(count: int) -> Run:
+    """Vector arithmetic within each core's cache, shared out as a batch is."""
+    blocks = np.ones((2, 4096), np.float32)
+
+    def run() -> float:
+        threads.split(2, count, _churn, blocks) if count > 1 else _churn(blocks, 0, 2)
+        return 1
+
+    return run
+
+
+@numba.njit(nogil=True, error_model="numpy")
+def _churn(blocks: np.ndarray, start: int, stop: int) -> None:
+    for block in blocks[start:stop]:
+        for _ in range(50_000):
+            for index in range(len(block)):
+                block[index] = block[index] / (block[index] + np.float32(1)) + np.float32(1)
+
+
+def peak_bytes(work: Callable[[], object]) -> int:
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
 
 
 def rates(runs: dict[str, Run], repeats: int = 7) -> list[float]:

@@ -17,6 +17,7 @@ for origin in wheels/*.whl "git+file://$checkout"; do
     venv/bin/wimax train --steps 2048 --subscribers 10 --eval-cases 20 --folder runs/a
     venv/bin/wimax evaluate throughput users runs/a --cases 20
     venv/bin/wimax evaluate stream --env stream --frames 5 --cases 2
+    venv/bin/wimax evaluate broadcast --env broadcast --subscribers 10 --frames 5 --cases 2
     venv/bin/wimax solve source/docs/examples/figure2.csv --bandwidth 80 --policy throughput
 done
 

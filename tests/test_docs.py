@@ -1,5 +1,6 @@
 """The docs' examples run, their commands parse, and their links lead somewhere."""
 
+import importlib
 import re
 import shlex
 import shutil
@@ -7,13 +8,22 @@ import subprocess
 import sys
 from pathlib import Path
 
+import nbformat
 import pytest
 
+import baselines
 from agents import cli
 from agents.cli.commands import COMMANDS
+from wimax_env import draw_cells
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+RUN_NOTEBOOK = """
+import nbclient, nbformat
+cells = nbclient.execute(nbformat.read("tour.ipynb", as_version=4)).cells
+outputs = [output for cell in cells for output in cell.get("outputs", ())]
+print(sum("image/png" in output.get("data", ()) for output in outputs), "pictures")
+"""
 
 
 def blocks(page, language):
@@ -26,7 +36,7 @@ def test_python_blocks_run_and_print_what_they_say(page, tmp_path, monkeypatch, 
     monkeypatch.chdir(tmp_path)
     namespace = {}
     for block in blocks(page, "python"):
-        exec(block, namespace)
+        exec(block.replace(".learn(200_000)", ".learn(1)"), namespace)  # benchmarks/ trains in full
         printed = capsys.readouterr().out.splitlines()
         for promised in re.findall(r"^\s*print\(.*\)  # (.+)$", block, re.MULTILINE):
             assert promised in printed
@@ -54,3 +64,21 @@ def test_commands_parse_and_links_resolve(page, monkeypatch):
 def test_example_scripts(name, expected, tmp_path):
     script = ROOT / "docs" / "examples" / f"{name}.py"
     assert expected in subprocess.check_output([sys.executable, script], cwd=tmp_path, text=True)
+
+
+def test_the_single_file_ppo_learns(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "docs" / "examples")
+    train = importlib.import_module("single_file_ppo").train
+    models = {"plain": train(100_000), "shared": train(4096, shared=True)}
+    report = baselines.compare(models | {"floor": "random_offer"}, draw_cells(300))
+    assert report.interval("plain", "floor").low > 0
+    assert report.mean("shared", "illegal_picks") == 0
+
+
+def test_the_notebook_runs(tmp_path):
+    notebook = nbformat.read(ROOT / "docs" / "tour.ipynb", as_version=4)
+    for cell in notebook.cells:
+        cell.source = cell.source.replace("STEPS = 300_000", "STEPS = 2048")
+    nbformat.write(notebook, tmp_path / "tour.ipynb")
+    command = [sys.executable, "-c", RUN_NOTEBOOK]
+    assert subprocess.check_output(command, cwd=tmp_path, text=True).strip() == "3 pictures"

@@ -95,7 +95,7 @@ def train(steps, seed=0, shared=False, after_update=None):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--steps", type=int, default=600_000)
+    parser.add_argument("--steps", type=int, default=400_000)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--shared", action="store_true")
     flags = parser.parse_args()

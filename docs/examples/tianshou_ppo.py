@@ -75,7 +75,7 @@ def train(steps, seed=0, masked=False, after_update=None):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--steps", type=int, default=300_000)
+    parser.add_argument("--steps", type=int, default=200_000)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--masked", action="store_true")
     flags = parser.parse_args()

@@ -14,5 +14,5 @@ WimaxMulticastShortlist-v0: &shortlist
 
 WimaxStreamShortlist-v0:
   <<: *shortlist
-  n_timesteps: 1200000
+  n_timesteps: 800000
   gamma: 0.95

@@ -70,14 +70,18 @@ def _from_table(path: Path, text: str) -> tuple[Ladder, ...]:
     table = find_table(path, text, _TITLES, _REQUIRED)
     unit = kbps_per_unit(table.title("rate")) or RATE_UNITS["kbit/s"]
     programmes: dict[str, tuple[str, list[tuple[float, float, float]]]] = {}
-    for row, (name, rate, quality, layer) in table.rows(*_TITLES):
+    name = ""
+    for row, (given, rate, quality, layer) in table.rows(*_TITLES):
+        name = given or name  # merged cells name a programme in its first row only
         try:
+            if fold(name) in ("total", "sum") or not name:
+                raise InputError(f"a layer needs a programme's name, got {name!r}")
             rate_kbps = parse_rate(rate, unit, GENRES["sports"].rates_kbps, table.delimiter)
             place = parse_decimal("layer", layer) if layer else rate_kbps
             rung = place, rate_kbps, parse_decimal("quality", quality)
         except InputError as error:
             raise file_error(path, str(error), row) from None
-        programmes.setdefault(id_key(name), (unguarded(name), []))[1].append(rung)
+        programmes.setdefault(fold(name) or name, (unguarded(name), []))[1].append(rung)
     ladders = []
     for name, rungs in programmes.values():
         _, rates, qualities = zip(*sorted(rungs), strict=True)

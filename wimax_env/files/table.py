@@ -108,11 +108,11 @@ def find_table(
     """Find the header, below any title, and the delimiter.
 
     `patterns` are those of each role's folded title. `required` names the groups of roles, one
-    of each of which must be there. `choices` are the user's own.
+    of each of which must be there. `choices` are the user's own, or None if none are taken.
     """
     if max(text.count("\n"), text.count("\r")) > MAX_LINES:
         raise file_error(path, f"more than the limit of {MAX_LINES:,} lines")
-    choices, candidates = choices or {}, []
+    may_choose, choices, candidates = choices is not None, choices or {}, []
     for delimiter in _DELIMITERS:
         try:
             candidates += [
@@ -138,9 +138,9 @@ def find_table(
             closest = row, missing, fields
     row, missing, fields = closest or (1, list(required), [])
     cause = f"no column for {'; '.join(missing)}, among the titles {shown(fields)}"
-    raise file_error(
-        path, f"{cause}; name it with --columns ROLE=TITLE (roles: {', '.join(patterns)})", row
-    )
+    if may_choose:
+        cause += f"; name it with --columns ROLE=TITLE (roles: {', '.join(patterns)})"
+    raise file_error(path, cause, row)
 
 
 def _roles(

@@ -96,7 +96,7 @@ def parse_rate(text: str, unit: Decimal, usual: Collection[float], delimiter: st
         )
     options = [float(reading * unit) for reading in readings(number)]
     if not options:
-        raise InputError(f"rate {text[:60]!r} is not a number of kbit/s; each SS needs a rate")
+        raise InputError(f"rate {text[:60]!r} is not a number of kbit/s")
     if len(options) == 2:
         known = [option for option in options if option in usual]
         if len(known) == 1:

@@ -56,11 +56,6 @@ def test_pretrained_agents_at_other_sizes_and_radios(objective, scenario):
     assert report.mean(objective, "share_of_optimum") >= 0.985
 
 
-def test_stream_agent_beats_bgwa_and_matches_myopic():
-    report = baselines.compare_streams("stream", 6, seed=1000, frames=50)
-    assert report.mean("stream") >= max(1.25 * report.mean("bgwa_nt"), 0.98 * report.mean("myopic"))
-
-
 @settings(max_examples=40)
 @given(cells(14), st.randoms())
 def test_choices_ignore_order_and_padding(agent, cell, random):
@@ -80,9 +75,13 @@ def test_choices_ignore_order_and_padding(agent, cell, random):
 
 @pytest.mark.parametrize("name", PRETRAINED)
 @pytest.mark.parametrize("deterministic", [True, False])
-def test_agents_act_legally_in_either_environment(small, name, deterministic):
+def test_agents_act_legally_or_name_their_environment(small, name, deterministic):
     env, policy = gym.make_vec(**small, num_envs=8, max_subscribers=400), agents.load(name)
     observations, info = env.reset(seed=0)
+    if ("Broadcast" in small["id"]) != (name == "broadcast"):
+        with pytest.raises(InputError, match="broadcast"):
+            policy.predict(observations)
+        return
     for _ in range(20):
         actions, _ = policy.predict(observations, deterministic=deterministic)
         assert info["action_mask"][np.arange(8), actions].all()

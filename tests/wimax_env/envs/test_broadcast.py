@@ -243,7 +243,7 @@ def test_solve_prints_layers_and_tables(wimax, root, tmp_path):
     status, output, _ = wimax(*command, "--plot", "a.png", "--csv", "a.csv")
     document = json.loads(wimax(*command, "--json")[1])
     assert status == 0
-    assert document["layers"] == {"tablet": 2, "phone": 1, "kiosk": 2, "watch": 1}
+    assert document["layers"] == {"tablet": 2, "phone": 2, "kiosk": 2, "watch": 1}
     assert document["tables"]["RS1"]["news"] == {"CQI 4": 150}
     assert "RS1 news" in output
     assert (tmp_path / "a.png").stat().st_size
@@ -305,3 +305,12 @@ def test_wrong_files(tmp_path, name, text, message):
     (tmp_path / "a.csv").write_text(text)
     with pytest.raises(InputError, match=message):
         getattr(wimax_env, f"load_{name}")(tmp_path / "a.csv")
+
+
+def test_ladders_as_spreadsheets_save_them(tmp_path):
+    path = tmp_path / "ladders.csv"
+    path.write_text("programme,rate,quality\nNews,100,20\n,200,40\nnews.,300,60\n")
+    assert wimax_env.load_ladders(path) == (wimax_env.Ladder([100, 200, 300], [20, 40, 60], "News"),)
+    path.write_text(path.read_text() + "Total,600,120\n")
+    with pytest.raises(wimax_env.InputError, match=r"row 5: .*'Total'"):
+        wimax_env.load_ladders(path)

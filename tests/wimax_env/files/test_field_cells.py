@@ -76,7 +76,7 @@ def test_warnings(name, message):
         ("cell_modulation_rate.csv", "--radio 802.16e"),
         ("cell_mcs.csv", "no column for a CQ, CQI or SINR.*'MCS'.*--columns"),
         ("cell_xy.csv", "no column for a CQ, CQI or SINR"),
-        ("cell_720p.csv", "'360p'.*needs a rate"),
+        ("cell_720p.csv", "'360p' is not a number"),
     ],
 )
 def test_refused(name, message):

@@ -1,0 +1,35 @@
+"""A first run, on an empty cache of compiled code, against a second."""
+
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from timing import Targets
+
+ROOT = Path(__file__).parent.parent
+EXAMPLE = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[0]
+WIMAX = Path(sys.executable).with_name("wimax")
+COMMANDS = {
+    "wimax solve": [WIMAX, "solve", "docs/examples/figure2.csv", "--bandwidth", "80"],
+    "the README's example": [sys.executable, "-c", EXAMPLE],
+}
+
+
+def seconds(command: list, cache: str) -> float:
+    start, environment = time.perf_counter(), os.environ | {"NUMBA_CACHE_DIR": cache}
+    subprocess.run(command, cwd=ROOT, env=environment, check=True, capture_output=True)
+    return time.perf_counter() - start
+
+
+if __name__ == "__main__":
+    targets = Targets()
+    for name, command in COMMANDS.items():
+        with tempfile.TemporaryDirectory() as cache:
+            first, second = seconds(command, cache), seconds(command, cache)
+        print(f"  {name}: {first:.1f} s, then {second:.1f} s")
+        targets.at_most(f"{name}: first run / second", first / second, 4)
+    raise SystemExit(targets.missed > 0)
