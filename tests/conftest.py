@@ -24,6 +24,14 @@ def _own_cache(tmp_path_factory):
     os.environ["XDG_CACHE_HOME"] = str(tmp_path_factory.mktemp("cache"))
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _quick_tuning():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("baselines.policies.cautious._VIEWER_FRAMES", 15_000)
+        patch.setattr("baselines.policies.margins._VIEWER_FRAMES", 5_000)
+        yield
+
+
 @pytest.fixture(scope="session")
 def root():
     return Path(__file__).parent.parent

@@ -17,8 +17,8 @@ from wimax_env.checks import InputError
 from wimax_env.envs.stream.observation import STREAM
 
 _WIDTH = 64
-_OWN_SHARE = 0.3  # of the batches, with variety: the scenario of the flags
-_BLUR = 0.5  # of penalty times value
+_OWN_SHARE = 0.4  # of the batches, with variety: the scenario of the flags
+_BLUR = 0.7  # of penalty times value
 
 
 class StreamCourse(Course):
@@ -63,6 +63,10 @@ class StreamCourse(Course):
         ]
         scales = np.abs(stakes).max(axis=1, initial=1e-9)
         return Turn(features, risks, outcomes, scales, out.reports["reward"], out.observations)
+
+    def costs_between(self, own: np.ndarray, twins: np.ndarray) -> np.ndarray:
+        # Having been served costs at most one penalty. Unclipped, errors feed on themselves.
+        return ((own + twins) / 2).clip(0, 1)
 
     def forget(self) -> None:
         self.valuer.memo.clear()

@@ -20,7 +20,7 @@ from agents.learning.reinforcement import SB3Learner
 from agents.learning.stream_course import StreamCourse
 from agents.learning.task import Task
 from agents.learning.value import ValueLearner
-from agents.loading import find_device
+from agents.loading import find_device, load
 from agents.runs.checkpoint import Curve, restore_checkpoint, save_checkpoint
 from agents.runs.curve import write_curve
 from agents.runs.folder import create_run, locked, read_settings
@@ -102,6 +102,9 @@ def _learner(task: Task) -> Learner:
         return SB3Learner(task, device)
     torch.manual_seed(task.settings.seed % 2**63)
     course = _COURSES[task.probe.layout](task)
+    if task.settings.fine_tune:
+        pretrained = load(task.kind.training.agents["throughput"])
+        course.network.load_state_dict(pretrained.network.state_dict())
     course.network.to(device)
     return ValueLearner(task, course)
 

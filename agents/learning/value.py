@@ -20,7 +20,7 @@ _PAIRS = 32  # of twins in one batch
 _FRAMES = 45  # before another scenario is drawn
 _LOOKAHEAD = 2  # frames of real reward, before the fitted value stands in for the rest
 _BATCHES_PER_FIT, _SAMPLES_PER_UPDATE, _USES_PER_SAMPLE = 4, 256, 8
-_LEARNING_RATE = 3e-3
+_LEARNING_RATE, _TUNING_RATE = 3e-3, 2e-3
 
 
 class Course:
@@ -36,6 +36,10 @@ class Course:
     def play(self, batch: Any, observations: np.ndarray, noise: np.ndarray, rng: Any) -> "Turn":
         """One frame in each copy, by the fitted worths, blurred by `noise` (one number a copy)."""
         raise NotImplementedError
+
+    def costs_between(self, own: np.ndarray, twins: np.ndarray) -> np.ndarray:
+        """The fitted costs that stand in for all that follows where two twins still differ."""
+        return own
 
     def other_loss(self, lessons: list[Any], rng: np.random.Generator) -> Any:
         """Of whatever else the network learns from the same frames."""
@@ -84,6 +88,10 @@ class ValueLearner(Learner):
             loss = imitate(self.network(), self.optimizers[1], self.task, lesson, advance, draw)
             logger.record("imitation/loss", loss)
             return
+        settings = self.task.settings
+        first_rate = settings.learning_rate or (
+            _TUNING_RATE if settings.fine_tune else _LEARNING_RATE
+        )
         samples: list[_Sample] = []
         lessons: list[Any] = []
         done, losses = lesson.steps.start, [0.0]
@@ -95,9 +103,7 @@ class ValueLearner(Learner):
                     samples += self._forks(frames, lessons, rng)
                     advance(2 * _PAIRS * frames)
                     done += 2 * _PAIRS * frames
-            rate = (self.task.settings.learning_rate or _LEARNING_RATE) * max(
-                1 - done / lesson.total, 0.02
-            )
+            rate = first_rate * max(1 - done / lesson.total, 0.02)
             self.optimizers[0].param_groups[0]["lr"] = rate
             for _ in range(-(-_USES_PER_SAMPLE * (len(samples) - known) // _SAMPLES_PER_UPDATE)):
                 losses.append(self._fit(samples, lessons, rng))
@@ -123,9 +129,8 @@ class ValueLearner(Learner):
                 later += turn.rewards[twins] - turn.rewards[own]
                 if turn.lessons is not None:
                     lessons.append(turn.lessons)
-            later -= (turn.costs[own] * (turn.outcomes[twins] - turn.outcomes[own])).sum(
-                axis=(1, 2)
-            )
+            costs = self.course.costs_between(turn.costs[own], turn.costs[twins])
+            later -= (costs * (turn.outcomes[twins] - turn.outcomes[own])).sum(axis=(1, 2))
             observations, differences = turn.observations, fork.outcomes[twins] - fork.outcomes[own]
             # Noise grows with the size of the difference, so each sample is scaled to match.
             sizes = np.hypot(np.linalg.norm(differences[..., 0], axis=1), fork.scales[own])

@@ -31,7 +31,9 @@ class Foresight(nn.Module):
         self.memo = FrameMemo()
 
     def forward(self, features: Any) -> torch.Tensor:
-        return self.layers(torch.as_tensor(features, device=self.layers[0].weight.device))  # type: ignore[arg-type]
+        """From -0.3 to 1, and about 0 before any learning."""
+        raw = self.layers(torch.as_tensor(features, device=next(self.parameters()).device))
+        return 1.3 * torch.sigmoid(3 * raw - 1.2) - 0.3
 
     def worths(self, observations: np.ndarray) -> np.ndarray:
         """value * (1 + penalty * (was_satisfied - risk)), for each slot."""

@@ -67,6 +67,7 @@ class TrainSettings(ScenarioSettings):
     shortlist: int | None = flag(
         None, "K", "ppo, a2c and dqn: the SSs on offer; 0 for the full form. Unset: 12.", _LEARNING
     )
+    fine_tune: bool = flag(False, "", "With value: start from the pretrained agent.", _LEARNING)
 
     def __post_init__(self) -> None:
         if self.algo is None:
@@ -104,6 +105,12 @@ class TrainSettings(ScenarioSettings):
         if self.imitation_steps and "maskable_ppo" not in self.kind.training.algorithms:
             raise InputError(
                 f"{self.env_id} has no exact answer to imitate; leave out --imitation-steps"
+            )
+        shape = self.width, self.depth, self.without
+        usual = TrainSettings.width, TrainSettings.depth, ()
+        if self.fine_tune and (self.algo != "value" or shape != usual):
+            raise InputError(
+                "--fine-tune is allowed only with --algo value and the default network"
             )
         if self.variety and not self.imitation_steps and self.algo != "value":
             raise InputError("--variety is allowed only with --imitation-steps or --algo value")

@@ -1,12 +1,10 @@
 """Which of a user's cells and logs a run trains on and is tested on, by name and checksum."""
 
-import shlex
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from wimax_env.checks import InputError
-from wimax_env.envs.kinds import find_kind
 from wimax_env.files.text import file_error, parse_json, read_text
 from wimax_env.files.writing import write_json
 
@@ -67,29 +65,3 @@ def read_split(folder: Path) -> Split | None:
         }
     except (KeyError, TypeError, ValueError):
         raise file_error(path, "damaged: it does not list names and checksums") from None
-
-
-def provenance_of_version_1(folder: Path, about: dict[str, Any]) -> dict[str, Any]:
-    """Such an agent records only its command. What it saw is taken from its files as they are."""
-    try:
-        words = shlex.split(about["command"])
-        flags = {
-            flag[2:].replace("-", "_"): word
-            for flag, word in zip(words, [*words[1:], ""], strict=True)
-        }
-        given: dict[str, Any] = {"objective": flags.get("objective", "throughput")}
-        given["fairness"] = "--fairness" in words
-        if "interruption_penalty" in flags:
-            given["interruption_penalty"] = float(flags["interruption_penalty"])
-        found: dict[str, Any] = {"task": find_kind(flags.get("env", "multicast")).task(given)}
-    except (KeyError, ValueError, AttributeError):
-        return {}
-    if {"--cells", "--traces"} & set(words):
-        from agents.learning.task import Task
-        from agents.runs.folder import read_settings
-
-        try:
-            found["seen"] = seen_in(read_split(folder) or Task(read_settings(folder)).split)
-        except InputError:  # its files are gone
-            return found
-    return found

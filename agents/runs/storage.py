@@ -13,7 +13,7 @@ from agents.agent import Agent, Network
 from agents.networks.broadcast import BroadcastArchitecture, BroadcastNetwork
 from agents.networks.flat import FlatArchitecture, FlatNetwork
 from agents.networks.shared import Architecture, SharedNetwork
-from agents.runs.split import provenance_of_version_1
+from agents.runs.provenance import provenance_of_version_1
 from wimax_env.files.text import file_error, parse_json, read_text
 from wimax_env.files.writing import write_atomically, write_json
 

@@ -206,7 +206,7 @@ def _check_idle_relays(path: Path, entries: list[Entry]) -> None:
         idle = entry.wish is None and entry.parent and id_key(entry.id) not in parents
         if idle and not looks_like_relay(entry.id):
             cause = (
-                f"{entry.id!r:.60} has no rate or programme and is nobody's parent; give it one or, "
+                f"{entry.id!r:.60} has no rate or programme and no children; give it one or, "
                 "if it is an idle relay, an id that starts with RS"
             )
             raise file_error(path, cause, entry.place)

@@ -26,7 +26,7 @@ BROADCAST = {
 
 @pytest.mark.parametrize(
     ("scenario", "steps", "cases"),
-    [(STREAM | {"frames": 30}, 100_000, 60), (BROADCAST, 20_000, 30)],
+    [(STREAM | {"frames": 30}, 40_000, 60), (BROADCAST, 12_000, 30)],
 )
 def test_it_learns(tmp_path, scenario, steps, cases):
     settings = agents.TrainSettings(**scenario, steps=steps, eval_cases=cases)
@@ -66,7 +66,7 @@ def test_forked_episodes_go_on_alike(env_id):
 
 
 @pytest.mark.parametrize(
-    ("name", "rival", "cases"), [("stream", "cautious", 30), ("broadcast", "expected", 8)]
+    ("name", "rival", "cases"), [("stream", "cautious", 20), ("broadcast", "expected", 8)]
 )
 def test_the_pretrained_agent_leads_by_what_it_learned(name, rival, cases):
     blank = agents.load(name)
@@ -74,7 +74,9 @@ def test_the_pretrained_agent_leads_by_what_it_learned(name, rival, cases):
     with torch.no_grad():
         for weight in learned.parameters():
             weight.zero_()
-    report = baselines.compare_episodes({"agent": name, "blank": blank}, name, cases, seed=1000)
+    report = baselines.compare_episodes(
+        {"agent": name, "blank": blank}, name, cases, seed=1000, frames=30
+    )
     assert report.interval("agent", rival).low > 0
     assert report.mean("agent") > 1.04 * report.mean("myopic" if name == "stream" else "backoff")
     assert report.mean("blank") < report.mean(rival)
@@ -115,3 +117,10 @@ def test_agents_act_from_the_observation_alone(name, monkeypatch):
 def test_cells_with_nobody_in_them(name):
     env = gym.make(f"Wimax{name.title()}-v0", subscribers=0)
     assert agents.load(name).predict(env.reset(seed=0)[0])[0] == env.action_space.n - 1
+
+
+def test_fine_tuning_starts_from_the_pretrained_agent(tmp_path):
+    settings = agents.TrainSettings(**STREAM, steps=0, fine_tune=True, eval_cases=2)
+    own = agents.train(settings, tmp_path, quiet=True).agent.network.state_dict()
+    for name, weight in agents.load("stream").network.state_dict().items():
+        assert torch.equal(own[name], weight)

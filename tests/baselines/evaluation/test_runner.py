@@ -107,10 +107,10 @@ def test_the_optimum_can_be_left_out(monkeypatch):
         ("stream-3gpp-v1", 10.32512),
         ("stream-crowd-v1", 15.48288),
         ("stream-short-v1", 9.2544),
-        ("broadcast-v1", 0),
-        ("broadcast-sparse-v1", 0),
-        ("broadcast-late-v1", 0),
-        ("broadcast-large-v1", 0),
+        ("broadcast-v1", 36.3858),
+        ("broadcast-sparse-v1", 38.4582),
+        ("broadcast-late-v1", 36.3886),
+        ("broadcast-large-v1", 345.9008),
     ],
 )
 def test_suites_of_episodes_never_change(suite, value):

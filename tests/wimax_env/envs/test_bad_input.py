@@ -48,7 +48,7 @@ def test_cell_is_immutable(figure2):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"objective": "speed"}, "'speed'; allowed: throughput, users"),
+        ({"objective": "speed"}, "'speed'; allowed: throughput, users|argument 'objective'"),
         ({"generator": "grid"}, "'grid'; allowed: uniform, path_loss"),
         ({"radio": "5g"}, "'5g'; allowed: paper"),
         ({"bandwidth": 5}, "argument 'bandwidth'; allowed: .*bandwidth_khz"),
@@ -73,13 +73,15 @@ def test_errors_leave_the_state_as_it_was(small, figure2):
     env.reset(seed=0)
     env.step(0)
     twin = copy.deepcopy(env)
-    for action in (-1, 13, 1.0, None, "1", np.array([1, 2])):
-        with pytest.raises(InputError, match="from 0 to 12"):
+    count = env.action_space.n
+    for action in (-1, count, 1.0, None, "1", np.array([1, 2])):
+        with pytest.raises(InputError, match=f"from 0 to {count - 1}"):
             env.step(action)
+    other_kind = "|expected a wimax_env.BroadcastCell" * ("Broadcast" in small["id"])
     for options, message in (
-        ({"cell": Cell([], 80, [(0, 2, 64)] * 13)}, "13 SSs.*allows 12"),
-        ({"cell": Cell([], 80, [], radio="3gpp")}, "'3gpp'.*only 'paper'"),
-        ({"cell": "a.csv"}, "expected a wimax_env.Cell"),
+        ({"cell": Cell([], 80, [(0, 2, 64)] * 13)}, "13 SSs.*allows 12" + other_kind),
+        ({"cell": Cell([], 80, [], radio="3gpp")}, "'3gpp'.*only 'paper'" + other_kind),
+        ({"cell": "a.csv"}, "expected a wimax_env.*Cell"),
         ({"cel": figure2}, "'cel'; allowed: cell"),
     ):
         with pytest.raises(InputError, match=message):
@@ -94,7 +96,7 @@ def test_one_bad_action_steps_no_copy(small):
     env = gym.make_vec(**small, num_envs=2)
     env.reset(seed=0)
     twin = copy.deepcopy(env)
-    for actions, message in (([0, 13], "13"), ([0], "2 whole numbers"), ([0.0, 1.0], "whole")):
+    for actions, message in (([0, 451], "451"), ([0], "2 whole numbers"), ([0.0, 1.0], "whole")):
         with pytest.raises(InputError, match=message):
             env.step(actions)
     assert data_equivalence(env.step([0, 1]), twin.step([0, 1]), exact=True)

@@ -310,7 +310,9 @@ def test_wrong_files(tmp_path, name, text, message):
 def test_ladders_as_spreadsheets_save_them(tmp_path):
     path = tmp_path / "ladders.csv"
     path.write_text("programme,rate,quality\nNews,100,20\n,200,40\nnews.,300,60\n")
-    assert wimax_env.load_ladders(path) == (wimax_env.Ladder([100, 200, 300], [20, 40, 60], "News"),)
+    assert wimax_env.load_ladders(path) == (
+        wimax_env.Ladder([100, 200, 300], [20, 40, 60], "News"),
+    )
     path.write_text(path.read_text() + "Total,600,120\n")
     with pytest.raises(wimax_env.InputError, match=r"row 5: .*'Total'"):
         wimax_env.load_ladders(path)

@@ -107,8 +107,8 @@ def test_references_play_it_where_their_pick_is_on_offer(name):
 
 def test_pictures_show_the_offers(figure2):
     env, _, _ = env_for(figure2, shortlist=3, render_mode="ansi")
-    assert "On offer: 0=SS1, 1=SS2, 2=SS4" in env.render()
-    env.step(1)
+    assert "On offer: 0=SS1, 1=SS4, 2=SS2" in env.render()
+    env.step(2)
     assert "Served SS2" in env.render()
 
 

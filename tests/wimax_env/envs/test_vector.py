@@ -34,12 +34,19 @@ def own_generator(rng):
     return wimax_env.Cell([4] * 7, 300, [(7, 2, int(rate)) for rate in rng.integers(1, 500, 9)])
 
 
+def own_broadcast(rng):
+    viewers = [(1, 1.1758, 0, int(layers)) for layers in rng.integers(1, 4, 9)]
+    return wimax_env.BroadcastCell([5.5547], 900, viewers, ["news"])
+
+
 @pytest.mark.parametrize("mode", list(AutoresetMode))
 @pytest.mark.parametrize(
     "extra",
     [{}, {"generator": "path_loss"}, {"generator": own_generator}, {"objective": lambda c: c.cqs}],
 )
 def test_vector_agrees_with_singles(small, mode, extra):
+    if "Broadcast" in small["id"] and any(map(callable, extra.values())):
+        extra = {"generator": own_broadcast} if "generator" in extra else {"report_share": 0.5}
     ours = gym.make_vec(**small, **extra, num_envs=5, autoreset_mode=mode, threads=2)
     theirs = SyncVectorEnv([lambda: gym.make(**small, **extra)] * 5, autoreset_mode=mode)
     assert ours.metadata["autoreset_mode"] == ours.autoreset_mode == mode

@@ -60,7 +60,7 @@ def test_quoted_numbers_in_json():
     ("name", "message"),
     [
         ("cell_header_only.csv", "lists no SS"),
-        ("cell_bitrate_unitless.csv", "far below any video's"),
+        ("cell_bitrate_unitless.csv", "below any video's"),
     ],
 )
 def test_warnings(name, message):

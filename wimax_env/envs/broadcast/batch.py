@@ -39,7 +39,9 @@ class BroadcastBatch(Batch):
     def choose_form(self) -> None:
         scenario = self.scenario
         programmes, stations, modulations = scenario.shape
-        check_memory("the tables", self.copies * self._table_bytes())
+        check_memory(
+            "the tables and reports", self.copies * (self._table_bytes() + self._report_bytes())
+        )
         if scenario.margins:
             self.layout, self.mask_length, sizes, entries = MARGINS, 1, {}, programmes * stations
             self.action_space = gym.spaces.Box(*MARGINS_DB, (entries,), np.float32)
@@ -75,8 +77,10 @@ class BroadcastBatch(Batch):
         return 8 * math.prod(self.scenario.shape) * (self.scenario.layers + 10)
 
     def bytes_per_copy(self) -> float:
-        messages = self.slots * (self.scenario.report_delay + 2) * MESSAGE.itemsize
-        return super().bytes_per_copy() + self._table_bytes() + messages
+        return super().bytes_per_copy() + self._table_bytes() + self._report_bytes()
+
+    def _report_bytes(self) -> int:
+        return self.slots * (self.scenario.report_delay + 2) * MESSAGE.itemsize
 
     def allocate(self) -> None:
         scenario = self.scenario
