@@ -118,9 +118,11 @@ def zoo(env_id: str, *arguments: str):
 
 def margins(folder: Path, seed: int) -> Curve:
     env = VecNormalize(agents.make_vec_env(MARGINS, 32, seed=32 * seed), gamma=0.5)
-    model = sb3.PPO("MlpPolicy", env, n_steps=64, batch_size=256, gamma=0.5, seed=seed).learn(
-        300_000
-    )
+    settings = {"n_steps": 64, "batch_size": 512, "n_epochs": 5, "gamma": 0.5, "seed": seed}
+    # A margin under 1 dB changes no CQ, so exploration must reach further than PPO's default.
+    wide = {"log_std_init": 1.0}
+    model = sb3.PPO("MlpPolicy", env, lambda left: 2e-3 * left, policy_kwargs=wide, **settings)
+    model.learn(900_000)
     model.save(folder / "model.zip")
     env.save(folder / "vecnormalize.pkl")
     return Curve(1)
@@ -140,7 +142,7 @@ def on_episodes(env: str, *references: str):
 
 # For each learner: how it is trained, and how it is compared.
 LEARNERS = {
-    "ppo": (stock(sb3.PPO, 200_000), on_cells()),
+    "ppo": (stock(sb3.PPO, 300_000), on_cells()),
     "a2c": (
         stock(sb3.A2C, 400_000, 32, learning_rate=2e-3, gae_lambda=0.8, normalize_advantage=True),
         on_cells(),

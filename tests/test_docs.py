@@ -36,7 +36,7 @@ def test_python_blocks_run_and_print_what_they_say(page, tmp_path, monkeypatch, 
     monkeypatch.chdir(tmp_path)
     namespace = {}
     for block in blocks(page, "python"):
-        exec(block.replace(".learn(200_000)", ".learn(1)"), namespace)  # benchmarks/ trains in full
+        exec(block.replace(".learn(300_000)", ".learn(1)"), namespace)  # benchmarks/ trains in full
         printed = capsys.readouterr().out.splitlines()
         for promised in re.findall(r"^\s*print\(.*\)  # (.+)$", block, re.MULTILINE):
             assert promised in printed

@@ -26,7 +26,7 @@ BROADCAST = {
 
 @pytest.mark.parametrize(
     ("scenario", "steps", "cases"),
-    [(STREAM | {"frames": 30}, 40_000, 60), (BROADCAST, 12_000, 30)],
+    [(STREAM | {"frames": 30}, 40_000, 60), (BROADCAST, 20_000, 30)],
 )
 def test_it_learns(tmp_path, scenario, steps, cases):
     settings = agents.TrainSettings(**scenario, steps=steps, eval_cases=cases)
@@ -66,7 +66,7 @@ def test_forked_episodes_go_on_alike(env_id):
 
 
 @pytest.mark.parametrize(
-    ("name", "rival", "cases"), [("stream", "cautious", 20), ("broadcast", "expected", 8)]
+    ("name", "rival", "cases"), [("stream", "cautious", 40), ("broadcast", "expected", 8)]
 )
 def test_the_pretrained_agent_leads_by_what_it_learned(name, rival, cases):
     blank = agents.load(name)
@@ -75,7 +75,7 @@ def test_the_pretrained_agent_leads_by_what_it_learned(name, rival, cases):
         for weight in learned.parameters():
             weight.zero_()
     report = baselines.compare_episodes(
-        {"agent": name, "blank": blank}, name, cases, seed=1000, frames=30
+        {"agent": name, "blank": blank}, name, cases, seed=1000, frames=40
     )
     assert report.interval("agent", rival).low > 0
     assert report.mean("agent") > 1.04 * report.mean("myopic" if name == "stream" else "backoff")

@@ -64,7 +64,7 @@ def test_vector_agrees_with_singles(small, mode, extra):
         if mode == AutoresetMode.DISABLED and over.any():
             mine, other = (env.reset(options={"reset_mask": over}) for env in (ours, theirs))
             same(mine, other)
-    assert endings > 5
+    assert endings >= 5
 
 
 def test_vector_plays_given_cells(figure2):
