@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agents.networks.choices import (
+    BLOCK,
     CHOICE,
     LANE,
     TINY,
@@ -92,6 +93,7 @@ class _Scratch(NamedTuple):
     known: np.ndarray  # (3, 2 N + 1)
     choices: np.ndarray  # (2, N) CHOICE: every legal SS, then the distinct ones
     lanes: np.ndarray  # (len(LANE), prices N)
+    block: np.ndarray  # (len(LANE) BLOCK,)
 
 
 def find_candidates(observations: np.ndarray, worths: np.ndarray | None = None) -> Candidates:
@@ -112,6 +114,7 @@ def find_candidates(observations: np.ndarray, worths: np.ndarray | None = None) 
         np.empty((3, 2 * slots + 1)),
         np.empty((2, slots), CHOICE),
         np.empty((len(LANE), len(_PRICE_SHARES) * slots)),
+        np.empty(len(LANE) * BLOCK),
     )
     count, groups = _find(
         observations, worths, len(layout.header), len(layout.features), scratch, found
@@ -162,7 +165,7 @@ def _find(
         choices = scratch.choices[1, :size]
         budget = unsquashed(observation[_REMAINING], _REMAINING_SCALE)
         _describe(
-            choices, legal, scratch.lanes, budget, total, found.features[count:], found.context[row]
+            choices, legal, scratch, budget, total, found.features[count:], found.context[row]
         )
         for index in range(size):
             if index == 0 or choices[index].station != choices[index - 1].station:
@@ -178,7 +181,7 @@ def _find(
 def _describe(
     choices: np.ndarray,
     legal: np.ndarray,
-    lanes: np.ndarray,
+    scratch: _Scratch,
     budget: float,
     total_value: float,
     out: np.ndarray,
@@ -199,7 +202,7 @@ def _describe(
     context[CONTEXT_FEATURE.log_top_cost] = _log_ratio(top_rate / top_cq, budget)
     context[CONTEXT_FEATURE.log_top_gain] = _log_ratio(top_gain, reach)
 
-    prices = len(_PRICE_SHARES)
+    prices, lanes = len(_PRICE_SHARES), scratch.lanes
     for lane in range(prices * len(choices)):
         choice = choices[lane // prices]
         for part in range(len(lanes)):
@@ -208,7 +211,7 @@ def _describe(
         lanes[LANE.price, lane] = _PRICE_SHARES[lane % prices] * price
         lanes[LANE.station, lane], lanes[LANE.layer, lane] = choice.station, choice.layer
         lanes[LANE.feed_quality, lane] = choice.feed_quality
-    weigh_rivals(choices, lanes, prices * len(choices))
+    weigh_rivals(choices, lanes, prices * len(choices), scratch.block)
 
     for index in range(len(choices)):
         choice = choices[index]

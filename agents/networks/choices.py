@@ -32,6 +32,8 @@ LANE = positions(
     ]
 )
 _SS = MULTICAST.column
+BLOCK = 128  # lanes that are weighed together
+_AT = LANE._make(BLOCK * part for part in LANE)
 
 
 @helper(inline=False)
@@ -102,48 +104,51 @@ def distinct_choices(
 
 
 @helper
-def weigh_rivals(choices: np.ndarray, lanes: np.ndarray, count: int) -> None:
+def weigh_rivals(choices: np.ndarray, lanes: np.ndarray, count: int, block: np.ndarray) -> None:
     """Sum, for each lane, each other station's best offer that beats its price per kHz.
 
-    A relay's offer is "fed" if the lane's choice would have paid for its first hop. The lanes
-    are the inner loop, and free of branches, so that it runs on the processor's vector units.
+    A relay's offer is "fed" if the lane's choice would have paid for its first hop.
     """
-    price, feed_quality, layer = lanes[LANE.price], lanes[LANE.feed_quality], lanes[LANE.layer]
-    surplus, cost = lanes[LANE.surplus], lanes[LANE.cost]
-    fed_surplus, fed_gain, fed_cost = (
-        lanes[LANE.fed_surplus],
-        lanes[LANE.fed_gain],
-        lanes[LANE.fed_cost],
-    )
+    for start in range(0, count, BLOCK):
+        size = min(BLOCK, count - start)
+        for part in range(len(LANE)):
+            for lane in range(size):
+                block[part * BLOCK + lane] = lanes[part, start + lane]
+        _weigh_block(choices, block, size)
+        for part in range(len(LANE)):
+            for lane in range(size):
+                lanes[part, start + lane] = block[part * BLOCK + lane]
+
+
+@helper
+def _weigh_block(choices: np.ndarray, block: np.ndarray, size: int) -> None:
+    """The inner loops have no branch, and fixed distances in one array, so they are vectorised."""
+    size = min(size, BLOCK)  # tells the compiler that the parts do not overlap
     for index in range(len(choices)):
         other = choices[index]
-        whole_gain, whole_cost, own_gain, own_cost = (
-            other.gain,
-            other.cost,
-            other.own_gain,
-            other.relay_cost,
-        )
-        its_quality, its_layer, relayed = (
-            float(other.feed_quality),
-            float(other.layer),
-            own_cost > 0,
-        )
-        for lane in range(count):
-            fed = (its_quality >= feed_quality[lane]) & (its_layer <= layer[lane])
-            fed_offer = own_gain - price[lane] * own_cost if relayed else 0.0
-            offer = fed_offer if fed else whole_gain - price[lane] * whole_cost
-            better = offer > surplus[lane]
-            surplus[lane] = offer if better else surplus[lane]
-            cost[lane] = (own_cost if fed else whole_cost) if better else cost[lane]
-            better = fed & (fed_offer > fed_surplus[lane])
-            fed_surplus[lane] = fed_offer if better else fed_surplus[lane]
-            fed_gain[lane] = own_gain if better else fed_gain[lane]
-            fed_cost[lane] = own_cost if better else fed_cost[lane]
-        if index + 1 == len(choices) or choices[index + 1].station != other.station:
-            for lane in range(count):
-                if lanes[LANE.station, lane] != other.station:
-                    lanes[LANE.total_cost, lane] += cost[lane]
-                    lanes[LANE.total_fed_gain, lane] += fed_gain[lane]
-                    lanes[LANE.total_fed_cost, lane] += fed_cost[lane]
-                surplus[lane] = cost[lane] = 0.0
-                fed_surplus[lane] = fed_gain[lane] = fed_cost[lane] = 0.0
+        whole_gain, whole_cost = other.gain, other.cost
+        own_gain, own_cost, station = other.own_gain, other.relay_cost, other.station
+        quality, layer = float(other.feed_quality), float(other.layer)
+        for lane in range(size):
+            price, surplus = block[_AT.price + lane], block[_AT.surplus + lane]
+            cost, fed_cost = block[_AT.cost + lane], block[_AT.fed_cost + lane]
+            fed_surplus, fed_gain = block[_AT.fed_surplus + lane], block[_AT.fed_gain + lane]
+            fed = (quality >= block[_AT.feed_quality + lane]) & (layer <= block[_AT.layer + lane])
+            fed_offer = own_gain - price * own_cost if own_cost > 0 else 0.0
+            offer = fed_offer if fed else whole_gain - price * whole_cost
+            better = offer > surplus
+            block[_AT.surplus + lane] = offer if better else surplus
+            block[_AT.cost + lane] = (own_cost if fed else whole_cost) if better else cost
+            better = fed & (fed_offer > fed_surplus)
+            block[_AT.fed_surplus + lane] = fed_offer if better else fed_surplus
+            block[_AT.fed_gain + lane] = own_gain if better else fed_gain
+            block[_AT.fed_cost + lane] = own_cost if better else fed_cost
+        if index + 1 == len(choices) or choices[index + 1].station != station:
+            for lane in range(size):
+                counts = 1.0 if block[_AT.station + lane] != station else 0.0
+                block[_AT.total_cost + lane] += counts * block[_AT.cost + lane]
+                block[_AT.total_fed_gain + lane] += counts * block[_AT.fed_gain + lane]
+                block[_AT.total_fed_cost + lane] += counts * block[_AT.fed_cost + lane]
+                block[_AT.surplus + lane] = block[_AT.cost + lane] = 0.0
+                block[_AT.fed_surplus + lane] = block[_AT.fed_gain + lane] = 0.0
+                block[_AT.fed_cost + lane] = 0.0

@@ -16,6 +16,12 @@ _EPSILON = np.float32(1e-5)  # torch's, in layer_norm
 class QuickForward:
     def __init__(self, network: Any, logit_scale: float) -> None:
         self._weights = {name: each.detach().numpy() for name, each in network.named_parameters()}
+        self._layers = {
+            name.removesuffix(".weight"): (each.T, self._weights.get(name[:-6] + "bias"))
+            for name, each in self._weights.items()
+            if name.endswith(".weight")
+        }
+        self._has_stop = network.architecture.stream
         self._mask, self._depth = network.feature_mask.numpy(), network.architecture.depth
         self._scale = np.float32(logit_scale)
         self._average = np.full(
@@ -42,22 +48,23 @@ class QuickForward:
             )
             cell = cell + self._two_layers(name + "cell", summary[None])
             heard = np.concatenate([pooled, self._normalised(cell).repeat(len(pooled), 0)], 1)
-            update = normalised @ self._weights[name + "inner.weight"].T
+            update = normalised.dot(self._layers[name + "inner"][0])
             update += self._two_layers(name + "message", heard)[found.groups]
             hidden += self._linear(name + "outer", np.maximum(update, 0, out=update))
         scores = self._linear("score", self._normalised(hidden)) + self._linear("skip", features)
-        stop = self._two_layers("heads", self._normalised(cell))[0, 0]
+        stop = self._two_layers("heads", self._normalised(cell))[0, 0] if self._has_stop else 0
         return self._scale * scores[:, 0], self._scale * stop
 
     def _linear(self, name: str, inputs: np.ndarray) -> np.ndarray:
-        outputs = inputs @ self._weights[name + ".weight"].T
-        outputs += self._weights[name + ".bias"]
+        weights, bias = self._layers[name]
+        outputs = inputs.dot(weights)
+        outputs += bias
         return outputs
 
     def _two_layers(self, name: str, inputs: np.ndarray) -> np.ndarray:
         return self._linear(name + ".2", np.maximum(self._linear(name + ".0", inputs), 0))
 
     def _normalised(self, items: np.ndarray) -> np.ndarray:
-        centred = items - items @ self._average
-        centred /= np.sqrt((centred * centred) @ self._average + _EPSILON)
+        centred = items - items.dot(self._average)
+        centred /= np.sqrt((centred * centred).dot(self._average) + _EPSILON)
         return centred
