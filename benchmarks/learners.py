@@ -117,12 +117,12 @@ def zoo(env_id: str, *arguments: str):
 
 
 def margins(folder: Path, seed: int) -> Curve:
-    env = VecNormalize(agents.make_vec_env(MARGINS, 32, seed=32 * seed), gamma=0.8)
-    settings = {"n_steps": 128, "batch_size": 1024, "n_epochs": 4, "gamma": 0.8, "seed": seed}
-    model = sb3.PPO("MlpPolicy", env, lambda left: 5e-4 * left, gae_lambda=0.7, **settings)
-    # PPO starts at 0 dB, where small changes move no CQ. Start it in the middle, as SAC does.
-    torch.nn.init.constant_(model.policy.action_net.bias, env.action_space.high.mean() / 2)
-    model.learn(700_000)
+    env = VecNormalize(agents.make_vec_env(MARGINS, 32, seed=32 * seed), gamma=0.5)
+    settings = {"n_steps": 64, "batch_size": 512, "n_epochs": 5, "gamma": 0.5, "seed": seed}
+    # A margin under 1 dB changes no CQ, so exploration must reach further than PPO's default.
+    wide = {"log_std_init": 1.0}
+    model = sb3.PPO("MlpPolicy", env, lambda left: 2e-3 * left, policy_kwargs=wide, **settings)
+    model.learn(900_000)
     model.save(folder / "model.zip")
     env.save(folder / "vecnormalize.pkl")
     return Curve(1)

@@ -53,7 +53,7 @@ class QuickForward:
             hidden += self._linear(name + "outer", np.maximum(update, 0, out=update))
         scores = self._linear("score", self._normalised(hidden)) + self._linear("skip", features)
         stop = self._two_layers("heads", self._normalised(cell))[0, 0] if self._has_stop else 0
-        return self._scale * scores[:, 0], self._scale * stop
+        return self._scale * scores[:, 0], float(self._scale * stop)
 
     def _linear(self, name: str, inputs: np.ndarray) -> np.ndarray:
         weights, bias = self._layers[name]
