@@ -219,6 +219,7 @@ def plot(curves: dict[str, np.ndarray]) -> None:
         axes.set(
             xscale="log", xlabel="Training steps", ylabel="Share of the optimum, validation cells"
         )
+        axes.xaxis.set_major_formatter("{x:,.0f}")
         figure.legend(frameon=False, loc="outside right center")
         canvas.save(figure, OUT / "curves.png")
 

@@ -69,7 +69,7 @@ def test_example_scripts(name, expected, tmp_path):
 def test_the_single_file_ppo_learns(monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "docs" / "examples")
     train = importlib.import_module("single_file_ppo").train
-    models = {"plain": train(60_000), "shared": train(4096, shared=True)}
+    models = {"plain": train(100_000), "shared": train(4096, shared=True)}
     report = baselines.compare(models | {"floor": "random_offer"}, draw_cells(300))
     assert report.interval("plain", "floor").low > 0
     assert report.mean("shared", "illegal_picks") == 0
