@@ -164,7 +164,7 @@ LEARNERS = {
     "tianshou": (example("tianshou_ppo", 200_000), on_cells()),
     "zoo": (zoo(SHORTLIST), on_cells()),
     "zoo_users": (
-        zoo(SHORTLIST, "-n", "500000", "--env-kwargs", "objective:'users'"),
+        zoo(SHORTLIST, "-n", "1000000", "--env-kwargs", "objective:'users'"),
         on_cells("users"),
     ),
     "zoo_stream": (zoo(STREAM), on_episodes("stream", "bgwa_su", "optimal", "random_offer")),
