@@ -1,5 +1,6 @@
 """How this project compiles a function."""
 
+import gc
 import warnings
 import zlib
 from collections import namedtuple
@@ -20,7 +21,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _ROOT = Path(__file__).parent.parent.parent
 _PACKAGES = ("wimax_env", "baselines", "agents")  # each may call into those before it
 # A file that holds one of these has code, or constants, that end up compiled.
-_MARKS = (b"core.jit import", b"Layout(", b"MAX_MODULATIONS =", b"class Channel")
+_MARKS = (b"core.jit import", b"@intrinsic", b"Layout(", b"MAX_MODULATIONS =", b"class Channel")
 
 
 def record(**fields: str) -> np.dtype:
@@ -65,12 +66,17 @@ def _compile(function: Function, **options: Any) -> Function:
 
 def compiled(function: Function) -> Function:
     """Compile with Numba: cached on disk, and free of the GIL so that threads can share a batch."""
-    return _compile(function)
+    return _compile(function, _nrt=True)
 
 
 def kernel(function: Function) -> Function:
     """Like `compiled`, for a function that allocates nothing and so need count no references."""
     return _compile(function, _nrt=False)
+
+
+def rough_kernel(function: Function) -> Function:
+    """A `kernel` whose sums may go in any order, so that their last digit depends on the CPU."""
+    return _compile(function, _nrt=False, fastmath={"reassoc", "contract"})
 
 
 @overload
@@ -87,17 +93,32 @@ def helper(function: Any = None, /, *, inline: bool = True) -> Any:
     return decorate if function is None else decorate(function)
 
 
-class _CompileNotice(event.Listener):
-    said = False
+class _WhileCompiling(event.Listener):
+    """Says so once, and pauses the garbage collector, whose passes would add a tenth."""
+
+    said, depth, collected = False, 0, False
 
     def on_start(self, started: Any) -> None:
-        package = started.data["dispatcher"].py_func.__module__.partition(".")[0]
-        if package in _PACKAGES and not self.said:
+        if not _is_ours(started):
+            return
+        if not self.said:
             self.said = True
             notice("compiling for this machine, which takes a few seconds; later runs skip this")
+        if not self.depth:
+            self.collected = gc.isenabled()
+            gc.disable()
+        self.depth += 1
 
     def on_end(self, ended: Any) -> None:
-        pass
+        if _is_ours(ended):
+            self.depth -= 1
+            if self.collected and not self.depth:
+                gc.enable()
 
 
-event.register("numba:compile", _CompileNotice())
+def _is_ours(compilation: Any) -> bool:
+    module = compilation.data["dispatcher"].py_func.__module__ or ""
+    return module.partition(".")[0] in _PACKAGES
+
+
+event.register("numba:compile", _WhileCompiling())
