@@ -17,14 +17,13 @@ Run = Callable[[], float]  # does some work, and returns how many steps that was
 
 @numba.njit
 def _legal_actions(masks: np.ndarray, draws: np.ndarray) -> np.ndarray:
-    actions = np.empty(len(masks), np.int64)
+    actions, legal = np.empty(len(masks), np.int64), np.empty(masks.shape[1], np.int64)
     for row in range(len(masks)):
-        skip = int(draws[row] * masks[row].sum())
-        for action in range(masks.shape[1]):
-            skip -= masks[row, action]
-            if skip < 0:
-                actions[row] = action
-                break
+        count = np.uint32(0)
+        for action, flag in enumerate(masks[row]):
+            legal[count] = action
+            count = np.uint32(count + flag)
+        actions[row] = legal[int(draws[row] * count)]
     return actions
 
 
@@ -65,19 +64,24 @@ def vector(env_id: str, copies: int, steps: int, **arguments: Any) -> Run:
 
 def arithmetic(count: int) -> Run:
     """Vector arithmetic within each core's cache, shared out as a batch is."""
-    blocks = np.ones((2, 4096), np.float32)
+    blocks = np.ones((32, 4096), np.float32)
 
     def run() -> float:
-        threads.split(2, count, _churn, blocks) if count > 1 else _churn(blocks, 0, 2)
+        threads.share(len(blocks), count, _churn, blocks)
         return 1
 
     return run
 
 
 @numba.njit(nogil=True, error_model="numpy")
-def _churn(blocks: np.ndarray, start: int, stop: int) -> None:
-    for block in blocks[start:stop]:
-        for _ in range(50_000):
+def _churn(blocks: np.ndarray, turn: threads.Turn) -> None:
+    row = -1
+    while True:
+        row = threads.next_row(turn, row, len(blocks))
+        if row < 0:
+            return
+        block = blocks[row]
+        for _ in range(2_000):
             for index in range(len(block)):
                 block[index] = block[index] / (block[index] + np.float32(1)) + np.float32(1)
 

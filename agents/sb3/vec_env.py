@@ -60,17 +60,16 @@ class SB3VecEnv(VecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         actions = self.env.checked_actions(self._actions)
-        out, reports, ended = self.env.advance(actions, AutoresetMode.SAME_STEP)
-        rewards, terminated, truncated = (reports[k] for k in ("reward", "terminated", "truncated"))
-        infos = _by_copy(self.batch.infos(out))
+        step = self.env.advance(actions, AutoresetMode.SAME_STEP)
+        out, rewards, terminated, truncated, _, ended = step
+        infos = _by_copy(step.infos)
         self._returns += rewards
         self._lengths += 1
         if ended is not None:
             rows, observations, last_infos = ended
             elapsed = time.monotonic() - self._start
-            for row, observation, info in zip(
-                rows, observations, _by_copy(last_infos), strict=True
-            ):
+            last = _by_copy({key: array[rows] for key, array in last_infos.items()})
+            for row, observation, info in zip(rows, observations, last, strict=True):
                 self.reset_infos[row], infos[row] = infos[row], info
                 totals = float(self._returns[row]), int(self._lengths[row]), elapsed
                 info |= {

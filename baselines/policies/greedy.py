@@ -8,7 +8,7 @@ from baselines.exact.waiting import go_on, stoppable
 from baselines.policies.plan import Plan
 from wimax_env.core.jit import kernel
 from wimax_env.core.state import State, state_of
-from wimax_env.core.step import grant, open_frame, open_frames, reprice
+from wimax_env.core.step import grant, open_frame, open_frames, settle
 from wimax_env.model.cell import Cell
 
 _TIE = 1 + 1e-12  # so that input order breaks ties, and rounding does not
@@ -55,11 +55,12 @@ def _run(
 ) -> tuple[int, float]:
     open_frame(state, 0)
     count, value = 0, 0.0
-    index = first if first >= 0 else _most_efficient(state)
-    while index >= 0 and not stop[0]:
+    while not stop[0]:
+        settle(state, 0)
+        index = first if first >= 0 and not count else _most_efficient(state)
+        if index < 0:
+            break
         picks[count] = index
         count += 1
         value += grant(state, 0, index, scratch)[0]
-        reprice(state, 0)
-        index = _most_efficient(state)
     return count, value

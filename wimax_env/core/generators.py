@@ -1,4 +1,8 @@
-"""The two built-in cell generators, which write straight into a batch."""
+"""The two built-in cell generators, which write straight into a batch.
+
+`placed` says whether SSs are drawn by position. None is as False, but lets Numba leave that code
+out, which spares a second and a half of compiling.
+"""
 
 from typing import Any
 
@@ -27,9 +31,9 @@ def link(state: State, row: int, ss: Any, station: int, quality: int) -> None:
 
 
 @helper
-def draw_subscriber(state: State, world: World, row: int, slot: int) -> None:
+def draw_subscriber(state: State, world: World, row: int, slot: int, placed: bool | None) -> None:
     cell, ss, recipe = state.cells[row], state.subscribers[row, slot], world.recipe[row]
-    if recipe.generator == PATH_LOSS:
+    if placed is not None and placed:
         station = place_subscriber(world, cell, row, slot)
         quality = quality_at(world.thresholds_db, world.places[row, slot].snr_db)
     else:
@@ -43,35 +47,30 @@ def draw_subscriber(state: State, world: World, row: int, slot: int) -> None:
 
 
 @helper
-def draw_cell(state: State, world: World, row: int) -> None:
+def begin_episode(state: State, world: World, row: int, placed: bool | None) -> None:
+    """Start a row's next random sequence, and draw its cell unless the user supplies cells."""
+    world.recipe[row] = world.next_recipe[0]
     cell, recipe = state.cells[row], world.recipe[row]
+    cell.random = episode_key(cell.seed, cell.episode, recipe.split)
+    cell.episode += np.uint64(1)
+    if recipe.generator == OWN:
+        return
     cell.slots = integer(cell, recipe.min_subscribers, recipe.max_subscribers)
     cell.relays = integer(cell, recipe.min_relays, recipe.max_relays)
     cell.layers = len(world.rates)
     low, high = recipe.min_bandwidth_khz, recipe.max_bandwidth_khz
     cell.bandwidth_khz = log_uniform_khz(low, high, uniform(cell))
     for station in range(1, cell.relays + 1):
-        if recipe.generator == PATH_LOSS:
+        if placed is not None and placed:
             quality = place_relay(world, cell, row, station)
         else:
             quality = integer(cell, recipe.min_relay_quality, len(state.efficiencies) - 1)
         state.relay_qualities[row, station] = quality
     for slot in range(cell.slots):
-        draw_subscriber(state, world, row, slot)
-
-
-@helper
-def begin_episode(state: State, world: World, row: int) -> None:
-    """Start a row's next random sequence, and draw its cell unless the user supplies cells."""
-    world.recipe[row] = world.next_recipe[0]
-    cell, recipe = state.cells[row], world.recipe[row]
-    cell.random = episode_key(cell.seed, cell.episode, recipe.split)
-    cell.episode += np.uint64(1)
-    if recipe.generator != OWN:
-        draw_cell(state, world, row)
+        draw_subscriber(state, world, row, slot, placed)
 
 
 @kernel
-def begin_episodes(state: State, world: World, rows: np.ndarray) -> None:
+def begin_episodes(state: State, world: World, rows: np.ndarray, placed: bool | None) -> None:
     for row in rows:
-        begin_episode(state, world, row)
+        begin_episode(state, world, row, placed)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wimax_env.core.generators import draw_subscriber, link
+from wimax_env.core.generators import PATH_LOSS, draw_subscriber, link
 from wimax_env.core.jit import helper, record
 from wimax_env.core.propagation import World, attach, quality_at, shadow
 from wimax_env.core.random import in_ring, integer, normal_pair, uniform
@@ -136,7 +136,7 @@ def next_frame(state: State, world: World, stream: Stream, row: int) -> None:
                 _change_channel(state, world, stream, row, slot)
         elif chance < recipe.join_probability:
             if clock.mode == MOVING:
-                draw_subscriber(state, world, row, slot)
+                draw_subscriber(state, world, row, slot, recipe.generator == PATH_LOSS)
                 viewer.base_value = ss.value
             welcome(state, world, stream, row, slot)
 

@@ -14,7 +14,7 @@ from wimax_env.core.jit import record
 from wimax_env.model.cell import Cell
 from wimax_env.model.radio import RadioProfile
 
-OUT_OF_COVERAGE = -1
+OUT_OF_COVERAGE = EVERY_STATION = -1
 MAX_DEMAND_ENTRIES = 100_000_000
 # Accepts a budget such as 160 / 3 kHz, which a float can hold only nearly.
 BUDGET_SLACK = 1 + 1e-13
@@ -45,11 +45,14 @@ CELL = record(
     slots="i8",  # in use; in a stream some of them may be empty
     relays="i8",
     layers="i8",
+    waiting="i8",  # SSs in coverage that are not yet satisfied
+    changed="i8",  # the station of the SS served last, or EVERY_STATION in a new frame
     steps="i8",
     serial="i8",  # changes with each new cell or frame, so a policy knows when to plan again
     seed="u8",
     episode="u8",
     random="u8",
+    bs_changed="?",  # serving that SS changed the BS's table
     terminated="?",
     truncated="?",
 )
@@ -69,6 +72,7 @@ class State(NamedTuple):
     subscribers: np.ndarray  # (B, N) SUBSCRIBER
     tables: np.ndarray  # (B, M + 1, Q) cumulative kbit/s
     demand: np.ndarray  # (B, M + 1, Q, L) unsatisfied value, accumulated
+    queues: np.ndarray  # (B, 2, N) the waiting SSs' slots, in order; and room for some of them
     relay_qualities: np.ndarray  # (B, M + 1); entry 0 is unused
     efficiencies: np.ndarray  # (Q,)
     row_costs: np.ndarray  # (Q,)
@@ -99,6 +103,7 @@ def empty_state(radio: RadioProfile, copies: int, slots: int, relays: int, layer
         np.zeros((copies, slots), SUBSCRIBER),
         np.zeros((copies, relays + 1, qualities)),
         np.zeros((copies, relays + 1, qualities, layers)),
+        np.zeros((copies, 2, slots), np.uint32),
         np.zeros((copies, relays + 1), np.int64),
         np.array(radio.efficiencies),
         radio.row_costs,

@@ -3,35 +3,48 @@
 import numpy as np
 
 from wimax_env.core.jit import helper, kernel
-from wimax_env.core.state import BUDGET_SLACK, OUT_OF_COVERAGE, Outcome, State
-from wimax_env.core.tables import accumulate_demand, hop_costs, receives, satisfied_by, serve
+from wimax_env.core.state import BUDGET_SLACK, EVERY_STATION, OUT_OF_COVERAGE, Outcome, State
+from wimax_env.core.tables import accumulate_demand, link_cost, receives, satisfied_by, serve
 
 
 @helper
-def reprice(state: State, row: int) -> bool:
-    """Bring each SS's cost, gain and legality up to date. Returns whether any SS is legal."""
-    cell, subscribers = state.cells[row], state.subscribers[row]
+def settle(state: State, row: int) -> None:
+    """Bring each SS's cost, gain and legality up to date, and end a frame that is played out.
+
+    It must follow `open_frame`, and each `play` or `grant`, as it redoes only what the last one
+    can have changed. They do not call it, since each level of calls adds to the compile time.
+    """
+    cell, subscribers, row_costs = state.cells[row], state.subscribers[row], state.row_costs
     tables, demand = state.tables[row], state.demand[row]
-    flat_demand = demand.reshape(demand.size)
-    for index in range(flat_demand.size):
-        flat_demand[index] = 0.0
-    any_legal, used, budget = False, cell.used, cell.budget
-    for slot in range(cell.slots):
+    waiting, touched, count = state.queues[row, 0, : cell.waiting], state.queues[row, 1], 0
+    changed, bs_changed = cell.changed, cell.bs_changed
+    first, last = 0 if bs_changed else changed, cell.relays if changed == EVERY_STATION else changed
+    for slot in waiting:  # a list spares the later loop a branch that cannot be predicted
+        station, touched[count] = subscribers[slot].station, slot
+        count += (changed == EVERY_STATION) | (station == first) | (station == last)
+    stations = range(first, last + 1, max(changed, 1))
+    for station in stations:
+        grid = demand[station].reshape(demand[station].size)
+        for index in range(len(grid)):
+            grid[index] = 0.0
+    for slot in touched[:count]:
         ss = subscribers[slot]
-        if ss.satisfied or not ss.present or ss.quality == OUT_OF_COVERAGE:
-            ss.bs_cost = ss.relay_cost = ss.gain = 0.0
-            ss.legal = False
-            continue
-        ss.bs_cost, ss.relay_cost = hop_costs(tables, ss, state.row_costs)
-        ss.legal = used + ss.bs_cost + ss.relay_cost <= budget
-        any_legal |= ss.legal
+        own_cost = link_cost(tables[ss.station], ss.quality, ss.rate, row_costs)
+        ss.relay_cost = own_cost * (ss.station > 0)
         demand[ss.station, np.uint32(ss.quality), ss.layer] += ss.value + ss.stake
-    accumulate_demand(demand, cell.relays + 1, cell.layers)
-    for slot in range(cell.slots):
+    for station in stations:
+        accumulate_demand(demand[station], cell.layers)
+    any_legal, used, budget = False, cell.used, cell.budget
+    for slot in waiting:
         ss = subscribers[slot]
-        if ss.bs_cost + ss.relay_cost > 0:
-            ss.gain = satisfied_by(demand, ss)
-    return any_legal
+        if bs_changed:
+            ss.bs_cost = link_cost(tables[0], ss.feed_quality, ss.rate, row_costs)
+        ss.legal = used + ss.bs_cost + ss.relay_cost <= budget
+        ss.gain = satisfied_by(demand, ss)
+        any_legal |= ss.legal
+    if cell.steps and not (cell.terminated or cell.truncated):
+        cell.terminated = not any_legal
+        cell.truncated = any_legal and cell.steps > len(subscribers)
 
 
 @helper
@@ -39,18 +52,23 @@ def open_frame(state: State, row: int) -> None:
     """Start scheduling the row's cell on empty tables."""
     cell = state.cells[row]
     cell.budget = cell.bandwidth_khz * cell.units_per_khz * BUDGET_SLACK
-    cell.used = cell.total_value = 0.0
+    cell.used = 0.0
     cell.steps = 0
     cell.serial += 1
     cell.terminated = cell.truncated = False
     state.tables[row] = 0.0
+    total_value, count = 0.0, 0
     for slot in range(state.subscribers.shape[1]):
         ss = state.subscribers[row, slot]
         ss.satisfied = ss.legal = False
+        ss.bs_cost = ss.relay_cost = ss.gain = 0.0
         ss.present &= slot < cell.slots
         if ss.present:
-            cell.total_value += abs(ss.value)
-    reprice(state, row)
+            total_value += abs(ss.value)
+            state.queues[row, 0, count] = slot
+            count += ss.quality != OUT_OF_COVERAGE
+    cell.total_value, cell.waiting = total_value, count
+    cell.changed, cell.bs_changed = EVERY_STATION, True
 
 
 @helper
@@ -58,14 +76,20 @@ def grant(state: State, row: int, slot: int, newly_satisfied: np.ndarray) -> tup
     """Serve a legal SS, and mark all whom that satisfies. Returns their value, and the reclaim."""
     cell, chosen, tables = state.cells[row], state.subscribers[row, slot], state.tables[row]
     cell.used += chosen.bs_cost + chosen.relay_cost
+    cell.changed, cell.bs_changed = chosen.station, chosen.bs_cost > 0
     reclaimed = serve(tables, chosen, state.row_costs)
-    value = 0.0
-    for other in range(cell.slots):
+    value, waiting, count = 0.0, state.queues[row, 0, : cell.waiting], 0
+    for other in waiting:
         ss = state.subscribers[row, other]
-        covered = ss.present and ss.quality != OUT_OF_COVERAGE
-        if covered and not ss.satisfied and receives(tables, ss):
+        if receives(tables, ss):
             ss.satisfied = newly_satisfied[other] = True
+            ss.bs_cost = ss.relay_cost = ss.gain = 0.0
+            ss.legal = False
             value += ss.value
+        else:
+            waiting[count] = other
+            count += 1
+    cell.waiting = count
     return value, reclaimed
 
 
@@ -97,8 +121,6 @@ def play(state: State, row: int, action: int, out: Outcome) -> None:
         report.reclaimed_khz = reclaimed / cell.units_per_khz
     else:
         report.illegal_action = True
-    cell.terminated = not reprice(state, row)
-    cell.truncated = not cell.terminated and cell.steps > len(subscribers)
 
 
 @helper
@@ -112,3 +134,4 @@ def close_report(state: State, row: int, out: Outcome) -> None:
 def open_frames(state: State, rows: np.ndarray) -> None:
     for row in rows:
         open_frame(state, row)
+        settle(state, row)

@@ -11,6 +11,8 @@ import numpy as np
 
 from wimax_env.core.jit import helper
 
+_BS: Any = np.uint32(0)  # typed as any other station, so that `send` is compiled once
+
 
 @helper
 def hop_cost(
@@ -24,15 +26,20 @@ def hop_cost(
 
 
 @helper
+def link_cost(table: np.ndarray, quality: int, rate: float, row_costs: np.ndarray) -> float:
+    """`hop_cost`, for callers whose `quality` varies: a loop of fixed length is predicted well."""
+    cost = 0.0
+    for row in range(len(row_costs)):
+        missing = rate - table[row]
+        cost += (missing if missing > 0.0 else 0.0) * row_costs[row] * (row >= quality)
+    return cost
+
+
+@helper
 def hop_costs(tables: np.ndarray, ss: Any, row_costs: np.ndarray) -> tuple[float, float]:
     """The net cost of serving an SS at the BS, and at its relay if it has one."""
-    bs_cost = relay_cost = 0.0
-    for row in range(len(row_costs)):  # all rows, as a loop of fixed length is predicted well
-        bs_row = max(ss.rate - tables[0, row], 0.0) * row_costs[row]
-        relay_row = max(ss.rate - tables[ss.station, row], 0.0) * row_costs[row]
-        bs_cost += bs_row if row >= ss.feed_quality else 0.0
-        relay_cost += relay_row if row >= ss.quality else 0.0
-    return bs_cost, relay_cost if ss.station else 0.0
+    relay_cost = link_cost(tables[ss.station], ss.quality, ss.rate, row_costs) * (ss.station > 0)
+    return link_cost(tables[0], ss.feed_quality, ss.rate, row_costs), relay_cost
 
 
 @helper
@@ -52,30 +59,30 @@ def send(
 @helper
 def serve(tables: np.ndarray, ss: Any, row_costs: np.ndarray) -> float:
     """Serve an SS on each of its hops. Returns the cost reclaimed."""
-    reclaimed = send(tables, 0, ss.feed_quality, ss.rate, row_costs)
+    reclaimed = send(tables, _BS, ss.feed_quality, ss.rate, row_costs)
     return reclaimed + send(tables, ss.station, ss.quality, ss.rate, row_costs)
 
 
 @helper
 def receives(tables: np.ndarray, ss: Any) -> bool:
     """Whether an SS is satisfied. A relay only ever sends what the BS feeds it."""
-    return tables[ss.station, ss.quality] >= ss.rate
+    return tables[ss.station, np.uint32(ss.quality)] >= ss.rate
 
 
 @helper
-def accumulate_demand(demand: np.ndarray, stations: int, layers: int) -> None:
-    """Turn values by (station, quality, layer) into the value that sending each one satisfies.
+def accumulate_demand(demand: np.ndarray, layers: int) -> None:
+    """Turn a station's values by (quality, layer) into the value that sending each one satisfies.
 
-    That is the sum over the same station's better or equal qualities and lower or equal layers.
+    That is the sum over better or equal qualities, and lower or equal layers.
     """
-    top = demand.shape[1] - 1
-    for station in range(stations):
-        for quality in range(top, -1, -1):
-            total = 0.0
-            for layer in range(layers):
-                total += demand[station, quality, layer]
-                better = demand[station, quality + 1, layer] if quality < top else 0.0
-                demand[station, quality, layer] = total + better
+    top = len(demand) - 1
+    for step in range(len(demand)):
+        quality, total = np.uint32(top - step), 0.0
+        for layer in range(layers):
+            total += demand[quality, layer]
+            demand[quality, layer] = total + (
+                demand[quality + np.uint32(1), layer] if step else 0.0
+            )
 
 
 @helper

@@ -1,18 +1,36 @@
 """Sharing the rows of a batch among threads.
 
-Numba's own parallel loops are not safe in a process that forks, as SB3 and Gymnasium do.
+Each thread starts on a slice of its own, which stays in its cache from step to step, and then takes
+over the far ends of the others'. So a busy core delays a step little. Numba's own parallel loops
+are not safe in a process that forks, as SB3 and Gymnasium do.
 """
 
 import os
+import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
-from typing import Any
+from queue import SimpleQueue
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from wimax_env.checks import check_count
+from wimax_env.core.instructions import fetch_add
+from wimax_env.core.jit import helper
 
 _SLOTS_PER_THREAD = 20_000  # with less work, waking a thread costs more than it saves
 _MAX_DEFAULT_THREADS = 8
+_BLOCKS_PER_THREAD = 64
+_LINE = 16  # int64s between two threads' counters, so that they share no cache line
+_FROM_THE_END = 1 << 32  # a counter's low half counts blocks taken from the start
+
+
+class Turn(NamedTuple):
+    """One thread's part in one call."""
+
+    taken: np.ndarray  # (threads, _LINE): how many blocks of each thread's slice
+    thread: int
+    block: int  # rows in each
 
 
 def choose_count(asked: int | None, slots: int) -> int:
@@ -22,20 +40,59 @@ def choose_count(asked: int | None, slots: int) -> int:
     return max(1, min(cores or 1, slots // _SLOTS_PER_THREAD, _MAX_DEFAULT_THREADS))
 
 
-@cache
-def _pool(process_id: int, workers: int) -> ThreadPoolExecutor:
-    """One pool per process, since a forked child inherits the pool but not its threads."""
-    return ThreadPoolExecutor(workers, thread_name_prefix="wimax_env")
+@helper
+def next_row(turn: Turn | None, row: int, rows: int) -> int:
+    """The row to work on after `row`, or -1. Start with -1; without a turn, every row comes."""
+    if turn is None:
+        return row + 1 if row + 1 < rows else -1
+    if (row + 1) % turn.block and row + 1 < rows:
+        return row + 1
+    threads, blocks = len(turn.taken), (rows + turn.block - 1) // turn.block
+    for distance in range(threads):
+        owner = (turn.thread + distance) % threads
+        start, stop = blocks * owner // threads, blocks * (owner + 1) // threads
+        taken = fetch_add(turn.taken[owner], 0, _FROM_THE_END if distance else 1)
+        first, last = start + taken % _FROM_THE_END, stop - 1 - taken // _FROM_THE_END
+        if first <= last:
+            return turn.block * (last if distance else first)
+    return -1
 
 
-def split(rows: int, count: int, work: Callable[..., None], *arguments: Any) -> None:
-    """Call `work(*arguments, start, stop)` on `count` slices of the rows at once."""
-    edges = [rows * index // count for index in range(count + 1)]
-    pool = _pool(os.getpid(), count - 1)
-    futures = [pool.submit(work, *arguments, edges[i], edges[i + 1]) for i in range(1, count)]
+def share(rows: int, count: int, work: Callable[..., None], *arguments: Any) -> None:
+    """Call `work(*arguments, turn)` in `count` threads. It gets its rows from `next_row`."""
+    taken, block = np.zeros((count, _LINE), np.int64), rows // (count * _BLOCKS_PER_THREAD) or 1
+    gates = [threading.Lock() for _ in range(1, count)]
+    errors: list[BaseException] = []
+    for thread, gate in enumerate(gates, 1):
+        job = gate, errors, work, (*arguments, Turn(taken, thread, block))
+        _worker(os.getpid(), thread).put(job)
     try:
-        work(*arguments, edges[0], edges[1])
+        work(*arguments, Turn(taken, 0, block))
     finally:
-        wait(futures)
-    for future in futures:
-        future.result()
+        for gate in gates:  # waits for those at work, and shuts out those not yet awake
+            gate.acquire()
+    if errors:
+        raise errors[0]
+
+
+@cache
+def _worker(process_id: int, thread: int) -> SimpleQueue[Any]:
+    """A thread's queue of jobs. A forked child inherits the queues, but not their threads."""
+    jobs: SimpleQueue[Any] = SimpleQueue()
+    threading.Thread(target=_serve, args=(jobs,), name=f"wimax_env_{thread}", daemon=True).start()
+    return jobs
+
+
+def _serve(jobs: SimpleQueue[Any]) -> None:
+    while True:
+        _run(*jobs.get())
+
+
+def _run(gate: Any, errors: list[BaseException], work: Callable[..., None], arguments: Any) -> None:
+    if gate.acquire(blocking=False):
+        try:
+            work(*arguments)
+        except BaseException as error:
+            errors.append(error)
+        finally:
+            gate.release()

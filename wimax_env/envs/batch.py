@@ -4,8 +4,8 @@ import hashlib
 import math
 import secrets
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, fields
-from typing import Any, ClassVar
+from dataclasses import fields
+from typing import Any, ClassVar, NamedTuple
 
 import gymnasium as gym
 import numpy as np
@@ -26,6 +26,22 @@ _INFO_FIELDS = ("spent_khz", "reclaimed_khz", "remaining_khz", "illegal_action")
 # For each number observed: two outcomes, a last one, and the bounds of the batched space.
 _BYTES_PER_OBSERVED = 3 * 4 + 10
 _BYTES_PER_SLOT = SUBSCRIBER.itemsize + 200
+
+
+# The rows whose episodes ended, in any order; their last observations; and infos that are zero in
+# the other rows.
+Ended = tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]
+
+
+class Stepped(NamedTuple):
+    """A step as a vector environment returns it. After a restart, `out` and `infos` show that."""
+
+    out: Outcome
+    rewards: np.ndarray
+    terminated: np.ndarray
+    truncated: np.ndarray
+    infos: dict[str, np.ndarray]
+    ended: Ended | None
 
 
 class Batch:
@@ -86,7 +102,8 @@ class Batch:
     def observe(self, rows: np.ndarray, out: Outcome) -> None:
         raise NotImplementedError
 
-    def step_rows(self, actions: np.ndarray, out: Outcome, start: int, stop: int) -> None:
+    def step_rows(self, actions: np.ndarray, out: Outcome, turn: threads.Turn | None) -> None:
+        """Step the rows that `threads.next_row` hands out."""
         raise NotImplementedError
 
     def action_masks(self) -> np.ndarray:
@@ -158,6 +175,7 @@ class Batch:
         scenario, world, recipe = self.scenario, self.world, self.world.next_recipe
         efficiencies = scenario.profile.efficiencies
         generator = GENERATORS.index(str(scenario.generator)) if scenario.draws_cells else OWN
+        self.placed = generator == PATH_LOSS or None
         recipe["generator"], recipe["split"] = generator, SPLITS.index(scenario.split)
         recipe["min_subscribers"], recipe["max_subscribers"] = scenario.subscriber_range
         recipe["min_relays"], recipe["max_relays"] = scenario.relay_range
@@ -166,7 +184,7 @@ class Batch:
         recipe["min_relay_quality"] = np.searchsorted(efficiencies, efficiencies[-1] / 3)
         recipe["value_per_user"] = counts_users = scenario.goal == "users"
         recipe["value_per_mbps"] = not counts_users
-        for name, value in asdict(scenario.channel).items():
+        for name, value in vars(scenario.channel).items():
             recipe[name] = value
         if generator != OWN:  # a supplied cell makes room for itself
             stations = scenario.relay_range[1] + 1
@@ -190,8 +208,9 @@ class Batch:
     def row_arrays(self) -> list[np.ndarray]:
         """Every array that holds a part of each copy's state."""
         state, world = self.state, self.world
-        cells = [state.cells, state.subscribers, state.tables, state.demand, state.relay_qualities]
-        return [*cells, world.recipe, world.stations, world.places, world.shadowing_db]
+        cells = [state.cells, state.subscribers, state.relay_qualities]
+        frames = [state.tables, state.demand, state.queues]
+        return [*cells, *frames, world.recipe, world.stations, world.places, world.shadowing_db]
 
     def copy_rows(self, source: slice, target: slice) -> None:
         """Fork episodes: the target rows go on exactly as the source rows would."""
@@ -225,7 +244,7 @@ class Batch:
             if key is not None:
                 self.state.cells["seed"][row], self.state.cells["episode"][row] = key, 0
         if scenario.draws_cells or self.uses_chance:
-            begin_episodes(self.state, self.world, rows)
+            begin_episodes(self.state, self.world, rows, self.placed)
         else:  # spares compiling the generators
             self.state.cells["episode"][rows] += np.uint64(1)
         self.open(rows, supplied, out)
@@ -238,28 +257,33 @@ class Batch:
         self.share_out(self.step_rows, actions, out)
         return out
 
-    def step_and_restart(self, actions: np.ndarray) -> tuple[Outcome, np.ndarray, "Ended | None"]:
-        """Step, and start a new episode wherever one ends. Also returns the step's own reports."""
-        out = self.step(actions)
-        reports = out.reports.copy()
-        return out, reports, self.restart(out, reports["terminated"] | reports["truncated"])
+    def step_and_restart(self, actions: np.ndarray) -> Stepped:
+        """Step, and start a new episode wherever one ends."""
+        return self.restarted(self.step(actions))
 
-    def restart(self, out: Outcome, over: np.ndarray) -> "Ended | None":
-        if not (rows := np.flatnonzero(over)).size:
-            return None
-        ended = self.ended(rows, out)
+    def restarted(self, out: Outcome) -> Stepped:
+        """The results of a step, once each episode that it ended has a successor."""
+        step = self.stepped(out)
+        if not (rows := np.flatnonzero(step.terminated | step.truncated)).size:
+            return step
+        last = {key: np.zeros_like(array) for key, array in step.infos.items()}
+        for key, array in step.infos.items():
+            last[key][rows] = array[rows]
+        ended = rows, out.observations[rows], last
         self.reset(rows, out)
-        return ended
+        return step._replace(infos=self.infos(out), ended=ended)
 
-    def ended(self, rows: np.ndarray, out: Outcome) -> "Ended":
-        return rows, out.observations[rows], {k: v[rows] for k, v in self.infos(out).items()}
+    def stepped(self, out: Outcome) -> Stepped:
+        reports = out.reports
+        flags = reports["terminated"].copy(), reports["truncated"].copy()
+        return Stepped(out, reports["reward"].copy(), *flags, self.infos(out), None)
 
     def share_out(self, work: Callable[..., None], *arguments: Any) -> None:
-        """Call `work(*arguments, start, stop)` on all rows, in as many threads as pay."""
+        """Call `work(*arguments, turn)` in as many threads as pay."""
         if self.thread_count == 1:
-            work(*arguments, 0, self.copies)
+            work(*arguments, None)
         else:
-            threads.split(self.copies, self.thread_count, work, *arguments)
+            threads.share(self.copies, self.thread_count, work, *arguments)
 
     def look(self) -> Outcome:
         """Observe every row without stepping."""
@@ -273,7 +297,7 @@ class Batch:
         if array.shape != (self.copies,) or array.dtype.kind not in "iu":
             raise InputError(f"actions must be {self.copies} whole numbers, got {actions!r:.80}")
         whole = array.astype(np.int64)
-        if whole.view(np.uint64).max() > last:
+        if np.count_nonzero(whole.view(np.uint64) > last):
             raise self.action_error(int(array[(array < 0) | (array > last)][0]))
         return whole
 
@@ -328,10 +352,6 @@ class Batch:
             return scenario.budgeted(scenario.pool[rng.integers(len(scenario.pool))], rng.random())
         assert callable(scenario.generator)
         return scenario.generator(rng)
-
-
-# The rows whose episodes ended, and for just those the last observations and infos.
-Ended = tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]
 
 
 def clear_reports(out: Outcome, rows: np.ndarray) -> None:

@@ -76,10 +76,12 @@ class Layout:
         return len(self.header) + sum(math.prod(shape) * len(each) for shape, each in blocks)
 
     def space(self, slots: int, **sizes: int) -> Box:
-        low = np.full(self.length(slots, **sizes), -1, np.float32)
+        shape = (self.length(slots, **sizes),)
+        low: Any = -1.0
         if self.tag is not None:
+            low = np.full(shape, -1, np.float32)
             low[0] = np.nextafter(np.float32(-self.tag / (self.tag + TAG_SCALE)), np.float32(-1))
-        return Box(low, np.ones_like(low), dtype=np.float32)
+        return Box(low, 1.0, shape, np.float32)
 
     def slots(self, length: int, **sizes: int) -> int:
         return (length - self.length(0, **sizes)) // len(self.features)

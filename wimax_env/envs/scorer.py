@@ -39,7 +39,8 @@ class Scorer:
 
     def note(self, out: Outcome) -> None:
         self.returns += out.reports["reward"]
-        self.illegal_picks += out.reports["illegal_action"] & self.playing
+        if np.count_nonzero(illegal := out.reports["illegal_action"]):
+            self.illegal_picks += illegal & self.playing
         self.playing = ~(out.reports["terminated"] | out.reports["truncated"])
 
     def metrics(self) -> dict[str, np.ndarray]:

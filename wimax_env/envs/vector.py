@@ -1,6 +1,7 @@
 """The native vector environment of any kind, which steps all its copies in one compiled call."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import gymnasium as gym
@@ -9,8 +10,7 @@ from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 
 from wimax_env.checks import InputError, check_choice, check_count
-from wimax_env.core.state import Outcome
-from wimax_env.envs.batch import Ended, read_options
+from wimax_env.envs.batch import Stepped, read_options
 from wimax_env.envs.rendering import RENDER_FPS, RENDER_MODES
 from wimax_env.envs.view import BatchView
 
@@ -57,11 +57,19 @@ class VectorEnv(BatchView, gym.vector.VectorEnv):
         self._build(kind, self.num_envs, threads, render_mode, arguments)
         self.single_observation_space = self.batch.observation_space
         self.single_action_space = self.batch.action_space
-        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
-        self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._finished = np.zeros(self.num_envs, np.bool_)
+        self._every_copy = ~self._finished
         self._steps = np.zeros(self.num_envs, np.int64)
         self.closed = False
+
+    # Made on first use: they take longer than a small cell's episode, and much memory in a big one.
+    @cached_property
+    def observation_space(self) -> gym.Space[Any]:  # type: ignore[override]
+        return batch_space(self.single_observation_space, self.num_envs)
+
+    @cached_property
+    def action_space(self) -> gym.Space[Any]:  # type: ignore[override]
+        return batch_space(self.single_action_space, self.num_envs)
 
     def reset(
         self,
@@ -100,39 +108,33 @@ class VectorEnv(BatchView, gym.vector.VectorEnv):
     def step(
         self, actions: Any
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
-        actions = self.checked_actions(actions)
-        out, reports, ended = self.advance(actions, self.autoreset_mode)
-        rewards, terminated, truncated = (
-            reports[name].copy() for name in ("reward", "terminated", "truncated")
-        )
-        np.logical_or(terminated, truncated, out=self._finished)
-        infos = _with_masks(self.batch.infos(out), np.ones(self.num_envs, np.bool_))
-        if ended is not None:
-            infos |= self._final_info(*ended)
-        return out.observations, rewards, terminated, truncated, infos
+        step = self.advance(self.checked_actions(actions), self.autoreset_mode)
+        np.logical_or(step.terminated, step.truncated, out=self._finished)
+        infos = _with_masks(step.infos, self._every_copy)
+        if step.ended is not None:
+            infos |= self._final_info(*step.ended)
+        return step.out.observations, step.rewards, step.terminated, step.truncated, infos
 
-    def advance(
-        self, actions: np.ndarray, mode: AutoresetMode
-    ) -> tuple[Outcome, np.ndarray, Ended | None]:
-        """A step under an autoreset mode: the outcome, the step's own reports, and what ended."""
-        batch, ended, limit = self.batch, None, self.max_episode_steps
+    def advance(self, actions: np.ndarray, mode: AutoresetMode) -> Stepped:
+        """A step under an autoreset mode, with its results as the batch gives them."""
+        batch, limit = self.batch, self.max_episode_steps
         if mode == AutoresetMode.SAME_STEP and limit is None:
-            out, reports, ended = batch.step_and_restart(actions)
+            step = batch.step_and_restart(actions)
         else:
             out = batch.step(actions)
-            reports = out.reports
             if limit is not None:
                 self._steps += 1
-                reports["truncated"] |= self._steps >= limit
+                out.reports["truncated"] |= self._steps >= limit
             if mode == AutoresetMode.NEXT_STEP and self._finished.any():
                 batch.reset(np.flatnonzero(self._finished), out)
                 self._steps[self._finished] = 0
-            elif mode == AutoresetMode.SAME_STEP:
-                reports = reports.copy()
-                over = reports["terminated"] | reports["truncated"]
-                ended, self._steps[over] = batch.restart(out, over), 0
-        self.show(out, actions)
-        return out, reports, ended
+            if mode == AutoresetMode.SAME_STEP:
+                step = batch.restarted(out)
+                self._steps[step.terminated | step.truncated] = 0
+            else:
+                step = batch.stepped(out)
+        self.show(step.out, actions)
+        return step
 
     def action_masks(self) -> np.ndarray:
         """Which actions are legal now: bools shaped (num_envs, actions)."""
@@ -203,11 +205,7 @@ class VectorEnv(BatchView, gym.vector.VectorEnv):
     ) -> dict[str, Any]:
         final_obs = np.empty(self.num_envs, object)
         final_obs[rows] = np.fromiter(observations, object, len(rows))
-        spread = {}
-        for key, array in infos.items():
-            spread[key] = np.zeros((self.num_envs, *array.shape[1:]), array.dtype)
-            spread[key][rows] = array
-        final = {"final_obs": final_obs, "final_info": _with_masks(spread, self._finished)}
+        final = {"final_obs": final_obs, "final_info": _with_masks(infos, self._finished)}
         return _with_masks(final, self._finished)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from wimax_env.checks import InputError
 from wimax_env.core.state import OUT_OF_COVERAGE, Outcome, grown, with_cell
+from wimax_env.core.threads import Turn
 from wimax_env.envs.batch import Batch, clear_reports
 from wimax_env.envs.broadcast import step
 from wimax_env.envs.broadcast.frame import BroadcastFrame
@@ -150,13 +151,18 @@ class BroadcastBatch(Batch):
         clear_reports(out, rows)
         self._show(rows, out)
 
-    def step_rows(self, actions: np.ndarray, out: Outcome, start: int, stop: int) -> None:
+    def step(self, actions: np.ndarray) -> Outcome:
+        out = super().step(actions)
+        if self.scenario.margins:
+            self._show(self.all_rows(), out)
+        return out
+
+    def step_rows(self, actions: np.ndarray, out: Outcome, turn: Turn | None) -> None:
         arrays = self.state, self.world, self.stream, self.air
         if self.scenario.margins:
-            step.step_margins(*arrays, actions, start, stop, out)
-            self._show(np.arange(start, stop), out)
+            step.step_margins(*arrays, actions, turn, out)
         else:
-            step.step_broadcasts(*arrays, actions, start, stop, self.scales, out)
+            step.step_broadcasts(*arrays, actions, turn, self.scales, out)
 
     def play_frames(self, levels: np.ndarray, *, observed: bool = True) -> Outcome:
         """A whole frame in each copy, with the layers to send by (programme, station, quality)."""

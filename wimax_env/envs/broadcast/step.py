@@ -10,6 +10,7 @@ from wimax_env.core.propagation import World, quality_at
 from wimax_env.core.state import BUDGET_SLACK, OUT_OF_COVERAGE, Outcome, State
 from wimax_env.core.step import clear_report, close_report
 from wimax_env.core.tables import hop_cost, send
+from wimax_env.core.threads import Turn, next_row
 from wimax_env.envs.broadcast.filling import Grid, fill_greedily, outcome_value, raise_levels
 from wimax_env.envs.broadcast.observation import (
     copy_observation,
@@ -210,13 +211,16 @@ def step_broadcasts(
     stream: Stream,
     air: Air,
     actions: np.ndarray,
-    start: int,
-    stop: int,
+    turn: Turn | None,
     scales: np.ndarray,
     out: Outcome,
 ) -> None:
     """A frame ends on stop, when nothing is legal, or after more illegal picks than groups."""
-    for row in range(start, stop):
+    row = -1
+    while True:
+        row = next_row(turn, row, len(state.cells))
+        if row < 0:
+            return
         cell, stops = state.cells[row], actions[row] == out.masks.shape[1] - 1
         clear_report(row, out)
         stream.clocks[row].frame_ended = False
@@ -252,11 +256,14 @@ def step_margins(
     stream: Stream,
     air: Air,
     margins_db: np.ndarray,
-    start: int,
-    stop: int,
+    turn: Turn | None,
     out: Outcome,
 ) -> None:
-    for row in range(start, stop):
+    row = -1
+    while True:
+        row = next_row(turn, row, len(state.cells))
+        if row < 0:
+            return
         cell = state.cells[row]
         clear_report(row, out)
         stream.clocks[row].frame_ended = False

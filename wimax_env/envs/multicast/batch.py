@@ -6,12 +6,14 @@ import gymnasium as gym
 import numpy as np
 
 from wimax_env.core.state import Outcome, cell_of, covered_slots, with_cell
-from wimax_env.envs.batch import Batch, Ended
+from wimax_env.core.threads import Turn
+from wimax_env.envs.batch import Batch, Stepped
 from wimax_env.envs.frame import Frame
 from wimax_env.envs.layout import Layout
+from wimax_env.envs.multicast.endings import Endings, empty_endings, stepped
 from wimax_env.envs.multicast.observation import MULTICAST, SHORTLISTS
 from wimax_env.envs.multicast.scenario import MulticastScenario
-from wimax_env.envs.multicast.step import observe_rows, step_and_restart_rows, step_rows
+from wimax_env.envs.multicast.step import LOOK, OPEN, PASS, advance_rows
 from wimax_env.envs.scenario import Scenario
 from wimax_env.envs.shortlist import MAX_LENGTH, Shortlist, empty_shortlist
 from wimax_env.model.allocation import Allocation, allocation_of
@@ -66,7 +68,7 @@ class MulticastBatch(Batch):
         if length is not None:
             self.shortlist = empty_shortlist(self.copies, length, order, self.layout)
         self._given: dict[int, tuple[int, Cell]] = {}  # by row: the serial, and the user's cell
-        self._last: Outcome | None = None
+        self._last_observations: np.ndarray | None = None
 
     @property
     def has_stop(self) -> bool:
@@ -92,31 +94,37 @@ class MulticastBatch(Batch):
             self._given[row] = self.state.cells["serial"][row], cell
 
     def open_frames(self, rows: np.ndarray, supplied: dict[int, Any], out: Outcome) -> None:
-        observe_rows(self.state, rows, True, self.scales, self.shortlist, out)
+        self._move(rows, OPEN, out)
 
     def observe(self, rows: np.ndarray, out: Outcome) -> None:
-        observe_rows(self.state, rows, False, self.scales, self.shortlist, out)
+        self._move(rows, LOOK, out)
 
-    def step_rows(self, actions: np.ndarray, out: Outcome, start: int, stop: int) -> None:
-        step_rows(self.state, actions, start, stop, self.scales, self.shortlist, out)
+    def step_rows(self, actions: np.ndarray, out: Outcome, turn: Turn | None) -> None:
+        self._advance(actions, out, None, turn)
 
-    def step_and_restart(self, actions: np.ndarray) -> tuple[Outcome, np.ndarray, Ended | None]:
+    def step_and_restart(self, actions: np.ndarray) -> Stepped:
         compiled_alone = self.scenario.draws_cells and not callable(self.scenario.objective)
         if type(self) is not MulticastBatch or not compiled_alone:  # a subclass may add to a step
             return super().step_and_restart(actions)
         self.check_started()
-        out, last = self.outcome(), self._last or self.outcome()
-        self._last = last
-        self.share_out(self._step_and_restart_rows, actions, out, last)
-        reports = last.reports
-        rows = np.flatnonzero(reports["terminated"] | reports["truncated"])
-        return out, reports, self.ended(rows, last) if rows.size else None
+        out = self.outcome()
+        if self._last_observations is None:
+            self._last_observations = np.empty_like(out.observations)
+        endings = empty_endings(out, self._last_observations)
+        self.share_out(self._advance, actions, out, endings)
+        return stepped(out, endings)
 
-    def _step_and_restart_rows(
-        self, actions: np.ndarray, out: Outcome, last: Outcome, start: int, stop: int
+    def _move(self, rows: np.ndarray, move: int, out: Outcome) -> None:
+        moves = np.full(self.copies, PASS)
+        moves[rows] = move
+        self._advance(moves, out, None, None)
+
+    def _advance(
+        self, moves: np.ndarray, out: Outcome, endings: Endings | None, turn: Turn | None
     ) -> None:
-        step_and_restart_rows(
-            self.state, self.world, actions, start, stop, self.scales, self.shortlist, out, last
+        world, placed = (None, None) if endings is None else (self.world, self.placed)
+        advance_rows(
+            self.state, moves, turn, self.scales, self.shortlist, out, endings, world, placed
         )
 
     def action_masks(self) -> np.ndarray:

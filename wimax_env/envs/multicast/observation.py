@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from wimax_env.core.instructions import prefetch
 from wimax_env.core.jit import helper
 from wimax_env.core.state import OUT_OF_COVERAGE, Outcome, State
 from wimax_env.envs.layout import CQ, FLAG, KBPS, KHZ, Count, Layout
@@ -42,34 +43,42 @@ def describe(state: State, row: int, header: int, stride: int, out: Outcome) -> 
     cell, tables = state.cells[row], state.tables[row]
     observation, mask = out.observations[row], out.masks[row]
     khz_per_unit = 1.0 / cell.units_per_khz
-    for index in range(len(observation)):
-        observation[index] = 0.0
     observation[_ENTRY.bandwidth_khz] = cell.bandwidth_khz
     observation[_ENTRY.remaining_khz] = out.reports[row].remaining_khz
     observation[_ENTRY.steps] = cell.steps
     blocks = observation[header:].reshape(len(mask) - 1, stride)
-    top_layer = max(cell.layers - 1, 0)
-    for slot in range(len(mask) - 1):
-        ss = state.subscribers[row, slot]
+    subscribers, demand, queues = state.subscribers[row], state.demand[row], state.queues[row]
+    demand_step = demand.nbytes // len(mask) + 1
+    top_layer, column = cell.layers - 1, _COLUMN
+    for slot in range(cell.slots):
+        ss, features = subscribers[slot], blocks[slot]
         mask[slot] = ss.legal
-        if not ss.present:
-            continue
-        features = blocks[slot]
-        features[_COLUMN.present] = 1.0
-        features[_COLUMN.satisfied] = ss.satisfied
-        features[_COLUMN.legal] = ss.legal
-        features[_COLUMN.station] = ss.station
-        features[_COLUMN.rate_kbps] = ss.rate
-        features[_COLUMN.value] = ss.value
+        # A large batch does not fit the cache, so the next row is fetched while this is written.
+        prefetch(subscribers, subscribers.nbytes + slot * subscribers.itemsize)
+        prefetch(subscribers, subscribers.nbytes + slot * subscribers.itemsize + 40)
+        prefetch(observation, observation.nbytes + slot * stride * observation.itemsize)
+        prefetch(demand, demand.nbytes + slot * demand_step)
+        prefetch(queues, queues.nbytes + slot * 2 * queues.itemsize)
+        if not ss.present or ss.quality == OUT_OF_COVERAGE:
+            features[:] = 0.0
+            if not ss.present:
+                continue
+        features[column.present] = 1.0
+        features[column.satisfied] = ss.satisfied
+        features[column.legal] = ss.legal
+        features[column.station] = ss.station
+        features[column.rate_kbps] = ss.rate
+        features[column.value] = ss.value
         if ss.quality == OUT_OF_COVERAGE:
             continue
         quality, feed_quality = np.uint32(ss.quality), np.uint32(ss.feed_quality)
-        features[_COLUMN.cq] = state.efficiencies[quality]
-        features[_COLUMN.bs_cq] = state.efficiencies[feed_quality]
-        features[_COLUMN.gain] = ss.gain
-        features[_COLUMN.station_demand] = state.demand[row, ss.station, 0, top_layer]
-        features[_COLUMN.bs_cost_khz] = ss.bs_cost * khz_per_unit
-        features[_COLUMN.relay_cost_khz] = ss.relay_cost * khz_per_unit
-        features[_COLUMN.received_kbps] = tables[ss.station, quality]
-        features[_COLUMN.bs_received_kbps] = tables[0, feed_quality]
+        features[column.cq] = state.efficiencies[quality]
+        features[column.bs_cq] = state.efficiencies[feed_quality]
+        features[column.gain] = ss.gain
+        features[column.station_demand] = demand[ss.station, 0, top_layer]
+        features[column.bs_cost_khz] = ss.bs_cost * khz_per_unit
+        features[column.relay_cost_khz] = ss.relay_cost * khz_per_unit
+        features[column.received_kbps] = tables[ss.station, quality]
+        features[column.bs_received_kbps] = tables[0, feed_quality]
+    mask[cell.slots :], observation[header + cell.slots * stride :] = 0, 0.0
     mask[-1] = 1

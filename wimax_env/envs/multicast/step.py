@@ -1,99 +1,68 @@
-"""The compiled entry points of `WimaxMulticast-v0`.
+"""The compiled entry point of `WimaxMulticast-v0`.
 
-Numba compiles a form of each for an argument that is None, and drops the branches that need it.
+Numba compiles a form of it for an argument that is None, and drops the branches that need it.
 """
+
+from typing import Any
 
 import numpy as np
 
 from wimax_env.core.generators import begin_episode
-from wimax_env.core.jit import helper, kernel
-from wimax_env.core.propagation import World
+from wimax_env.core.jit import kernel
 from wimax_env.core.state import Outcome, State
-from wimax_env.core.step import clear_report, close_report, open_frame, play
+from wimax_env.core.step import clear_report, close_report, open_frame, play, settle
+from wimax_env.core.threads import Turn, next_row
 from wimax_env.envs.layout import squash
+from wimax_env.envs.multicast.endings import Endings, note_shown, note_step
 from wimax_env.envs.multicast.observation import MULTICAST, SHORTLISTS, describe
 from wimax_env.envs.shortlist import Shortlist, offered_slot, write_shortlist
+
+OPEN, LOOK, PASS = -1, -2, -3  # moves that are no actions: start the frame, only observe, neither
 
 _HEADER, _STRIDE = len(MULTICAST.header), len(MULTICAST.features)
 _SHORT_HEADER = len(SHORTLISTS["station"].header)
 
 
-@helper
-def _observe(
-    state: State, row: int, scales: np.ndarray, shortlist: Shortlist | None, out: Outcome
-) -> None:
-    close_report(state, row, out)
-    observation = out.observations[row]
-    if shortlist is None:
-        describe(state, row, _HEADER, _STRIDE, out)
-        squash(observation, scales)
-    else:
-        cell, subscribers = state.cells[row], state.subscribers[row]
-        write_shortlist(
-            cell, subscribers, state.efficiencies, shortlist, row, _SHORT_HEADER, observation
-        )
-        out.masks[row] = 1
-
-
 @kernel
-def observe_rows(
+def advance_rows(
     state: State,
-    rows: np.ndarray,
-    opening: bool,
+    moves: np.ndarray,
+    turn: Turn | None,
     scales: np.ndarray,
     shortlist: Shortlist | None,
     out: Outcome,
+    endings: Endings | None,
+    world: Any,
+    placed: bool | None,
 ) -> None:
-    for row in rows:
-        if opening:
-            open_frame(state, row)
-        clear_report(row, out)
-        _observe(state, row, scales, shortlist, out)
-
-
-@kernel
-def step_rows(
-    state: State,
-    actions: np.ndarray,
-    start: int,
-    stop: int,
-    scales: np.ndarray,
-    shortlist: Shortlist | None,
-    out: Outcome,
-) -> None:
-    for row in range(start, stop):
-        play(
-            state, row, offered_slot(shortlist, row, actions[row], state.subscribers.shape[1]), out
-        )
-        _observe(state, row, scales, shortlist, out)
-
-
-@kernel
-def step_and_restart_rows(
-    state: State,
-    world: World,
-    actions: np.ndarray,
-    start: int,
-    stop: int,
-    scales: np.ndarray,
-    shortlist: Shortlist | None,
-    out: Outcome,
-    last: Outcome,
-) -> None:
-    """`last` gets each step's report and, where an episode ends, the rest of its last outcome."""
-    slots = state.subscribers.shape[1]
-    for row in range(start, stop):
-        play(state, row, offered_slot(shortlist, row, actions[row], slots), out)
-        cell = state.cells[row]
-        if cell.terminated or cell.truncated:
-            last.reports[row] = out.reports[row]
-            for slot in range(slots):
-                last.newly_satisfied[row, slot] = out.newly_satisfied[row, slot]
-            _observe(state, row, scales, shortlist, last)
-            begin_episode(state, world, row)
-            open_frame(state, row)
-            clear_report(row, out)
-            _observe(state, row, scales, shortlist, out)
-        else:
-            _observe(state, row, scales, shortlist, out)
-            last.reports[row] = out.reports[row]
+    """Make each row's move. With `endings` and `world`, an episode that ends is restarted."""
+    slots, row = state.subscribers.shape[1], -1
+    while True:
+        row = next_row(turn, row, len(state.cells))
+        if row < 0:
+            return
+        cell, observation, move = state.cells[row], out.observations[row], moves[row]
+        while move != PASS:
+            if move == OPEN:
+                open_frame(state, row)
+            if move < 0:
+                clear_report(row, out)
+            else:
+                play(state, row, offered_slot(shortlist, row, move, slots), out)
+            settle(state, row)
+            close_report(state, row, out)
+            if shortlist is None:
+                describe(state, row, _HEADER, _STRIDE, out)
+                squash(observation, scales)
+            else:
+                listed = state.subscribers[row]
+                write_shortlist(
+                    cell, listed, state.efficiencies, shortlist, row, _SHORT_HEADER, observation
+                )
+                out.masks[row] = 1
+            was_action, move = move >= 0, PASS
+            if endings is not None:
+                note_shown(out, row, endings)
+                if was_action and note_step(out, row, endings):
+                    begin_episode(state, world, row, placed)
+                    move = OPEN

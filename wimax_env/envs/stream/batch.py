@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from wimax_env.core.state import Outcome
+from wimax_env.core.threads import Turn
 from wimax_env.envs.batch import clear_reports
 from wimax_env.envs.frame import Frame
 from wimax_env.envs.layout import Layout
@@ -59,9 +60,9 @@ class StreamBatch(MulticastBatch):
     def step(self, actions: np.ndarray) -> Outcome:
         return self._revalued(super().step(actions))
 
-    def step_rows(self, actions: np.ndarray, out: Outcome, start: int, stop: int) -> None:
+    def step_rows(self, actions: np.ndarray, out: Outcome, turn: Turn | None) -> None:
         arrays = self.state, self.world, self.stream
-        step_streams(*arrays, actions, start, stop, self.scales, self.shortlist, out)
+        step_streams(*arrays, actions, turn, self.scales, self.shortlist, out)
 
     def play_frames(self, chosen: np.ndarray) -> Outcome:
         """A whole frame in each copy of the full form, with a bool for each slot to serve."""

@@ -6,8 +6,9 @@ from wimax_env.core.jit import helper, kernel
 from wimax_env.core.mobility import MEMORY, Stream, first_frame, next_frame
 from wimax_env.core.propagation import World
 from wimax_env.core.state import Outcome, State
-from wimax_env.core.step import clear_report, close_report, grant, open_frame, play
+from wimax_env.core.step import clear_report, close_report, grant, open_frame, play, settle
 from wimax_env.core.tables import hop_costs
+from wimax_env.core.threads import Turn, next_row
 from wimax_env.envs.shortlist import Shortlist, offered_slot
 from wimax_env.envs.stream.observation import describe_stream, margin_db, write_stream_shortlist
 
@@ -41,6 +42,7 @@ def _open_frame(state: State, world: World, stream: Stream, row: int, staked: bo
             ss.stake = clock.interruption_penalty * ss.value * viewer.was_satisfied
             ss.margin_db = margin_db(world, row, slot, ss.quality)
     open_frame(state, row)
+    settle(state, row)
 
 
 @helper
@@ -109,19 +111,23 @@ def step_streams(
     world: World,
     stream: Stream,
     actions: np.ndarray,
-    start: int,
-    stop: int,
+    turn: Turn | None,
     scales: np.ndarray,
     shortlist: Shortlist | None,
     out: Outcome,
 ) -> None:
-    for row in range(start, stop):
+    row = -1
+    while True:
+        row = next_row(turn, row, len(state.cells))
+        if row < 0:
+            return
         cell, clock = state.cells[row], stream.clocks[row]
         clock.interruptions, clock.frame_ended = 0, False
         was_over = cell.terminated or cell.truncated
         play(
             state, row, offered_slot(shortlist, row, actions[row], state.subscribers.shape[1]), out
         )
+        settle(state, row)
         if not was_over and (cell.terminated or cell.truncated):
             _move_on(state, world, stream, row, shortlist is not None, out)
         _observe(state, world, stream, row, scales, shortlist, out)
