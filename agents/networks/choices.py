@@ -1,48 +1,93 @@
-"""The distinct legal SSs of an observation, and what each one's rivals at other stations offer.
+"""The distinct legal SSs of observations.
 
 SSs alike in station, CQ and rate are one choice. Choices are sorted by those three, which makes
 the result independent of the SSs' order and of padding.
 """
 
+from typing import Any
+
 import numpy as np
 
-from wimax_env.core.jit import helper, positions, record
+from agents.networks.legality import full_layout
+from wimax_env.core.jit import helper, kernel, record
 from wimax_env.core.tables import accumulate_demand, satisfied_by
+from wimax_env.envs.layout import unsquashed
 from wimax_env.envs.multicast.observation import MULTICAST
 
 TINY = 1e-12
+_RANKS = {  # among the legal SSs of the observation, with the BS always at 0
+    "station": "i8",
+    "quality": "i8",
+    "feed_quality": "i8",
+    "layer": "i8",
+}
+_RANKED = record(start="i8", slot="i8", value="f8", **_RANKS)  # `start` is that of its features
 CHOICE = record(
+    row="i8",
+    slot="i8",
+    feed="i8",  # equal for the choices of a row that share a feed quality and a layer
+    value="f8",
     gain="f8",
     own_gain="f8",  # without those who overhear the BS feed the relay
     bs_cost="f8",
     relay_cost="f8",
     cost="f8",
-    at="i8",  # its place among the legal SSs
-    station="i8",  # ranks among the legal SSs, with the BS always at 0
-    quality="i8",
-    feed_quality="i8",
-    layer="i8",
+    cq="f8",
+    bs_cq="f8",
+    rate="f8",
+    received="f8",
+    bs_received="f8",
+    **_RANKS,
 )
-# The rows of the rivals' workspace, which has a lane for each choice and price.
-LANE = positions(
-    [
-        *("price", "station", "feed_quality", "layer"),
-        *("surplus", "cost", "fed_surplus", "fed_gain", "fed_cost"),  # best at the station in hand
-        *("total_cost", "total_fed_gain", "total_fed_cost"),
-    ]
+SUMMARY = record(
+    start="i8",  # of the observation's choices
+    stop="i8",
+    total_value="f8",
+    demand="f8",  # the value of the legal SSs
+    budget="f8",  # what is left of it
+    best="f8",  # gain per kHz
+    top_gain="f8",
+    top_cq="f8",
+    top_rate="f8",
 )
+
 _SS = MULTICAST.column
-BLOCK = 128  # lanes that are weighed together
-_AT = LANE._make(BLOCK * part for part in LANE)
+_SCALE = _SS._make(float(np.float32(scale)) for scale in MULTICAST.features.values())
+_REMAINING, _REMAINING_SCALE = MULTICAST.entry.remaining_khz, MULTICAST.header["remaining_khz"]
+_NONE: Any = np.int64(0)  # a literal 0 would have each helper compiled twice
+_NO_WORTHS = np.empty((0, 0))
+
+
+def find_choices(
+    observations: np.ndarray, worths: np.ndarray | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The CHOICEs of all observations, and a SUMMARY of each."""
+    observations = np.ascontiguousarray(observations, dtype=np.float32)
+    copies, length = observations.shape
+    layout = full_layout(length)
+    header, stride = len(layout.header), len(layout.features)
+    worths = _NO_WORTHS if worths is None else np.ascontiguousarray(worths, np.float64)
+    slots = (length - header) // stride
+    choices, summaries = np.empty(copies * slots, CHOICE), np.empty(copies, SUMMARY)
+    ranked, room = np.empty(slots, _RANKED), 16 * slots + 4096
+    while True:
+        scratch = np.empty(room)
+        count, room = _choose(
+            observations, worths, header, stride, ranked, scratch, choices, summaries
+        )
+        if not room:
+            return choices[:count], summaries
 
 
 @helper(inline=False)
 def _rank(known: np.ndarray, count: int, value: float) -> int:
-    low, high = 0, count
-    while low < high:
-        middle = (low + high) >> 1
-        low, high = (middle + 1, high) if known[middle] < value else (low, middle)
-    return low
+    """A binary search whose branches do not depend on the values."""
+    low = 0
+    while count > 1:
+        half = count >> 1
+        low += half * (known[np.uint32(low + half - 1)] < value)
+        count -= half
+    return low + (count > 0 and known[np.uint32(low)] < value)
 
 
 @helper(inline=False)
@@ -51,104 +96,100 @@ def _insert(known: np.ndarray, count: int, value: float) -> int:
     at = _rank(known, count, value)
     if at < count and known[at] == value:
         return count
-    for index in range(count, at, -1):
-        known[index] = known[index - 1]
-    known[at] = value
+    while at < count:
+        known[at], value = value, known[at]
+        at += 1
+    known[count] = value
     return count + 1
 
 
-@helper
-def rank_subscribers(legal: np.ndarray, known: np.ndarray, ranked: np.ndarray) -> tuple[int, ...]:
-    """Give each legal SS its ranks. Returns the numbers of stations, qualities and layers."""
-    stations, cqs, rates = known[0], known[1], known[2]
-    stations[0] = 0.0
-    station_count = len(legal[:1])
-    qualities = layers = station_count - 1
-    for ss in legal:
-        station_count = _insert(stations, station_count, ss[_SS.station])
-        qualities = _insert(cqs, _insert(cqs, qualities, ss[_SS.cq]), ss[_SS.bs_cq])
-        layers = _insert(rates, layers, ss[_SS.rate_kbps])
-    for at in range(len(legal)):
-        ss, choice = legal[at], ranked[at]
-        choice.at = at
-        choice.station = _rank(stations, station_count, ss[_SS.station])
-        choice.quality = _rank(cqs, qualities, ss[_SS.cq])
-        choice.feed_quality = _rank(cqs, qualities, ss[_SS.bs_cq])
-        choice.layer = _rank(rates, layers, ss[_SS.rate_kbps])
-    return station_count, qualities, layers
+@kernel
+def _choose(
+    observations: np.ndarray,
+    worths: np.ndarray,
+    header: int,
+    stride: int,
+    ranked: np.ndarray,
+    scratch: np.ndarray,
+    choices: np.ndarray,
+    summaries: np.ndarray,
+) -> tuple[int, int]:
+    """Returns the number of choices and 0; or, if `scratch` is too short, a length to try.
 
-
-@helper
-def distinct_choices(
-    legal: np.ndarray, ranked: np.ndarray, grids: np.ndarray, choices: np.ndarray
-) -> int:
-    """`grids` is two zeroed arrays of (stations, qualities, layers). Returns how many choices."""
-    demand, firsts = grids[0], grids[1]
-    for at in range(len(legal) - 1, -1, -1):
-        ss = ranked[at]
-        demand[ss.station, ss.quality, ss.layer] += legal[at, _SS.value]
-        firsts[ss.station, ss.quality, ss.layer] = at + 1
-    accumulate_demand(demand, demand.shape[0], demand.shape[2])
-    count = 0
-    for first in firsts.reshape(firsts.size):
-        if first:
-            choices[count] = ranked[int(first) - 1]
-            choice = choices[count]
-            count += 1
-            choice.gain = satisfied_by(demand, choice)
-            choice.own_gain = demand[choice.station, choice.quality, choice.layer]
-            choice.bs_cost = legal[choice.at, _SS.bs_cost_khz]
-            choice.relay_cost = legal[choice.at, _SS.relay_cost_khz]
-            choice.cost = max(choice.bs_cost + choice.relay_cost, TINY)
-    return count
-
-
-@helper
-def weigh_rivals(choices: np.ndarray, lanes: np.ndarray, count: int, block: np.ndarray) -> None:
-    """Sum, for each lane, each other station's best offer that beats its price per kHz.
-
-    A relay's offer is "fed" if the lane's choice would have paid for its first hop.
+    It is one long function, since Numba optimises a helper anew at each level that calls it.
     """
-    for start in range(0, count, BLOCK):
-        size = min(BLOCK, count - start)
-        for part in range(len(LANE)):
-            for lane in range(size):
-                block[part * BLOCK + lane] = lanes[part, start + lane]
-        _weigh_block(choices, block, size)
-        for part in range(len(LANE)):
-            for lane in range(size):
-                lanes[part, start + lane] = block[part * BLOCK + lane]
+    count, slots, column, scale = 0, len(ranked), _SS, _SCALE
+    known_stations, known_rates = scratch[: slots + 1], scratch[slots + 1 :]
+    known_cqs, grids = scratch[2 * slots + 1 :], scratch[4 * slots + 1 :]
+    for row in range(len(observations)):
+        stored, summary = observations[row], summaries[row]
+        known_stations[0] = 0.0
+        size = qualities = layers = _NONE
+        stations = size + 1
+        total_value, demand = 0.0, TINY
+        for slot in range(slots):
+            start = header + slot * stride
+            value = unsquashed(stored[start + column.value], scale.value)
+            total_value += abs(value)
+            if stored[start + column.legal]:
+                ss = ranked[size]
+                ss.start, ss.slot, ss.value = (
+                    start,
+                    slot,
+                    worths[row, slot] if len(worths) else value,
+                )
+                demand += abs(ss.value)
+                size += 1
+                stations = _insert(known_stations, stations, stored[start + column.station])
+                qualities = _insert(known_cqs, qualities, stored[start + column.cq])
+                qualities = _insert(known_cqs, qualities, stored[start + column.bs_cq])
+                layers = _insert(known_rates, layers, stored[start + column.rate_kbps])
 
+        places = stations * qualities * layers
+        if 2 * places > len(grids):
+            return 0, len(scratch) + 4 * places
+        for index in range(2 * places):
+            grids[index] = 0.0
+        values, firsts = grids[:places].reshape(stations, qualities, layers), grids[places:]
+        for at in range(size - 1, -1, -1):
+            ss = ranked[at]
+            ss.station = _rank(known_stations, stations, stored[ss.start + column.station])
+            ss.quality = _rank(known_cqs, qualities, stored[ss.start + column.cq])
+            ss.feed_quality = _rank(known_cqs, qualities, stored[ss.start + column.bs_cq])
+            ss.layer = _rank(known_rates, layers, stored[ss.start + column.rate_kbps])
+            values[ss.station, ss.quality, ss.layer] += ss.value
+            firsts[(ss.station * qualities + ss.quality) * layers + ss.layer] = at + 1
+        for station in range(stations):
+            accumulate_demand(values[station], layers)
 
-@helper
-def _weigh_block(choices: np.ndarray, block: np.ndarray, size: int) -> None:
-    """The inner loops have no branch, and fixed distances in one array, so they are vectorised."""
-    size = min(size, BLOCK)  # tells the compiler that the parts do not overlap
-    for index in range(len(choices)):
-        other = choices[index]
-        whole_gain, whole_cost = other.gain, other.cost
-        own_gain, own_cost, station = other.own_gain, other.relay_cost, other.station
-        quality, layer = float(other.feed_quality), float(other.layer)
-        for lane in range(size):
-            price, surplus = block[_AT.price + lane], block[_AT.surplus + lane]
-            cost, fed_cost = block[_AT.cost + lane], block[_AT.fed_cost + lane]
-            fed_surplus, fed_gain = block[_AT.fed_surplus + lane], block[_AT.fed_gain + lane]
-            fed = (quality >= block[_AT.feed_quality + lane]) & (layer <= block[_AT.layer + lane])
-            fed_offer = own_gain - price * own_cost if own_cost > 0 else 0.0
-            offer = fed_offer if fed else whole_gain - price * whole_cost
-            better = offer > surplus
-            block[_AT.surplus + lane] = offer if better else surplus
-            block[_AT.cost + lane] = (own_cost if fed else whole_cost) if better else cost
-            better = fed & (fed_offer > fed_surplus)
-            block[_AT.fed_surplus + lane] = fed_offer if better else fed_surplus
-            block[_AT.fed_gain + lane] = own_gain if better else fed_gain
-            block[_AT.fed_cost + lane] = own_cost if better else fed_cost
-        if index + 1 == len(choices) or choices[index + 1].station != station:
-            for lane in range(size):
-                counts = 1.0 if block[_AT.station + lane] != station else 0.0
-                block[_AT.total_cost + lane] += counts * block[_AT.cost + lane]
-                block[_AT.total_fed_gain + lane] += counts * block[_AT.fed_gain + lane]
-                block[_AT.total_fed_cost + lane] += counts * block[_AT.fed_cost + lane]
-                block[_AT.surplus + lane] = block[_AT.cost + lane] = 0.0
-                block[_AT.fed_surplus + lane] = block[_AT.fed_gain + lane] = 0.0
-                block[_AT.fed_cost + lane] = 0.0
+        summary.start, budget = count, unsquashed(stored[_REMAINING], _REMAINING_SCALE)
+        best = top_gain = top_cq = top_rate = TINY
+        for first in firsts[:places]:
+            if not first:
+                continue
+            ss, choice = ranked[int(first) - 1], choices[count]
+            features = stored[ss.start :]
+            count += 1
+            choice.row, choice.slot, choice.value = row, ss.slot, ss.value
+            choice.station, choice.quality, choice.layer = ss.station, ss.quality, ss.layer
+            choice.feed_quality = ss.feed_quality
+            choice.feed = (row << 40) + ss.feed_quality * layers + ss.layer
+            choice.gain = satisfied_by(values, ss)
+            choice.own_gain = values[ss.station, ss.quality, ss.layer]
+            choice.bs_cost = unsquashed(features[column.bs_cost_khz], scale.bs_cost_khz)
+            choice.relay_cost = unsquashed(features[column.relay_cost_khz], scale.relay_cost_khz)
+            choice.cost = max(choice.bs_cost + choice.relay_cost, TINY)
+            choice.cq = unsquashed(features[column.cq], scale.cq)
+            choice.bs_cq = unsquashed(features[column.bs_cq], scale.bs_cq)
+            choice.rate = unsquashed(features[column.rate_kbps], scale.rate_kbps)
+            choice.received = unsquashed(features[column.received_kbps], scale.received_kbps)
+            choice.bs_received = unsquashed(
+                features[column.bs_received_kbps], scale.bs_received_kbps
+            )
+            best, top_gain = max(best, choice.gain / choice.cost), max(top_gain, abs(choice.gain))
+            top_cq, top_rate = max(top_cq, max(choice.cq, choice.bs_cq)), max(top_rate, choice.rate)
+            budget = max(budget, choice.cost)
+        summary.stop, summary.total_value, summary.demand = count, total_value, demand
+        summary.budget, summary.best = budget, max(best, 1e-3 * top_gain / budget)
+        summary.top_gain, summary.top_cq, summary.top_rate = top_gain, top_cq, top_rate
+    return count, 0

@@ -17,13 +17,13 @@ def full_layout(length: int) -> Layout:
     return layout_of(length)
 
 
-def check_full_form(observations: np.ndarray) -> None:
+def check_full_form(observations: np.ndarray) -> Layout:
     if observations.size and observations[0, 0] < 0:
         raise InputError(
             "this network reads the full observation of WimaxMulticast-v0 or WimaxStream-v0, "
             f"not that of the {layout_of(observations).name}"
         )
-    full_layout(observations.shape[1])
+    return full_layout(observations.shape[1])
 
 
 def legal_flags(observations: np.ndarray) -> np.ndarray:
@@ -34,7 +34,7 @@ def legal_flags(observations: np.ndarray) -> np.ndarray:
 
 def restricted(observations: np.ndarray, allowed: np.ndarray | None) -> np.ndarray:
     """The observations, with the SSs that a caller's mask forbids made illegal."""
-    if allowed is None or (legal_flags(observations) <= allowed[:, :-1]).all():
+    if allowed is None or not np.count_nonzero(legal_flags(observations) > allowed[:, :-1]):
         return observations
     observations = observations.copy()
     legal_flags(observations)[~allowed[:, :-1]] = 0
@@ -45,4 +45,5 @@ def allowed_actions(action_masks: Any, copies: int) -> np.ndarray | None:
     if action_masks is None:
         return None
     masks = action_masks.cpu() if hasattr(action_masks, "cpu") else action_masks
-    return np.asarray(masks).reshape(copies, -1) > 0
+    masks = np.asarray(masks).reshape(copies, -1)
+    return masks if masks.dtype == np.bool_ else masks > 0

@@ -61,7 +61,8 @@ def _write(
         for ss in own:
             if ss.legal:  # so is everyone whom a legal SS would satisfy
                 demand[ss.station, ss.quality, ss.layer] += ss.value + ss.stake
-        accumulate_demand(demand, demand.shape[0], demand.shape[2])
+        for grid in demand:
+            accumulate_demand(grid, demand.shape[2])
         for ss in own:
             ss.gain = satisfied_by(demand, ss)
         if counts_stakes:
