@@ -63,7 +63,7 @@ class Agent:
             action_masks: forbids further actions, stop among them.
         """
         given = _checked(observation)
-        observations = np.atleast_2d(given)
+        observations = given if given.ndim == 2 else given[None]
         allowed = allowed_actions(action_masks, len(observations))
         logits = self.network.acting_logits(observations, allowed)
         if allowed is not None:

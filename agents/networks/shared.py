@@ -134,7 +134,7 @@ class SharedNetwork(nn.Module):
     def worths(self, observations: np.ndarray) -> np.ndarray | None:
         """What each SS is worth to this agent, where that is not just its observed value."""
         has_past = "was_satisfied" in full_layout(observations.shape[1]).features
-        return self.risk.worths(observations) if self.risk is not None and has_past else None
+        return self.risk.worths(observations) if has_past and self.risk is not None else None
 
     def forward(self, observations: np.ndarray, worths: np.ndarray | None = None) -> Scores:
         """Of SSs that are alike, only the first is on offer."""
@@ -144,20 +144,23 @@ class SharedNetwork(nn.Module):
         )
 
     def acting_logits(self, observations: np.ndarray, allowed: np.ndarray | None) -> np.ndarray:
-        check_full_form(observations)
-        worths, slots = self.worths(observations), legal_flags(observations).shape[1]
+        layout = check_full_form(observations)
+        worths = self.worths(observations) if self.architecture.stream else None
+        slots = (observations.shape[1] - len(layout.header)) // len(layout.features)
         if allowed is not None and allowed.shape[1] == slots + 1:
             observations = restricted(observations, allowed)
         found = find_candidates(observations, worths)
-        if len(observations) > 1 or not len(found.slots) or not self.feature_mask.is_cpu:
+        weight = self.embed.weight
+        if len(observations) > 1 or not len(found.slots) or not weight.is_cpu:
             with torch.no_grad():
                 return self._scores(found, slots).logits.cpu().numpy()
-        address = self.embed.weight.data_ptr()
+        address = weight.data_ptr()
         if self._quick is None or self._quick[0] != address:
             self._quick = address, QuickForward(self, _LOGIT_SCALE)
         logits = np.full((1, slots + 1), EXCLUDED, np.float32)
-        logits[0, found.slots], stop = self._quick[1](found)
-        logits[0, found.slots[self._never_pay(found)]] = EXCLUDED
+        stop = self._quick[1](found, logits)
+        if self.architecture.foresight:
+            logits[0, found.slots[_never_pay(found)]] = EXCLUDED
         logits[0, -1] = stop if self._learns_to_stop else EXCLUDED / 2
         return logits
 
@@ -186,10 +189,6 @@ class SharedNetwork(nn.Module):
     def _learns_to_stop(self) -> bool:
         return self.architecture.stream and not self.architecture.foresight
 
-    def _never_pay(self, found: Candidates) -> np.ndarray:
-        """Under a learned value, the candidates that would lose by it."""
-        return (found.features[:, FEATURE.gain_of_top] <= 0) & bool(self.architecture.foresight)
-
     def _scores(self, found: Candidates, slot_count: int) -> Scores:
         features, slots, rows, groups, group_rows, context = (
             torch.as_tensor(array, device=self.feature_mask.device) for array in found
@@ -203,7 +202,7 @@ class SharedNetwork(nn.Module):
         values = context[:, CONTEXT_FEATURE.reach] * (0.5 + share)
         if self.architecture.foresight:
             scores = scores.masked_fill(
-                torch.as_tensor(self._never_pay(found), device=slots.device), EXCLUDED
+                torch.as_tensor(_never_pay(found), device=slots.device), EXCLUDED
             )
         if self._learns_to_stop:
             stop, values = _LOGIT_SCALE * stop, values + later
@@ -213,6 +212,11 @@ class SharedNetwork(nn.Module):
         return Scores(
             torch.cat([logits.index_put((rows, slots), scores), stop[:, None]], 1), values
         )
+
+
+def _never_pay(found: Candidates) -> np.ndarray:
+    """Under a learned value, the candidates that would lose by it."""
+    return found.features[:, FEATURE.gain_of_top] <= 0
 
 
 def _first_alike(observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -7,6 +7,7 @@ from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 
 import agents
 import baselines
+from agents.networks.shared import Architecture, SharedNetwork
 from wimax_env import InputError
 
 
@@ -27,6 +28,24 @@ def test_the_quick_runtime_acts_as_torch_does(name, env_id, arguments):
         assert alone == pytest.approx(in_torch, abs=1e-3)
         assert (alone.argmax(axis=1) == in_torch.argmax(axis=1)).all()
         observations = envs.step(in_torch.argmax(axis=1))[0]
+
+
+@pytest.mark.parametrize(
+    "shape",
+    [
+        {"width": 7, "depth": 3},
+        {"depth": 0},
+        {"without": ("rivals",)},
+        {"width": 16, "stream": True},
+    ],
+)
+def test_the_quick_runtime_fits_any_architecture(shape):
+    torch.manual_seed(0)
+    agent = agents.Agent(SharedNetwork(Architecture(**shape)))
+    env_id = "WimaxStream-v0" if shape.get("stream") else "WimaxMulticast-v0"
+    observations, _ = gym.make_vec(env_id, 8, subscribers=(0, 60)).reset(seed=0)
+    alone = np.vstack([agent.logits(observation[None]) for observation in observations])
+    assert alone == pytest.approx(agent.logits(observations).numpy(), abs=1e-4)
 
 
 def test_the_quick_runtime_follows_the_weights():
