@@ -6,19 +6,11 @@ from typing import Any, Unpack
 
 from baselines.evaluation.cases import drawn_cases, given_cells, suite_cases
 from baselines.evaluation.comparison import Comparison
-from baselines.evaluation.playing import play
-from baselines.evaluation.resolving import (
-    Policies,
-    PolicySource,
-    build,
-    is_maker,
-    reference_class,
-    resolve,
-)
+from baselines.evaluation.playing import lone_rule, plan_alone, play
+from baselines.evaluation.resolving import Policies, PolicySource, resolve
 from baselines.evaluation.runner import Progress, run
 from baselines.models.model import Model
 from baselines.models.seating import seat
-from baselines.policies.reference import Reference, schedule
 from wimax_env.checks import InputError, check_count
 from wimax_env.envs.arguments import takes
 from wimax_env.envs.kinds import find_kind, kind_of_cell
@@ -40,10 +32,8 @@ def solve(
     """
     kind = kind_of_cell(cell)
     player = resolve(policy, check_count("seed", seed)) if not isinstance(policy, Model) else policy
-    rule = reference_class(player) if is_maker(player) else None
-    if rule and not rule.form and rule.predict is Reference.predict:  # it needs no environment
-        frame = kind.batch_class.lone_frame(cell, objective)
-        return schedule(frame, build(player, None)).allocation(cell, frame.values)
+    if rule := lone_rule(player):
+        return plan_alone(rule, kind, cell, objective)[0]
     cases = given_cells([cell], objective)
     seated = seat(player, cases.kind, cases.probe, seed)
     return next(play(seated, cases, next(cases.chunks()), seed)).allocations[0]

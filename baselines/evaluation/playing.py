@@ -1,5 +1,6 @@
 """Letting one seated policy play a chunk of cases."""
 
+import math
 import sys
 import time
 from collections.abc import Iterator
@@ -12,10 +13,11 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 
 from baselines.evaluation.cases import Cases, Chunk, chunk_size
-from baselines.evaluation.resolving import build, reference_class
+from baselines.evaluation.resolving import build, is_maker, reference_class
 from baselines.models.seating import Seat
 from baselines.models.wrapped import Wrapped
 from baselines.policies.reference import Proof, Reference, schedule
+from wimax_env.envs.kinds import Kind
 from wimax_env.envs.vector import VectorEnv
 
 _TIMED_FRAMES, _TIMED_SECONDS = 30, 1.0
@@ -34,14 +36,14 @@ class Played:
 
 def play(seat: Seat, cases: Cases, chunk: Chunk, seed: int = 0) -> Iterator[Played]:
     """In as many parts as the policy's padding, or its wrappers, call for."""
-    if chunk.cells is not None and not seat.form and (rule := _lone_rule(seat)):
+    if chunk.cells is not None and not seat.form and (rule := lone_rule(seat.player)):
         yield _planned(rule, cases, chunk.cells)
         return
     size = 1 if seat.is_wrapped else chunk_size(seat.form.get("max_subscribers", 0))
     for start in range(0, len(chunk.names), size):
         with _seeded(seed + start, seat.model):
             game = Game(seat, cases, chunk.part(start, start + size), seed + start)
-            while game.scorer.playing.any():
+            while np.count_nonzero(game.scorer.playing):
                 game.step()
         yield game.result()
 
@@ -98,9 +100,9 @@ class Game:
         if self.wrapped is not None:
             self.observations = self.wrapped.step(actions)
             return seconds
-        shape = self.env.action_space.shape
+        shape = self.batch.copies, *self.batch.action_space.shape
         actions = self.batch.checked(
-            actions.reshape(shape) if actions.size == np.prod(shape) else actions
+            actions.reshape(shape) if actions.size == math.prod(shape) else actions
         )
         out = self.batch.step(actions)
         self.env.show(out, actions)
@@ -120,19 +122,24 @@ class Game:
         return Played(metrics, proof, allocations)
 
 
-def _lone_rule(seat: Seat) -> Reference | None:
+def lone_rule(player: Any) -> Reference | None:
     """A reference that can plan a cell with no environment: one that keeps `predict` as it is."""
-    rule = reference_class(seat.player)
-    return build(seat.player, None) if rule and rule.predict is Reference.predict else None
+    rule = reference_class(player) if is_maker(player) else None
+    needs_none = rule and not rule.form and rule.predict is Reference.predict
+    return build(player, None) if needs_none else None
+
+
+def plan_alone(rule: Reference, kind: Kind, cell: Any, objective: Any) -> tuple[Any, float]:
+    """The rule's allocation, and its bound on the optimum: NaN unless a search was cut short."""
+    frame = kind.batch_class.lone_frame(cell, objective)
+    plan = schedule(frame, rule)
+    allocation = plan.allocation(cell, frame.values)
+    return allocation, np.nan if plan.bound is None else max(plan.bound, allocation.value)
 
 
 def _planned(rule: Reference, cases: Cases, cells: list[Any]) -> Played:
-    allocations, bounds = [], []
-    for cell in cells:
-        frame = cases.kind.batch_class.lone_frame(cell, cases.objective)
-        plan = schedule(frame, rule)
-        allocations.append(plan.allocation(cell, frame.values))
-        bounds.append(np.nan if plan.bound is None else max(plan.bound, allocations[-1].value))
+    plans = [plan_alone(rule, cases.kind, cell, cases.objective) for cell in cells]
+    allocations, bounds = map(list, zip(*plans, strict=True))
     metrics = _measured(cases.kind.scorer, cells, allocations, np.zeros(len(cells)))
     return Played(metrics, Proof(~np.isnan(bounds), np.array(bounds)), allocations)
 

@@ -11,6 +11,8 @@ from wimax_env.checks import InputError
 Actor = Callable[[Any, np.ndarray], np.ndarray]  # from observations and masks, to actions
 Scores = Callable[[Any], np.ndarray]  # from observations, to a score for each action
 
+_PREDICT_ARGUMENTS = ("state", "episode_start", "deterministic", "action_masks")
+
 
 def acting_part(policy: Any) -> Any:
     """A Tianshou algorithm's policy, or the actor of an actor-critic that has no `forward`."""
@@ -80,21 +82,17 @@ def input_lengths(module: Any) -> list[int]:
 def _predicting(policy: Any, deterministic: bool) -> Actor:
     parameters = inspect.signature(policy.predict).parameters
     takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
-    state, first = None, True
+    wanted = [name for name in _PREDICT_ARGUMENTS if takes_any or name in parameters]
+    state, starts = None, None
 
     def act(observations: Any, masks: np.ndarray) -> np.ndarray:
-        nonlocal state, first
-        offered: dict[str, Any] = {
-            "state": state,
-            "episode_start": np.full(len(masks), first),
-            "deterministic": deterministic,
-            "action_masks": masks,
-        }
-        given = {key: value for key, value in offered.items() if takes_any or key in parameters}
+        nonlocal state, starts
+        starts = np.ones(len(masks), np.bool_) if starts is None else np.zeros(len(masks), np.bool_)
+        offered = dict(zip(_PREDICT_ARGUMENTS, (state, starts, deterministic, masks), strict=True))
+        given = {name: offered[name] for name in wanted}
         result = policy.predict(observations, **given)
         paired = isinstance(result, tuple) and len(result) == 2
-        actions, state, first = _array(result[0] if paired else result), paired and result[1], False
-        state = state if paired else None
+        actions, state = (_array(result[0]), result[1]) if paired else (_array(result), None)
         if actions.dtype == object or actions.size % len(masks) or not actions.size:
             raise InputError(
                 f"predict() got {len(masks)} observation(s), so it must return (actions, state) "

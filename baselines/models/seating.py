@@ -107,11 +107,11 @@ def _fitted(model: Model, kind: Kind, probe: Batch) -> tuple[Seat, bool]:
         arguments = probe.arguments | form
         if slots < probe.slots:  # only its spaces are needed, for the message
             arguments |= {"cells": None, "subscribers": slots}
-        ours: Any = (
-            Wrapped(model, kind.name, arguments)
-            if trial.is_wrapped
-            else kind.batch_class(1, 1, **arguments)
-        )
+        ours: Any = probe
+        if trial.is_wrapped:
+            ours = Wrapped(model, kind.name, arguments)
+        elif any(getattr(probe.scenario, name, ...) is not each for name, each in form.items()):
+            ours = kind.batch_class(1, 1, **arguments)
         shaping = Shaping() if theirs is None else shaping_of(theirs, ours.observation_space)
         if shaping is None or not _same_actions(actions, ours.action_space):
             continue
