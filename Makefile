@@ -15,10 +15,10 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-# Every benchmark runs, also after one has missed a target.
+# Every benchmark runs, also after one has missed a target. An agent gets one core, as the optimum does.
 bench: $(READY)
 	status=0; for name in environments solvers broadcast logs first_run training; do \
-		$(BIN)/python benchmarks/$$name.py || status=1; done; exit $$status
+		OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/$$name.py || status=1; done; exit $$status
 
 bench-peers:
 	$(PYTHON) -m venv .venv-peers

@@ -2,6 +2,7 @@
 
 import os
 import re
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -10,6 +11,7 @@ from pathlib import Path
 
 from timing import Targets
 
+REPEATS = 5
 ROOT = Path(__file__).parent.parent
 EXAMPLE = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[0]
 WIMAX = Path(sys.executable).with_name("wimax")
@@ -28,8 +30,11 @@ def seconds(command: list, cache: str) -> float:
 if __name__ == "__main__":
     targets = Targets()
     for name, command in COMMANDS.items():
-        with tempfile.TemporaryDirectory() as cache:
-            first, second = seconds(command, cache), seconds(command, cache)
+        pairs = []
+        for _ in range(REPEATS):
+            with tempfile.TemporaryDirectory() as cache:
+                pairs.append((seconds(command, cache), seconds(command, cache)))
+        first, second = map(statistics.median, zip(*pairs, strict=True))
         print(f"  {name}: {first:.1f} s, then {second:.1f} s")
         targets.at_most(f"{name}: first run / second", first / second, 4)
     raise SystemExit(targets.missed > 0)
