@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from wimax_env.core.instructions import prefetch
 from wimax_env.core.jit import helper, positions, record
 from wimax_env.envs.layout import CQ, FLAG, KBPS, KHZ, SHARE, TAG_SCALE, Layout, squashed
 
@@ -19,7 +20,7 @@ _TIE = 1 + 1e-5
 _TINY = 1e-12
 _SHARPNESS = 6  # offers lie close together; spread out, stock networks learn twice as fast
 
-OFFER = record(slot="i8", efficiency="f8")
+OFFER = record(slot="i8", efficiency="f8", key="i8")
 _BUDGET_SCALE = 4 * KHZ
 _HEADER = {
     "remaining_khz": _BUDGET_SCALE,  # of the budget
@@ -66,55 +67,51 @@ def empty_shortlist(copies: int, length: int, order: str, layout: Layout) -> Sho
 
 
 @helper
-def alike(first: Any, second: Any) -> bool:
-    same_link = first.station == second.station and first.quality == second.quality
-    return same_link and first.layer == second.layer
+def _key(ss: Any) -> int:
+    """The same for SSs that are alike; it rises with the station, then the CQ, then the rate."""
+    return int(np.int64(ss.station) << 48 | np.int64(ss.quality) << 32 | np.int64(ss.layer))
 
 
 @helper
-def _listed_before(first: Any, second: Any) -> bool:
-    if first.station != second.station:
-        return first.station < second.station
-    if first.quality != second.quality:
-        return first.quality < second.quality
-    return first.layer < second.layer
+def _put(offer: Any, slot: int, efficiency: float, key: int) -> None:
+    offer.slot, offer.efficiency, offer.key = slot, efficiency, key
 
 
 @helper
 def _keep_best(subscribers: np.ndarray, offers: np.ndarray) -> int:
     """Fill `offers` by falling gain per kHz, earlier slots winning ties. Returns how many."""
-    count = 0
+    count, to_beat = 0, 0.0
     for slot in range(len(subscribers)):
         ss = subscribers[slot]
-        if not ss.legal or ss.gain <= 0:
-            continue
         efficiency = ss.gain / (ss.bs_cost + ss.relay_cost)
-        place = count
+        if not (ss.legal & (efficiency > to_beat)):
+            continue
+        key, listed = _key(ss), False
+        for index in range(count):
+            listed |= offers[index].key == key
+        if listed:
+            continue
+        count = min(count + 1, len(offers))
+        place = count - 1
         while place > 0 and efficiency > offers[place - 1].efficiency * _TIE:
+            above = offers[place - 1]
+            _put(offers[place], above.slot, above.efficiency, above.key)
             place -= 1
-        twin = place - 1  # an SS alike to a listed one ties with it
-        while twin >= 0 and offers[twin].efficiency <= efficiency * _TIE * _TIE:
-            if alike(ss, subscribers[offers[twin].slot]):
-                place = len(offers)
-            twin -= 1
-        if place < len(offers):
-            count = min(count + 1, len(offers))
-            for index in range(count - 1, place, -1):
-                offers[index].slot = offers[index - 1].slot
-                offers[index].efficiency = offers[index - 1].efficiency
-            offers[place].slot, offers[place].efficiency = slot, efficiency
+        _put(offers[place], slot, efficiency, key)
+        to_beat = offers[count - 1].efficiency * _TIE if count == len(offers) else 0.0
     return count
 
 
 @helper
-def _sort_by_station(subscribers: np.ndarray, offers: np.ndarray, count: int) -> None:
+def _sort_by_station(offers: np.ndarray, count: int) -> None:
     for end in range(1, count):
-        slot, efficiency, place = offers[end].slot, offers[end].efficiency, end
-        while place > 0 and _listed_before(subscribers[slot], subscribers[offers[place - 1].slot]):
-            offers[place].slot = offers[place - 1].slot
-            offers[place].efficiency = offers[place - 1].efficiency
+        slot, efficiency, key = offers[end].slot, offers[end].efficiency, offers[end].key
+        place = end
+        while place > 0 and key < offers[place - 1].key:
+            above = offers[place - 1]
+            _put(offers[place], above.slot, above.efficiency, above.key)
             place -= 1
-        offers[place].slot, offers[place].efficiency = slot, efficiency
+        _put(offers[place], slot, efficiency, key)
 
 
 @helper
@@ -132,9 +129,11 @@ def write_shortlist(
     count = _keep_best(held, offers)
     best = offers[0].efficiency if count else 0.0
     if not shortlist.best_first:
-        _sort_by_station(held, offers, count)
+        _sort_by_station(offers, count)
     reach = total = _TINY
-    for ss in held:
+    for slot, ss in enumerate(held):
+        prefetch(subscribers, subscribers.nbytes + slot * subscribers.itemsize)  # the next row's
+        prefetch(subscribers, subscribers.nbytes + slot * subscribers.itemsize + 40)
         worth = abs(ss.value + ss.stake) if ss.present else 0.0
         total += worth
         reach += worth if ss.legal else 0.0
