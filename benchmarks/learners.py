@@ -30,6 +30,11 @@ SHORTLIST, STREAM, MARGINS = (
     f"Wimax{name}-v0" for name in ("MulticastShortlist", "StreamShortlist", "BroadcastMargins")
 )
 POINTS = 8  # on a curve
+# The references that ignore a stream's penalty, beside those that every comparison plays.
+BLIND = (
+    *("gwa_nt", "gwa_su", "bgwa_su", "bgwa_reserved_nt", "bgwa_reserved_su", "naive"),
+    *("random", "random_offer", "optimal", "proportional_fair"),
+)
 
 
 def cpu_seconds() -> float:
@@ -167,7 +172,7 @@ LEARNERS = {
         zoo(SHORTLIST, "-n", "1000000", "--env-kwargs", "objective:'users'"),
         on_cells("users"),
     ),
-    "zoo_stream": (zoo(STREAM), on_episodes("stream", "bgwa_su", "optimal", "random_offer")),
+    "zoo_stream": (zoo(STREAM), on_episodes("stream", *BLIND)),
     "margins": (margins, on_episodes("broadcast", "myopic")),
 }
 
