@@ -91,7 +91,7 @@ class Traces:
 def load_traces(
     folder: str | os.PathLike[str], *, columns: Columns | None = None, cqi_table: int = 1
 ) -> Traces:
-    """Read CQI or SNR logs; docs/traces.md describes the forms.
+    """Read CQI or SNR logs; docs/files.md describes the forms.
 
     Args:
         folder: a folder, a zip or one file.
