@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from wimax_env.core.instructions import prefetch
 from wimax_env.core.jit import helper
 from wimax_env.core.mobility import Stream
 from wimax_env.core.propagation import World
@@ -65,10 +66,16 @@ def describe_stream(
     observation[_ENTRY.interruption_penalty] = clock.interruption_penalty
     observation[_ENTRY.fairness] = clock.fairness
     observation[_ENTRY.frame] = clock.frame
+    subscribers, viewers, places = state.subscribers[row], stream.viewers[row], world.places[row]
+    blocks = observation[_HEADER:].reshape(len(subscribers), _STRIDE)
     for slot in range(state.cells[row].slots):
-        ss, viewer = state.subscribers[row, slot], stream.viewers[row, slot]
+        ss, viewer, features = subscribers[slot], viewers[slot], blocks[slot]
+        # As in `describe`, which fetches one cache line of each slot's features.
+        prefetch(viewers, viewers.nbytes + slot * viewers.itemsize)
+        prefetch(viewers, viewers.nbytes + slot * viewers.itemsize + 44)
+        prefetch(places, places.nbytes + slot * places.itemsize)
+        prefetch(features, observation.nbytes + 40)
         if ss.present:
-            features = observation[_HEADER + slot * _STRIDE :]
             features[_COLUMN.was_satisfied] = viewer.was_satisfied
             features[_COLUMN.unserved_frames] = viewer.unserved_frames
             features[_COLUMN.served_share] = viewer.served_share
