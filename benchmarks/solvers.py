@@ -39,8 +39,7 @@ if __name__ == "__main__":
             {
                 f"{name}, {size}": over(partial(baselines.solve, policy=player), count, **size)
                 for name, player in players.items()
-            },
-            repeats=3,
+            }
         )
         targets.at_most(f"time of the agent / the optimum, {size}", exact / agent, 10)
     raise SystemExit(targets.missed > 0)
