@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from wimax_env.checks import InputError
-from wimax_env.envs.layout import Layout, layout_of
+from wimax_env.envs.layout import Layout, find_layout, layout_of
 
 EXCLUDED = -1e8  # the logit of an action that is not on offer
 
@@ -24,6 +24,20 @@ def check_full_form(observations: np.ndarray) -> Layout:
             f"not that of the {layout_of(observations).name}"
         )
     return full_layout(observations.shape[1])
+
+
+def check_raw(observations: np.ndarray) -> None:
+    """Like `check_full_form`, and refuses observations that a wrapper has normalised."""
+    in_range = np.abs(observations).max(initial=0) <= 1 and -1 not in observations[:, :1]
+    if in_range and (not observations.size or find_layout(observations) is not None):
+        check_full_form(observations)
+        flags = legal_flags(observations)
+        if ((flags == 0) | (flags == 1)).all():
+            return
+    raise InputError(
+        "the shared network needs raw observations, which are scaled already; "
+        "give VecNormalize norm_obs=False, and stack no frames"
+    )
 
 
 def legal_flags(observations: np.ndarray) -> np.ndarray:

@@ -18,7 +18,14 @@ from agents.networks.candidates import (
     find_candidates,
 )
 from agents.networks.foresight import Foresight
-from agents.networks.legality import EXCLUDED, check_full_form, full_layout, legal_flags, restricted
+from agents.networks.legality import (
+    EXCLUDED,
+    check_full_form,
+    check_raw,
+    full_layout,
+    legal_flags,
+    restricted,
+)
 from agents.networks.quick import QuickForward
 from agents.networks.risk import CutOffRisk
 from wimax_env.checks import InputError
@@ -166,13 +173,7 @@ class SharedNetwork(nn.Module):
 
     def for_learners(self, observations: np.ndarray) -> Scores:
         """`forward`, with a real probability for every legal action, as cloning a teacher needs."""
-        check_full_form(observations)
-        flags = legal_flags(observations)
-        if np.abs(observations).max(initial=0) > 1 or ((flags != 0) & (flags != 1)).any():
-            raise InputError(
-                "the shared network needs raw observations, which are scaled already; "
-                "give VecNormalize norm_obs=False, and stack no frames"
-            )
+        check_raw(observations)
         logits, values = self(observations)
         device = logits.device
         firsts, twins = _first_alike(observations)
@@ -181,6 +182,7 @@ class SharedNetwork(nn.Module):
         picks = picks + torch.as_tensor(shares, device=device)
         stop = logits[:, -1:]
         if not self.architecture.stream:
+            flags = legal_flags(observations)
             any_legal = torch.as_tensor(flags.any(axis=1, keepdims=True), device=device)
             stop = torch.where(any_legal, picks.logsumexp(1, keepdim=True).detach() - _STOP_GAP, 0)
         return Scores(torch.cat([picks, stop], 1), values)

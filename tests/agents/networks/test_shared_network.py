@@ -132,6 +132,15 @@ def test_what_the_shared_policy_cannot_read_is_refused(wrap, options, message):
         MaskablePPO(agents.SharedPolicy, env, n_steps=32, policy_kwargs=options).learn(64)
 
 
+@pytest.mark.parametrize("first", [-3.0, -1.0, -0.5, -1 / 65, 0.0, 0.5, 3.0])
+def test_normalised_observations_get_the_same_advice_whatever_their_first_entry(first):
+    env = gym.make("WimaxMulticast-v0", subscribers=9)
+    observations = env.reset(seed=0)[0][None] - np.float32(0.25)
+    observations[0, 0] = first
+    with pytest.raises(InputError, match="norm_obs=False"):
+        agents.SharedModule(env.observation_space)(torch.as_tensor(observations))
+
+
 def test_the_shared_policy_learns_under_scaled_rewards():
     env = VecNormalize(agents.make_vec_env(n_envs=2, subscribers=9), norm_obs=False)
     model = MaskablePPO(agents.SharedPolicy, env, n_steps=32, n_epochs=1, seed=0)
