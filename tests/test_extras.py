@@ -5,6 +5,7 @@ import os
 import shlex
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -30,9 +31,11 @@ def offline(script, folder):
         "-ec",
         f"ip link set lo up\n{script}",
     ]
-    result = subprocess.run(
-        command, cwd=folder, env=environment, capture_output=True, text=True, timeout=500
-    )
+    # Ray leaves a note of its cluster, which would misdirect later runs. Sockets need a short path.
+    with tempfile.TemporaryDirectory() as environment["RAY_TMPDIR"]:
+        result = subprocess.run(
+            command, cwd=folder, env=environment, capture_output=True, text=True, timeout=500
+        )
     assert result.returncode == 0, result.stdout[-2000:] + result.stderr[-4000:]
     return result.stdout
 

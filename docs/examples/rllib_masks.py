@@ -12,7 +12,7 @@ from ray.tune.registry import register_env
 from wimax_env.wrappers import RLlibMask
 
 os.environ["RAY_USAGE_STATS_ENABLED"] = "0"
-ray.init(include_dashboard=False, num_cpus=2)
+ray.init("local", include_dashboard=False, num_cpus=2)
 register_env("wimax", lambda arguments: RLlibMask(gym.make("WimaxMulticast-v0", **arguments)))
 
 config = (
