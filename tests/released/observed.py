@@ -18,7 +18,7 @@ import agents
 import baselines
 import wimax_env
 
-COMMANDS = ("train", "evaluate", "solve", "play", "paper", "sweep")
+COMMANDS = ("train", "evaluate", "solve", "play", "paper", "sweep", "traces")
 EPISODES = {
     "multicast": ("WimaxMulticast-v0", {}),
     "multicast, users": ("WimaxMulticast-v0", {"objective": "users", "relays": (0, 9)}),
@@ -26,12 +26,23 @@ EPISODES = {
     "stream": ("WimaxStream-v0", {"frames": 12}),
     "stream, fair": ("WimaxStream-v0", {"frames": 12, "fairness": True, "generator": "uniform"}),
     "stream, 802.16e": ("WimaxStream-v0", {"frames": 12, "radio": "802.16e", "split": "test"}),
+    "multicast shortlist": ("WimaxMulticastShortlist-v0", {}),
+    "stream shortlist": ("WimaxStreamShortlist-v0", {"frames": 12}),
+    "broadcast": ("WimaxBroadcast-v0", {"frames": 6}),
+    "broadcast, late": ("WimaxBroadcast-v0", {"frames": 6, "report_delay": 2, "report_share": 0.5}),
+    "broadcast margins": ("WimaxBroadcastMargins-v0", {"frames": 12}),
 }
 CELL_POLICIES = (
     *("gwa_nt", "gwa_su", "bgwa_su", "bgwa_reserved_nt", "bgwa_reserved_su", "naive", "random"),
     *("greedy@4", "proportional_fair", "throughput", "users", "throughput@4"),
 )
 STREAM_POLICIES = ("bgwa_su", "naive", "random", "optimal", "proportional_fair", "throughput")
+BROADCAST_POLICIES = (
+    *("unicast", "bgwa_nt", "bgwa_su", "worst_user", "opportunistic", "greedy", "random"),
+    *("optimal", "myopic", "clairvoyant"),
+)
+TUNED = ("cautious", "backoff", "expected")  # the tests shorten their tuning
+TASKS = ("throughput", "users", "stream", "stream, 3gpp", "broadcast")
 
 
 def parameters(function):
@@ -48,7 +59,7 @@ def names():
         for module in (wimax_env, wimax_env.wrappers, baselines, agents)
         for name in module.__all__
     }
-    for env_id in ("WimaxMulticast-v0", "WimaxStream-v0"):
+    for env_id in ("WimaxMulticast-v0", "WimaxStream-v0", "WimaxBroadcast-v0"):
         public[env_id] = type(gym.make(env_id).unwrapped)
         public[f"{env_id}, vector"] = type(gym.make_vec(env_id))
     found = {}
@@ -70,13 +81,18 @@ def flags(command):
     return sorted({flag for start in starts for flag in re.findall(r"--[a-z][\w-]+", start)})
 
 
+def margins_db(env, step):
+    shape = env.action_space.shape
+    return ((np.arange(np.prod(shape)) + step) % 13).reshape(shape).astype(np.float32)
+
+
 def episodes(name):
     """Digests of three seeded episodes, played with mostly legal picks, and of a vector's steps."""
     env_id, arguments = EPISODES[name]
     digests = {part: hashlib.sha256() for part in ("masks", "rewards", "observations")}
 
     def note(observation, reward, info):
-        digests["masks"].update(info["action_mask"].tobytes())
+        digests["masks"].update(info["action_mask"].tobytes() if "action_mask" in info else b"")
         digests["rewards"].update(np.float64(reward).tobytes())
         digests["observations"].update(observation.tobytes())
 
@@ -87,16 +103,21 @@ def episodes(name):
         step, over = 0, False
         while not over:
             step += 1
-            legal = np.flatnonzero(info["action_mask"])
-            action = legal[7 * step % len(legal)] if step % 5 else step % env.action_space.n
+            if "action_mask" in info:
+                legal = np.flatnonzero(info["action_mask"])
+                action = legal[7 * step % len(legal)] if step % 5 else step % env.action_space.n
+            else:
+                action = margins_db(env, step)
             observation, reward, terminated, truncated, info = env.step(action)
             note(observation, reward, info)
             over = terminated or truncated
     for mode in ("NextStep", "SameStep"):
         envs = gym.make_vec(env_id, 4, autoreset_mode=mode, **arguments)
         _, info = envs.reset(seed=1)
-        for _ in range(200):
-            observation, reward, _, _, info = envs.step(info["action_mask"].argmax(axis=1))
+        for step in range(200):
+            masks = info.get("action_mask")
+            actions = margins_db(envs, step) if masks is None else masks.argmax(axis=1)
+            observation, reward, _, _, info = envs.step(actions)
             note(observation, reward, info)
     return {part: digest.hexdigest()[:16] for part, digest in digests.items()}
 
@@ -106,13 +127,20 @@ def scores(task):
         report = baselines.compare_streams(STREAM_POLICIES, 3, frames=15)
     elif task == "stream, 3gpp":
         report = baselines.compare_streams([], 2, frames=15, radio="3gpp", fairness=True)
+    elif task == "broadcast":
+        rules = {name: name for name in BROADCAST_POLICIES} | {
+            "fixed backoff": baselines.Backoff(None, {"margin_db": 3}),
+            "fixed olla": baselines.OLLA(None, {"margin_db": 2}),
+            "fixed expected": baselines.Expected(None, {"spread_db": 2, "new_share": 0.6}),
+        }
+        report = baselines.compare_episodes(rules, "broadcast", 2, frames=6, subscribers=40)
     else:
         report = baselines.compare(CELL_POLICIES, wimax_env.draw_cells(25, seed=3), task)
     return {
         f"{policy} {metric}": float(values.mean())
         for policy, metrics in report.scores.items()
         for metric, values in metrics.items()
-        if metric != "decision_ms"
+        if metric != "decision_ms" and policy not in TUNED
     }
 
 
@@ -121,7 +149,7 @@ if __name__ == "__main__":
         "names": names(),
         "flags": {command: flags(command) for command in COMMANDS},
         "episodes": {name: episodes(name) for name in EPISODES},
-        "scores": {key: scores(key) for key in ("throughput", "users", "stream", "stream, 3gpp")},
+        "scores": {key: scores(key) for key in TASKS},
     }
     lines = [
         f"{json.dumps(part)}: {{\n"

@@ -6,7 +6,16 @@ from pathlib import Path
 import observed
 import pytest
 
-RECORD = json.loads((Path(__file__).parent / "6e9f281.json").read_text())
+RECORDS = {path.stem: json.loads(path.read_text()) for path in Path(__file__).parent.glob("*.json")}
+
+
+def recorded(part):
+    """Each key of a part of the records, with what each release has for it."""
+    found = {}
+    for _, record in sorted(RECORDS.items()):
+        for key, value in record[part].items():
+            found.setdefault(key, []).append(value)
+    return [pytest.param(key, values, id=key) for key, values in found.items()]
 
 
 def accepts_every_call(now, then):
@@ -22,24 +31,26 @@ def accepts_every_call(now, then):
     )
 
 
-def test_names_and_parameters():
-    now = observed.names()
-    assert set(RECORD["names"]) - set(now) == set()
-    pinned = {name: then for name, then in RECORD["names"].items() if then is not None}
+@pytest.mark.parametrize("release", sorted(RECORDS))
+def test_names_and_parameters(release):
+    now, names = observed.names(), RECORDS[release]["names"]
+    assert set(names) - set(now) == set()
+    pinned = {name: then for name, then in names.items() if then is not None}
     assert [name for name, then in pinned.items() if not accepts_every_call(now[name], then)] == []
 
 
-@pytest.mark.parametrize("command", RECORD["flags"])
-def test_flags(command):
-    assert set(RECORD["flags"][command]) - set(observed.flags(command)) == set()
+@pytest.mark.parametrize(("command", "releases"), recorded("flags"))
+def test_flags(command, releases):
+    assert set().union(*releases) - set(observed.flags(command)) == set()
 
 
-@pytest.mark.parametrize("name", RECORD["episodes"])
-def test_seeded_episodes(name):
-    assert observed.episodes(name) == RECORD["episodes"][name]
+@pytest.mark.parametrize(("name", "releases"), recorded("episodes"))
+def test_seeded_episodes(name, releases):
+    assert releases == [observed.episodes(name)] * len(releases)
 
 
-@pytest.mark.parametrize("task", RECORD["scores"])
-def test_scores(task):
-    now, then = observed.scores(task), RECORD["scores"][task]
-    assert {key: now[key] for key in then} == pytest.approx(then, rel=1e-9)
+@pytest.mark.parametrize(("task", "releases"), recorded("scores"))
+def test_scores(task, releases):
+    now = observed.scores(task)
+    for then in releases:
+        assert {key: now[key] for key in then} == pytest.approx(then, rel=1e-9)
