@@ -5,17 +5,19 @@ Names load on first use, so that commands which use no agent never import torch,
 """
 
 import sys
+from collections.abc import Sequence
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from importlib.machinery import ModuleSpec
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from agents.agent import Agent
     from agents.learning.training import resume, train
     from agents.loading import load
-    from agents.networks.exported import MaskedActor, MaskedCritic, SharedModule
+    from agents.networks.modules import MaskedActor, MaskedCritic, SharedModule
     from agents.runs.settings import TrainSettings
+    from agents.sb3.policy import SharedPolicy
     from agents.sb3.vec_env import make_vec_env
-    from agents.sb3_policy import SharedPolicy
 
 __all__ = [
     "Agent",
@@ -31,44 +33,39 @@ __all__ = [
 ]
 
 _MODULES = {
-    "Agent": "agent",
-    **dict.fromkeys(("MaskedActor", "MaskedCritic", "SharedModule"), "networks.exported"),
-    "SharedPolicy": "sb3_policy",
-    "TrainSettings": "runs.settings",
-    "load": "loading",
-    "make_vec_env": "sb3.vec_env",
-    **dict.fromkeys(("resume", "train"), "learning.training"),
-}
-_MOVED = {
-    **{name: f"networks.{name}" for name in ("candidates", "risk", "legality", "starts")},
-    **{name: f"learning.{name}" for name in ("imitation", "reinforcement", "task", "training")},
-    **{name: f"runs.{name}" for name in ("checkpoint", "curve", "settings", "storage", "sweep")},
-    "scenario_settings": "runs.scenario_settings",
-    "network": "networks.shared",
-    "flat_network": "networks.flat",
-    "run_folder": "runs.folder",
-    "vec_env": "sb3.vec_env",
+    "Agent": "agents.agent",
+    "MaskedActor": "agents.networks.modules",
+    "MaskedCritic": "agents.networks.modules",
+    "SharedModule": "agents.networks.modules",
+    "SharedPolicy": "agents.sb3.policy",
+    "TrainSettings": "agents.runs.settings",
+    "load": "agents.loading",
+    "make_vec_env": "agents.sb3.vec_env",
+    "resume": "agents.learning.training",
+    "train": "agents.learning.training",
 }
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     if name not in _MODULES:
         raise AttributeError(f"module 'agents' has no attribute {name!r}")
-    return getattr(import_module(f"agents.{_MODULES[name]}"), name)
+    return getattr(import_module(_MODULES[name]), name)
 
 
 def __dir__() -> list[str]:
     return sorted({*globals(), *__all__})
 
 
-class _MovedOnDemand:
-    """Importing `wimax_env.moved` takes a second, so it waits until an old path is asked for."""
+class _LateCompatFinder:
+    """Hands this package's imports to `wimax_env.compat`, which is too slow to load for the CLI."""
 
     @staticmethod
-    def find_spec(name: str, *_: Any) -> Any:
-        if name.removeprefix("agents.") in _MOVED and name.startswith("agents."):
-            return import_module("wimax_env.moved").Moved(__name__, _MOVED).find_spec(name)
+    def find_spec(
+        name: str, path: Sequence[str] | None, target: object = None
+    ) -> ModuleSpec | None:
+        if name.startswith("agents.") and not name.startswith("agents.cli"):
+            return import_module("wimax_env.compat").Finder.find_spec(name, path)
         return None
 
 
-sys.meta_path.append(_MovedOnDemand())
+sys.meta_path.insert(0, _LateCompatFinder())

@@ -6,8 +6,8 @@ import gymnasium as gym
 import numpy as np
 import torch
 
-from agents.networks.legality import EXCLUDED, allowed_actions
-from agents.networks.starts import best_first_actions
+from agents.networks.masks import EXCLUDED, allowed_actions
+from agents.networks.multicast.multi_start import best_first_actions
 from wimax_env.checks import InputError, check_count
 
 # A torch module with an `architecture`, and `acting_logits(observations, allowed)`.

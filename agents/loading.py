@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from baselines.evaluation.resolving import UnknownPolicyError
+from baselines.models.resolving import UnknownPolicyError
 from wimax_env.checks import InputError, check_count
 from wimax_env.files.text import file_error
 

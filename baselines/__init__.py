@@ -1,13 +1,17 @@
 """Reference policies, the exact optimum, and fair comparisons."""
 
+import wimax_env.compat  # noqa: F401  (first, as it watches the imports below)
+from baselines.evaluation.compare import compare, compare_episodes, compare_streams, solve
 from baselines.evaluation.comparison import Comparison
-from baselines.evaluation.fronts import compare, compare_episodes, compare_streams, solve
 from baselines.evaluation.suites import suite
 from baselines.exact.optimum import Optimum, optimum
+from baselines.heuristics.gwa import bgwa_bound
 from baselines.models.model import Model
 from baselines.policies.broadcast import Opportunistic, Unicast, WorstUser
 from baselines.policies.cautious import Cautious
-from baselines.policies.classes import (
+from baselines.policies.link_adaptation import OLLA, Backoff, Clairvoyant, Expected
+from baselines.policies.reference import Reference
+from baselines.policies.single_frame import (
     BGWA_NT,
     BGWA_SU,
     GWA_NT,
@@ -21,10 +25,6 @@ from baselines.policies.classes import (
     ProportionalFair,
     Random,
 )
-from baselines.policies.gwa import bgwa_bound
-from baselines.policies.margins import OLLA, Backoff, Clairvoyant, Expected
-from baselines.policies.reference import Reference
-from wimax_env.moved import Moved
 
 __all__ = [
     "BGWA_NT",
@@ -59,16 +59,3 @@ __all__ = [
     "solve",
     "suite",
 ]
-
-Moved(
-    __name__,
-    {
-        **{name: f"policies.{name}" for name in ("gwa", "greedy", "simple", "plan")},
-        **{name: f"evaluation.{name}" for name in ("comparison", "statistics", "suites")},
-        **{name: f"exact.{name}" for name in ("hindsight", "frames")},
-        "optimal": "exact.optimum",
-        "playing": "evaluation.fronts",
-        "resolving": "evaluation.resolving",
-        "stream_evaluation": "evaluation.fronts",
-    },
-).install()

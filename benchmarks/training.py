@@ -9,8 +9,8 @@ from timing import Targets
 
 from agents.learning.learner import ROLLOUT_STEPS
 from agents.learning.reinforcement import build_model
-from agents.learning.task import Task
 from agents.runs.settings import TrainSettings
+from agents.runs.task import Task
 
 if __name__ == "__main__":
     torch.set_num_threads(TrainSettings.threads)

@@ -28,7 +28,7 @@ def _own_cache(tmp_path_factory):
 def _quick_tuning():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("baselines.policies.cautious._VIEWER_FRAMES", 15_000)
-        patch.setattr("baselines.policies.margins._VIEWER_FRAMES", 5_000)
+        patch.setattr("baselines.policies.link_adaptation._VIEWER_FRAMES", 5_000)
         yield
 
 

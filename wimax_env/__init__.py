@@ -3,6 +3,7 @@
 Importing this package registers their ids, such as `WimaxMulticast-v0`.
 """
 
+import wimax_env.compat  # noqa: F401  (first, as it watches the imports below)
 from wimax_env import wrappers
 from wimax_env.checks import InputError
 from wimax_env.envs.broadcast.kind import KIND as _BROADCAST
@@ -13,10 +14,10 @@ from wimax_env.envs.multicast.batch import MulticastBatch
 from wimax_env.envs.multicast.kind import KIND as _MULTICAST
 from wimax_env.envs.sampling import draw_cells
 from wimax_env.envs.stream.kind import KIND as _STREAM
-from wimax_env.files.cells import load_cell, load_cells, save_cell
+from wimax_env.files.cells.storage import load_cell, load_cells, save_cell
 from wimax_env.files.ladders import load_ladders
+from wimax_env.files.logs.traces import load_traces
 from wimax_env.files.radios import load_radio
-from wimax_env.files.traces import load_traces
 from wimax_env.model.allocation import Allocation
 from wimax_env.model.broadcast import BroadcastAllocation, BroadcastCell
 from wimax_env.model.cell import Cell
@@ -24,7 +25,6 @@ from wimax_env.model.channel import Channel
 from wimax_env.model.ladder import Ladder
 from wimax_env.model.radio import RadioProfile
 from wimax_env.model.validity import InvalidAllocationError, check_allocation
-from wimax_env.moved import Moved
 
 __all__ = [
     "Allocation",
@@ -54,16 +54,3 @@ __all__ = [
 
 for _kind in (_MULTICAST, _STREAM, _BROADCAST):
     register_kind(_kind)
-
-Moved(
-    __name__,
-    {
-        **{name: f"model.{name}" for name in ("allocation", "cell", "channel", "objective")},
-        **{name: f"model.{name}" for name in ("radio", "validity")},
-        "batch": "envs.batch",
-        "stream_batch": "envs.stream.batch",
-        "scenario": "envs.scenario envs.stream.scenario",
-        "observation": "envs.layout envs.multicast.observation envs.stream.observation",
-        "sampling": "envs.sampling",
-    },
-).install()

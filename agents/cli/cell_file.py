@@ -7,7 +7,7 @@ from typing import Any
 from agents.runs.flags import flag
 from agents.runs.scenario_settings import COLUMNS_HELP, LADDERS_HELP, OBJECTIVE_HELP, RADIO_HELP
 from wimax_env.checks import imported
-from wimax_env.files.cells import load_cell
+from wimax_env.files.cells.storage import load_cell
 from wimax_env.files.columns import parse_columns
 from wimax_env.model.objective import Objective
 

@@ -4,16 +4,16 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from agents.learning.task import budgeted_cells
 from agents.runs.flags import flag
 from agents.runs.scenario_settings import ScenarioSettings
 from agents.runs.split import hold_out
+from agents.runs.task import budgeted_cells
 from baselines.evaluation.cases import Cases, drawn_cases, given_cells, suite_cases
-from baselines.evaluation.cautions import listed
-from baselines.evaluation.resolving import is_maker, name_players
+from baselines.evaluation.caveats import listed
 from baselines.evaluation.runner import is_exact, run
 from baselines.evaluation.suites import SEED
 from baselines.models.model import PLAYS, Model
+from baselines.models.resolving import is_maker, name_players
 from wimax_env.checks import InputError, check_choice, check_count, imported
 from wimax_env.envs.kinds import find_suite
 from wimax_env.envs.scenario import SPLITS

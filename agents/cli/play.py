@@ -10,9 +10,9 @@ import numpy as np
 from agents.cli.cell_file import CellFileFlags
 from agents.runs.flags import flag
 from baselines.evaluation.cases import Cases, drawn_cases, given_cells
-from baselines.evaluation.playing import Game
+from baselines.evaluation.rollout import Game
 from baselines.evaluation.runner import reference_names
-from baselines.models.seating import seat
+from baselines.models.matching import seat
 from wimax_env.checks import check_amount, check_choice, check_count
 from wimax_env.envs.kinds import find_kind
 from wimax_env.files.folders import check_writable

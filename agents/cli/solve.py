@@ -9,8 +9,8 @@ import baselines
 from agents.cli.cell_file import CellFileFlags
 from agents.runs.flags import flag
 from baselines.evaluation.cases import given_cells
-from baselines.evaluation.cautions import task_mismatch
-from baselines.evaluation.resolving import resolve
+from baselines.evaluation.caveats import task_mismatch
+from baselines.models.resolving import resolve
 from wimax_env.envs.kinds import kind_of_cell
 from wimax_env.files.folders import check_writable
 from wimax_env.files.text import file_error

@@ -10,12 +10,12 @@ from pathlib import Path
 
 from agents.cli.parsing import parse_value
 from agents.cli.train import train_settings
-from agents.learning.task import Task
 from agents.runs.flags import flag
 from agents.runs.folder import is_finished
 from agents.runs.settings import PLAIN_ALGORITHMS, TrainSettings
 from agents.runs.split import SPLIT, read_split
 from agents.runs.sweep import LOG, prepare, run_locally, run_on_ray
+from agents.runs.task import Task
 from baselines.evaluation.runner import run
 from wimax_env.checks import InputError, check_choice, check_count
 from wimax_env.files.folders import check_writable

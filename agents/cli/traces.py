@@ -7,11 +7,11 @@ from pathlib import Path
 from agents.cli.evaluate import RESULTS
 from agents.runs.flags import flag
 from agents.runs.scenario_settings import COLUMNS_HELP
-from baselines.evaluation.cautions import listed
+from baselines.evaluation.caveats import listed
 from wimax_env.checks import InputError
-from wimax_env.files import traces
 from wimax_env.files.columns import parse_columns
 from wimax_env.files.folders import check_writable, numbered_folder
+from wimax_env.files.logs import traces
 from wimax_env.files.writing import printable
 
 

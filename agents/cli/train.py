@@ -5,10 +5,10 @@ import sys
 from dataclasses import dataclass, fields
 from pathlib import Path
 
-from agents.learning.task import Task
 from agents.runs.flags import flag
 from agents.runs.folder import RUNS, anchored, latest_unfinished, read_settings, refuse_if_used
 from agents.runs.settings import TrainSettings
+from agents.runs.task import Task
 from wimax_env.checks import InputError
 from wimax_env.files.folders import check_writable
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from wimax_env.files.logs.phones import TraceFile
-from wimax_env.files.traces import Traces
+from wimax_env.files.logs.traces import Traces
 from wimax_env.model.channel import Channel
 from wimax_env.model.radio import NR, THREE_GPP, RadioProfile
 

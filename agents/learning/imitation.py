@@ -15,14 +15,14 @@ from gymnasium.vector import AutoresetMode
 from torch.nn import functional
 
 from agents.learning.learner import Round
-from agents.learning.task import Task
-from agents.networks.legality import EXCLUDED
-from agents.networks.risk import CutOffRisk, viewer_features
+from agents.networks.masks import EXCLUDED
 from agents.networks.shared import SharedNetwork
+from agents.networks.stream.cutoff_risk import CutOffRisk, viewer_features
+from agents.runs.task import Task
 from baselines.exact.dynamic import best_additions
 from wimax_env.checks import InputError
+from wimax_env.envs.api.vector import VectorEnv
 from wimax_env.envs.layout import decode_observation
-from wimax_env.envs.vector import VectorEnv
 
 _COPIES, _DRAWN = 256, 4
 _LEARNING_RATE, _WARM_UP_STEPS = 3e-3, 10_000

@@ -13,10 +13,10 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 from agents.agent import Network
 from agents.learning.imitation import imitate, imitation_optimizer
 from agents.learning.learner import ROLLOUT_STEPS, Learner, Round
-from agents.learning.task import Task
-from agents.networks.flat import FlatNetwork
+from agents.networks.mlp import FlatNetwork
+from agents.runs.task import Task
+from agents.sb3.policy import SharedPolicy
 from agents.sb3.vec_env import SB3VecEnv
-from agents.sb3_policy import SharedPolicy
 
 COPIES = 128
 _REPLAY_BYTES = 500e6

@@ -14,11 +14,10 @@ import torch
 from stable_baselines3.common import logger as sb3_logger
 
 from agents.agent import Agent
-from agents.learning.broadcast_course import BroadcastCourse
+from agents.learning.broadcast_value import BroadcastCourse
 from agents.learning.learner import Learner
 from agents.learning.reinforcement import SB3Learner
-from agents.learning.stream_course import StreamCourse
-from agents.learning.task import Task
+from agents.learning.stream_value import StreamCourse
 from agents.learning.value import ValueLearner
 from agents.loading import find_device, load
 from agents.runs.checkpoint import Curve, restore_checkpoint, save_checkpoint
@@ -27,6 +26,7 @@ from agents.runs.folder import create_run, locked, read_settings
 from agents.runs.settings import TrainSettings
 from agents.runs.split import read_split, write_split
 from agents.runs.storage import save_agent
+from agents.runs.task import Task
 from baselines.evaluation.comparison import Comparison
 from wimax_env.envs.broadcast.observation import BROADCAST
 from wimax_env.envs.stream.observation import STREAM

@@ -14,7 +14,7 @@ import torch
 
 from agents.learning.imitation import imitate, imitation_optimizer
 from agents.learning.learner import Learner, Round
-from agents.learning.task import Task
+from agents.runs.task import Task
 
 _PAIRS = 32  # of twins in one batch
 _FRAMES = 45  # before another scenario is drawn

@@ -8,7 +8,16 @@ import torch
 from torch import nn
 from torch.nn import functional
 
-from agents.networks.candidates import (
+from agents.networks.masks import (
+    EXCLUDED,
+    check_full_form,
+    check_raw,
+    full_layout,
+    legal_flags,
+    restricted,
+)
+from agents.networks.multicast.compiled_forward import QuickForward
+from agents.networks.multicast.features import (
     CONTEXT,
     CONTEXT_FEATURE,
     FEATURE,
@@ -17,17 +26,8 @@ from agents.networks.candidates import (
     Candidates,
     find_candidates,
 )
-from agents.networks.foresight import Foresight
-from agents.networks.legality import (
-    EXCLUDED,
-    check_full_form,
-    check_raw,
-    full_layout,
-    legal_flags,
-    restricted,
-)
-from agents.networks.quick import QuickForward
-from agents.networks.risk import CutOffRisk
+from agents.networks.stream.cutoff_risk import CutOffRisk
+from agents.networks.stream.future_cost import Foresight
 from wimax_env.checks import InputError
 from wimax_env.envs.layout import find_layout
 

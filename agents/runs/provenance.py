@@ -4,9 +4,9 @@ import shlex
 from pathlib import Path
 from typing import Any
 
-from agents.learning.task import Task
 from agents.runs.folder import read_settings
 from agents.runs.split import read_split, seen_in
+from agents.runs.task import Task
 from wimax_env.checks import InputError
 from wimax_env.envs.kinds import find_kind
 

@@ -7,9 +7,9 @@ from agents.runs.flags import flag
 from wimax_env.checks import InputError
 from wimax_env.envs.kinds import KINDS, Kind, find_kind
 from wimax_env.envs.scenario import Scenario
-from wimax_env.files.cells import load_cells
+from wimax_env.files.cells.storage import load_cells
 from wimax_env.files.columns import parse_columns
-from wimax_env.files.traces import load_traces
+from wimax_env.files.logs.traces import load_traces
 
 COLUMNS_HELP = (
     "Name a file's columns, by title or number, and their units: time=1:ms snr=SINR:ratio."

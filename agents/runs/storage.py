@@ -10,8 +10,8 @@ import safetensors.torch
 import torch
 
 from agents.agent import Agent, Network
-from agents.networks.broadcast import BroadcastArchitecture, BroadcastNetwork
-from agents.networks.flat import FlatArchitecture, FlatNetwork
+from agents.networks.broadcast.network import BroadcastArchitecture, BroadcastNetwork
+from agents.networks.mlp import FlatArchitecture, FlatNetwork
 from agents.networks.shared import Architecture, SharedNetwork
 from agents.runs.provenance import provenance_of_version_1
 from wimax_env.files.text import file_error, parse_json, read_text

@@ -13,7 +13,7 @@ from wimax_env.checks import InputError, check_count
 from wimax_env.envs.batch import Batch
 from wimax_env.envs.kinds import KINDS, Kind, find_suite, kind_of_cell
 from wimax_env.envs.sampling import first_cells
-from wimax_env.files.cells import load_cells
+from wimax_env.files.cells.storage import load_cells
 from wimax_env.limits import MAX_CASES, MAX_PLAYED_FRAMES, check_limit
 
 _SLOTS_PER_CHUNK, _MAX_CHUNK = 50_000, 500

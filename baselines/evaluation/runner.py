@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from baselines.evaluation import cautions
+from baselines.evaluation import caveats as cautions
 from baselines.evaluation.cases import Cases
 from baselines.evaluation.comparison import Comparison, Unproven
-from baselines.evaluation.playing import Played, milliseconds_per_frame, play
-from baselines.evaluation.resolving import Policies, name_players, reference_class
-from baselines.exact.hindsight import Hindsight
-from baselines.models.seating import Seat, seat
-from baselines.policies.classes import Optimal
+from baselines.evaluation.rollout import Played, milliseconds_per_frame, play
+from baselines.models.matching import Seat, seat
+from baselines.models.resolving import Policies, name_players, reference_class
+from baselines.policies.hindsight import Hindsight
 from baselines.policies.reference import REFERENCES, Proof
+from baselines.policies.single_frame import Optimal
 from wimax_env.checks import InputError, check_amount
 from wimax_env.envs.scorer import ratio
 from wimax_env.model.objective import bgwa_for

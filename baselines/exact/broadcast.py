@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 
 from baselines.exact.dynamic import in_growing_pools
-from baselines.exact.fronts import Problem, Workspace
 from baselines.exact.milp import Programme
 from baselines.exact.optimum import Optimum, optimum_of
+from baselines.exact.pareto import Problem, Workspace
 from baselines.exact.pruning import pruned_search
-from baselines.exact.waiting import deadline_after
+from baselines.interrupts import deadline_after
 from wimax_env.checks import InputError
 from wimax_env.core.jit import kernel
 from wimax_env.envs.broadcast.batch import BroadcastBatch
-from wimax_env.envs.broadcast.filling import OFFER, fill_greedily
 from wimax_env.envs.broadcast.frame import BroadcastFrame
+from wimax_env.envs.broadcast.greedy_fill import OFFER, fill_greedily
 from wimax_env.model.broadcast import BroadcastAllocation, BroadcastCell, broadcast_allocation
 
 MAX_BRUTE_FORCE_CHOICES = 2_000_000

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from baselines.exact.waiting import stoppable
+from baselines.interrupts import stoppable
 from wimax_env.checks import InputError
 from wimax_env.core.jit import compiled
 from wimax_env.core.state import State, state_of

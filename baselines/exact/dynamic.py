@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from baselines.exact.fronts import Problem, Workspace, search, workspace
+from baselines.exact.pareto import Problem, Workspace, search, workspace
 from baselines.exact.pruning import pruned_search
-from baselines.exact.waiting import go_on, stoppable
+from baselines.interrupts import go_on, stoppable
 from wimax_env.core.jit import helper, kernel
 from wimax_env.core.state import OUT_OF_COVERAGE, State
 

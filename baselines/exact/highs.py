@@ -25,7 +25,7 @@ Answer = tuple[Any, bool, float]
 
 def minimise(costs: Any, integrality: Any, matrix: Any, limits: Any, deadline: float) -> Answer:
     """Over 0 <= x <= 1 with `matrix @ x <= limits`, until `deadline` on the monotonic clock."""
-    from baselines.exact.waiting import patiently
+    from baselines.interrupts import patiently
 
     programme = costs, integrality, matrix, limits
     first: Answer = None, False, -math.inf

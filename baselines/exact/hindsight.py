@@ -1,59 +1,21 @@
 """The best schedule of a whole stream episode, chosen with its future known."""
 
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from baselines.exact.frames import NOBODY, TrueFrame, frames_ahead
 from baselines.exact.milp import Programme
 from baselines.exact.optimum import best_plan
-from baselines.exact.waiting import deadline_after
-from baselines.policies.plan import plan_serving, satisfied_mask
-from baselines.policies.reference import Proof, Reference
-from wimax_env.checks import InputError, check_amount, check_count
-
-MAX_FRAMES = 30
+from baselines.exact.stream_frames import NOBODY, TrueFrame
+from baselines.heuristics.plan import plan_serving, satisfied_mask
+from baselines.interrupts import deadline_after
 
 
 class Schedule(NamedTuple):
     slots: list[np.ndarray]  # for each frame, the slots to satisfy
     exact: bool
     bound: float  # no policy earns more
-
-
-class Hindsight(Reference):
-    """An upper bound on every policy, where its search ends within the time for an episode."""
-
-    name = "hindsight"
-
-    def __init__(self, env: Any, time_limit_s: float) -> None:
-        super().__init__(env)
-        self.time_limit_s = time_limit_s
-        self._schedules: list[Schedule] = []
-
-    @staticmethod
-    def check(scenario: Any, time_limit_s: float) -> None:
-        check_amount("hindsight_time_limit_s", time_limit_s)
-        if not hasattr(scenario, "interruption_penalty"):
-            raise InputError("hindsight is allowed only with --env WimaxStream-v0")
-        if scenario.fairness:
-            raise InputError(
-                "hindsight needs fairness=False, as fair weights depend on the schedule"
-            )
-        check_count("frames, for the optimum in hindsight,", scenario.frames, 1, MAX_FRAMES)
-
-    def plan_row(self, batch: Any, row: int) -> np.ndarray:
-        if not self._schedules:
-            penalty = batch.scenario.interruption_penalty
-            self._schedules = [
-                hindsight(f, penalty, self.time_limit_s) for f in frames_ahead(batch)
-            ]
-        return self._schedules[row].slots[batch.stream.clocks["frame"][row]]
-
-    def proof(self, copies: int) -> Proof:
-        unproven = np.array([not schedule.exact for schedule in self._schedules])
-        return Proof(unproven, np.array([each.bound / len(each.slots) for each in self._schedules]))
 
 
 def hindsight(frames: list[TrueFrame], penalty: float, time_limit_s: float | None) -> Schedule:

@@ -10,9 +10,9 @@ import numpy as np
 from baselines.exact.brute_force import brute_force
 from baselines.exact.dynamic import best_additions, has_few_states
 from baselines.exact.milp import Programme
-from baselines.exact.waiting import deadline_after
-from baselines.policies.greedy import greedy
-from baselines.policies.plan import Plan, plan_serving, satisfied_mask
+from baselines.heuristics.greedy import greedy
+from baselines.heuristics.plan import Plan, plan_serving, satisfied_mask
+from baselines.interrupts import deadline_after
 from wimax_env.checks import InputError, check_amount, check_choice
 from wimax_env.core.state import state_of
 from wimax_env.model.cell import Cell, check_cell

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from baselines.exact.fronts import Cut, Problem, Workspace, search
+from baselines.exact.pareto import Cut, Problem, Workspace, search
 from wimax_env.core.jit import helper
 
 _PRICE_ROUNDS = 30

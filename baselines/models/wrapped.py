@@ -8,7 +8,7 @@ import numpy as np
 from baselines.models.inputs import wrapper_chain
 from baselines.models.model import Model
 from wimax_env.checks import InputError
-from wimax_env.envs.single import Env
+from wimax_env.envs.api.single import Env
 
 
 class Dealer(Env):

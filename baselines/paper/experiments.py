@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from baselines.evaluation.cases import given_cells
-from baselines.evaluation.playing import play
-from baselines.evaluation.resolving import Player, name_players
+from baselines.evaluation.rollout import play
 from baselines.evaluation.runner import Progress
-from baselines.models.seating import seat
-from baselines.policies.gwa import bgwa_bound
+from baselines.heuristics.gwa import bgwa_bound
+from baselines.models.matching import seat
+from baselines.models.resolving import Player, name_players
 from wimax_env.checks import check_count
 from wimax_env.envs.sampling import draw_cells
 

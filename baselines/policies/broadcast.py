@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 
 from baselines.exact.broadcast import Tables, best_tables, greedy_tables
-from baselines.policies import classes, gwa
-from baselines.policies.plan import Plan
+from baselines.heuristics import gwa
+from baselines.heuristics.plan import Plan
+from baselines.policies import single_frame as classes
 from baselines.policies.reference import Reference, list_references, schedule
 from wimax_env.checks import InputError
 from wimax_env.core.jit import kernel
 from wimax_env.core.tables import hop_cost, send
-from wimax_env.envs.broadcast.filling import Grid, raise_levels
 from wimax_env.envs.broadcast.frame import BroadcastFrame
+from wimax_env.envs.broadcast.greedy_fill import Grid, raise_levels
 from wimax_env.model.broadcast import copy_costs
 from wimax_env.model.cell import Cell
 

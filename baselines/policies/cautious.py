@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from baselines.exact.dynamic import best_in_each_row
-from baselines.policies.classes import Myopic
 from baselines.policies.reference import list_references
+from baselines.policies.single_frame import Myopic
 from baselines.policies.tuning import Constants, tuned
 from wimax_env.checks import InputError
 from wimax_env.envs.batch import Batch

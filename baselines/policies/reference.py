@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple, Protocol, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from baselines.policies.plan import Plan, first_fit
+from baselines.heuristics.plan import Plan, first_fit
 from wimax_env.checks import InputError
 from wimax_env.core.state import state_of
 from wimax_env.envs.batch import Batch

@@ -9,8 +9,8 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+from wimax_env.arguments import plain
 from wimax_env.checks import InputError
-from wimax_env.envs.arguments import plain
 from wimax_env.envs.batch import Batch
 from wimax_env.files.text import parse_json, read_text
 from wimax_env.files.writing import write_json

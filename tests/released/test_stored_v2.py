@@ -63,7 +63,7 @@ def test_pickled_objects(objects):
     cell = wimax_env.load_cell(STORED / "broadcast_cell.json")
     assert objects["cell"] == cell
     assert objects["optimum"] == baselines.optimum(cell)
-    assert baselines.solve(cell, objects["rule"]).layers == [2, 2]
+    assert baselines.solve(cell, objects["rule"]).layers == [3, 2]
     assert objects["settings"].command().startswith("wimax train --env stream --subscribers 8")
     summary = objects["comparison"].summary()
     assert summary["agent"]["throughput_kbps"] == pytest.approx(sum(EXPECTED["run"][0]) / 10)

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import gymnasium as gym
 import numpy as np
 import pytest
+from wimax_env.envs.arguments import argument
+from wimax_env.envs.multicast.film import CellFilm
 
 import baselines
 import wimax_env
-from wimax_env.envs.arguments import argument
 from wimax_env.envs.kinds import KINDS, Lineup, Training
-from wimax_env.envs.multicast.film import CellFilm
 from wimax_env.envs.multicast.scenario import MulticastScenario
 
 CALLS = set()

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import gymnasium as gym
 
+from wimax_env.arguments import plain
 from wimax_env.checks import InputError, check_choice, imported
-from wimax_env.envs.arguments import plain
 from wimax_env.envs.batch import Batch
 from wimax_env.envs.rendering import Film
 from wimax_env.envs.scorer import Scorer
@@ -102,7 +102,7 @@ def register_kind(kind: Kind) -> Kind:
         kind: its description.
     """
     KINDS[kind.name] = kind
-    general = "wimax_env.envs.single:Env", "wimax_env.envs.vector:VectorEnv"
+    general = "wimax_env.envs.api.single:Env", "wimax_env.envs.api.vector:VectorEnv"
     single, vector = kind.entry_points or general
     for env_id, arguments in {kind.env_id: {}, **kind.presets}.items():
         kwargs = dict(arguments) if kind.entry_points else {"kind": kind.name, **arguments}

@@ -7,8 +7,8 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from wimax_env.arguments import takes
 from wimax_env.checks import check_count
-from wimax_env.envs.arguments import takes
 from wimax_env.envs.batch import Batch
 from wimax_env.envs.multicast.batch import MulticastBatch
 from wimax_env.envs.multicast.scenario import CellArguments, MulticastScenario

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Self, TypedDict
 
 import numpy as np
 
+from wimax_env.arguments import argument
 from wimax_env.checks import (
     InputError,
     check_amount,
@@ -17,8 +18,7 @@ from wimax_env.checks import (
     imported,
 )
 from wimax_env.core.generators import GENERATORS, log_uniform_khz
-from wimax_env.envs.arguments import argument
-from wimax_env.files.cells import load_cells
+from wimax_env.files.cells.storage import load_cells
 from wimax_env.files.radios import RadioSource, load_radio
 from wimax_env.limits import MAX_SLOTS
 from wimax_env.model.cell import MAX_RELAYS, Cell

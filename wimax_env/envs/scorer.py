@@ -5,7 +5,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from wimax_env.core.state import Outcome
-from wimax_env.envs.moving import viewer_sources
+from wimax_env.envs.multi_frame import viewer_sources
 
 TIMELINE_FRAMES, TIMELINE_SLOTS = 500, 500
 

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from wimax_env.checks import InputError
-from wimax_env.files.cell_rows import id_key
-from wimax_env.files.cell_table import TITLES
+from wimax_env.files.cells.entries import id_key
+from wimax_env.files.cells.table import TITLES
 from wimax_env.files.table import find_table, unguarded
 from wimax_env.files.text import file_error, fold, parse_json, read_bytes, read_text
 from wimax_env.files.values import RATE_UNITS, kbps_per_unit, parse_decimal, parse_rate

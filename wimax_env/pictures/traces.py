@@ -4,7 +4,7 @@ import os
 
 import numpy as np
 
-from wimax_env.files.traces import Traces
+from wimax_env.files.logs.traces import Traces
 from wimax_env.files.writing import printable
 from wimax_env.pictures.canvas import BLUE, PALETTE, drawing, new_figure, save
 

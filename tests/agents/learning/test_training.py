@@ -12,8 +12,8 @@ from support import QUICK, env_for, play, write_trace
 import agents
 import baselines
 from agents.learning import training
-from agents.learning.task import Task
 from agents.runs.folder import locked
+from agents.runs.task import Task
 from wimax_env import InputError, draw_cells, save_cell
 
 QUICK_FLAGS = QUICK.command().split()[2:]

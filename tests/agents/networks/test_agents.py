@@ -94,8 +94,8 @@ def test_agents_call_no_solver_or_baseline(monkeypatch, figure2):
         raise AssertionError("an agent asked for help")
 
     monkeypatch.setattr("baselines.exact.dynamic._solve", forbidden)
-    monkeypatch.setattr("baselines.policies.greedy._run", forbidden)
-    monkeypatch.setattr("baselines.policies.plan._first_fit", forbidden)
+    monkeypatch.setattr("baselines.heuristics.greedy._run", forbidden)
+    monkeypatch.setattr("baselines.heuristics.plan._first_fit", forbidden)
     monkeypatch.setattr(Reference, "predict", forbidden)
     env, observation, _ = env_for(figure2)
     assert sum(play(env, agents.load("throughput", starts=4), observation)) == pytest.approx(0.384)

@@ -92,7 +92,7 @@ def test_unproven_hindsight_is_never_below_myopic():
 
 
 def test_the_optimum_can_be_left_out(monkeypatch):
-    monkeypatch.setattr("baselines.policies.classes.best_plan", None)
+    monkeypatch.setattr("baselines.policies.single_frame.best_plan", None)
     assert list(baselines.compare([], draw_cells(2), optimum=False).scores) == ["bgwa_nt", "greedy"]
     assert list(baselines.compare_streams([], 1, frames=2, optimum=False).scores) == [
         "bgwa_nt",
@@ -114,8 +114,8 @@ def test_the_optimum_can_be_left_out(monkeypatch):
     ],
 )
 def test_suites_of_episodes_never_change(suite, value):
-    from baselines.evaluation.playing import play
-    from baselines.models.seating import seat
+    from baselines.evaluation.rollout import play
+    from baselines.models.matching import seat
 
     first = cases.suite_cases(suite, 1)
     (played,) = play(seat("greedy", first.kind, first.probe), first, next(first.chunks()))

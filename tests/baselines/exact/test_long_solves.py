@@ -12,7 +12,8 @@ import pytest
 from support import many_rates
 
 import baselines
-from baselines.exact import dynamic, highs, waiting
+from baselines import interrupts as waiting
+from baselines.exact import dynamic, highs
 from wimax_env import check_allocation, draw_cells, save_cell
 
 

@@ -10,7 +10,7 @@ from transcription import Tables
 
 import baselines
 from baselines.exact import dynamic, milp
-from baselines.policies.plan import plan_serving
+from baselines.heuristics.plan import plan_serving
 from wimax_env import InputError, InvalidAllocationError, check_allocation, draw_cells
 
 METHODS = ("dp", "milp", "brute_force")

@@ -5,7 +5,7 @@ import pytest
 from support import env_for
 
 import baselines
-from baselines.policies import gwa
+from baselines.heuristics import gwa
 from wimax_env import Cell
 
 

@@ -176,7 +176,7 @@ def test_spaces_do_not_depend_on_the_viewers():
 
 @pytest.mark.parametrize("margin_db", [0, 4])
 def test_equal_margins_are_backoff_filled_greedily(margin_db, monkeypatch):
-    monkeypatch.setattr("baselines.policies.margins._EXACT_UP_TO", 0)
+    monkeypatch.setattr("baselines.policies.link_adaptation._EXACT_UP_TO", 0)
 
     class Equal:
         def predict(self, observations):

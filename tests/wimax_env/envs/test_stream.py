@@ -6,8 +6,8 @@ import pytest
 from support import legal_action, play
 
 import baselines
-from baselines.exact.frames import NOBODY, frames_ahead
-from baselines.policies.plan import plan_serving
+from baselines.exact.stream_frames import NOBODY, frames_ahead
+from baselines.heuristics.plan import plan_serving
 from wimax_env import Cell, Channel, InputError, decode_observation
 
 STILL = Channel(correlation=1, speed_m_per_frame=0, leave_probability=0)

@@ -7,7 +7,9 @@ from hypothesis import strategies as st
 from support import cells
 
 from wimax_env import Cell, InputError, RadioProfile, load_cell, load_cells, load_radio, save_cell
-from wimax_env.files import cell_rows, cell_table, text
+from wimax_env.files import text
+from wimax_env.files.cells import entries as cell_rows
+from wimax_env.files.cells import table as cell_table
 
 HEADER = "id,parent,cq,rate_kbps\n"
 

@@ -5,7 +5,7 @@ from hypothesis import given
 from support import cells, env_for
 
 import baselines
-from baselines.policies.plan import plan_serving
+from baselines.heuristics.plan import plan_serving
 from wimax_env import Cell, draw_cells
 from wimax_env.pictures.scene import pace_setters
 

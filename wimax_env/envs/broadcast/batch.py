@@ -15,7 +15,7 @@ from wimax_env.envs.broadcast.frame import BroadcastFrame
 from wimax_env.envs.broadcast.observation import BROADCAST, MARGINS
 from wimax_env.envs.broadcast.scenario import BroadcastScenario
 from wimax_env.envs.broadcast.state import MESSAGE, empty_air
-from wimax_env.envs.moving import empty_stream, set_clock
+from wimax_env.envs.multi_frame import empty_stream, set_clock
 from wimax_env.envs.scenario import Scenario
 from wimax_env.limits import check_memory
 from wimax_env.model.broadcast import (

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from wimax_env.core.state import BUDGET_SLACK, OUT_OF_COVERAGE
-from wimax_env.envs.broadcast.filling import Grid
+from wimax_env.envs.broadcast.greedy_fill import Grid
 from wimax_env.envs.broadcast.state import KNOWN
 from wimax_env.envs.frame import Frame
 from wimax_env.model.broadcast import BroadcastCell

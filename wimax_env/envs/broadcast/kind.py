@@ -1,8 +1,8 @@
 """The registry entry of `WimaxBroadcast-v0`."""
 
 from wimax_env.envs.broadcast.batch import BroadcastBatch
-from wimax_env.envs.broadcast.film import BroadcastFilm
 from wimax_env.envs.broadcast.metrics import BroadcastScorer
+from wimax_env.envs.broadcast.visualizer import BroadcastFilm
 from wimax_env.envs.kinds import Kind, Lineup, Suite, Training
 
 _DEFAULT = {"subscribers": 100, "programmes": 5, "bandwidth_khz": 8000, "frames": 50}

@@ -7,7 +7,7 @@ from wimax_env.core.mobility import Stream
 from wimax_env.core.propagation import World
 from wimax_env.core.random import integer, uniform
 from wimax_env.core.state import OUT_OF_COVERAGE, State
-from wimax_env.envs.broadcast.filling import outcome_value
+from wimax_env.envs.broadcast.greedy_fill import outcome_value
 from wimax_env.envs.broadcast.state import Air
 
 _MEMORY = 0.8  # of the moving averages, per report

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, ClassVar
 
+from wimax_env.arguments import argument
 from wimax_env.checks import InputError, check_amount, check_count, check_range
-from wimax_env.envs.arguments import argument
-from wimax_env.envs.moving import FRAMES, MovingScenario
+from wimax_env.envs.multi_frame import FRAMES, MovingScenario
 from wimax_env.envs.scenario import GENERATOR, Arguments, Generator
 from wimax_env.files.ladders import load_ladders
 from wimax_env.model.broadcast import BroadcastCell

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wimax_env.core.jit import record
-from wimax_env.envs.broadcast.filling import OFFER
+from wimax_env.envs.broadcast.greedy_fill import OFFER
 
 RULES = record(
     report_delay="i8",

@@ -11,7 +11,7 @@ from wimax_env.core.state import BUDGET_SLACK, OUT_OF_COVERAGE, Outcome, State
 from wimax_env.core.step import clear_report, close_report
 from wimax_env.core.tables import hop_cost, send
 from wimax_env.core.threads import Turn, next_row
-from wimax_env.envs.broadcast.filling import Grid, fill_greedily, outcome_value, raise_levels
+from wimax_env.envs.broadcast.greedy_fill import Grid, fill_greedily, outcome_value, raise_levels
 from wimax_env.envs.broadcast.observation import (
     copy_observation,
     describe_groups,

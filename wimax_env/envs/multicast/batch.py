@@ -10,7 +10,7 @@ from wimax_env.core.threads import Turn
 from wimax_env.envs.batch import Batch, Stepped
 from wimax_env.envs.frame import Frame
 from wimax_env.envs.layout import Layout
-from wimax_env.envs.multicast.endings import Endings, empty_endings, stepped
+from wimax_env.envs.multicast.autoreset import Endings, empty_endings, stepped
 from wimax_env.envs.multicast.observation import MULTICAST, SHORTLISTS
 from wimax_env.envs.multicast.scenario import MulticastScenario
 from wimax_env.envs.multicast.step import LOOK, OPEN, PASS, advance_rows

@@ -6,12 +6,12 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode
 
-from wimax_env.envs.arguments import takes
+from wimax_env.arguments import takes
+from wimax_env.envs.api.single import SINGLE_ARGUMENTS, Env
+from wimax_env.envs.api.vector import VECTOR_ARGUMENTS, VectorEnv
 from wimax_env.envs.batch import Batch
 from wimax_env.envs.multicast.batch import MulticastBatch
 from wimax_env.envs.multicast.scenario import MulticastArguments, MulticastScenario
-from wimax_env.envs.single import SINGLE_ARGUMENTS, Env
-from wimax_env.envs.vector import VECTOR_ARGUMENTS, VectorEnv
 
 
 class MulticastEnv(Env, gym.Env[np.ndarray, Any]):  # skrl looks for Gymnasium among the bases

@@ -2,8 +2,8 @@
 
 from wimax_env.envs.kinds import Kind, Lineup, Suite, Training
 from wimax_env.envs.multicast.batch import MulticastBatch
-from wimax_env.envs.multicast.film import CellFilm
 from wimax_env.envs.multicast.metrics import CellScorer
+from wimax_env.envs.multicast.visualizer import CellFilm
 from wimax_env.envs.shortlist import DEFAULT_LENGTH
 
 _DEFAULT = {"subscribers": (10, 150), "bandwidth_khz": (1000, 10000)}
@@ -38,5 +38,8 @@ KIND = Kind(
     lone_cells=True,
     task_arguments=("objective",),
     presets={"WimaxMulticastShortlist-v0": {"shortlist": DEFAULT_LENGTH}},
-    entry_points=("wimax_env.env:MulticastEnv", "wimax_env.vector:MulticastVectorEnv"),
+    entry_points=(
+        "wimax_env.envs.multicast.env:MulticastEnv",
+        "wimax_env.envs.multicast.env:MulticastVectorEnv",
+    ),
 )

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+from wimax_env.arguments import argument
 from wimax_env.checks import check_choice, check_count
-from wimax_env.envs.arguments import argument
 from wimax_env.envs.scenario import Arguments, Scenario, named_or_callable
 from wimax_env.envs.shortlist import MAX_LENGTH, ORDERS
 from wimax_env.model.objective import OBJECTIVES, Objective, unit_of

@@ -13,7 +13,7 @@ from wimax_env.core.state import Outcome, State
 from wimax_env.core.step import clear_report, close_report, open_frame, play, settle
 from wimax_env.core.threads import Turn, next_row
 from wimax_env.envs.layout import squash
-from wimax_env.envs.multicast.endings import Endings, note_shown, note_step
+from wimax_env.envs.multicast.autoreset import Endings, note_shown, note_step
 from wimax_env.envs.multicast.observation import MULTICAST, SHORTLISTS, describe
 from wimax_env.envs.shortlist import Shortlist, offered_slot, write_shortlist
 

@@ -9,13 +9,13 @@ from wimax_env.core.threads import Turn
 from wimax_env.envs.batch import clear_reports
 from wimax_env.envs.frame import Frame
 from wimax_env.envs.layout import Layout
-from wimax_env.envs.moving import empty_stream, set_clock
+from wimax_env.envs.multi_frame import empty_stream, set_clock
 from wimax_env.envs.multicast.batch import MulticastBatch
 from wimax_env.envs.scenario import Scenario
 from wimax_env.envs.stream.observation import SHORTLISTS, STREAM
 from wimax_env.envs.stream.scenario import StreamScenario
 from wimax_env.envs.stream.step import begin_streams, observe_streams, serve_frames, step_streams
-from wimax_env.files.traces import Traces
+from wimax_env.files.logs.traces import Traces
 from wimax_env.model.cell import Cell
 
 _CLOCK_INFOS = ("frame", "interruptions", "frame_ended")  # the first fields of a clock

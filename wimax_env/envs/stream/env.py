@@ -6,14 +6,14 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode
 
-from wimax_env.envs.arguments import takes
+from wimax_env.arguments import takes
+from wimax_env.envs.api.single import SINGLE_ARGUMENTS, Env
+from wimax_env.envs.api.vector import VECTOR_ARGUMENTS, VectorEnv
 from wimax_env.envs.batch import Batch
 from wimax_env.envs.multicast.env import MulticastEnv, MulticastVectorEnv
-from wimax_env.envs.single import SINGLE_ARGUMENTS, Env
 from wimax_env.envs.stream.batch import StreamBatch
 from wimax_env.envs.stream.scenario import StreamArguments, StreamScenario
-from wimax_env.envs.vector import VECTOR_ARGUMENTS, VectorEnv
-from wimax_env.files.traces import Traces
+from wimax_env.files.logs.traces import Traces
 
 
 class StreamEnv(MulticastEnv, gym.Env[np.ndarray, Any]):

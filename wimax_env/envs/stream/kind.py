@@ -3,8 +3,8 @@
 from wimax_env.envs.kinds import Kind, Lineup, Suite, Training
 from wimax_env.envs.shortlist import DEFAULT_LENGTH
 from wimax_env.envs.stream.batch import StreamBatch
-from wimax_env.envs.stream.film import StreamFilm
 from wimax_env.envs.stream.metrics import StreamScorer
+from wimax_env.envs.stream.visualizer import StreamFilm
 
 _DEFAULT = {"subscribers": 50, "bandwidth_khz": 2000, "frames": 100, "interruption_penalty": 5}
 
@@ -35,5 +35,8 @@ KIND = Kind(
     },
     task_arguments=("objective", "interruption_penalty", "fairness"),
     presets={"WimaxStreamShortlist-v0": {"shortlist": DEFAULT_LENGTH}},
-    entry_points=("wimax_env.env:StreamEnv", "wimax_env.vector:StreamVectorEnv"),
+    entry_points=(
+        "wimax_env.envs.stream.env:StreamEnv",
+        "wimax_env.envs.stream.env:StreamVectorEnv",
+    ),
 )

@@ -6,9 +6,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from wimax_env.arguments import argument
 from wimax_env.checks import InputError, check_amount
-from wimax_env.envs.arguments import argument
-from wimax_env.envs.moving import MovingScenario
+from wimax_env.envs.multi_frame import MovingScenario
 from wimax_env.envs.multicast.scenario import MulticastArguments, MulticastScenario
 from wimax_env.envs.scenario import GENERATOR, SUBSCRIBERS, Generator
 

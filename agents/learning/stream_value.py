@@ -1,0 +1,72 @@
+"""Value learning in a stream: an outcome is being served, and the optimum plans each frame."""
+
+from typing import Any
+
+import numpy as np
+import torch
+
+from agents.learning.channels import any_channel, log_uniform
+from agents.learning.value import Course, Turn
+from agents.loading import load
+from agents.networks.shared import Architecture, SharedNetwork
+from agents.networks.stream.features import INPUTS, viewer_features
+from agents.networks.stream.future_cost import Foresight, weighed
+from agents.runs.task import Task
+from baselines.exact.dynamic import best_in_each_row
+from wimax_env.checks import InputError
+from wimax_env.envs.stream.observation import STREAM
+
+_WIDTH = 64
+_OWN_SHARE = 0.4  # of the batches, with variety: the scenario of the flags
+_BLUR = 0.7  # of penalty times value
+
+
+class StreamCourse(Course):
+    valuer: Foresight
+
+    def __init__(self, task: Task) -> None:
+        self.task, settings = task, task.settings
+        shape: dict[str, Any] = {
+            name: getattr(settings, name) for name in ("width", "depth", "without")
+        }
+        self.network = SharedNetwork(Architecture(**shape, stream=True, foresight=_WIDTH))
+        self.valuer = self.network.risk
+        planner = load("throughput").network  # planning one frame is learned already
+        if planner.architecture == Architecture(**shape):
+            self.network.load_state_dict(planner.state_dict(), strict=False)
+
+    def scenario(self, rng: np.random.Generator) -> dict[str, Any]:
+        if rng.random() < _OWN_SHARE:
+            return {}
+        usual = rng.random() < 0.5
+        return any_channel(rng, logged_share=0.6) | {
+            "subscribers": 50 if usual else round(log_uniform(rng, 15, 200)),
+            "relays": 5 if usual else int(rng.integers(0, 9)),
+            "bandwidth_khz": 2000 if usual else (800, 6000),
+            "interruption_penalty": 5 if usual else log_uniform(rng, 1, 15),
+            "cells": None,
+            "max_subscribers": None,
+        }
+
+    def play(self, batch: Any, observations: np.ndarray, noise: np.ndarray, rng: Any) -> Turn:
+        parts = STREAM.decode(observations, *INPUTS)
+        features = viewer_features(parts)
+        with torch.no_grad():
+            risks = self.valuer(features).cpu().numpy()
+        blurred = risks[..., 0] + _BLUR * noise[:, None] * rng.normal(size=risks.shape[:2])
+        if (chosen := best_in_each_row(batch.state, weighed(parts, blurred))) is None:
+            raise InputError("these cells have too many table states for --algo value")
+        out = batch.play_frames(chosen)
+        stakes = parts["interruption_penalty"][:, None] * parts["value"]
+        outcomes = (stakes * (batch.stream.viewers["served_last_frame"] & parts["present"]))[
+            ..., None
+        ]
+        scales = np.abs(stakes).max(axis=1, initial=1e-9)
+        return Turn(features, risks, outcomes, scales, out.reports["reward"], out.observations)
+
+    def costs_between(self, own: np.ndarray, twins: np.ndarray) -> np.ndarray:
+        # Having been served costs at most one penalty. Unclipped, errors feed on themselves.
+        return ((own + twins) / 2).clip(0, 1)
+
+    def forget(self) -> None:
+        self.valuer.memo.clear()

@@ -1,0 +1,1 @@
+"""The network that schedules a broadcast, and its input."""

@@ -1,0 +1,86 @@
+"""The acting half of SB3's default MLP policy, kept apart from SB3 so that it loads anywhere."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import torch
+from torch import nn
+
+from agents.networks.masks import EXCLUDED, check_full_form, legal_flags, restricted
+from agents.networks.shortlist import shortlist_of
+from wimax_env.checks import InputError
+from wimax_env.envs.layout import find_layout, named_layout
+
+_WIDTH = 64
+
+
+@dataclass(frozen=True)
+class FlatArchitecture:
+    inputs: int
+    actions: int
+    relu: bool  # DQN's activation; PPO and A2C use tanh
+    shortlist: str | None = None  # the name of its layout, if it was trained on one
+
+
+class FlatNetwork(nn.Module):
+    """It trains without masks, but acts only among legal actions."""
+
+    def __init__(self, architecture: FlatArchitecture) -> None:
+        super().__init__()
+        self.architecture = architecture
+        if architecture.shortlist is not None:
+            named_layout(architecture.shortlist)
+        activation = nn.ReLU if architecture.relu else nn.Tanh
+        self.layers = nn.Sequential(
+            nn.Linear(architecture.inputs, _WIDTH),
+            activation(),
+            nn.Linear(_WIDTH, _WIDTH),
+            activation(),
+            nn.Linear(_WIDTH, architecture.actions),
+        )
+
+    @classmethod
+    def of_sb3(cls, policy: Any) -> "FlatNetwork":
+        is_dqn = hasattr(policy, "q_net")
+        layers = (
+            policy.q_net.q_net if is_dqn else [*policy.mlp_extractor.policy_net, policy.action_net]
+        )
+        layout = find_layout(policy.observation_space.low)
+        shortlist = layout.name if layout and layout.tag else None
+        shape = layers[0].in_features, int(layers[-1].out_features)
+        network = cls(FlatArchitecture(*shape, is_dqn, shortlist))
+        network.layers.load_state_dict(nn.Sequential(*layers).state_dict())
+        return network
+
+    @property
+    def fixed_shape(self) -> tuple[int, int] | None:
+        """The lengths of its observations and its mask, if it is tied to one size."""
+        shape = self.architecture
+        return None if shape.shortlist else (shape.inputs, shape.actions)
+
+    def acting_logits(self, observations: np.ndarray, allowed: np.ndarray | None) -> np.ndarray:
+        shape = self.architecture
+        layout = shape.shortlist and named_layout(shape.shortlist)
+        if layout and find_layout(observations) is layout and observations.shape[1] == shape.inputs:
+            return self._scores(observations)
+        check_full_form(observations)
+        if not layout:
+            if observations.shape[1] != shape.inputs:
+                raise InputError(
+                    f"this plain MLP allows only observations of shape ({shape.inputs},) "
+                    f"(max_subscribers={shape.actions - 1}), got {observations.shape}"
+                )
+            illegal = np.pad(legal_flags(observations) == 0, ((0, 0), (0, 1)))
+            return np.where(illegal, np.float32(EXCLUDED), self._scores(observations))
+        stop, length = legal_flags(observations).shape[1], layout.slots(shape.inputs)
+        listed, slots = shortlist_of(restricted(observations, allowed), layout, length)
+        slots = np.pad(slots, ((0, 0), (0, shape.actions - length)), constant_values=stop)
+        logits = np.full((len(slots), stop + 1), EXCLUDED, np.float32)
+        np.maximum.at(logits, (np.arange(len(slots))[:, None], slots), self._scores(listed))
+        return logits
+
+    @torch.no_grad()
+    def _scores(self, observations: np.ndarray) -> np.ndarray:
+        device = next(self.parameters()).device
+        return self.layers(torch.tensor(observations, device=device)).cpu().numpy()

@@ -1,0 +1,1 @@
+"""What the shared network needs to schedule one frame of one video."""

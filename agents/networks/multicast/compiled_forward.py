@@ -1,0 +1,191 @@
+"""The shared network's forward pass for one observation, compiled.
+
+On so few numbers torch spends most of its time on its own overhead. The arrays here are views of
+the network's parameters, so they follow its training. A test holds the two to the same actions.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from agents.networks.multicast.features import Candidates
+from wimax_env.core.jit import compiled, helper, kernel, rough_kernel
+
+_EPSILON = np.float32(1e-5)  # torch's, in layer_norm
+_RELU, _PLAIN = 0.0, -math.inf  # floors of a layer's outputs
+
+
+class QuickForward:
+    def __init__(self, network: Any, logit_scale: float) -> None:
+        def views(*layers: Any) -> Any:
+            return [each.detach().numpy() for layer in layers for each in layer.parameters()]
+
+        self._embed, self._embed_context = views(network.embed), views(network.embed_context)
+        self._exchanges = [views(exchange) for exchange in network.exchanges]
+        self._score = views(network.score, network.skip)
+        self._heads = views(network.heads) if network.architecture.stream else None
+        self._mask = network.feature_mask.numpy() if network.architecture.without else None
+        self._width, self._scale = network.architecture.width, logit_scale
+
+    def __call__(self, found: Candidates, logits: np.ndarray) -> float:
+        """Write each candidate's logit in its slot, and return the network's own one for stop.
+
+        There must be a candidate.
+        """
+        features = found.features if self._mask is None else found.features * self._mask
+        width, groups = self._width, len(found.group_rows)
+        by_candidate = np.empty((3, len(features), width), np.float32)
+        by_group = np.empty((3, groups, width), np.float32)
+        wide = np.empty((groups + 1, 2 * width), np.float32)
+        cells, summary = np.empty((2, width), np.float32), np.empty((1, 3 * width), np.float32)
+        hidden, cell = by_candidate[0], cells[:1]
+        _linear(features, hidden, _RELU, *self._embed)
+        _linear(found.context, cell, _PLAIN, *self._embed_context)
+        for weights in self._exchanges:
+            _exchange(found.groups, by_candidate, by_group, wide, cells, summary, *weights)
+        _normalise(hidden, normalised := by_candidate[1])
+        _score(normalised, features, found.slots, self._scale, logits, *self._score)
+        if self._heads is None:
+            return 0.0
+        inner, heads = cells[1:], np.empty((1, len(self._heads[-1])), np.float32)
+        _normalise(cell, cell)
+        _linear(cell, inner, _RELU, *self._heads[:2])
+        _linear(inner, heads, _PLAIN, *self._heads[2:])
+        return self._scale * float(heads[0, 0])
+
+
+@compiled
+def _multiply(inputs: np.ndarray, weights: np.ndarray, outputs: np.ndarray) -> None:
+    np.dot(inputs, weights.T, outputs)  # BLAS, which Numba allows in no kernel
+
+
+@kernel
+def _linear(
+    inputs: np.ndarray, outputs: np.ndarray, floor: float, weights: np.ndarray, bias: np.ndarray
+) -> None:
+    _multiply(inputs, weights, outputs)
+    least = np.float32(floor)
+    for row in range(len(outputs)):
+        for column in range(len(bias)):
+            output = outputs[row, column] + bias[column]
+            outputs[row, column] = output if output > least else least
+
+
+@rough_kernel
+def _normalise(items: np.ndarray, outputs: np.ndarray) -> None:
+    width = np.float32(items.shape[1])
+    for row in range(len(items)):
+        total = squares = np.float32(0)
+        for column in range(items.shape[1]):
+            total += items[row, column]
+        mean = total / width
+        for column in range(items.shape[1]):
+            squares += (items[row, column] - mean) * (items[row, column] - mean)
+        scale = np.float32(1) / math.sqrt(squares / width + _EPSILON)
+        for column in range(items.shape[1]):
+            outputs[row, column] = (items[row, column] - mean) * scale
+
+
+@kernel
+def _exchange(
+    groups: np.ndarray,
+    by_candidate: np.ndarray,
+    by_group: np.ndarray,
+    wide: np.ndarray,
+    cells: np.ndarray,
+    summary: np.ndarray,
+    station_weights: np.ndarray,
+    station_bias: np.ndarray,
+    cell_in_weights: np.ndarray,
+    cell_in_bias: np.ndarray,
+    cell_out_weights: np.ndarray,
+    cell_out_bias: np.ndarray,
+    message_in_weights: np.ndarray,
+    message_in_bias: np.ndarray,
+    message_out_weights: np.ndarray,
+    message_out_bias: np.ndarray,
+    inner_weights: np.ndarray,
+    outer_weights: np.ndarray,
+    outer_bias: np.ndarray,
+) -> None:
+    """`_Exchange.forward`, in place, on `by_candidate[0]` and `cells[0]`; the rest is scratch.
+
+    The weights come in the order of its parameters.
+    """
+    hidden, normalised, update = by_candidate[0], by_candidate[1], by_candidate[2]
+    pooled, stations, messages = by_group[0], by_group[1], by_group[2]
+    heard, inner, cell, said = wide[1:], wide[:1], cells[:1], cells[1:]
+    (size, width), count = hidden.shape, len(pooled)
+
+    _normalise(hidden, normalised)
+    members = 0
+    for row in range(size):
+        members = members + 1 if row and groups[row] == groups[row - 1] else 1
+        _pool(normalised[row], members, pooled[groups[row]])
+    _linear(pooled, stations, _RELU, station_weights, station_bias)
+
+    for group in range(count):
+        _pool(stations[group], group + 1, summary[0, width:])
+    for column in range(width):
+        total = np.float32(0)
+        for group in range(count):
+            total += stations[group, column]
+        summary[0, column], summary[0, 2 * width + column] = cell[0, column], math.log1p(total / 8)
+    _linear(summary, inner, _RELU, cell_in_weights, cell_in_bias)
+    _linear(inner, said, _PLAIN, cell_out_weights, cell_out_bias)
+    _add(said, cell)
+
+    _normalise(cell, said)
+    for group in range(count):
+        for column in range(width):
+            heard[group, column] = pooled[group, column]
+            heard[group, width + column] = said[0, column]
+    _linear(heard, stations, _RELU, message_in_weights, message_in_bias)
+    _linear(stations, messages, _PLAIN, message_out_weights, message_out_bias)
+    _multiply(normalised, inner_weights, update)
+    for row in range(size):
+        message = messages[groups[row]]
+        for column in range(width):
+            total = update[row, column] + message[column]
+            update[row, column] = total if total > np.float32(0) else np.float32(0)
+    _linear(update, normalised, _PLAIN, outer_weights, outer_bias)
+    _add(normalised, hidden)
+
+
+@rough_kernel
+def _score(
+    hidden: np.ndarray,
+    features: np.ndarray,
+    slots: np.ndarray,
+    scale: float,
+    logits: np.ndarray,
+    weights: np.ndarray,
+    bias: np.ndarray,
+    skip_weights: np.ndarray,
+    skip_bias: np.ndarray,
+) -> None:
+    for row in range(len(slots)):
+        score = bias[0] + skip_bias[0]
+        for column in range(hidden.shape[1]):
+            score += weights[0, column] * hidden[row, column]
+        for column in range(features.shape[1]):
+            score += skip_weights[0, column] * features[row, column]
+        logits[0, slots[row]] = scale * score
+
+
+@helper(inline=False)
+def _pool(item: np.ndarray, size: int, pooled: np.ndarray) -> None:
+    """Take in the `size`th item: a running mean in the first half, and a maximum in the second."""
+    means, share = (len(item) + 1) // 2, np.float32(1 / size)
+    for column in range(len(item)):
+        new = item[column]
+        old = pooled[column] if size > 1 else new
+        pooled[column] = old + (new - old) * share if column < means else new if new > old else old
+
+
+@helper(inline=False)
+def _add(source: np.ndarray, target: np.ndarray) -> None:
+    for row in range(len(source)):
+        for column in range(source.shape[1]):
+            target[row, column] += source[row, column]

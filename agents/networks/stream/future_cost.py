@@ -1,0 +1,57 @@
+"""What serving each viewer now is worth, with all that it does to the frames to come."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+import torch
+from torch import nn
+
+from agents.networks.frame_cache import FrameMemo
+from agents.networks.stream.features import INPUTS, frame_keys, viewer_features
+from wimax_env.envs.stream.observation import STREAM
+
+
+def perceptron(inputs: int, width: int, outputs: int) -> nn.Sequential:
+    """Two hidden layers. It starts out saying zero."""
+    last = nn.Linear(width, outputs)
+    nn.init.zeros_(last.weight)
+    nn.init.zeros_(last.bias)
+    return nn.Sequential(
+        nn.Linear(inputs, width), nn.SiLU(), nn.Linear(width, width), nn.SiLU(), last
+    )
+
+
+class Foresight(nn.Module):
+    """A viewer's risk: the reward that serving them now costs later, over penalty times value."""
+
+    def __init__(self, width: int) -> None:
+        super().__init__()
+        self.layers = perceptron(_feature_count(), width, 1)
+        self.memo = FrameMemo()
+
+    def forward(self, features: Any) -> torch.Tensor:
+        """From -0.3 to 1, and about 0 before any learning."""
+        raw = self.layers(torch.as_tensor(features, device=next(self.parameters()).device))
+        return 1.3 * torch.sigmoid(3 * raw - 1.2) - 0.3
+
+    def worths(self, observations: np.ndarray) -> np.ndarray:
+        """value * (1 + penalty * (was_satisfied - risk)), for each slot."""
+
+        def compute(rows: np.ndarray) -> np.ndarray:
+            parts = STREAM.decode(observations[rows], *INPUTS)
+            with torch.no_grad():
+                risks = self(viewer_features(parts))[..., 0].cpu().numpy()
+            return weighed(parts, risks)
+
+        return self.memo(frame_keys(observations, STREAM), compute)
+
+
+def weighed(parts: dict[str, np.ndarray], risks: np.ndarray) -> np.ndarray:
+    stakes = parts["interruption_penalty"][:, None] * (parts["was_satisfied"] - risks)
+    return parts["value"] * (1 + stakes)
+
+
+@cache
+def _feature_count() -> int:
+    return viewer_features(STREAM.decode(np.zeros((1, STREAM.length(1))), *INPUTS)).shape[-1]

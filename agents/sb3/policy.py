@@ -1,0 +1,111 @@
+"""The shared network as a policy for sb3-contrib's MaskablePPO."""
+
+from typing import Any
+
+import torch
+from sb3_contrib.common.maskable.distributions import MaskableDistribution
+from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
+from stable_baselines3.common.type_aliases import Schedule
+
+from agents.agent import Agent
+from agents.networks.masks import EXCLUDED, allowed_actions, full_layout, restricted
+from agents.networks.shared import Architecture, SharedNetwork, architecture_for
+from wimax_env.checks import InputError
+
+
+class SharedPolicy(MaskableActorCriticPolicy):
+    """`MaskablePPO(SharedPolicy, env)`. Once trained, it plays cells of any size.
+
+    Its `policy_kwargs`:
+        width: the number of channels; even.
+        depth: the rounds of pooling over stations and the cell.
+        without: groups of input features to leave out: "tables", "rivals".
+        caution: in a stream, the weight on a cut-off risk that only imitation trains.
+        twins: False gives no probability to any but the first of SSs that are alike, nor to stop
+            in a single frame. That is a little quicker, but breaks behaviour cloning.
+    """
+
+    any_size = True
+
+    def __init__(
+        self,
+        *args: Any,
+        width: int = Architecture.width,
+        depth: int = Architecture.depth,
+        without: tuple[str, ...] = (),
+        caution: float = 0.0,
+        twins: bool = True,
+        **kwargs: Any,
+    ) -> None:
+        self._shape: dict[str, Any] = {
+            "width": width,
+            "depth": depth,
+            "without": tuple(without),
+            "caution": caution,
+        }
+        self._twins = twins
+        self._architecture = architecture_for(
+            args[0] if args else kwargs["observation_space"], **self._shape
+        )
+        for name in ("net_arch", "features_extractor_kwargs"):
+            if kwargs.get(name) is not None:
+                raise InputError(f"SharedPolicy takes no {name}; set its width and depth")
+        super().__init__(*args, **kwargs)
+        slots = full_layout(self.features_dim).slots(self.features_dim)
+        if slots + 1 != getattr(self.action_space, "n", None):
+            raise InputError(
+                "SharedPolicy reads one frame's observation, so it takes no frame stack"
+            )
+
+    def _build(self, lr_schedule: Schedule) -> None:
+        self.network = SharedNetwork(self._architecture)
+        options = {"lr": lr_schedule(1), **self.optimizer_kwargs}
+        self.optimizer = self.optimizer_class(self.parameters(), **options)
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        own = self._shape | {
+            "twins": self._twins,
+            "net_arch": None,
+            "features_extractor_kwargs": None,
+        }
+        return super()._get_constructor_parameters() | own
+
+    def _evaluate(self, obs: Any, action_masks: Any) -> tuple[MaskableDistribution, torch.Tensor]:
+        allowed = allowed_actions(action_masks, len(obs))
+        observations = obs.cpu().numpy()
+        if self._twins:
+            logits, values = self.network.for_learners(observations)
+        else:
+            logits, values = self.network(restricted(observations, allowed))
+        if allowed is not None:
+            logits = logits.masked_fill(torch.as_tensor(~allowed, device=logits.device), EXCLUDED)
+        return self.action_dist.proba_distribution(logits), values[:, None]
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = False,
+        action_masks: Any = None,
+    ) -> tuple[Any, None]:
+        return Agent(self.network).predict(observation, None, None, deterministic, action_masks)
+
+    def forward(
+        self, obs: torch.Tensor, deterministic: bool = False, action_masks: Any = None
+    ) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:
+        distribution, values = self._evaluate(obs, action_masks)
+        actions = distribution.get_actions(deterministic=deterministic)
+        return actions, values, distribution.log_prob(actions)
+
+    def evaluate_actions(
+        self, obs: torch.Tensor, actions: torch.Tensor, action_masks: Any = None
+    ) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor | None]:
+        distribution, values = self._evaluate(obs, action_masks)
+        return values, distribution.log_prob(actions), distribution.entropy()
+
+    def get_distribution(self, obs: Any, action_masks: Any = None) -> MaskableDistribution:
+        return self._evaluate(obs, action_masks)[0]
+
+    def predict_values(self, obs: Any) -> torch.Tensor:
+        return self._evaluate(obs, None)[1]

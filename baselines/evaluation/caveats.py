@@ -1,0 +1,64 @@
+"""What a reader must know before trusting a comparison's numbers."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from baselines.evaluation.cases import Cases
+from wimax_env.arguments import plain
+from wimax_env.envs.kinds import KINDS
+
+_MAX_NAMED = 5
+
+
+def task_mismatch(label: str, player: Any, cases: Cases) -> Iterator[str]:
+    """An agent's `trained_for` holds "env", and whichever of its arguments are known."""
+    task = getattr(player, "trained_for", None) or {}
+    if (kind := KINDS.get(task.get("env", ""))) is None:
+        return
+    defaults = kind.task({})
+    known = {name: task[name] for name in kind.task_arguments if name in task}
+    scenario = cases.probe.scenario
+    same = all(plain(getattr(scenario, name, None)) == value for name, value in known.items())
+    if kind is not cases.kind or not same:
+        flags = [f"--env {kind.name}"] + [
+            f"--{name.replace('_', '-')}" + f" {value}" * (value is not True)
+            for name, value in known.items()
+            if value != defaults[name] or name == "objective"
+        ]
+        yield (
+            f"{label} plays another task than it was trained for; "
+            f"the flags that match it are: {' '.join(flags)}"
+        )
+
+
+def seen_in_training(label: str, player: Any, cases: Cases) -> Iterator[str]:
+    """An agent's `seen` holds the checksums of the cells and logs that it trained on."""
+    if not (seen := getattr(player, "seen", None)):
+        return
+    scenario = cases.probe.scenario
+    logs = getattr(scenario, "played", None)
+    cells = (
+        scenario.pool if cases.cells is None else (c for k in cases.chunks() for c in k.cells or ())
+    )
+    for what, items in (("cell(s)", cells), ("log(s)", logs.files if logs else ())):
+        if names := [item.name for item in items if item.checksum() in seen]:
+            yield f"{label} was trained on {len(names)} of these {what}: {listed(names)}"
+
+
+def stuck_on_illegal_picks(
+    label: str, metrics: dict[str, np.ndarray], cases: Cases
+) -> Iterator[str]:
+    # A frame that only illegal picks end has run to its limit of steps.
+    share = float((metrics["illegal_picks"] > cases.probe.slots / 2).mean())
+    if share >= 0.01:
+        yield (
+            f"illegal picks decide {label}'s score: it sticks on them in {share:.0%} of the cases; "
+            "try --play sampled or best_legal (baselines.Model(model, play=...))"
+        )
+
+
+def listed(names: list[Any]) -> str:
+    rest = f" and {len(names) - _MAX_NAMED:,} more" * (len(names) > _MAX_NAMED)
+    return ", ".join(map(str, names[:_MAX_NAMED])) + rest

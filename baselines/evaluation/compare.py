@@ -1,0 +1,151 @@
+"""The public ways into the runner."""
+
+import os
+from collections.abc import Sequence
+from typing import Any, Unpack
+
+from baselines.evaluation.cases import drawn_cases, given_cells, suite_cases
+from baselines.evaluation.comparison import Comparison
+from baselines.evaluation.rollout import lone_rule, plan_alone, play
+from baselines.evaluation.runner import Progress, run
+from baselines.models.matching import seat
+from baselines.models.model import Model
+from baselines.models.resolving import Policies, PolicySource, resolve
+from wimax_env.arguments import takes
+from wimax_env.checks import InputError, check_count
+from wimax_env.envs.kinds import find_kind, kind_of_cell
+from wimax_env.envs.stream.scenario import StreamArguments, StreamScenario
+from wimax_env.model.objective import Objective
+
+
+def solve(
+    cell: Any, policy: PolicySource, objective: Objective = "throughput", *, seed: int = 0
+) -> Any:
+    """Schedule one cell. Returns an `Allocation`, or a `BroadcastAllocation`.
+
+    Args:
+        cell: a `Cell`, or a `BroadcastCell`.
+        policy: a reference's name, or anything else that `compare` takes.
+        objective: "throughput", "users", one value per SS, or a function from a cell to those.
+            The NT and SU variants keep their own goal whatever it is.
+        seed: for "random", and for sampled play.
+    """
+    kind = kind_of_cell(cell)
+    player = resolve(policy, check_count("seed", seed)) if not isinstance(policy, Model) else policy
+    if rule := lone_rule(player):
+        return plan_alone(rule, kind, cell, objective)[0]
+    cases = given_cells([cell], objective)
+    seated = seat(player, cases.kind, cases.probe, seed)
+    return next(play(seated, cases, next(cases.chunks()), seed)).allocations[0]
+
+
+def compare(
+    policies: Policies,
+    cells: str | os.PathLike[str] | Sequence[Any] = "default-v1",
+    objective: Objective = "throughput",
+    *,
+    seed: int = 0,
+    progress: Progress | None = None,
+    time_limit_s: float | None = None,
+    optimum: bool = True,
+) -> Comparison:
+    """Play policies on the same cells, beside BGWA, `greedy` and the optimum.
+
+    Args:
+        policies: a list, or a dict from labels, of: names of references or agents, run folders,
+            SB3 zips (whose loading runs pickle), RL Zoo folders, `module:name`, objects with
+            `predict`, torch modules, or `Model`s. A list under one label holds training seeds.
+        cells: a suite's name, a folder, or cells.
+        objective: "throughput" (Mbit/s), "users", or a function from a cell to a value per SS.
+        seed: for "random", and for sampled play.
+        progress: called with the number of plays done, and their total.
+        time_limit_s: seconds that the optimum gets for each cell.
+        optimum: False leaves the optimum, and the shares of it, out.
+    """
+    cases = given_cells(cells, objective)
+    return run(
+        policies, cases, seed=seed, progress=progress, time_limit_s=time_limit_s, optimum=optimum
+    )
+
+
+def compare_episodes(
+    policies: Policies,
+    env: str,
+    episodes: int | str | None = None,
+    *,
+    seed: int = 0,
+    progress: Progress | None = None,
+    time_limit_s: float | None = None,
+    optimum: bool = True,
+    hindsight_time_limit_s: float | None = None,
+    **arguments: Any,
+) -> Comparison:
+    """Play policies on the same test episodes of any environment, beside its references.
+
+    Args:
+        policies: as in `compare`.
+        env: the environment's id or short name, such as "broadcast".
+        episodes: how many, or the name of a suite.
+        seed: episode i has the seed `seed + i`. It also seeds "random" and sampled play.
+        progress: called with the number of plays done, and their total.
+        time_limit_s: seconds that an exact reference gets for each frame.
+        optimum: False leaves out the exact references that were not named.
+        hindsight_time_limit_s: in a short stream, add the optimum in hindsight, with this many
+            seconds for each episode.
+        **arguments: the environment's.
+    """
+    kind = find_kind(env)
+    if isinstance(episodes, str):
+        cases = suite_cases(episodes, objective=arguments.pop("objective", None))
+        if arguments or cases.kind is not kind:
+            raise InputError(
+                f"{episodes} is a suite of {cases.kind.env_id}, and fixes its arguments"
+            )
+    else:
+        count = kind.cases if episodes is None else check_count("episodes", episodes, 1)
+        cases = drawn_cases(kind, count, seed, arguments)
+    return run(
+        policies,
+        cases,
+        seed=seed,
+        progress=progress,
+        time_limit_s=time_limit_s,
+        optimum=optimum,
+        hindsight_time_limit_s=hindsight_time_limit_s,
+    )
+
+
+@takes(StreamScenario)
+def compare_streams(
+    policies: Policies,
+    episodes: int | str = 100,
+    *,
+    seed: int = 0,
+    hindsight_time_limit_s: float | None = None,
+    progress: Progress | None = None,
+    time_limit_s: float | None = None,
+    optimum: bool = True,
+    **arguments: Unpack[StreamArguments],
+) -> Comparison:
+    """`compare_episodes` for `WimaxStream-v0`, on the test split. Values are per frame.
+
+    Args:
+        policies: as in `compare`. BGWA, `greedy`, `myopic` and `cautious` always play.
+        episodes: how many, or the name of a suite.
+        seed: episode i has the seed `seed + i`.
+        hindsight_time_limit_s: add the optimum in hindsight, with this many seconds an episode.
+        progress: called with the number of plays done, and their total.
+        time_limit_s: seconds that an exact reference gets for each frame.
+        optimum: False leaves out the exact references that were not named.
+    """
+    return compare_episodes(
+        policies,
+        "stream",
+        episodes,
+        seed=seed,
+        progress=progress,
+        time_limit_s=time_limit_s,
+        optimum=optimum,
+        hindsight_time_limit_s=hindsight_time_limit_s,
+        **arguments,
+    )

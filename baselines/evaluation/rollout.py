@@ -1,0 +1,177 @@
+"""Letting one seated policy play a chunk of cases."""
+
+import math
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import AutoresetMode
+
+from baselines.evaluation.cases import Cases, Chunk, chunk_size
+from baselines.models.matching import Seat
+from baselines.models.resolving import build, is_maker, reference_class
+from baselines.models.wrapped import Wrapped
+from baselines.policies.reference import Proof, Reference, schedule
+from wimax_env.envs.api.vector import VectorEnv
+from wimax_env.envs.kinds import Kind
+
+_TIMED_FRAMES, _TIMED_SECONDS = 30, 1.0
+
+
+@dataclass
+class Played:
+    """Of some cases. Lone cells have allocations; episodes may have sources and a timeline."""
+
+    metrics: dict[str, np.ndarray]
+    proof: Proof
+    allocations: list[Any] = field(default_factory=list)
+    by_source: np.ndarray | float = 0.0
+    timeline: np.ndarray | None = None
+
+
+def play(seat: Seat, cases: Cases, chunk: Chunk, seed: int = 0) -> Iterator[Played]:
+    """In as many parts as the policy's padding, or its wrappers, call for."""
+    if chunk.cells is not None and not seat.form and (rule := lone_rule(seat.player)):
+        yield _planned(rule, cases, chunk.cells)
+        return
+    size = 1 if seat.is_wrapped else chunk_size(seat.form.get("max_subscribers", 0))
+    for start in range(0, len(chunk.names), size):
+        with _seeded(seed + start, seat.model):
+            game = Game(seat, cases, chunk.part(start, start + size), seed + start)
+            while np.count_nonzero(game.scorer.playing):
+                game.step()
+        yield game.result()
+
+
+def milliseconds_per_frame(seat: Seat, cases: Cases, chunk: Chunk) -> float:
+    """The time inside a policy, alone on one environment, over the first frames of the cases.
+
+    Call it once the policy has played, so that nothing is left to compile or to tune.
+    """
+    seconds, frames = 0.0, 0
+    for index in range(len(chunk.names)):
+        with _seeded(index, seat.model):
+            game = Game(seat, cases, chunk.part(index, index + 1), index)
+            serials = game.batch.state.cells["serial"]
+            while game.scorer.playing.any() and frames < _TIMED_FRAMES:
+                serial = serials[0]
+                seconds += game.step()
+                frames += int(serials[0] != serial or not game.scorer.playing.any())
+        if frames >= _TIMED_FRAMES or seconds > _TIMED_SECONDS:
+            break
+    return 1000 * seconds / frames
+
+
+class Game:
+    """One batch of cases, played step by step."""
+
+    def __init__(
+        self, seat: Seat, cases: Cases, chunk: Chunk, seed: int, render_mode: str | None = None
+    ) -> None:
+        self.kind, self.cells = cases.kind, chunk.cells
+        arguments: dict[str, Any] = (
+            cases.arguments_for(chunk) | seat.form | {"render_mode": render_mode}
+        )
+        self.env: Any
+        self.wrapped = Wrapped(seat.model, self.kind.name, arguments) if seat.is_wrapped else None
+        if self.wrapped is not None:
+            self.env = self.wrapped.dealer
+            self.policy, self.act = seat.start(self.env, seed)
+            self.observations = self.wrapped.reset(chunk.seeds[0], chunk.cells and chunk.cells[0])
+            self.scorer = self.env.scorer
+        else:
+            copies, mode = len(chunk.names), AutoresetMode.DISABLED
+            self.env = VectorEnv(self.kind.name, copies, mode, threads=1, **arguments)
+            self.policy, self.act = seat.start(self.env, seed)
+            self.observations, _ = self.env.reset(seed=chunk.seeds, options={"cell": chunk.cells})
+            self.scorer = self.kind.scorer(self.env.batch)
+        self.batch = self.env.batch
+
+    def step(self) -> float:
+        """Returns the seconds that the policy took."""
+        masks, start = self.batch.action_masks(), time.perf_counter()
+        actions = self.act(self.observations, masks)
+        seconds = time.perf_counter() - start
+        if self.wrapped is not None:
+            self.observations = self.wrapped.step(actions)
+            return seconds
+        shape = self.batch.copies, *self.batch.action_space.shape
+        actions = self.batch.checked(
+            actions.reshape(shape) if actions.size == math.prod(shape) else actions
+        )
+        out = self.batch.step(actions)
+        self.env.show(out, actions)
+        self.scorer.note(out)
+        self.observations = out.observations
+        return seconds
+
+    def result(self) -> Played:
+        copies, scorer = self.batch.copies, self.scorer
+        proof = (
+            self.policy.proof(copies) if isinstance(self.policy, Reference) else _no_proof(copies)
+        )
+        if self.cells is None:
+            return Played(scorer.metrics(), proof, [], scorer.by_source, np.array(scorer.timeline))
+        allocations = [self.batch.allocation(row) for row in range(copies)]
+        metrics = _measured(self.kind.scorer, self.cells, allocations, scorer.illegal_picks)
+        return Played(metrics, proof, allocations)
+
+
+def lone_rule(player: Any) -> Reference | None:
+    """A reference that can plan a cell with no environment: one that keeps `predict` as it is."""
+    rule = reference_class(player) if is_maker(player) else None
+    needs_none = rule and not rule.form and rule.predict is Reference.predict
+    return build(player, None) if needs_none else None
+
+
+def plan_alone(rule: Reference, kind: Kind, cell: Any, objective: Any) -> tuple[Any, float]:
+    """The rule's allocation, and its bound on the optimum: NaN unless a search was cut short."""
+    frame = kind.batch_class.lone_frame(cell, objective)
+    plan = schedule(frame, rule)
+    allocation = plan.allocation(cell, frame.values)
+    return allocation, np.nan if plan.bound is None else max(plan.bound, allocation.value)
+
+
+def _planned(rule: Reference, cases: Cases, cells: list[Any]) -> Played:
+    plans = [plan_alone(rule, cases.kind, cell, cases.objective) for cell in cells]
+    allocations, bounds = map(list, zip(*plans, strict=True))
+    metrics = _measured(cases.kind.scorer, cells, allocations, np.zeros(len(cells)))
+    return Played(metrics, Proof(~np.isnan(bounds), np.array(bounds)), allocations)
+
+
+def _measured(
+    scorer: Any, cells: list[Any], allocations: list[Any], illegal: np.ndarray
+) -> dict[str, np.ndarray]:
+    for cell, allocation in zip(cells, allocations, strict=True):
+        scorer.check(cell, allocation)
+    return scorer.measure(allocations) | {"illegal_picks": illegal}
+
+
+def _no_proof(copies: int) -> Proof:
+    return Proof(np.zeros(copies, np.bool_), np.full(copies, np.nan))
+
+
+@contextmanager
+def _seeded(seed: int, model: Any) -> Iterator[None]:
+    """Libraries sample from the global generators. The caller's own sequences go on afterwards."""
+    torch = sys.modules.get("torch")
+    if model.play != "sampled" or torch is None:
+        yield
+        return
+    state = np.random.get_state()  # noqa: NPY002
+    space = getattr(model.policy, "action_space", None)  # DQN explores with it
+    with torch.random.fork_rng(devices=[]), ExitStack() as restore:
+        if isinstance(space, gym.Space):
+            restore.callback(setattr, space, "_np_random", space.np_random)
+            space.seed(seed % 2**63)
+        torch.manual_seed(seed % 2**63)
+        np.random.seed(seed % 2**32)  # noqa: NPY002
+        try:
+            yield
+        finally:
+            np.random.set_state(state)  # noqa: NPY002

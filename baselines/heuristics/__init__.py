@@ -1,0 +1,1 @@
+"""Quick algorithms that schedule one cell, and the plan that they return."""

@@ -1,0 +1,66 @@
+"""Greedy on marginal gain per marginal kHz, free riders included. Not in the paper."""
+
+from functools import partial
+
+import numpy as np
+
+from baselines.heuristics.plan import Plan
+from baselines.interrupts import go_on, stoppable
+from wimax_env.core.jit import kernel
+from wimax_env.core.state import State, state_of
+from wimax_env.core.step import grant, open_frame, open_frames, settle
+from wimax_env.model.cell import Cell
+
+_TIE = 1 + 1e-12  # so that input order breaks ties, and rounding does not
+_QUICK_SIZE = 20_000
+
+
+def greedy(cell: Cell, values: np.ndarray, starts: int = 1) -> Plan:
+    """With `starts`, the best of that many runs: from its own first pick, and the largest gains."""
+    state = state_of(cell, values)
+    picks, scratch = np.empty(cell.size, np.int64), np.empty(cell.size, np.bool_)
+    best, best_value, is_long = None, -np.inf, max(cell.size, state.demand.size) > _QUICK_SIZE
+    for first in [-1, *(_other_firsts(state)[: starts - 1] if starts > 1 else ())]:
+        run = partial(_run, state, first, picks, scratch)
+        count, value = stoppable("greedy", run) if is_long else run(go_on())
+        if best is None or value > best_value + 1e-12 * abs(best_value):
+            best, best_value = Plan(picks[:count].copy(), state.tables[0].copy()), value
+    assert best is not None
+    return best
+
+
+def _other_firsts(state: State) -> np.ndarray:
+    """One legal SS of each station, CQ and rate, by falling gain, less greedy's own pick."""
+    open_frames(state, np.zeros(1, np.int64))
+    subscribers, own = state.subscribers[0], _most_efficient(state)
+    legal = np.flatnonzero(subscribers["legal"])
+    kinds = np.column_stack([subscribers[name][legal] for name in ("station", "quality", "layer")])
+    firsts = legal[np.sort(np.unique(kinds, axis=0, return_index=True)[1])]
+    firsts = firsts[np.argsort(-subscribers["gain"][firsts], kind="stable")]
+    return firsts[firsts != own]
+
+
+@kernel
+def _most_efficient(state: State) -> int:
+    best, best_efficiency = -1, 0.0
+    for index, ss in enumerate(state.subscribers[0]):
+        if ss.legal and ss.gain / (ss.bs_cost + ss.relay_cost) > best_efficiency * _TIE:
+            best, best_efficiency = index, ss.gain / (ss.bs_cost + ss.relay_cost)
+    return best
+
+
+@kernel
+def _run(
+    state: State, first: int, picks: np.ndarray, scratch: np.ndarray, stop: np.ndarray
+) -> tuple[int, float]:
+    open_frame(state, 0)
+    count, value = 0, 0.0
+    while not stop[0]:
+        settle(state, 0)
+        index = first if first >= 0 and not count else _most_efficient(state)
+        if index < 0:
+            break
+        picks[count] = index
+        count += 1
+        value += grant(state, 0, index, scratch)[0]
+    return count, value

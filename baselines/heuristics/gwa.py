@@ -1,0 +1,95 @@
+"""The paper's greedy weighted algorithms: GWA, BGWA, and BGWA with Theorem 3's reserve.
+
+`goal` is "throughput" for the NT variants and "users" for the SU ones.
+"""
+
+import numpy as np
+
+from baselines.heuristics.plan import Plan, first_fit, satisfied_mask
+from wimax_env.core.state import State, state_of
+from wimax_env.core.step import open_frames
+from wimax_env.core.tables import send
+from wimax_env.model.cell import Cell
+
+
+def weights(cell: Cell, goal: str, *, free_relay_links: bool = False) -> np.ndarray:
+    """W = profit / B on empty tables, per kHz. The profit is the SS's rate, or `user`."""
+    return _weights(cell, _opened(cell), goal, free_relay_links)
+
+
+def gwa(cell: Cell, goal: str) -> Plan:
+    """Algorithm 1."""
+    state = _opened(cell)
+    return first_fit(state, _by_weight(_weights(cell, state, goal, False)))
+
+
+def bgwa(cell: Cell, goal: str) -> Plan:
+    """Algorithm 2."""
+    state = _opened(cell)
+    return _better_pass(cell, state, _by_weight(_weights(cell, state, goal, False)), goal)
+
+
+def bgwa_reserved(cell: Cell, goal: str) -> Plan:
+    """Theorem 3: first feed every relay the highest rate asked for behind any of them."""
+    relayed_rates = cell.rates_kbps[cell.stations > 0]
+    if not relayed_rates.size:
+        return bgwa(cell, goal)
+    state = _opened(cell)
+    quality = cell.radio.efficiencies.index(min(cell.relay_cq))
+    reserve = relayed_rates.max() * cell.radio.unit_costs[quality]
+    if reserve > state.cells["budget"][0]:
+        return bgwa(cell, goal)
+    order = _by_weight(_weights(cell, state, goal, True))
+    send(state.tables[0], 0, quality, relayed_rates.max(), state.row_costs)
+    state.cells["used"] = reserve
+    plan = _better_pass(cell, state, order, goal)
+    # The environment sends no reserve, so those who only overhear it must be picked as well.
+    return Plan(np.append(plan.picks, np.flatnonzero(satisfied_mask(cell, plan))), plan.tables)
+
+
+def bgwa_bound(cell: Cell, *, reserved: bool = False) -> int:
+    """The factor by which the optimum can exceed BGWA: Theorem 2's, or with `reserved` 3's.
+
+    Theorem 3's factor leaves the reserve out of the budget, so it is no bound within one budget.
+
+    Args:
+        cell: the problem.
+        reserved: give the factor of the variant that first reserves the relays' feed.
+    """
+    members = np.bincount(cell.stations, minlength=1)
+    bs_degree = max(int(members[0]) + len(cell.relay_cq), 1)
+    relay_degree = int(members[1:].max(initial=1))
+    return 2 * (max(bs_degree, relay_degree) if reserved else bs_degree * relay_degree)
+
+
+def _opened(cell: Cell) -> State:
+    """Empty tables, on which each SS's gain is the paper's `user`."""
+    state = state_of(cell, np.ones(cell.size))
+    open_frames(state, np.zeros(1, np.int64))
+    return state
+
+
+def _weights(cell: Cell, state: State, goal: str, free_relay_links: bool) -> np.ndarray:
+    subscribers = state.subscribers[0]
+    users, costs = subscribers["gain"], subscribers["bs_cost"] + subscribers["relay_cost"]
+    if free_relay_links:
+        users = state.demand[0, cell.stations, cell.qualities, subscribers["layer"]]
+        costs = np.where(cell.stations > 0, subscribers["relay_cost"], costs)
+    if goal == "users":
+        return users * cell.radio.units_per_khz / costs
+    # The rate cancels. Dividing it out first keeps ties exact, whatever the rates.
+    return cell.radio.units_per_khz / np.rint(costs / cell.rates_kbps)
+
+
+def _by_weight(weights: np.ndarray) -> np.ndarray:
+    return np.argsort(-weights, kind="stable")
+
+
+def _better_pass(cell: Cell, state: State, order: np.ndarray, goal: str) -> Plan:
+    profits = cell.rates_kbps if goal == "throughput" else np.ones(cell.size)
+    first = first_fit(state, order)
+    satisfied = satisfied_mask(cell, first)
+    second = first_fit(state, order[~satisfied[order]])
+    return (
+        second if profits[satisfied_mask(cell, second)].sum() > profits[satisfied].sum() else first
+    )

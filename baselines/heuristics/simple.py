@@ -1,0 +1,41 @@
+"""The two references that use no weights: the paper's naive algorithm, and random picks."""
+
+import zlib
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from baselines.heuristics.plan import Plan, first_fit, plan_serving
+from wimax_env.core.state import BUDGET_SLACK, state_of
+from wimax_env.model.cell import Cell
+
+
+def naive(cell: Cell) -> Plan:
+    """Section 5.3: in increasing CQ, each SS pays its whole stand-alone cost or is skipped."""
+    unit_costs, units_per_khz = cell.radio.unit_costs, cell.radio.units_per_khz
+    relay_hops = np.where(cell.stations > 0, unit_costs[cell.qualities], 0)
+    costs = (cell.rates_kbps * (unit_costs[cell.feed_qualities] + relay_hops)).tolist()
+    budget = cell.bandwidth_khz * units_per_khz * BUDGET_SLACK
+    paid, picks = 0.0, []
+    for index in np.argsort(cell.cqs, kind="stable").tolist():
+        if paid + costs[index] <= budget:
+            paid += costs[index]
+            picks.append(index)
+    plan = plan_serving(cell, np.array(picks, np.int64))
+    return Plan(plan.picks, plan.tables, paid / units_per_khz)
+
+
+def random(cell: Cell, seed: int) -> Plan:
+    """A uniform legal SS each step, as a function of the seed and the cell.
+
+    An illegal SS never becomes legal, so this is first fit in a shuffled order.
+    """
+    columns: list[ArrayLike] = [
+        cell.relay_cq,
+        [cell.bandwidth_khz],
+        cell.stations,
+        cell.cqs,
+        cell.rates_kbps,
+    ]
+    rng = np.random.default_rng([seed, zlib.crc32(np.hstack(columns).tobytes())])
+    return first_fit(state_of(cell, np.zeros(cell.size)), rng.permutation(cell.size))

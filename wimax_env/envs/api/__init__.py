@@ -1,0 +1,1 @@
+"""Gymnasium's single and vector interfaces, for every kind of environment."""

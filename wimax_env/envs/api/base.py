@@ -1,0 +1,92 @@
+"""What the single and the vector environments share: both are views of a batch."""
+
+from dataclasses import fields, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from wimax_env.arguments import plain
+from wimax_env.checks import InputError
+from wimax_env.core.state import Outcome
+from wimax_env.envs.batch import Batch
+from wimax_env.envs.kinds import Kind, find_kind
+from wimax_env.envs.rendering import Film, Renderer
+
+
+class BatchView:
+    """The arguments read as attributes, and setting one changes the episodes to come."""
+
+    batch_class: ClassVar[type[Batch]]
+    kind: Kind
+    batch: Any
+    _np_random: np.random.Generator | None
+    _np_random_seed: int | None
+    _argument_names: frozenset[str] = frozenset()
+    _renderer: Renderer | None = None
+    _spec: Any = None
+
+    def _build(
+        self, kind: str, copies: int, threads: int | None, mode: str | None, arguments: Any
+    ) -> None:
+        self.kind = find_kind(kind)
+        batch_class = getattr(type(self), "batch_class", self.kind.batch_class)
+        self.batch = batch_class(copies, threads, **arguments)
+        self.render_mode = mode
+        if mode is not None:
+            self._renderer = Renderer(mode, self.kind.film_class()(self.batch))
+        self._argument_names = frozenset(each.name for each in fields(self.batch.scenario))
+
+    def configure(self, **changes: Any) -> None:
+        """Change arguments for the episodes to come, as a curriculum does.
+
+        Args:
+            **changes: any arguments but those that shape the spaces, such as `max_subscribers`.
+        """
+        self.batch.configure(**changes)
+
+    @property
+    def max_subscribers(self) -> int:
+        """The number of SS slots."""
+        return self.batch.slots
+
+    @property
+    def film(self) -> Film:
+        """What `render` draws from."""
+        if self._renderer is None:
+            raise InputError("pictures need an environment made with a render_mode")
+        return self._renderer.film
+
+    def show(self, out: Outcome, actions: np.ndarray | None = None) -> None:
+        """Tell the renderer, if there is one, about a step or a reset."""
+        if self._renderer is not None:
+            self._renderer.note(out, actions)
+
+    @property
+    def spec(self) -> Any:
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: Any) -> None:
+        """Gymnasium stores the arguments as they were given; ours are made fit for JSON."""
+        self._spec = spec and replace(spec, kwargs=plain(spec.kwargs))
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        """Assigning a generator makes it seed the episodes to come."""
+        return super().np_random  # type: ignore[misc]
+
+    @np_random.setter
+    def np_random(self, generator: np.random.Generator) -> None:
+        self._np_random, self._np_random_seed = generator, -1
+        self.batch.reseed(generator.integers(2**64, size=self.batch.copies, dtype=np.uint64))
+
+    def __getattr__(self, name: str) -> Any:
+        if name in self._argument_names:
+            return getattr(self.batch.scenario, name)
+        raise AttributeError(f"{type(self).__name__} has no attribute {name!r}")
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in self._argument_names:
+            self.configure(**{name: value})
+        else:
+            super().__setattr__(name, value)

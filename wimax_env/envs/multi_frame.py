@@ -1,0 +1,83 @@
+"""What the environments of many frames share: their channels, simulated or measured."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from wimax_env.arguments import argument
+from wimax_env.checks import InputError, check_count
+from wimax_env.core.mobility import CLOCK, FIXED, MOVING, SAMPLE, TRACED, VIEWER, Stream
+from wimax_env.envs.scenario import Scenario
+from wimax_env.files.logs.traces import Traces, as_traces
+from wimax_env.model.radio import CQI_TABLES, RadioProfile
+
+FRAMES = "the number of frames in an episode; a frame stands for one second."
+
+
+@dataclass(kw_only=True)
+class MovingScenario(Scenario):
+    frames: int = argument(100, FRAMES)
+    traces: Any = argument(
+        None, "measured channels: a folder, file or zip, or what load_traces gave.", fixed=True
+    )
+
+    def __post_init__(self) -> None:
+        check_count("frames", self.frames, 1, 2**62)
+        self.logs = None if self.traces is None else as_traces(self.traces)
+        super().__post_init__()
+        self.played = None if self.logs is None else self.logs.split(self.split)
+        allowed = [radio.efficiencies for radio in CQI_TABLES.values()]
+        if self.logs is not None and self.profile.efficiencies not in allowed:
+            raise InputError(f"traces allow only radio '3gpp' or 'nr', got {self.profile.name!r}")
+
+    def default_radio(self) -> RadioProfile:
+        return super().default_radio() if self.logs is None else self.logs.radio
+
+    @property
+    def frame_count(self) -> int:
+        return self.frames
+
+    @property
+    def source_names(self) -> list[str]:
+        return [] if self.played is None else [file.name for file in self.played.files]
+
+    def notes(self) -> list[str]:
+        return [] if self.played is None else [f"{self.split} split: {self.played.summary()}"]
+
+    def loaded(self) -> dict[str, Any]:
+        return super().loaded() | ({} if self.logs is None else {"traces": self.logs})
+
+
+def empty_stream(scenario: MovingScenario, copies: int) -> Stream:
+    return Stream(
+        np.zeros(copies, CLOCK),
+        np.zeros(1, CLOCK),
+        np.zeros((copies, scenario.slots), VIEWER),
+        _samples(scenario.played),
+        np.array(scenario.profile.snr_middles_db),
+    )
+
+
+def set_clock(stream: Stream, scenario: MovingScenario) -> None:
+    """Make the episodes to come follow a scenario."""
+    simulated = MOVING if scenario.generator == "path_loss" else FIXED
+    stream.next_clock["mode"] = simulated if scenario.logs is None else TRACED
+    stream.next_clock["frames"] = scenario.frames
+
+
+def viewer_sources(stream: Stream, rows: np.ndarray) -> np.ndarray:
+    """Which log each slot's viewer follows; 0 on simulated channels."""
+    samples = stream.viewers["sample"][rows]
+    return stream.samples["source"][samples] if len(stream.samples) else np.zeros_like(samples)
+
+
+def _samples(traces: Traces | None) -> np.ndarray:
+    files = () if traces is None else traces.files
+    stretches = [stretch for file in files for stretch in file.stretches]
+    samples = np.zeros(sum(map(len, stretches)), SAMPLE)
+    if stretches:
+        samples["snr_db"] = np.concatenate(stretches)
+        samples["source"] = np.repeat(np.arange(len(files)), [file.seconds for file in files])
+        samples["last"][np.cumsum([len(stretch) for stretch in stretches]) - 1] = True
+    return samples

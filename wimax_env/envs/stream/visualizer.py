@@ -1,0 +1,35 @@
+"""The pictures of a stream: those of a cell, and each frame as it ended."""
+
+from typing import Any
+
+import numpy as np
+
+from wimax_env.core.state import Outcome
+from wimax_env.envs.multicast.visualizer import CellFilm
+from wimax_env.model.allocation import allocation_of, tables_serving
+from wimax_env.pictures.scene import Scene
+
+
+class StreamFilm(CellFilm):
+    def __init__(self, batch: Any) -> None:
+        super().__init__(batch)
+        self._open: dict[int, Any] = {}  # by row: the frame in play, as it opened
+        self._closed: dict[int, Scene] = {}
+
+    def note(self, out: Outcome, actions: np.ndarray | None) -> None:
+        super().note(out, actions)
+        batch: Any = self.batch
+        for row, clock in enumerate(batch.stream.clocks):
+            if actions is not None and clock["frame_ended"]:
+                cell, slots, values, title = self._open[row]
+                served = np.flatnonzero(batch.stream.viewers["served_last_frame"][row, slots])
+                allocation = allocation_of(cell, tables_serving(cell, served), values)
+                picked = self.still(cell, allocation, title).picked
+                remark = f"{clock['interruptions']} cut off"
+                self._closed[row] = Scene(cell, allocation, picked, title, remark)
+            if batch.state.cells["steps"][row] == 0:
+                slots = batch.covered_slots(row)
+                self._open[row] = batch.cell(row), slots, batch.values(row), batch.caption(row)[0]
+
+    def closed_scene(self, row: int) -> Scene:
+        return self._closed[row]

@@ -1,0 +1,1 @@
+"""Cell files: tables with a row for each relay or SS, and a versioned JSON form."""

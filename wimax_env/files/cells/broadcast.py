@@ -1,0 +1,58 @@
+"""Cell files whose viewers name a programme and a device limit, in place of a rate."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+from wimax_env.checks import InputError
+from wimax_env.files.cells.entries import Entry, Fault, assemble_tree
+from wimax_env.files.ladders import programme_number
+from wimax_env.files.table import is_missing
+from wimax_env.files.values import parse_decimal
+from wimax_env.model.broadcast import BroadcastCell
+from wimax_env.model.ladder import MAX_LAYERS, Ladder
+from wimax_env.model.radio import RadioProfile
+
+FORMAT, VERSION = "wimax-broadcast-cell", 1
+
+
+def assemble_broadcast(
+    entries: Sequence[Entry],
+    bandwidth_khz: float,
+    radio: RadioProfile,
+    name: str,
+    fault: Fault,
+    ladders: tuple[Ladder, ...],
+) -> BroadcastCell:
+    tree, viewers = assemble_tree(entries, fault), []
+    for station, viewer in zip(tree.stations, tree.subscribers, strict=True):
+        programme, limit = viewer.wish
+        try:
+            layers = MAX_LAYERS if is_missing(limit) else parse_decimal("max_layers", limit)
+            if layers < 1 or layers % 1:
+                raise InputError(f"max_layers must be a whole number of at least 1, got {limit!r}")
+            viewers.append((station, viewer.cq, programme_number(programme, ladders), layers))
+        except InputError as error:
+            raise fault(str(error), viewer.place) from None
+    return BroadcastCell(
+        [relay.cq for relay in tree.relays],
+        bandwidth_khz,
+        viewers,
+        ladders,
+        radio=radio,
+        ids=[viewer.id for viewer in tree.subscribers],
+        relay_ids=[relay.id for relay in tree.relays],
+        name=name,
+        out_of_coverage=tree.out_of_coverage,
+    )
+
+
+def viewer_wishes(cell: BroadcastCell) -> list[tuple[str, int]]:
+    """Each viewer's programme, by its name in `stored_ladders`, and its device limit."""
+    names = cell.programme_ids
+    return [(names[viewer.programme], viewer.max_layers) for viewer in cell.viewers]
+
+
+def stored_ladders(cell: BroadcastCell) -> list[dict[str, Any]]:
+    pairs = zip(cell.programmes, cell.programme_ids, strict=True)
+    return [asdict(ladder) | {"name": name} for ladder, name in pairs]

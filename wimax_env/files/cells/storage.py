@@ -1,0 +1,272 @@
+"""Cell files: CSV with one row per relay or SS, and a versioned JSON form."""
+
+import os
+import re
+import warnings
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+from wimax_env.checks import InputError, check_amount, check_choice
+from wimax_env.files.cells import broadcast as broadcast_cells
+from wimax_env.files.cells import table as cell_table
+from wimax_env.files.cells.entries import (
+    MAX_FILE_SUBSCRIBERS,
+    TOO_MANY_SUBSCRIBERS,
+    Entry,
+    assemble_cell,
+    assemble_tree,
+    id_key,
+    looks_like_relay,
+)
+from wimax_env.files.columns import Choice, Columns, read_choices
+from wimax_env.files.ladders import load_ladders
+from wimax_env.files.radios import RadioSource, load_radio
+from wimax_env.files.table import Table
+from wimax_env.files.text import data_files, file_error, parse_json, read_bytes, read_text
+from wimax_env.files.values import RATE_UNITS, parse_cq, parse_rate, readings
+from wimax_env.files.workbooks import WORKBOOKS, sheet_texts
+from wimax_env.files.writing import write_csv, write_json
+from wimax_env.model.broadcast import BroadcastCell
+from wimax_env.model.cell import Cell, check_cell
+from wimax_env.model.ladder import GENRES, as_ladders
+from wimax_env.model.radio import PAPER, THREE_GPP, RadioProfile, radio_from_json, radio_to_json
+
+FORMAT, VERSION = "wimax-cell", 1
+
+
+def load_cell(
+    path: str | os.PathLike[str],
+    bandwidth_khz: float | None = None,
+    *,
+    radio: RadioSource | None = None,
+    encoding: str | None = None,
+    columns: Columns | None = None,
+    ladders: Any = None,
+) -> Any:
+    """Read a `Cell`, or a `BroadcastCell`; docs/files.md describes the forms.
+
+    Args:
+        path: a table (CSV or a workbook), or JSON.
+        bandwidth_khz: the budget in kHz. A table needs it; for JSON it overrides the file's.
+        radio: a table needs it unless it is the paper's; for JSON it overrides the file's.
+        encoding: the code page of a file that is not Unicode. None: cp1252.
+        columns: those that cannot be told from their titles, as in `{"rate": ("Load", "Mbit/s")}`:
+            by title or by number from 1, alone or with a unit. Roles: id, parent, cq, cqi,
+            snr (dB, ratio), rate (kbit/s, Mbit/s, kB/s and so on), programme, layers.
+        ladders: those of the programmes that a table names. None: the built-in genres.
+    """
+    options = bandwidth_khz, radio, encoding, columns, ladders
+    return _load(Path(path), Path(path).name, *options)
+
+
+def load_cells(
+    folder: str | os.PathLike[str],
+    bandwidth_khz: float | None = None,
+    *,
+    radio: RadioSource | None = None,
+    encoding: str | None = None,
+    columns: Columns | None = None,
+    ladders: Any = None,
+) -> list[Any]:
+    """Read every cell file under a folder, in the order of their paths.
+
+    Args:
+        folder: with its subfolders.
+        bandwidth_khz, radio, encoding, columns, ladders: as in `load_cell`.
+    """
+    cells = []
+    for path in data_files(folder, (".csv", ".tsv", ".json", *WORKBOOKS)):
+        name = path.name if path == Path(folder) else path.relative_to(folder).as_posix()
+        cells.append(_load(path, name, bandwidth_khz, radio, encoding, columns, ladders))
+    return cells
+
+
+def save_cell(cell: Cell | BroadcastCell, path: str | os.PathLike[str]) -> None:
+    """Write a cell to a file.
+
+    Args:
+        cell: the cell.
+        path: ending in .json or, to leave out the budget, the radio and any ladders, in .csv.
+    """
+    suffix = check_choice("cell file suffix", Path(path).suffix.lower(), (".json", ".csv"))
+    document: dict[str, Any] = {"format": FORMAT, "version": VERSION}
+    wishes: list[tuple[Any, ...]]
+    if isinstance(cell, BroadcastCell):
+        document |= {
+            "format": broadcast_cells.FORMAT,
+            "programmes": broadcast_cells.stored_ladders(cell),
+        }
+        titles, wishes = ["programme", "max_layers"], [*broadcast_cells.viewer_wishes(cell)]
+        any_wish: tuple[Any, ...] = cell.programme_ids[0], 1
+    else:
+        titles, wishes = (
+            ["rate_kbps"],
+            [(_tidy(rate),) for rate in check_cell(cell).rates_kbps.tolist()],
+        )
+        any_wish = (_tidy(cell.radio.rates_kbps[0]),)
+    titles, stations = ["id", "parent", "cq", *titles], cell.station_ids
+    relays = [
+        (name, "BS", _tidy(cq)) for name, cq in zip(cell.relay_ids, cell.relay_cq, strict=True)
+    ]
+    subscribers: list[tuple[Any, ...]] = [
+        (name, stations[ss.station], _tidy(ss.cq), *wish)
+        for name, ss, wish in zip(cell.ids, cell.subscribers, wishes, strict=True)
+    ]
+    subscribers += [(name, "BS", 0, *any_wish) for name in cell.out_of_coverage]
+    entries = [Entry(0, *relay, None) for relay in relays] + [
+        Entry(0, *ss[:4]) for ss in subscribers
+    ]
+    # Refuse now what could not be read back later.
+    assemble_tree(entries, lambda cause, _: file_error(Path(path), cause))
+    if suffix == ".csv":
+        rows = [(*relay, *[""] * len(any_wish)) for relay in relays]
+        # A fourth decimal keeps a rate such as 2.048 from being read as thousands.
+        rows += [(*ss[:-1], re.sub(r"\.\d{3}$", r"\g<0>0", str(ss[-1]))) for ss in subscribers]
+        write_csv(path, [titles, *rows])
+        return
+    document |= {
+        "radio": radio_to_json(cell.radio),
+        "bandwidth_khz": _tidy(cell.bandwidth_khz),
+        "relays": [{"id": name, "cq": cq} for name, _, cq in relays],
+        "subscribers": [dict(zip(titles, ss, strict=True)) for ss in subscribers],
+    }
+    write_json(path, document)
+
+
+def _tidy(number: float) -> float:
+    return int(number) if number.is_integer() else number
+
+
+def _load(
+    path: Path,
+    name: str,
+    bandwidth_khz: float | None,
+    radio: RadioSource | None,
+    encoding: str | None,
+    columns: Columns | None,
+    ladders: Any,
+) -> Any:
+    if bandwidth_khz is not None:
+        check_amount("bandwidth_khz", bandwidth_khz)
+    profile, choices = (
+        None if radio is None else load_radio(radio),
+        read_choices(columns, cell_table.UNITS),
+    )
+    if path.suffix.lower() in WORKBOOKS:
+        table = _only_sheet(path, choices)
+    else:
+        text = read_text(path, encoding)
+        if path.suffix.lower() == ".json" or text[:1000].lstrip().startswith("{"):
+            return _from_json(path, text, name, bandwidth_khz, profile)
+        table = cell_table.find_cell_table(path, text, choices)
+    cell = _from_table(table, name, profile, choices, ladders)
+    if bandwidth_khz is None:
+        raise file_error(path, "a table holds no budget; give bandwidth_khz (--bandwidth)")
+    if not cell.size and not cell.out_of_coverage:
+        warnings.warn(f"{path}: the table lists no SS", stacklevel=3)
+    return cell.with_bandwidth(bandwidth_khz)
+
+
+def _only_sheet(path: Path, choices: dict[str, Choice]) -> Table:
+    tables, errors = {}, []
+    for sheet, text in sheet_texts(path, read_bytes(path)).items():
+        try:
+            tables[sheet] = cell_table.find_cell_table(path, text, choices)
+        except InputError as error:
+            errors.append(error)
+    if len(tables) > 1:
+        raise file_error(
+            path, f"the sheets {', '.join(map(repr, tables))} each hold a cell; keep one"
+        )
+    if not tables:
+        raise errors[0]
+    return next(iter(tables.values()))
+
+
+def _from_table(
+    table: Table, name: str, radio: RadioProfile | None, choices: dict[str, Choice], ladders: Any
+) -> Any:
+    fault = partial(file_error, table.path)
+    if cell_table.lists_programmes(table):
+        radio, known = radio or THREE_GPP, load_ladders(ladders or list(GENRES))
+        entries = cell_table.table_entries(table, radio, choices)
+        _check_idle_relays(table.path, entries)
+        return broadcast_cells.assemble_broadcast(entries, 0, radio, name, fault, known)
+    entries = cell_table.table_entries(table, radio or PAPER, choices)
+    cell = assemble_cell(entries, 0, radio or PAPER, name, fault)
+    _check_idle_relays(table.path, entries)
+    cell_table.warn_of_tiny_rates(table, cell.rates_kbps, choices)
+    return cell
+
+
+def _check_idle_relays(path: Path, entries: list[Entry]) -> None:
+    """An SS whose rate was left out must not pass for a relay with no SSs."""
+    parents = {id_key(parent) for parent in {entry.parent for entry in entries}}
+    for entry in entries:
+        idle = entry.wish is None and entry.parent and id_key(entry.id) not in parents
+        if idle and not looks_like_relay(entry.id):
+            cause = (
+                f"{entry.id!r:.60} has no rate or programme and no children; give it one or, "
+                "if it is an idle relay, an id that starts with RS"
+            )
+            raise file_error(path, cause, entry.place)
+
+
+def _from_json(
+    path: Path, text: str, name: str, bandwidth_khz: float | None, radio: RadioProfile | None
+) -> Any:
+    if text.count('"rate_kbps"') > MAX_FILE_SUBSCRIBERS:
+        raise file_error(path, TOO_MANY_SUBSCRIBERS)
+    is_broadcast = f'"{broadcast_cells.FORMAT}"' in text
+    document = parse_json(path, text, broadcast_cells.FORMAT if is_broadcast else FORMAT, VERSION)
+    relays, subscribers = document.get("relays") or [], document.get("subscribers")
+    try:
+        profile = radio or radio_from_json(
+            document.get("radio", THREE_GPP if is_broadcast else PAPER)
+        )
+        ladders = as_ladders(document.get("programmes")) if is_broadcast else ()
+        if bandwidth_khz is None:
+            stored = document.get("bandwidth_khz")
+            quoted = readings(stored) if isinstance(stored, str) else []
+            bandwidth_khz = check_amount(
+                "bandwidth_khz", float(quoted[0]) if len(quoted) == 1 else stored
+            )
+        if not isinstance(relays, list) or not isinstance(subscribers, list):
+            raise InputError('"relays" and "subscribers" must be lists')
+    except InputError as error:
+        raise file_error(path, str(error)) from None
+
+    def fault(cause: str, place: int) -> InputError:
+        kind = f"relays[{place}]" if place < len(relays) else f"subscribers[{place - len(relays)}]"
+        return InputError(f"{path}, {kind}: {cause}")
+
+    read_cq = cache(lambda text: parse_cq(text, profile))
+    read_rate = cache(lambda text: parse_rate(text, RATE_UNITS["kbit/s"], profile.rates_kbps, ","))
+    entries = []
+    for place, item in enumerate(relays + subscribers):
+        try:
+            if place < len(relays):
+                item = {"parent": "BS", **item} if isinstance(item, dict) else item
+                wish: Any = None
+            elif is_broadcast:
+                wish = _field(item, "programme"), _field({"max_layers": "", **item}, "max_layers")
+            else:
+                wish = read_rate(_field(item, "rate_kbps"))
+            cq = read_cq(_field(item, "cq"))
+            entries.append(Entry(place, _field(item, "id"), _field(item, "parent"), cq, wish))
+        except InputError as error:
+            raise fault(str(error), place) from None
+    if is_broadcast:
+        return broadcast_cells.assemble_broadcast(
+            entries, bandwidth_khz, profile, name, fault, ladders
+        )
+    return assemble_cell(entries, bandwidth_khz, profile, name, fault)
+
+
+def _field(item: Any, key: str) -> str:
+    value = item.get(key) if isinstance(item, dict) else None
+    if type(value) not in (str, int, float):
+        raise InputError(f'"{key}" must be text or a number, got {value!r:.60}')
+    # An exponent keeps a number such as 2.048 from being read as thousands.
+    return f"{value:.17e}" if type(value) is float and key == "rate_kbps" else str(value)

@@ -1,0 +1,146 @@
+"""A cell's rows in a table: which column is which, and what each row says."""
+
+import re
+import warnings
+from collections.abc import Callable
+from functools import cache
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from wimax_env.checks import InputError
+from wimax_env.files.cells.entries import (
+    MAX_FILE_SUBSCRIBERS,
+    TOO_MANY_SUBSCRIBERS,
+    Entry,
+    looks_like_relay,
+)
+from wimax_env.files.columns import Choice
+from wimax_env.files.table import Table, find_table, is_missing, unguarded
+from wimax_env.files.text import file_error, fold
+from wimax_env.files.values import (
+    RATE_UNITS,
+    kbps_per_unit,
+    parse_cq,
+    parse_cqi,
+    parse_decimal,
+    parse_rate,
+)
+from wimax_env.model.cell import MAX_RELAYS
+from wimax_env.model.radio import RadioProfile
+
+_UNIT = r"(in)?([kmg]?(bps|bits?|bits?ps|bitsec|bs|bsec|bytes?(ps|sec|s)?))?"
+# For each role, patterns of folded titles in falling preference.
+TITLES = {
+    "id": (
+        "id",
+        "name|node|nodeid",
+        "(ue|user|ss|subscriber|device|terminal|viewer)(id|name)?",
+        "imsi",
+    ),
+    "parent": (
+        "parent",
+        "parentid|station",
+        "serving(cell|station|node|bs)(id)?|attachedto",
+        "(cell|enb|gnb)(id)?",
+    ),
+    "cq": ("cq", "channelquality|modulation", "(spectral)?efficiency"),
+    "cqi": ("(dl|wideband)?cqi(index)?",),
+    "snr": ("(dl)?(si?nr|cinr)(in)?(db|linear|ratio)?",),
+    "rate": (
+        "ratekbps",
+        f"(data|bit)?rate{_UNIT}",
+        f"(demand|(video|requested|required)(bit)?rate){_UNIT}",
+    ),
+    "programme": ("program(me)?(id|name)?", "genre|video|content"),
+    "layers": ("(max|most)?layers|devicelimit|(layer)?limit",),
+}
+UNITS = {**dict.fromkeys(TITLES, ()), "snr": ("dB", "ratio", "linear"), "rate": tuple(RATE_UNITS)}
+_QUALITIES = ("cq", "cqi", "snr")
+_REQUIRED = {"an id": ("id",), "a CQ, CQI or SINR": _QUALITIES, "a rate": ("rate", "programme")}
+_MAX_ROWS = MAX_FILE_SUBSCRIBERS + MAX_RELAYS + 1
+_LEAST_VIDEO_KBPS = 20
+
+
+def find_cell_table(path: Path, text: str, choices: dict[str, Choice]) -> Table:
+    chosen = set(_QUALITIES) if set(_QUALITIES) & set(choices) else set()
+    chosen |= {"rate"} if "programme" in choices else set()
+    titles = {role: () if role in chosen else patterns for role, patterns in TITLES.items()}
+    table = find_table(path, text, titles, _REQUIRED, choices)
+    if max(text.count("\n"), text.count("\r")) > _MAX_ROWS:  # count before the slower parsing
+        for row, _ in islice(table.rows("id"), _MAX_ROWS, None):
+            raise file_error(path, TOO_MANY_SUBSCRIBERS, row)
+    return table
+
+
+def lists_programmes(table: Table) -> bool:
+    """Whether viewers ask for programmes, and not for rates."""
+    return "rate" not in table.found
+
+
+def table_entries(table: Table, radio: RadioProfile, choices: dict[str, Choice]) -> list[Entry]:
+    quality = next(role for role in _QUALITIES if role in table.found)
+    read_cq = cache(_quality_reader(table, quality, radio, choices))
+    asked = "programme" if lists_programmes(table) else "rate"
+    read_rate, entries = cache(_rate_reader(table, radio, choices)), []
+    roles = ("id", "parent", quality, asked, *["layers"] * lists_programmes(table))
+    for row, (name, parent, cq, wish, *limit) in table.rows(*roles):
+        if wish == "0" and looks_like_relay(name) and asked == "rate":
+            wish = ""
+        is_station = is_missing(wish)
+        try:
+            if "parent" not in table.found and is_station and not is_missing(cq):
+                raise InputError(f"{name!r:.60} has no {asked}; a relay needs a parent column")
+            if is_station and is_missing(parent):  # the base station's own row
+                entries.append(Entry(row, unguarded(name), "", 0.0, None))
+                continue
+            parent = unguarded(parent) if "parent" in table.found else "BS"
+            wanted = None if is_station else (unguarded(wish), *limit) if limit else read_rate(wish)
+            entries.append(Entry(row, unguarded(name), parent, read_cq(cq), wanted))
+        except InputError as error:
+            raise file_error(table.path, str(error), row) from None
+    return entries
+
+
+def warn_of_tiny_rates(table: Table, rates_kbps: np.ndarray, choices: dict[str, Choice]) -> None:
+    stated = kbps_per_unit(table.title("rate")) or choices.get("rate", Choice(0)).unit
+    if not stated and rates_kbps.size and rates_kbps.max() < _LEAST_VIDEO_KBPS:
+        warnings.warn(
+            f"{table.path}: rates of at most {rates_kbps.max():g} kbit/s are below any video's; "
+            "if they are in Mbit/s, say so in the title, or with "
+            f"--columns rate={table.title('rate')}:Mbit/s",
+            stacklevel=4,
+        )
+
+
+def _quality_reader(
+    table: Table, role: str, radio: RadioProfile, choices: dict[str, Choice]
+) -> Callable[[str], float]:
+    """From a field to a CQ, which is 0 out of coverage."""
+    if role != "snr":
+        return lambda text: (parse_cq if role == "cq" else parse_cqi)(text, radio)
+    titled = "ratio" if fold(table.title("snr")).endswith(("linear", "ratio")) else "dB"
+    is_ratio = (choices.get("snr", Choice(0)).unit or titled) != "dB"
+
+    def read(text: str) -> float:
+        snr = parse_decimal("SINR", re.sub(r"(?i)\s*db$", "", text))
+        if snr < 0 if is_ratio else abs(snr) > 100:
+            raise InputError(
+                f"SINR {text!r} is out of range; allowed: -100 to 100 dB, or a power ratio"
+            )
+        snr_db = 10 * np.log10(max(snr, 1e-30)) if is_ratio else snr
+        return (0.0, *radio.efficiencies)[np.searchsorted(radio.snr_thresholds_db, snr_db, "right")]
+
+    return read
+
+
+def _rate_reader(
+    table: Table, radio: RadioProfile, choices: dict[str, Choice]
+) -> Callable[[str], float]:
+    def read(text: str) -> float:
+        named = choices.get("rate", Choice(0)).unit
+        unit = RATE_UNITS[named] if named else kbps_per_unit(table.title("rate"))
+        return parse_rate(text, unit or RATE_UNITS["kbit/s"], radio.rates_kbps, table.delimiter)
+
+    return read
