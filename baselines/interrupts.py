@@ -18,12 +18,12 @@ def deadline_after(seconds: float | None) -> float:
     return math.inf if seconds is None else time.monotonic() + seconds
 
 
-def go_on() -> np.ndarray:
+def new_stop_flag() -> np.ndarray:
     """A stop flag that is not set. Compiled loops give up once its one entry is."""
     return np.zeros(1, np.bool_)
 
 
-def patiently(
+def run_interruptibly(
     what: str, work: Callable[[], Any], halt: Callable[[], object], deadline: float = math.inf
 ) -> Any:
     """Do `work` in a thread, and say so if it lasts. `halt` ends it, at the deadline or Ctrl-C."""
@@ -50,7 +50,9 @@ def patiently(
     return future.result()
 
 
-def stoppable(what: str, work: Callable[[np.ndarray], Any], deadline: float = math.inf) -> Any:
-    """`patiently`, for compiled code that takes a stop flag."""
-    stop = go_on()
-    return patiently(what, lambda: work(stop), lambda: stop.fill(True), deadline)
+def run_with_stop_flag(
+    what: str, work: Callable[[np.ndarray], Any], deadline: float = math.inf
+) -> Any:
+    """`run_interruptibly`, for compiled code that takes a stop flag."""
+    stop = new_stop_flag()
+    return run_interruptibly(what, lambda: work(stop), lambda: stop.fill(True), deadline)

@@ -18,7 +18,9 @@ def argument(default: Any, meaning: str, *, fixed: bool = False) -> Any:
     return field(default=default, metadata={"meaning": meaning, "fixed": fixed})
 
 
-def takes(scenario_class: Any, own_arguments: str = "") -> Callable[[Function], Function]:
+def document_arguments(
+    scenario_class: Any, own_arguments: str = ""
+) -> Callable[[Function], Function]:
     """Spell out the `**arguments` of a function whose docstring ends in its list of arguments."""
 
     def decorate(function: Function) -> Function:
@@ -41,7 +43,7 @@ def takes(scenario_class: Any, own_arguments: str = "") -> Callable[[Function], 
     return decorate
 
 
-def plain(value: Any) -> Any:
+def to_plain_data(value: Any) -> Any:
     """An argument in a form that JSON can hold and the environment takes back, if it has one."""
     if hasattr(value, "to_dict"):
         return value.to_dict()
@@ -52,9 +54,9 @@ def plain(value: Any) -> Any:
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if isinstance(value, list | tuple):
-        return (list if isinstance(value, list) else tuple)(map(plain, value))
+        return (list if isinstance(value, list) else tuple)(map(to_plain_data, value))
     if isinstance(value, dict):
-        return {key: plain(item) for key, item in value.items()}
+        return {key: to_plain_data(item) for key, item in value.items()}
     if inspect.isfunction(value) and value.__module__ != "__main__":
         home = sys.modules.get(value.__module__)
         module, name = value.__module__, value.__qualname__

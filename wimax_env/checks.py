@@ -50,7 +50,7 @@ def check_range(
     return low, high
 
 
-def imported(name: str) -> Any:
+def import_object(name: str) -> Any:
     """What `module:name` names."""
     try:
         return pkgutil.resolve_name(name)

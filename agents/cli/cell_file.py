@@ -6,7 +6,7 @@ from typing import Any
 
 from agents.runs.flags import flag
 from agents.runs.scenario_settings import COLUMNS_HELP, LADDERS_HELP, OBJECTIVE_HELP, RADIO_HELP
-from wimax_env.checks import imported
+from wimax_env.checks import import_object
 from wimax_env.files.cells.storage import load_cell
 from wimax_env.files.columns import parse_columns
 from wimax_env.model.objective import Objective
@@ -45,4 +45,4 @@ class CellFileFlags:
         return load_cell(path, self.bandwidth_khz, columns=parse_columns(self.columns), **options)
 
     def goal(self) -> Objective:
-        return imported(self.objective) if ":" in self.objective else self.objective
+        return import_object(self.objective) if ":" in self.objective else self.objective

@@ -9,12 +9,12 @@ from agents.runs.scenario_settings import ScenarioSettings
 from agents.runs.split import hold_out
 from agents.runs.task import budgeted_cells
 from baselines.evaluation.cases import Cases, drawn_cases, given_cells, suite_cases
-from baselines.evaluation.caveats import listed
+from baselines.evaluation.caveats import list_names
 from baselines.evaluation.runner import is_exact, run
 from baselines.evaluation.suites import SEED
 from baselines.models.model import PLAYS, Model
 from baselines.models.resolving import is_maker, name_players
-from wimax_env.checks import InputError, check_choice, check_count, imported
+from wimax_env.checks import InputError, check_choice, check_count, import_object
 from wimax_env.envs.kinds import find_suite
 from wimax_env.envs.scenario import SPLITS
 from wimax_env.files.folders import check_writable, numbered_folder
@@ -135,13 +135,14 @@ class Evaluate(ScenarioSettings):
         if hasattr(player, "about"):
             return Model(player, play=self.play)
         wrappers = {
-            name: [*map(imported, getattr(self, name))] for name in ("wrappers", "vec_wrappers")
+            name: [*map(import_object, getattr(self, name))]
+            for name in ("wrappers", "vec_wrappers")
         }
         return Model(player, play=self.play, normalization=self.normalization, **wrappers)  # type: ignore[arg-type]
 
     def _groups(self) -> dict[str, list[str]]:
         groups = {}
-        for entry in self.policies or self.kind.lineup.listed:
+        for entry in self.policies or self.kind.references.listed:
             label, pooled, sources = entry.partition("=")
             if not pooled or Path(entry).exists():
                 groups[entry] = [entry]
@@ -150,7 +151,7 @@ class Evaluate(ScenarioSettings):
         if self.no_optimum and not self.policies:
             groups = {name: [name] for name in groups if not is_exact(name)}
         if check_count("starts", self.starts, 1) > 1:
-            if not self.kind.lone_cells:
+            if not self.kind.single_frame:
                 raise InputError("--starts is allowed only for WimaxMulticast-v0")
             for label, members in {**groups, "greedy": ["greedy"]}.items():
                 if all(map(_takes_starts, members)):
@@ -168,14 +169,14 @@ class Evaluate(ScenarioSettings):
                 )
             if (owner := find_suite(self.suite)[0]) is not kind:
                 raise InputError(f"{self.suite} is a suite of {owner.env_id}, not of {kind.env_id}")
-            objective = self.scenario().goal if "objective" in arguments else None
+            objective = self.scenario().objective if "objective" in arguments else None
             return suite_cases(self.suite, self.cases, objective)
-        if kind.lone_cells and "cells" in arguments:
-            scenario = kind.batch_class.scenario_class.of(arguments)
+        if kind.single_frame and "cells" in arguments:
+            scenario = kind.batch_class.scenario_class.from_arguments(arguments)
             cells = budgeted_cells(scenario, scenario.pool, self.seed)[: self.cases]
-            return given_cells(cells, scenario.goal)
+            return given_cells(cells, scenario.objective)
         # Episode i takes seed + i, so their seeds are kept far apart.
-        seed = SEED + self.seed if kind.lone_cells else self.seed << 32
+        seed = SEED + self.seed if kind.single_frame else self.seed << 32
         preset = kind.presets.get(self.env, {})
         arguments = {**preset, **arguments, "split": self.split or "test"}
         return drawn_cases(kind, self.cases or kind.cases, seed, arguments)
@@ -193,7 +194,7 @@ class Evaluate(ScenarioSettings):
                 )
             if testing and all(sides):
                 notes.append(
-                    f"left out, as an agent trained on them: {listed([c.name for c in trained])}"
+                    f"left out, as an agent trained on them: {list_names([c.name for c in trained])}"
                 )
         if (
             (logs := arguments.get("traces"))

@@ -10,9 +10,9 @@ import numpy as np
 from agents.cli.cell_file import CellFileFlags
 from agents.runs.flags import flag
 from baselines.evaluation.cases import Cases, drawn_cases, given_cells
-from baselines.evaluation.rollout import Game
+from baselines.evaluation.rollout import Rollout
 from baselines.evaluation.runner import reference_names
-from baselines.models.matching import seat
+from baselines.models.matching import prepare_policy
 from wimax_env.checks import check_amount, check_choice, check_count
 from wimax_env.envs.kinds import find_kind
 from wimax_env.files.folders import check_writable
@@ -45,14 +45,14 @@ class Play(CellFileFlags):
         check_writable(self.out, is_file=True)
         cases = self._case()
         agents = cases.kind.training.agents
-        rival = reference_names(cases.kind.lineup.against, cases)[0]
+        rival = reference_names(cases.kind.references.against, cases)[0]
         names = self.policies or (
             rival,
             agents.get(self.objective, next(iter(agents.values()), "greedy")),
         )
         titles = self.policies or (rival.upper() if "gwa" in rival else rival, "Agent")
         films = [self._film(name, cases, title) for name, title in zip(names, titles, strict=True)]
-        pixels = cases.kind.film_class().pixels
+        pixels = cases.kind.visualizer_class().pixels
         write_atomically(self.out, _gif([[*map(pixels, film)] for film in films], self.scale))
         for name, film in zip(names, films, strict=True):
             print(f"{name}: {film[-1].totals}; {film[-1].budget}")
@@ -65,22 +65,22 @@ class Play(CellFileFlags):
         given = {name: getattr(self, name) for name in names if getattr(self, name) is not None}
         given |= {"objective": self.objective} if self.objective != "throughput" else {}
         frames = {"frames": check_count("frames", self.frames, 1, _MAX_FRAMES)}
-        preset = {**kind.presets.get(self.env, {}), **(_LONE_CELL if kind.lone_cells else frames)}
+        preset = {**kind.presets.get(self.env, {}), **(_LONE_CELL if kind.single_frame else frames)}
         return drawn_cases(kind, 1, self.seed, preset | given)
 
     def _film(self, name: str, cases: Cases, title: str) -> list[Any]:
         """A scene after each step of a lone cell, or at the end of each frame of an episode."""
-        seated = seat(name, cases.kind, cases.probe, self.seed)
-        game = Game(seated, cases, next(cases.chunks()), self.seed, "rgb_array")
-        scenes, serials = [game.env.film.scene(0)], game.batch.state.cells["serial"]
+        prepared = prepare_policy(name, cases.kind, cases.probe, self.seed)
+        rollout = Rollout(prepared, cases, next(cases.chunks()), self.seed, "rgb_array")
+        scenes, serials = [rollout.env.visualizer.scene(0)], rollout.batch.state.cells["serial"]
         by_frame = cases.probe.scenario.frame_count > 1
-        while game.scorer.playing.any():
+        while rollout.scorer.playing.any():
             serial = serials[0]
-            game.step()
+            rollout.step()
             if not by_frame:
-                scenes.append(game.env.film.scene(0))
-            elif serials[0] != serial or not game.scorer.playing.any():
-                scenes.append(game.env.film.closed_scene(0))
+                scenes.append(rollout.env.visualizer.scene(0))
+            elif serials[0] != serial or not rollout.scorer.playing.any():
+                scenes.append(rollout.env.visualizer.closed_scene(0))
         return [
             replace(s, title=f"{title}, {s.title}" if by_frame else title)
             for s in scenes[by_frame:]

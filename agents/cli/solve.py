@@ -43,14 +43,14 @@ class Solve(CellFileFlags):
         cell = self.read(self.file)
         kind, (allocation, bound) = kind_of_cell(cell), self._solve(cell)
         kind.scorer.check(cell, allocation)
-        film = kind.film_class()
-        scene = film.still(cell, allocation, f"{self.policy} on {cell.name}")
-        solution = film.solution(scene)
+        visualizer = kind.visualizer_class()
+        scene = visualizer.still(cell, allocation, f"{self.policy} on {cell.name}")
+        solution = visualizer.solution(scene)
         if self.plot:
             from wimax_env.pictures import canvas
 
             with canvas.drawing():
-                canvas.save(film.figure(scene), self.plot)
+                canvas.save(visualizer.figure(scene), self.plot)
         if self.csv:
             header, *rows = solution.rows()
             write_csv(self.csv, [[*header, "format_version"], *([*row, VERSION] for row in rows)])

@@ -7,7 +7,7 @@ from pathlib import Path
 from agents.cli.evaluate import RESULTS
 from agents.runs.flags import flag
 from agents.runs.scenario_settings import COLUMNS_HELP
-from baselines.evaluation.caveats import listed
+from baselines.evaluation.caveats import list_names
 from wimax_env.checks import InputError
 from wimax_env.files.columns import parse_columns
 from wimax_env.files.folders import check_writable, numbered_folder
@@ -61,7 +61,7 @@ def _lines(logs: traces.Traces) -> list[str]:
         try:
             files = list(logs.split(split).files)
             lines.append(
-                f"{title}: {len(files):,}, {_length(files)}: {listed([f.name for f in files])}"
+                f"{title}: {len(files):,}, {_length(files)}: {list_names([f.name for f in files])}"
             )
         except InputError as error:
             lines.append(f"{title}: none; {error}")

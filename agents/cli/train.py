@@ -6,7 +6,13 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 
 from agents.runs.flags import flag
-from agents.runs.folder import RUNS, anchored, latest_unfinished, read_settings, refuse_if_used
+from agents.runs.folder import (
+    RUNS,
+    latest_unfinished,
+    read_settings,
+    refuse_if_used,
+    with_absolute_paths,
+)
 from agents.runs.settings import TrainSettings
 from agents.runs.task import Task
 from wimax_env.checks import InputError
@@ -54,7 +60,7 @@ class Train(TrainSettings):
             raise
 
     def _check_unchanged(self, stored: TrainSettings) -> None:
-        given = anchored(train_settings(self))
+        given = with_absolute_paths(train_settings(self))
         for name in sorted(self.named - {"folder", "resume"}):
             value, kept = getattr(given, name), getattr(stored, name)
             if value != kept and not (name == "env" and given.kind is stored.kind):

@@ -6,11 +6,11 @@ import numpy as np
 import torch
 
 from agents.learning.channels import any_channel, log_uniform
-from agents.learning.value import Course, Turn
+from agents.learning.value import FrameResult, ValueModel
 from agents.networks.broadcast import features as audience
 from agents.networks.broadcast.network import BroadcastArchitecture, BroadcastNetwork
 from agents.runs.task import Task
-from wimax_env.envs.broadcast.greedy_fill import OFFER, Grid, fill_greedily
+from wimax_env.envs.broadcast.greedy_fill import OFFER, CostModel, fill_greedily
 from wimax_env.envs.broadcast.observation import BROADCAST
 
 _OWN_SHARE = 0.3  # of the batches, with variety: the scenario of the flags
@@ -18,7 +18,7 @@ _BLUR = 0.3  # of the cost of each part of an outcome
 _FORECASTS_PER_FRAME, _FRAMES_PER_UPDATE = 500, 12
 
 
-class BroadcastCourse(Course):
+class BroadcastValueModel(ValueModel):
     def __init__(self, task: Task) -> None:
         self.network = self.valuer = BroadcastNetwork(BroadcastArchitecture())
 
@@ -41,7 +41,9 @@ class BroadcastCourse(Course):
             }
         return drawn | {"cells": None, "max_subscribers": None}
 
-    def play(self, batch: Any, observations: np.ndarray, noise: np.ndarray, rng: Any) -> Turn:
+    def play(
+        self, batch: Any, observations: np.ndarray, noise: np.ndarray, rng: Any
+    ) -> FrameResult:
         parts = BROADCAST.decode(observations, *audience.INPUTS)
         features, present = audience.viewer_features(parts), parts["present"]
         with torch.no_grad():
@@ -53,7 +55,7 @@ class BroadcastCourse(Course):
         )
         out = batch.play_frames(_filled(batch, self.network.group_worth(parts, features, blurred)))
 
-        hidden, slots = batch.air.hidden, np.ix_(*map(np.arange, present.shape))
+        hidden, slots = batch.broadcast.hidden, np.ix_(*map(np.arange, present.shape))
         got = audience.outcome_parts(parts)[*slots, hidden["layers"]]
         outcomes = (
             got[..., None] * audience.surprises(parts)[*slots, hidden["quality"]][..., None, :]
@@ -61,7 +63,7 @@ class BroadcastCourse(Course):
         scales = (parts["drop_penalty"] + parts["outage_penalty"]).clip(min=1e-9) / 4
         rewards = out.reports["reward"]
         lessons = _forecasts(parts, features, hidden["quality"], rng)
-        return Turn(
+        return FrameResult(
             features,
             costs,
             outcomes.reshape(costs.shape),
@@ -89,8 +91,10 @@ def _filled(batch: Any, worth: np.ndarray) -> np.ndarray:
     state, levels = batch.state, np.zeros(worth.shape[:4], np.int64)
     offers = np.empty((len(OFFER), *levels.shape[1:]))
     for row, budget in enumerate(state.cells["budget"]):
-        grid = Grid(batch.air.rates[row], state.relay_qualities[row], state.row_costs)
-        fill_greedily(grid, worth[row], budget, levels[row], offers)
+        cost_model = CostModel(
+            batch.broadcast.rates[row], state.relay_qualities[row], state.row_costs
+        )
+        fill_greedily(cost_model, worth[row], budget, levels[row], offers)
     return levels
 
 

@@ -147,7 +147,7 @@ class _RiskLesson:
         """`observations` were made during the frames that have just ended, in `rows`."""
         parts = decode_observation(observations[rows])
         inputs, cut_off = [], []
-        all_served = self.batch.stream.viewers["served_last_frame"][rows] & parts["present"]
+        all_served = self.batch.mobility.viewers["served_last_frame"][rows] & parts["present"]
         frames = zip(rows, viewer_features(parts), parts["was_satisfied"], all_served, strict=True)
         for row, features, stayed, served in frames:
             if row in self.earlier:

@@ -13,7 +13,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 from agents.agent import Network
 from agents.learning.imitation import imitate, imitation_optimizer
 from agents.learning.learner import ROLLOUT_STEPS, Learner, Round
-from agents.networks.mlp import FlatNetwork
+from agents.networks.mlp import MlpNetwork
 from agents.runs.task import Task
 from agents.sb3.policy import SharedPolicy
 from agents.sb3.vec_env import SB3VecEnv
@@ -60,7 +60,7 @@ class SB3Learner(Learner):
 
     def network(self) -> Network:
         policy = self.model.policy
-        return policy.network if isinstance(policy, SharedPolicy) else FlatNetwork.of_sb3(policy)
+        return policy.network if isinstance(policy, SharedPolicy) else MlpNetwork.of_sb3(policy)
 
     def learn(self, lesson: Round, advance: Callable[[int], object], logger: Any) -> None:
         if lesson.stage == "imitation":

@@ -6,11 +6,11 @@ import numpy as np
 import torch
 
 from agents.learning.channels import any_channel, log_uniform
-from agents.learning.value import Course, Turn
+from agents.learning.value import FrameResult, ValueModel
 from agents.loading import load
 from agents.networks.shared import Architecture, SharedNetwork
 from agents.networks.stream.features import INPUTS, viewer_features
-from agents.networks.stream.future_cost import Foresight, weighed
+from agents.networks.stream.future_cost import FutureCost, weighed
 from agents.runs.task import Task
 from baselines.exact.dynamic import best_in_each_row
 from wimax_env.checks import InputError
@@ -21,8 +21,8 @@ _OWN_SHARE = 0.4  # of the batches, with variety: the scenario of the flags
 _BLUR = 0.7  # of penalty times value
 
 
-class StreamCourse(Course):
-    valuer: Foresight
+class StreamValueModel(ValueModel):
+    valuer: FutureCost
 
     def __init__(self, task: Task) -> None:
         self.task, settings = task, task.settings
@@ -48,7 +48,9 @@ class StreamCourse(Course):
             "max_subscribers": None,
         }
 
-    def play(self, batch: Any, observations: np.ndarray, noise: np.ndarray, rng: Any) -> Turn:
+    def play(
+        self, batch: Any, observations: np.ndarray, noise: np.ndarray, rng: Any
+    ) -> FrameResult:
         parts = STREAM.decode(observations, *INPUTS)
         features = viewer_features(parts)
         with torch.no_grad():
@@ -58,11 +60,13 @@ class StreamCourse(Course):
             raise InputError("these cells have too many table states for --algo value")
         out = batch.play_frames(chosen)
         stakes = parts["interruption_penalty"][:, None] * parts["value"]
-        outcomes = (stakes * (batch.stream.viewers["served_last_frame"] & parts["present"]))[
+        outcomes = (stakes * (batch.mobility.viewers["served_last_frame"] & parts["present"]))[
             ..., None
         ]
         scales = np.abs(stakes).max(axis=1, initial=1e-9)
-        return Turn(features, risks, outcomes, scales, out.reports["reward"], out.observations)
+        return FrameResult(
+            features, risks, outcomes, scales, out.reports["reward"], out.observations
+        )
 
     def costs_between(self, own: np.ndarray, twins: np.ndarray) -> np.ndarray:
         # Having been served costs at most one penalty. Unclipped, errors feed on themselves.

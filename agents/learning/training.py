@@ -14,10 +14,10 @@ import torch
 from stable_baselines3.common import logger as sb3_logger
 
 from agents.agent import Agent
-from agents.learning.broadcast_value import BroadcastCourse
+from agents.learning.broadcast_value import BroadcastValueModel
 from agents.learning.learner import Learner
 from agents.learning.reinforcement import SB3Learner
-from agents.learning.stream_value import StreamCourse
+from agents.learning.stream_value import StreamValueModel
 from agents.learning.value import ValueLearner
 from agents.loading import find_device, load
 from agents.runs.checkpoint import Curve, restore_checkpoint, save_checkpoint
@@ -32,7 +32,7 @@ from wimax_env.envs.broadcast.observation import BROADCAST
 from wimax_env.envs.stream.observation import STREAM
 from wimax_env.progress import progress_bar
 
-_COURSES: dict[Any, Any] = {STREAM: StreamCourse, BROADCAST: BroadcastCourse}
+_VALUE_MODELS: dict[Any, Any] = {STREAM: StreamValueModel, BROADCAST: BroadcastValueModel}
 
 
 class Run(NamedTuple):
@@ -87,7 +87,7 @@ def resume(folder: str | os.PathLike[str], *, quiet: bool = False) -> Run:
         agent = Agent(learner.network(), about=task.about())
         save_agent(agent.network, folder, agent.about)
         write_curve(folder, curve, {name: task.validate(name) for name in task.rivals}, task.unit)
-        references = {name: name for name in settings.kind.lineup.closing}
+        references = {name: name for name in settings.kind.references.closing}
         with progress_bar("Testing", shown=not quiet) as progress:
             comparison = task.test({"agent": agent, **references, "untrained": untrained}, progress)
         comparison.focus = "agent"
@@ -101,12 +101,12 @@ def _learner(task: Task) -> Learner:
     if task.settings.algo != "value":
         return SB3Learner(task, device)
     torch.manual_seed(task.settings.seed % 2**63)
-    course = _COURSES[task.probe.layout](task)
+    model = _VALUE_MODELS[task.probe.layout](task)
     if task.settings.fine_tune:
         pretrained = load(task.kind.training.agents["throughput"])
-        course.network.load_state_dict(pretrained.network.state_dict())
-    course.network.to(device)
-    return ValueLearner(task, course)
+        model.network.load_state_dict(pretrained.network.state_dict())
+    model.network.to(device)
+    return ValueLearner(task, model)
 
 
 def _learn(learner: Learner, task: Task, folder: Path, logger: Any, quiet: bool) -> Curve:

@@ -23,7 +23,7 @@ _BATCHES_PER_FIT, _SAMPLES_PER_UPDATE, _USES_PER_SAMPLE = 4, 256, 8
 _LEARNING_RATE, _TUNING_RATE = 3e-3, 2e-3
 
 
-class Course:
+class ValueModel:
     """What value learning needs of a kind of environment."""
 
     network: Any  # the part that acts
@@ -33,7 +33,9 @@ class Course:
         """Other arguments to train under, with `variety`."""
         raise NotImplementedError
 
-    def play(self, batch: Any, observations: np.ndarray, noise: np.ndarray, rng: Any) -> "Turn":
+    def play(
+        self, batch: Any, observations: np.ndarray, noise: np.ndarray, rng: Any
+    ) -> "FrameResult":
         """One frame in each copy, by the fitted worths, blurred by `noise` (one number a copy)."""
         raise NotImplementedError
 
@@ -49,7 +51,7 @@ class Course:
         """The weights have changed."""
 
 
-class Turn(NamedTuple):
+class FrameResult(NamedTuple):
     features: np.ndarray  # (B, N, F)
     costs: np.ndarray  # (B, N, C) as the valuer gave them
     outcomes: np.ndarray  # (B, N, C) later reward falls by costs times outcomes
@@ -68,23 +70,23 @@ class _Sample(NamedTuple):
 class ValueLearner(Learner):
     """The value first; then, if asked, the planning network imitates the optimum under it."""
 
-    def __init__(self, task: Task, course: Course) -> None:
-        self.task, self.course, self.module = task, course, course.network
-        self.optimizers = [torch.optim.AdamW(course.valuer.parameters(), weight_decay=0.01)]
+    def __init__(self, task: Task, model: ValueModel) -> None:
+        self.task, self.model, self.module = task, model, model.network
+        self.optimizers = [torch.optim.AdamW(model.valuer.parameters(), weight_decay=0.01)]
         if task.settings.imitation_steps:
-            self.optimizers.append(imitation_optimizer(course.network))
+            self.optimizers.append(imitation_optimizer(model.network))
 
     def stages(self) -> dict[str, int]:
         return {"value": self.task.settings.steps, "imitation": self.task.settings.imitation_steps}
 
     def network(self) -> Any:
-        self.course.forget()
+        self.model.forget()
         return self.module
 
     def learn(self, lesson: Round, advance: Callable[[int], object], logger: Any) -> None:
         rng = np.random.default_rng(lesson.seed)
         if lesson.stage == "imitation":
-            draw = self.course.scenario if self.task.settings.variety else None
+            draw = self.model.scenario if self.task.settings.variety else None
             loss = imitate(self.network(), self.optimizers[1], self.task, lesson, advance, draw)
             logger.record("imitation/loss", loss)
             return
@@ -113,25 +115,28 @@ class ValueLearner(Learner):
         self, frames: int, lessons: list[Any], rng: np.random.Generator
     ) -> Iterator[_Sample]:
         """Half of a batch follows the policy. The other half is forked from it again and again."""
-        variety = self.course.scenario(rng) if self.task.settings.variety else {}
+        variety = self.model.scenario(rng) if self.task.settings.variety else {}
         batch = self.task.environment(2 * _PAIRS, **variety | {"frames": frames + 1}).batch
-        out, own, twins = batch.outcome(), slice(_PAIRS), slice(_PAIRS, None)
+        out, own, twins = batch.new_output(), slice(_PAIRS), slice(_PAIRS, None)
         batch.reset(batch.all_rows(), out, [int(s) for s in rng.integers(2**62, size=2 * _PAIRS)])
         observations, still = out.observations, np.zeros(2 * _PAIRS)
         for _ in range(frames // (1 + _LOOKAHEAD)):
             batch.copy_rows(own, twins)
             observations[twins] = observations[own]
             noise = np.append(still[own], rng.uniform(0.3, 1, _PAIRS))
-            turn = fork = self.course.play(batch, observations, noise, rng)
+            frame = fork = self.model.play(batch, observations, noise, rng)
             later = np.zeros(_PAIRS)
             for _ in range(_LOOKAHEAD):
-                turn = self.course.play(batch, turn.observations, still, rng)
-                later += turn.rewards[twins] - turn.rewards[own]
-                if turn.lessons is not None:
-                    lessons.append(turn.lessons)
-            costs = self.course.costs_between(turn.costs[own], turn.costs[twins])
-            later -= (costs * (turn.outcomes[twins] - turn.outcomes[own])).sum(axis=(1, 2))
-            observations, differences = turn.observations, fork.outcomes[twins] - fork.outcomes[own]
+                frame = self.model.play(batch, frame.observations, still, rng)
+                later += frame.rewards[twins] - frame.rewards[own]
+                if frame.lessons is not None:
+                    lessons.append(frame.lessons)
+            costs = self.model.costs_between(frame.costs[own], frame.costs[twins])
+            later -= (costs * (frame.outcomes[twins] - frame.outcomes[own])).sum(axis=(1, 2))
+            observations, differences = (
+                frame.observations,
+                fork.outcomes[twins] - fork.outcomes[own],
+            )
             # Noise grows with the size of the difference, so each sample is scaled to match.
             sizes = np.hypot(np.linalg.norm(differences[..., 0], axis=1), fork.scales[own])
             for row in np.flatnonzero(differences.any(axis=(1, 2))):
@@ -142,7 +147,7 @@ class ValueLearner(Learner):
     def _fit(self, samples: list[_Sample], lessons: list[Any], rng: np.random.Generator) -> float:
         chosen = [samples[at] for at in rng.integers(len(samples), size=_SAMPLES_PER_UPDATE)]
         features, differences, rewards = zip(*chosen, strict=True)
-        costs = self.course.valuer(np.concatenate(features))
+        costs = self.model.valuer(np.concatenate(features))
         owners = np.repeat(np.arange(len(chosen)), [len(each) for each in features])
         falls = (costs * torch.as_tensor(np.concatenate(differences)).to(costs)).sum(dim=1)
         predicted = -costs.new_zeros(len(chosen)).index_add_(
@@ -150,7 +155,7 @@ class ValueLearner(Learner):
         )
         loss = (predicted - costs.new_tensor(rewards)).square().mean()
         self.optimizers[0].zero_grad()
-        (loss + self.course.other_loss(lessons, rng)).backward()
-        torch.nn.utils.clip_grad_norm_(self.course.valuer.parameters(), 1.0)
+        (loss + self.model.other_loss(lessons, rng)).backward()
+        torch.nn.utils.clip_grad_norm_(self.model.valuer.parameters(), 1.0)
         self.optimizers[0].step()
         return loss.item()

@@ -7,7 +7,7 @@ import numpy as np
 _MAX_SHAPES = 16
 
 
-class FrameMemo:
+class FrameCache:
     """Computes anew only the rows whose keys changed. It never changes a result."""
 
     def __init__(self) -> None:

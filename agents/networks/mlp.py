@@ -16,17 +16,17 @@ _WIDTH = 64
 
 
 @dataclass(frozen=True)
-class FlatArchitecture:
+class MlpArchitecture:
     inputs: int
     actions: int
     relu: bool  # DQN's activation; PPO and A2C use tanh
     shortlist: str | None = None  # the name of its layout, if it was trained on one
 
 
-class FlatNetwork(nn.Module):
+class MlpNetwork(nn.Module):
     """It trains without masks, but acts only among legal actions."""
 
-    def __init__(self, architecture: FlatArchitecture) -> None:
+    def __init__(self, architecture: MlpArchitecture) -> None:
         super().__init__()
         self.architecture = architecture
         if architecture.shortlist is not None:
@@ -41,7 +41,7 @@ class FlatNetwork(nn.Module):
         )
 
     @classmethod
-    def of_sb3(cls, policy: Any) -> "FlatNetwork":
+    def of_sb3(cls, policy: Any) -> "MlpNetwork":
         is_dqn = hasattr(policy, "q_net")
         layers = (
             policy.q_net.q_net if is_dqn else [*policy.mlp_extractor.policy_net, policy.action_net]
@@ -49,7 +49,7 @@ class FlatNetwork(nn.Module):
         layout = find_layout(policy.observation_space.low)
         shortlist = layout.name if layout and layout.tag else None
         shape = layers[0].in_features, int(layers[-1].out_features)
-        network = cls(FlatArchitecture(*shape, is_dqn, shortlist))
+        network = cls(MlpArchitecture(*shape, is_dqn, shortlist))
         network.layers.load_state_dict(nn.Sequential(*layers).state_dict())
         return network
 

@@ -16,7 +16,7 @@ from agents.networks.masks import (
     legal_flags,
     restricted,
 )
-from agents.networks.multicast.compiled_forward import QuickForward
+from agents.networks.multicast.compiled_forward import CompiledForward
 from agents.networks.multicast.features import (
     CONTEXT,
     CONTEXT_FEATURE,
@@ -27,7 +27,7 @@ from agents.networks.multicast.features import (
     find_candidates,
 )
 from agents.networks.stream.cutoff_risk import CutOffRisk
-from agents.networks.stream.future_cost import Foresight
+from agents.networks.stream.future_cost import FutureCost
 from wimax_env.checks import InputError
 from wimax_env.envs.layout import find_layout
 
@@ -114,7 +114,9 @@ class SharedNetwork(nn.Module):
     """Scores each distinct legal SS, for any number of SSs and relays."""
 
     feature_mask: torch.Tensor
-    _quick: tuple[int, QuickForward] | None = None  # with the address of the weights that it views
+    _quick: tuple[int, CompiledForward] | None = (
+        None  # with the address of the weights that it views
+    )
 
     def __init__(self, architecture: Architecture) -> None:
         super().__init__()
@@ -129,7 +131,7 @@ class SharedNetwork(nn.Module):
         self.risk: Any = None
         if architecture.stream:
             foresight = architecture.foresight
-            self.risk = Foresight(foresight) if foresight else CutOffRisk(architecture.caution)
+            self.risk = FutureCost(foresight) if foresight else CutOffRisk(architecture.caution)
         mask = torch.ones(FEATURES)
         for group in architecture.without:
             mask[list(FEATURE_GROUPS[group])] = 0
@@ -163,7 +165,7 @@ class SharedNetwork(nn.Module):
                 return self._scores(found, slots).logits.cpu().numpy()
         address = weight.data_ptr()
         if self._quick is None or self._quick[0] != address:
-            self._quick = address, QuickForward(self, _LOGIT_SCALE)
+            self._quick = address, CompiledForward(self, _LOGIT_SCALE)
         logits = np.full((1, slots + 1), EXCLUDED, np.float32)
         stop = self._quick[1](found, logits)
         if self.architecture.foresight:

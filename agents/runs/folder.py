@@ -31,7 +31,7 @@ _PACKAGES = (
 )
 
 
-def anchored(settings: TrainSettings) -> TrainSettings:
+def with_absolute_paths(settings: TrainSettings) -> TrainSettings:
     """The settings with absolute paths, so that a run resumes from any directory."""
     paths = {name: getattr(settings, name) for name in ("cells", "eval_cells", "traces", "radio")}
     if str(settings.radio).lower() in RADIOS:
@@ -47,7 +47,7 @@ def create_run(settings: TrainSettings, folder: Path | None, split: Split) -> Pa
     if folder is None:
         goal = (
             settings.objective.rpartition(":")[2]
-            if settings.kind.lone_cells
+            if settings.kind.single_frame
             else settings.kind.name
         )
         folder = numbered_folder(RUNS, f"{goal}-{settings.algo}-seed{settings.seed}")
@@ -59,7 +59,7 @@ def create_run(settings: TrainSettings, folder: Path | None, split: Split) -> Pa
             "format": FORMAT,
             "version": VERSION,
             "command": settings.command(),
-            "settings": asdict(anchored(settings)),
+            "settings": asdict(with_absolute_paths(settings)),
             "versions": {"python": platform.python_version(), **dict(_versions())},
         }
         write_split(folder, split)

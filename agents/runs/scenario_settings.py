@@ -81,7 +81,7 @@ class ScenarioSettings:
     @property
     def is_stream(self) -> bool:
         """Whether a case is an episode of many frames."""
-        return not self.kind.lone_cells
+        return not self.kind.single_frame
 
     def scenario_flags(self) -> dict[str, Any]:
         """Those that were set, and that the environment takes as they are."""
@@ -97,7 +97,7 @@ class ScenarioSettings:
             raise InputError(f"--{unused.pop()} is not allowed with --cells, which fixes the cells")
         return given
 
-    def reading(self) -> dict[str, Any]:
+    def cell_file_options(self) -> dict[str, Any]:
         """How to read cell files. With --traces, --columns names the logs' columns."""
         return {"columns": parse_columns(self.columns)} if self.columns and not self.traces else {}
 
@@ -115,12 +115,12 @@ class ScenarioSettings:
             budget = self.bandwidth_khz[0] if self.bandwidth_khz else None
             ladders: dict[str, Any] = {"ladders": self.ladders} if self.ladders else {}
             given["cells"] = load_cells(
-                self.cells, budget, radio=self.radio, **self.reading(), **ladders
+                self.cells, budget, radio=self.radio, **self.cell_file_options(), **ladders
             )
         return given
 
     def scenario(self) -> Scenario:
-        return self.kind.batch_class.scenario_class.of(self.env_arguments())
+        return self.kind.batch_class.scenario_class.from_arguments(self.env_arguments())
 
 
 def _argument_names(kind: Kind) -> set[str]:

@@ -11,7 +11,7 @@ import torch
 
 from agents.agent import Agent, Network
 from agents.networks.broadcast.network import BroadcastArchitecture, BroadcastNetwork
-from agents.networks.mlp import FlatArchitecture, FlatNetwork
+from agents.networks.mlp import MlpArchitecture, MlpNetwork
 from agents.networks.shared import Architecture, SharedNetwork
 from agents.runs.provenance import provenance_of_version_1
 from wimax_env.files.text import file_error, parse_json, read_text
@@ -22,7 +22,7 @@ DESCRIPTION, WEIGHTS = "agent.json", "agent.safetensors"
 _NETWORKS: dict[str, tuple[Any, Any]] = {
     "shared": (SharedNetwork, Architecture),
     "broadcast": (BroadcastNetwork, BroadcastArchitecture),
-    "flat": (FlatNetwork, FlatArchitecture),
+    "flat": (MlpNetwork, MlpArchitecture),
 }
 
 

@@ -10,7 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from agents.runs.folder import SETTINGS, anchored, create_run, read_settings
+from agents.runs.folder import SETTINGS, create_run, read_settings, with_absolute_paths
 from agents.runs.settings import TrainSettings
 from agents.runs.split import Split
 from wimax_env.checks import InputError
@@ -21,14 +21,14 @@ LOG = "train.log"
 _POLL_S = 0.1
 
 Files = dict[str, bytes]
-Outcome = tuple[Path, str | None]  # a run's folder, and why it failed
+RunOutcome = tuple[Path, str | None]  # a run's folder, and why it failed
 
 
 def prepare(runs: dict[Path, TrainSettings], split: Split) -> None:
     """Make the folders that are missing, once the others are known to hold the same runs."""
     started = {folder for folder in runs if (folder / SETTINGS).exists()}
     for folder in started:
-        stored, given = read_settings(folder), anchored(runs[folder])
+        stored, given = read_settings(folder), with_absolute_paths(runs[folder])
         if given.shortlist is None:  # a run from before the shortlist goes on without one
             stored = replace(stored, shortlist=stored.shortlist or None)
         if stored != given:
@@ -37,7 +37,7 @@ def prepare(runs: dict[Path, TrainSettings], split: Split) -> None:
         create_run(runs[folder], folder, split)
 
 
-def run_locally(folders: list[Path], workers: int) -> Generator[Outcome, None, None]:
+def run_locally(folders: list[Path], workers: int) -> Generator[RunOutcome, None, None]:
     """However this ends, no trainer outlives it."""
     waiting = folders[::-1]
     running: dict[Any, Any] = {}
@@ -56,7 +56,7 @@ def run_locally(folders: list[Path], workers: int) -> Generator[Outcome, None, N
             process.wait()
 
 
-def run_on_ray(folders: list[Path], address: str) -> Generator[Outcome, None, None]:
+def run_on_ray(folders: list[Path], address: str) -> Generator[RunOutcome, None, None]:
     """Folders travel to the workers and back, so the cluster needs no shared disk for them."""
     os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
     try:

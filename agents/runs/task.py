@@ -9,10 +9,10 @@ from agents.runs.settings import TrainSettings
 from agents.runs.split import Split, described, hold_out, recovered, seen_in
 from baselines.evaluation.cases import Cases, drawn_cases, given_cells
 from baselines.evaluation.comparison import Comparison
-from baselines.evaluation.rollout import Game
+from baselines.evaluation.rollout import Rollout
 from baselines.evaluation.runner import Progress, reference_names, run
 from baselines.evaluation.suites import SEED
-from baselines.models.matching import seat
+from baselines.models.matching import prepare_policy
 from baselines.models.resolving import Policies
 from wimax_env.checks import InputError
 from wimax_env.envs.api.vector import VectorEnv
@@ -28,7 +28,7 @@ _VALUE_VALIDATION_FRAMES = 20
 def budgeted_cells(scenario: Scenario, cells: list[Any], seed: int) -> list[Any]:
     """Each cell once, under the scenario's budget. A range is drawn from once per cell."""
     shares = np.random.default_rng(seed).random(len(cells))
-    return [scenario.budgeted(cell, share) for cell, share in zip(cells, shares, strict=True)]
+    return [scenario.apply_budget(cell, share) for cell, share in zip(cells, shares, strict=True)]
 
 
 class Task:
@@ -37,7 +37,9 @@ class Task:
         settings.check()
         self.settings, self.kind = settings, settings.kind
         self.arguments = settings.env_arguments()
-        self._scenario = scenario = self.kind.batch_class.scenario_class.of(self.arguments)
+        self._scenario = scenario = self.kind.batch_class.scenario_class.from_arguments(
+            self.arguments
+        )
         self.unit = scenario.unit.removesuffix(" per frame")
         self.notes: list[str] = []
         self.split: Split = {}
@@ -50,10 +52,10 @@ class Task:
         needed = _BYTES_PER_OBSERVED * trained.observation_space.shape[0]
         check_memory(f"training on {slots:,} SSs", needed + 256 * self.probe.bytes_per_copy())
         self._validation = self._validation_cases()
-        self.rivals = reference_names(self.kind.lineup.against, self._validation)
-        if not self.kind.lone_cells or not self._test_cells:
+        self.rivals = reference_names(self.kind.references.against, self._validation)
+        if not self.kind.single_frame or not self._test_cells:
             self.cases("test")
-        if not scenario.draws_cells or callable(scenario.goal):  # try the user's own functions
+        if not scenario.draws_cells or callable(scenario.objective):  # try the user's own functions
             self.environment(1).reset(seed=0)
 
     def environment(self, copies: int, **overrides: Any) -> VectorEnv:
@@ -71,12 +73,12 @@ class Task:
     def validate(self, player: Any) -> float:
         """The mean return on a fixed set of validation episodes."""
         cases, total = self._validation, 0.0
-        seated = seat(player, self.kind, cases.probe)
+        prepared = prepare_policy(player, self.kind, cases.probe)
         for chunk in cases.chunks():
-            game = Game(seated, cases, chunk, 0)
-            while game.scorer.playing.any():
-                game.step()
-            total += float(game.scorer.returns.sum())
+            rollout = Rollout(prepared, cases, chunk, 0)
+            while rollout.scorer.playing.any():
+                rollout.step()
+            total += float(rollout.scorer.returns.sum())
         return total / cases.count
 
     def cases(self, split: str) -> Cases:
@@ -84,12 +86,12 @@ class Task:
         count = self.settings.eval_cases or self.kind.training.test_cases
         arguments = self.arguments | {"split": split}
         if self._test_cells and split == "test":
-            if self.kind.lone_cells:
+            if self.kind.single_frame:
                 return given_cells(
-                    self._test_cells[: self.settings.eval_cases], self._scenario.goal
+                    self._test_cells[: self.settings.eval_cases], self._scenario.objective
                 )
             arguments["cells"] = self._test_cells
-        return drawn_cases(self.kind, count, SEED if self.kind.lone_cells else 0, arguments)
+        return drawn_cases(self.kind, count, SEED if self.kind.single_frame else 0, arguments)
 
     def test(self, policies: Policies, progress: Progress | None = None) -> Comparison:
         return run(policies, self.cases("test"), progress=progress)
@@ -120,8 +122,8 @@ class Task:
                 folder,
                 budget,
                 radio=self.settings.radio,
-                **scenario.reading(),
-                **self.settings.reading(),
+                **scenario.cell_file_options(),
+                **self.settings.cell_file_options(),
             )
         kept, held_out = hold_out(scenario.pool, tested)
         if stored is not None:

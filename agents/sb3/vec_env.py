@@ -59,7 +59,7 @@ class SB3VecEnv(VecEnv):
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
-        actions = self.env.checked_actions(self._actions)
+        actions = self.env.check_actions(self._actions)
         step = self.env.advance(actions, AutoresetMode.SAME_STEP)
         out, rewards, terminated, truncated, _, ended = step
         infos = _by_copy(step.infos)

@@ -11,7 +11,7 @@ from typing import Any
 
 import yaml
 
-from wimax_env.checks import InputError, imported
+from wimax_env.checks import InputError, import_object
 from wimax_env.envs.kinds import KINDS
 from wimax_env.envs.layout import find_layout
 from wimax_env.files.text import file_error, read_text
@@ -109,7 +109,7 @@ def _wrappers(listed: Any) -> tuple[Callable[[Any], Any], ...]:
         for name, arguments in (entry if isinstance(entry, dict) else {entry: {}}).items():
             if not isinstance(arguments or {}, dict):
                 raise InputError(f"RL Zoo's wrapper {name!r} has arguments that are no dict")
-            found.append(partial(imported(str(name)), **arguments or {}))
+            found.append(partial(import_object(str(name)), **arguments or {}))
     return tuple(found)
 
 

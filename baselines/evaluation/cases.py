@@ -108,7 +108,7 @@ def drawn_cases(kind: Kind, count: int, seed: int, arguments: dict[str, Any]) ->
     cases = Cases(
         kind, arguments, check_count("cases", count, 1), check_count("seed", seed)
     ).check()
-    if not kind.lone_cells:
+    if not kind.single_frame:
         return cases
     split = cases.probe.scenario.split
     return Cases(
@@ -116,14 +116,14 @@ def drawn_cases(kind: Kind, count: int, seed: int, arguments: dict[str, Any]) ->
         cases.probe.arguments,
         count,
         cells=lambda: first_cells(kind.batch_class(1, 1, **cases.probe.arguments), seed),
-        objective=cases.probe.scenario.goal,
+        objective=cases.probe.scenario.objective,
         notes=[f"cells of the {split} split"] * (split != "test"),
     )
 
 
 def suite_cases(name: str, count: int | None = None, objective: Any = None) -> Cases:
     kind, (settings, size) = find_suite(name)
-    if kind.lone_cells:
+    if kind.single_frame:
         return given_cells(suite(name)[:count], objective or "throughput")
     arguments = {**settings[0]} | ({} if objective is None else {"objective": objective})
     return drawn_cases(kind, min(count or size, size), SEED << 32, arguments)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from baselines.evaluation.cases import Cases
-from wimax_env.arguments import plain
+from wimax_env.arguments import to_plain_data
 from wimax_env.envs.kinds import KINDS
 
 _MAX_NAMED = 5
@@ -20,7 +20,9 @@ def task_mismatch(label: str, player: Any, cases: Cases) -> Iterator[str]:
     defaults = kind.task({})
     known = {name: task[name] for name in kind.task_arguments if name in task}
     scenario = cases.probe.scenario
-    same = all(plain(getattr(scenario, name, None)) == value for name, value in known.items())
+    same = all(
+        to_plain_data(getattr(scenario, name, None)) == value for name, value in known.items()
+    )
     if kind is not cases.kind or not same:
         flags = [f"--env {kind.name}"] + [
             f"--{name.replace('_', '-')}" + f" {value}" * (value is not True)
@@ -38,13 +40,13 @@ def seen_in_training(label: str, player: Any, cases: Cases) -> Iterator[str]:
     if not (seen := getattr(player, "seen", None)):
         return
     scenario = cases.probe.scenario
-    logs = getattr(scenario, "played", None)
+    logs = getattr(scenario, "split_logs", None)
     cells = (
         scenario.pool if cases.cells is None else (c for k in cases.chunks() for c in k.cells or ())
     )
     for what, items in (("cell(s)", cells), ("log(s)", logs.files if logs else ())):
         if names := [item.name for item in items if item.checksum() in seen]:
-            yield f"{label} was trained on {len(names)} of these {what}: {listed(names)}"
+            yield f"{label} was trained on {len(names)} of these {what}: {list_names(names)}"
 
 
 def stuck_on_illegal_picks(
@@ -59,6 +61,6 @@ def stuck_on_illegal_picks(
         )
 
 
-def listed(names: list[Any]) -> str:
+def list_names(names: list[Any]) -> str:
     rest = f" and {len(names) - _MAX_NAMED:,} more" * (len(names) > _MAX_NAMED)
     return ", ".join(map(str, names[:_MAX_NAMED])) + rest

@@ -6,12 +6,12 @@ from typing import Any, Unpack
 
 from baselines.evaluation.cases import drawn_cases, given_cells, suite_cases
 from baselines.evaluation.comparison import Comparison
-from baselines.evaluation.rollout import lone_rule, plan_alone, play
+from baselines.evaluation.rollout import plan_cell, play, standalone_rule
 from baselines.evaluation.runner import Progress, run
-from baselines.models.matching import seat
+from baselines.models.matching import prepare_policy
 from baselines.models.model import Model
 from baselines.models.resolving import Policies, PolicySource, resolve
-from wimax_env.arguments import takes
+from wimax_env.arguments import document_arguments
 from wimax_env.checks import InputError, check_count
 from wimax_env.envs.kinds import find_kind, kind_of_cell
 from wimax_env.envs.stream.scenario import StreamArguments, StreamScenario
@@ -32,11 +32,11 @@ def solve(
     """
     kind = kind_of_cell(cell)
     player = resolve(policy, check_count("seed", seed)) if not isinstance(policy, Model) else policy
-    if rule := lone_rule(player):
-        return plan_alone(rule, kind, cell, objective)[0]
+    if rule := standalone_rule(player):
+        return plan_cell(rule, kind, cell, objective)[0]
     cases = given_cells([cell], objective)
-    seated = seat(player, cases.kind, cases.probe, seed)
-    return next(play(seated, cases, next(cases.chunks()), seed)).allocations[0]
+    prepared = prepare_policy(player, cases.kind, cases.probe, seed)
+    return next(play(prepared, cases, next(cases.chunks()), seed)).allocations[0]
 
 
 def compare(
@@ -115,7 +115,7 @@ def compare_episodes(
     )
 
 
-@takes(StreamScenario)
+@document_arguments(StreamScenario)
 def compare_streams(
     policies: Policies,
     episodes: int | str = 100,

@@ -13,9 +13,9 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 
 from baselines.evaluation.cases import Cases, Chunk, chunk_size
-from baselines.models.matching import Seat
+from baselines.models.matching import PreparedPolicy
 from baselines.models.resolving import build, is_maker, reference_class
-from baselines.models.wrapped import Wrapped
+from baselines.models.wrapped import WrappedEnv
 from baselines.policies.reference import Proof, Reference, schedule
 from wimax_env.envs.api.vector import VectorEnv
 from wimax_env.envs.kinds import Kind
@@ -24,7 +24,7 @@ _TIMED_FRAMES, _TIMED_SECONDS = 30, 1.0
 
 
 @dataclass
-class Played:
+class RolloutResult:
     """Of some cases. Lone cells have allocations; episodes may have sources and a timeline."""
 
     metrics: dict[str, np.ndarray]
@@ -34,60 +34,69 @@ class Played:
     timeline: np.ndarray | None = None
 
 
-def play(seat: Seat, cases: Cases, chunk: Chunk, seed: int = 0) -> Iterator[Played]:
+def play(
+    prepared: PreparedPolicy, cases: Cases, chunk: Chunk, seed: int = 0
+) -> Iterator[RolloutResult]:
     """In as many parts as the policy's padding, or its wrappers, call for."""
-    if chunk.cells is not None and not seat.form and (rule := lone_rule(seat.player)):
+    if chunk.cells is not None and not prepared.form and (rule := standalone_rule(prepared.player)):
         yield _planned(rule, cases, chunk.cells)
         return
-    size = 1 if seat.is_wrapped else chunk_size(seat.form.get("max_subscribers", 0))
+    size = 1 if prepared.is_wrapped else chunk_size(prepared.form.get("max_subscribers", 0))
     for start in range(0, len(chunk.names), size):
-        with _seeded(seed + start, seat.model):
-            game = Game(seat, cases, chunk.part(start, start + size), seed + start)
-            while np.count_nonzero(game.scorer.playing):
-                game.step()
-        yield game.result()
+        with _seeded(seed + start, prepared.model):
+            rollout = Rollout(prepared, cases, chunk.part(start, start + size), seed + start)
+            while np.count_nonzero(rollout.scorer.playing):
+                rollout.step()
+        yield rollout.result()
 
 
-def milliseconds_per_frame(seat: Seat, cases: Cases, chunk: Chunk) -> float:
+def milliseconds_per_frame(prepared: PreparedPolicy, cases: Cases, chunk: Chunk) -> float:
     """The time inside a policy, alone on one environment, over the first frames of the cases.
 
     Call it once the policy has played, so that nothing is left to compile or to tune.
     """
     seconds, frames = 0.0, 0
     for index in range(len(chunk.names)):
-        with _seeded(index, seat.model):
-            game = Game(seat, cases, chunk.part(index, index + 1), index)
-            serials = game.batch.state.cells["serial"]
-            while game.scorer.playing.any() and frames < _TIMED_FRAMES:
+        with _seeded(index, prepared.model):
+            rollout = Rollout(prepared, cases, chunk.part(index, index + 1), index)
+            serials = rollout.batch.state.cells["serial"]
+            while rollout.scorer.playing.any() and frames < _TIMED_FRAMES:
                 serial = serials[0]
-                seconds += game.step()
-                frames += int(serials[0] != serial or not game.scorer.playing.any())
+                seconds += rollout.step()
+                frames += int(serials[0] != serial or not rollout.scorer.playing.any())
         if frames >= _TIMED_FRAMES or seconds > _TIMED_SECONDS:
             break
     return 1000 * seconds / frames
 
 
-class Game:
+class Rollout:
     """One batch of cases, played step by step."""
 
     def __init__(
-        self, seat: Seat, cases: Cases, chunk: Chunk, seed: int, render_mode: str | None = None
+        self,
+        prepared: PreparedPolicy,
+        cases: Cases,
+        chunk: Chunk,
+        seed: int,
+        render_mode: str | None = None,
     ) -> None:
         self.kind, self.cells = cases.kind, chunk.cells
         arguments: dict[str, Any] = (
-            cases.arguments_for(chunk) | seat.form | {"render_mode": render_mode}
+            cases.arguments_for(chunk) | prepared.form | {"render_mode": render_mode}
         )
         self.env: Any
-        self.wrapped = Wrapped(seat.model, self.kind.name, arguments) if seat.is_wrapped else None
+        self.wrapped = (
+            WrappedEnv(prepared.model, self.kind.name, arguments) if prepared.is_wrapped else None
+        )
         if self.wrapped is not None:
-            self.env = self.wrapped.dealer
-            self.policy, self.act = seat.start(self.env, seed)
+            self.env = self.wrapped.case_env
+            self.policy, self.act = prepared.start(self.env, seed)
             self.observations = self.wrapped.reset(chunk.seeds[0], chunk.cells and chunk.cells[0])
             self.scorer = self.env.scorer
         else:
             copies, mode = len(chunk.names), AutoresetMode.DISABLED
             self.env = VectorEnv(self.kind.name, copies, mode, threads=1, **arguments)
-            self.policy, self.act = seat.start(self.env, seed)
+            self.policy, self.act = prepared.start(self.env, seed)
             self.observations, _ = self.env.reset(seed=chunk.seeds, options={"cell": chunk.cells})
             self.scorer = self.kind.scorer(self.env.batch)
         self.batch = self.env.batch
@@ -101,35 +110,37 @@ class Game:
             self.observations = self.wrapped.step(actions)
             return seconds
         shape = self.batch.copies, *self.batch.action_space.shape
-        actions = self.batch.checked(
+        actions = self.batch.check_actions(
             actions.reshape(shape) if actions.size == math.prod(shape) else actions
         )
         out = self.batch.step(actions)
         self.env.show(out, actions)
-        self.scorer.note(out)
+        self.scorer.record_step(out)
         self.observations = out.observations
         return seconds
 
-    def result(self) -> Played:
+    def result(self) -> RolloutResult:
         copies, scorer = self.batch.copies, self.scorer
         proof = (
             self.policy.proof(copies) if isinstance(self.policy, Reference) else _no_proof(copies)
         )
         if self.cells is None:
-            return Played(scorer.metrics(), proof, [], scorer.by_source, np.array(scorer.timeline))
+            return RolloutResult(
+                scorer.metrics(), proof, [], scorer.by_source, np.array(scorer.timeline)
+            )
         allocations = [self.batch.allocation(row) for row in range(copies)]
         metrics = _measured(self.kind.scorer, self.cells, allocations, scorer.illegal_picks)
-        return Played(metrics, proof, allocations)
+        return RolloutResult(metrics, proof, allocations)
 
 
-def lone_rule(player: Any) -> Reference | None:
+def standalone_rule(player: Any) -> Reference | None:
     """A reference that can plan a cell with no environment: one that keeps `predict` as it is."""
     rule = reference_class(player) if is_maker(player) else None
     needs_none = rule and not rule.form and rule.predict is Reference.predict
     return build(player, None) if needs_none else None
 
 
-def plan_alone(rule: Reference, kind: Kind, cell: Any, objective: Any) -> tuple[Any, float]:
+def plan_cell(rule: Reference, kind: Kind, cell: Any, objective: Any) -> tuple[Any, float]:
     """The rule's allocation, and its bound on the optimum: NaN unless a search was cut short."""
     frame = kind.batch_class.lone_frame(cell, objective)
     plan = schedule(frame, rule)
@@ -137,11 +148,11 @@ def plan_alone(rule: Reference, kind: Kind, cell: Any, objective: Any) -> tuple[
     return allocation, np.nan if plan.bound is None else max(plan.bound, allocation.value)
 
 
-def _planned(rule: Reference, cases: Cases, cells: list[Any]) -> Played:
-    plans = [plan_alone(rule, cases.kind, cell, cases.objective) for cell in cells]
+def _planned(rule: Reference, cases: Cases, cells: list[Any]) -> RolloutResult:
+    plans = [plan_cell(rule, cases.kind, cell, cases.objective) for cell in cells]
     allocations, bounds = map(list, zip(*plans, strict=True))
     metrics = _measured(cases.kind.scorer, cells, allocations, np.zeros(len(cells)))
-    return Played(metrics, Proof(~np.isnan(bounds), np.array(bounds)), allocations)
+    return RolloutResult(metrics, Proof(~np.isnan(bounds), np.array(bounds)), allocations)
 
 
 def _measured(

@@ -9,8 +9,8 @@ import numpy as np
 from baselines.evaluation import caveats as cautions
 from baselines.evaluation.cases import Cases
 from baselines.evaluation.comparison import Comparison, Unproven
-from baselines.evaluation.rollout import Played, milliseconds_per_frame, play
-from baselines.models.matching import Seat, seat
+from baselines.evaluation.rollout import RolloutResult, milliseconds_per_frame, play
+from baselines.models.matching import PreparedPolicy, prepare_policy
 from baselines.models.resolving import Policies, name_players, reference_class
 from baselines.policies.hindsight import Hindsight
 from baselines.policies.reference import REFERENCES, Proof
@@ -36,36 +36,36 @@ def run(
     kind, scenario = cases.check().kind, cases.probe.scenario
     against, also = (
         [name for name in reference_names(names, cases) if optimum or not is_exact(name)]
-        for names in (kind.lineup.against, kind.lineup.also)
+        for names in (kind.references.against, kind.references.also)
     )
-    against = against or [bgwa_for(scenario.goal)]
+    against = against or [bgwa_for(scenario.objective)]
     players = _with_references(name_players(policies, seed), [*against, *also], time_limit_s)
     if hindsight_time_limit_s is not None:
         Hindsight.check(scenario, hindsight_time_limit_s)
         players["hindsight"] = [partial(Hindsight, time_limit_s=hindsight_time_limit_s)]
-    seats = {
-        label: [seat(player, kind, cases.probe, seed) for player in group]
+    prepared = {
+        label: [prepare_policy(player, kind, cases.probe, seed) for player in group]
         for label, group in players.items()
     }
 
-    names, results = _play_all(seats, cases, seed, progress)
+    names, results = _play_all(prepared, cases, seed, progress)
     comparison = Comparison(names, {}, against, scenario.unit, scorer=kind.scorer)
     first = next(cases.chunks())
-    for label, group in seats.items():
+    for label, group in prepared.items():
         runs = [_joined(parts) for parts in results[label]]
         for each, one in zip(group, runs, strict=True):
             one.metrics["decision_ms"] = np.full(
                 len(names), milliseconds_per_frame(each, cases, first)
             )
         _enter(comparison, label, runs, scenario.frame_count)
-    if kind.lineup.yardstick in comparison.scores:
-        _add_shares(comparison, kind.lineup.yardstick, results[kind.lineup.yardstick][0])
-    _annotate(comparison, seats, cases)
+    if kind.references.optimum in comparison.scores:
+        _add_shares(comparison, kind.references.optimum, results[kind.references.optimum][0])
+    _annotate(comparison, prepared, cases)
     return comparison
 
 
 def reference_names(names: Sequence[str], cases: Cases) -> list[str]:
-    return [bgwa_for(cases.probe.scenario.goal) if name == "bgwa" else name for name in names]
+    return [bgwa_for(cases.probe.scenario.objective) if name == "bgwa" else name for name in names]
 
 
 def is_exact(name: str) -> bool:
@@ -91,13 +91,15 @@ def _with_references(
 
 
 def _play_all(
-    seats: dict[str, list[Seat]], cases: Cases, seed: int, progress: Progress | None
-) -> tuple[list[str], dict[str, list[list[Played]]]]:
+    prepared: dict[str, list[PreparedPolicy]], cases: Cases, seed: int, progress: Progress | None
+) -> tuple[list[str], dict[str, list[list[RolloutResult]]]]:
     names: list[str] = []
-    results: dict[str, list[list[Played]]] = {k: [[] for _ in v] for k, v in seats.items()}
-    done, total = 0, cases.count * sum(map(len, seats.values()))
+    results: dict[str, list[list[RolloutResult]]] = {
+        k: [[] for _ in v] for k, v in prepared.items()
+    }
+    done, total = 0, cases.count * sum(map(len, prepared.values()))
     for chunk in cases.chunks():
-        for label, group in seats.items():
+        for label, group in prepared.items():
             for each, parts in zip(group, results[label], strict=True):
                 for played in play(each, cases, chunk, seed + len(names)):
                     played.allocations = []
@@ -110,9 +112,9 @@ def _play_all(
     return names, results
 
 
-def _joined(parts: list[Played]) -> Played:
+def _joined(parts: list[RolloutResult]) -> RolloutResult:
     first = parts[0]
-    return Played(
+    return RolloutResult(
         {name: np.concatenate([part.metrics[name] for part in parts]) for name in first.metrics},
         Proof(*map(np.concatenate, zip(*(part.proof for part in parts), strict=True))),
         by_source=sum(part.by_source for part in parts),
@@ -120,12 +122,12 @@ def _joined(parts: list[Played]) -> Played:
     )
 
 
-def _bounds(played: Played) -> np.ndarray:
+def _bounds(played: RolloutResult) -> np.ndarray:
     """By case: the value where that is proven best, and otherwise what caps the best."""
     return np.where(played.proof.unproven, played.proof.bounds, played.metrics["value"])
 
 
-def _enter(comparison: Comparison, label: str, runs: list[Played], frames: int) -> None:
+def _enter(comparison: Comparison, label: str, runs: list[RolloutResult], frames: int) -> None:
     first = runs[0]
     comparison.scores[label] = {
         name: np.array([run.metrics[name] for run in runs], np.float64) for name in first.metrics
@@ -141,16 +143,18 @@ def _enter(comparison: Comparison, label: str, runs: list[Played], frames: int) 
         comparison.by_source[label] = rewards / (len(comparison.cases) * frames)
 
 
-def _add_shares(comparison: Comparison, yardstick: str, parts: list[Played]) -> None:
+def _add_shares(comparison: Comparison, optimum: str, parts: list[RolloutResult]) -> None:
     best = _bounds(_joined(parts))
     for metrics in comparison.scores.values():
         metrics["share_of_optimum"] = ratio(metrics["value"], best, empty=1.0)
 
 
-def _annotate(comparison: Comparison, seats: dict[str, list[Seat]], cases: Cases) -> None:
+def _annotate(
+    comparison: Comparison, prepared: dict[str, list[PreparedPolicy]], cases: Cases
+) -> None:
     warnings: list[str] = []
     notes = [*cases.notes, *cases.probe.scenario.notes()]
-    for label, group in seats.items():
+    for label, group in prepared.items():
         for each in group:
             warnings += cautions.task_mismatch(label, each.player, cases)
             warnings += cautions.seen_in_training(label, each.player, cases)
@@ -161,9 +165,9 @@ def _annotate(comparison: Comparison, seats: dict[str, list[Seat]], cases: Cases
         note = f"{label} is unproven: {count} case(s) hit the time limit"
         note += f"; the true optimum is at most {bound:.3f}" * (not np.isnan(bound))
         notes.append(
-            note + ", and shares are of that bound" * (label == cases.kind.lineup.yardstick)
+            note + ", and shares are of that bound" * (label == cases.kind.references.optimum)
         )
-    if "hindsight" in seats and "hindsight" not in comparison.unproven:
+    if "hindsight" in prepared and "hindsight" not in comparison.unproven:
         notes.append("hindsight: every episode was solved exactly")
     if logs := len(cases.probe.scenario.source_names):
         notes.append(

@@ -15,7 +15,7 @@ def suite(name: str) -> list[Cell]:
         name: "default-v1", "paper-v1", "scarce-v1", "large-v1" or "path-loss-v1".
     """
     kind, (settings, count) = find_suite(name)
-    if not kind.lone_cells:
+    if not kind.single_frame:
         raise InputError(f"{name} holds episodes, not cells; give its name to compare_episodes()")
     return [
         cell

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from baselines.exact.dynamic import in_growing_pools
-from baselines.exact.milp import Programme
+from baselines.exact.milp import Milp
 from baselines.exact.optimum import Optimum, optimum_of
 from baselines.exact.pareto import Problem, Workspace
 from baselines.exact.pruning import pruned_search
@@ -39,7 +39,9 @@ class Tables:
 
 def greedy_tables(frame: BroadcastFrame, worth: np.ndarray) -> Tables:
     levels = np.zeros(frame.shape, np.int64)
-    fill_greedily(frame.grid, worth, frame.budget, levels, np.empty((len(OFFER), *frame.shape)))
+    fill_greedily(
+        frame.cost_model, worth, frame.budget, levels, np.empty((len(OFFER), *frame.shape))
+    )
     return Tables(levels)
 
 
@@ -50,20 +52,25 @@ def best_tables(
     time_limit_s: float | None = None,
 ) -> tuple[Tables, str]:
     """Under any `worth`, shaped (P, S, Q, L + 1). Also returns the method used."""
-    deadline, grid = deadline_after(time_limit_s), frame.grid
+    deadline, cost_model = deadline_after(time_limit_s), frame.cost_model
     worth = worth - worth[..., :1]
     if method != "milp":
         problem = Problem(
-            worth, grid.rates, np.zeros(frame.shape), grid.feeds, grid.row_costs, frame.budget
+            worth,
+            cost_model.rates,
+            np.zeros(frame.shape),
+            cost_model.feeds,
+            cost_model.row_costs,
+            frame.budget,
         )
         solve = partial(_solve, problem, 1e-14 * float(np.abs(worth).sum()))
         if work := in_growing_pools(solve, worth.shape, deadline):
             return Tables(_within_ladders(frame, work.sent.reshape(frame.shape))), "dp"
         if method == "dp" and time.monotonic() < deadline:
             raise InputError("this cell has too many table states for 'dp'; use 'milp'")
-    programme = Programme()
-    sent = programme.add_tables(np.diff(worth), grid.rates[:, 1:], frame.cell)
-    x, exact, bound = programme.solve(deadline)
+    milp = Milp()
+    sent = milp.add_tables(np.diff(worth), cost_model.rates[:, 1:], frame.cell)
+    x, exact, bound = milp.solve(deadline)
     tables = Tables(_within_ladders(frame, x[sent].sum(axis=-1)))
     if not exact:
         rivals = tables, greedy_tables(frame, worth)
@@ -80,7 +87,7 @@ def _solve(problem: Problem, tolerance: float, work: Workspace) -> bool:
 
 
 def _within_ladders(frame: BroadcastFrame, levels: np.ndarray) -> np.ndarray:
-    counts = (np.diff(frame.grid.rates) > 0).sum(axis=1)
+    counts = (np.diff(frame.cost_model.rates) > 0).sum(axis=1)
     return np.minimum(levels, counts[:, None, None])
 
 
@@ -90,8 +97,8 @@ def tables_giving(frame: BroadcastFrame, layers: Any) -> tuple[np.ndarray, float
     np.maximum.at(levels, (cell.watching, cell.stations, cell.qualities), layers)
     np.maximum.at(levels, (cell.watching, 0 * cell.stations, cell.feed_qualities), layers)
     levels = np.maximum.accumulate(levels, axis=-1)
-    rates = np.take_along_axis(frame.grid.rates[:, None], levels, axis=-1)
-    return levels, float((rates * frame.grid.row_costs).sum())
+    rates = np.take_along_axis(frame.cost_model.rates[:, None], levels, axis=-1)
+    return levels, float((rates * frame.cost_model.row_costs).sum())
 
 
 def _brute_force(frame: BroadcastFrame) -> Tables:
@@ -118,6 +125,6 @@ def _(cell: BroadcastCell, objective: Any, method: str, time_limit_s: float | No
     frame = BroadcastFrame.of(cell)
     if method == "brute_force":
         return Optimum.of(_brute_force(frame).allocation(cell), None, method)
-    worth = frame.worth_at(frame.viewers["quality"], frame.outcome_values(penalties=False))
+    worth = frame.worth_at(frame.viewers["quality"], frame.viewer_rewards(penalties=False))
     tables, method = best_tables(frame, worth, method, time_limit_s)
     return Optimum.of(tables.allocation(cell), tables.bound, method)

@@ -4,10 +4,10 @@ from functools import partial
 
 import numpy as np
 
-from baselines.interrupts import stoppable
+from baselines.interrupts import run_with_stop_flag
 from wimax_env.checks import InputError
-from wimax_env.core.jit import compiled
-from wimax_env.core.state import State, state_of
+from wimax_env.core.jit import allocating_kernel
+from wimax_env.core.state import State, make_state
 from wimax_env.core.tables import hop_costs, receives, serve
 from wimax_env.model.cell import Cell
 
@@ -18,10 +18,12 @@ def brute_force(cell: Cell, values: np.ndarray) -> np.ndarray:
     """The satisfied SSs of a best set."""
     if cell.size > MAX_SUBSCRIBERS:
         raise InputError(f"brute force allows up to {MAX_SUBSCRIBERS} SSs, got {cell.size}")
-    return np.flatnonzero(stoppable("brute force", partial(_search, state_of(cell, values))))
+    return np.flatnonzero(
+        run_with_stop_flag("brute force", partial(_search, make_state(cell, values)))
+    )
 
 
-@compiled
+@allocating_kernel
 def _search(state: State, stop: np.ndarray) -> np.ndarray:
     subscribers = state.subscribers[0]
     best, best_value = np.zeros(len(subscribers), np.bool_), 0.0

@@ -9,7 +9,7 @@ import numpy as np
 
 from baselines.exact.pareto import Problem, Workspace, search, workspace
 from baselines.exact.pruning import pruned_search
-from baselines.interrupts import go_on, stoppable
+from baselines.interrupts import new_stop_flag, run_with_stop_flag
 from wimax_env.core.jit import helper, kernel
 from wimax_env.core.state import OUT_OF_COVERAGE, State
 
@@ -41,7 +41,7 @@ def best_additions(
 def best_in_each_row(state: State, values: np.ndarray) -> np.ndarray | None:
     """`best_additions` for a whole batch."""
     chosen, solved = np.zeros(values.shape, np.bool_), np.zeros(len(values), np.bool_)
-    work = workspace(_shape(state), _POOL_SIZES[0], go_on())
+    work = workspace(_shape(state), _POOL_SIZES[0], new_stop_flag())
     _solve_rows(state, values, *_scratch(state), work, chosen, solved)
     for row in np.flatnonzero(~solved).tolist():
         if (found := best_additions(state, row, values[row], pruned=True)) is None:
@@ -54,14 +54,14 @@ def in_growing_pools(
     solve: Callable[[Workspace], bool], shape: tuple[int, ...], deadline: float = math.inf
 ) -> Workspace | None:
     """The workspace in which `solve` succeeded. In the smallest it is over within moments."""
-    work = workspace(shape, _POOL_SIZES[0], go_on())
+    work = workspace(shape, _POOL_SIZES[0], new_stop_flag())
     if solve(work):
         return work
 
     def in_larger(stop: np.ndarray) -> Workspace | None:
         return next(filter(solve, (workspace(shape, size, stop) for size in _POOL_SIZES[1:])), None)
 
-    return stoppable(_WHAT, in_larger, deadline)
+    return run_with_stop_flag(_WHAT, in_larger, deadline)
 
 
 def _shape(state: State) -> tuple[int, ...]:

@@ -25,12 +25,12 @@ Answer = tuple[Any, bool, float]
 
 def minimise(costs: Any, integrality: Any, matrix: Any, limits: Any, deadline: float) -> Answer:
     """Over 0 <= x <= 1 with `matrix @ x <= limits`, until `deadline` on the monotonic clock."""
-    from baselines.interrupts import patiently
+    from baselines.interrupts import run_interruptibly
 
-    programme = costs, integrality, matrix, limits
+    milp = costs, integrality, matrix, limits
     first: Answer = None, False, -math.inf
     if len(costs) <= _SMALL_VARIABLES:
-        first = _run(*programme, min(deadline - time.monotonic(), _SMALL_SECONDS))
+        first = _run(*milp, min(deadline - time.monotonic(), _SMALL_SECONDS))
     if first[1] or time.monotonic() >= deadline:
         return first
     pipes: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
@@ -40,13 +40,15 @@ def minimise(costs: Any, integrality: Any, matrix: Any, limits: Any, deadline: f
             assert process.stdin is not None
             assert process.stdout is not None
             try:
-                pickle.dump((programme, time.time() + deadline - time.monotonic()), process.stdin)
+                pickle.dump((milp, time.time() + deadline - time.monotonic()), process.stdin)
                 process.stdin.flush()
                 return pickle.load(process.stdout)
             except (EOFError, OSError, ValueError, pickle.UnpicklingError):
                 return None
 
-        answer = patiently("the MILP for the optimum", ask, process.kill, deadline + _GRACE_S)
+        answer = run_interruptibly(
+            "the MILP for the optimum", ask, process.kill, deadline + _GRACE_S
+        )
         if answer is None and time.monotonic() < deadline:
             assert process.stderr is not None
             cause = process.stderr.read().decode(errors="replace").strip().rpartition("\n")[2]
@@ -90,7 +92,7 @@ def _silenced_stdout() -> Iterator[None]:
 
 
 def _serve_parent() -> None:
-    programme, deadline = pickle.load(sys.stdin.buffer)
+    milp, deadline = pickle.load(sys.stdin.buffer)
 
     def end_with_parent() -> None:
         os.read(0, 1)
@@ -99,7 +101,7 @@ def _serve_parent() -> None:
     threading.Thread(target=end_with_parent, daemon=True).start()
     import scipy.optimize  # noqa: F401  (before the clock is read)
 
-    costs, integrality, matrix, limits = programme
+    costs, integrality, matrix, limits = milp
     answer = _run(costs, integrality, matrix, limits, deadline - time.time())
     pickle.dump(answer, sys.stdout.buffer)
     sys.stdout.buffer.flush()

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from baselines.exact.milp import Programme
+from baselines.exact.milp import Milp
 from baselines.exact.optimum import best_plan
 from baselines.exact.stream_frames import NOBODY, TrueFrame
 from baselines.heuristics.plan import plan_serving, satisfied_mask
@@ -20,24 +20,24 @@ class Schedule(NamedTuple):
 
 def hindsight(frames: list[TrueFrame], penalty: float, time_limit_s: float | None) -> Schedule:
     """One MILP over all frames, in which `cut >= satisfied before - satisfied now` pays."""
-    programme = Programme()
+    milp = Milp()
     satisfied = []  # for each frame and slot, its variable, or NOBODY
     for frame in frames:
         variables = np.full(len(frame.viewers), NOBODY)
-        variables[frame.slots] = programme.add_cell(frame.cell, frame.values[frame.slots])
+        variables[frame.slots] = milp.add_cell(frame.cell, frame.values[frame.slots])
         satisfied.append(variables)
-    never = programme.add_variables(np.zeros(1))
-    programme.add_rows(never[None], [1.0], 0.0)
+    never = milp.add_variables(np.zeros(1))
+    milp.add_rows(never[None], [1.0], 0.0)
     for (earlier, was), (later, now) in pairwise(zip(frames, satisfied, strict=True)):
         stays = (was != NOBODY) & (earlier.viewers == later.viewers)
         before, after = was[stays], np.where(now[stays] == NOBODY, never, now[stays])
-        cut = programme.add_variables(-penalty * later.values[stays])
-        programme.add_rows(np.column_stack([before, after, cut]), [1.0, -1.0, -1.0], 0.0)
+        cut = milp.add_variables(-penalty * later.values[stays])
+        milp.add_rows(np.column_stack([before, after, cut]), [1.0, -1.0, -1.0], 0.0)
         # Only an SS of negative value would have `cut` rise above what happened.
         gains = later.values[stays] < 0
-        programme.add_rows(np.column_stack([cut, before])[gains], [1.0, -1.0], 0.0)
-        programme.add_rows(np.column_stack([cut, after])[gains], [1.0, 1.0], 1.0)
-    x, exact, bound = programme.solve(deadline_after(time_limit_s))
+        milp.add_rows(np.column_stack([cut, before])[gains], [1.0, -1.0], 0.0)
+        milp.add_rows(np.column_stack([cut, after])[gains], [1.0, 1.0], 1.0)
+    x, exact, bound = milp.solve(deadline_after(time_limit_s))
     pairs = zip(frames, satisfied, strict=True)
     found = [np.flatnonzero(x[variables[frame.slots]]) for frame, variables in pairs]
     slots, value = _replay(frames, penalty, found)

@@ -28,7 +28,7 @@ class _Budget:
 
 
 @dataclass
-class Programme:
+class Milp:
     """One or more cells, each under its own budget, with a linear value to maximise."""
 
     _values: list[np.ndarray] = field(default_factory=list)

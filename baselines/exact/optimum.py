@@ -9,12 +9,12 @@ import numpy as np
 
 from baselines.exact.brute_force import brute_force
 from baselines.exact.dynamic import best_additions, has_few_states
-from baselines.exact.milp import Programme
+from baselines.exact.milp import Milp
 from baselines.heuristics.greedy import greedy
 from baselines.heuristics.plan import Plan, plan_serving, satisfied_mask
 from baselines.interrupts import deadline_after
 from wimax_env.checks import InputError, check_amount, check_choice
-from wimax_env.core.state import state_of
+from wimax_env.core.state import make_state
 from wimax_env.model.cell import Cell, check_cell
 from wimax_env.model.objective import Objective, subscriber_values
 
@@ -75,15 +75,15 @@ def best_plan(
     if method == "brute_force":
         return plan_serving(cell, brute_force(cell, values)), method
     if method != "milp":
-        state = state_of(cell, values)
+        state = make_state(cell, values)
         if method == "dp" or has_few_states(*state.demand.shape[2:]):
             if (chosen := best_additions(state, 0, values, deadline)) is not None:
                 return plan_serving(cell, np.flatnonzero(chosen)), "dp"
             if method == "dp" and time.monotonic() < deadline:
                 raise InputError("this cell has too many table states for 'dp'; use 'milp'")
-    programme = Programme()
-    satisfied = programme.add_cell(cell, values)
-    x, exact, bound = programme.solve(deadline)
+    milp = Milp()
+    satisfied = milp.add_cell(cell, values)
+    x, exact, bound = milp.solve(deadline)
     plan = plan_serving(cell, np.flatnonzero(x[satisfied]))
     if not exact:
         plan = max(plan, greedy(cell, values), key=lambda p: values[satisfied_mask(cell, p)].sum())

@@ -23,8 +23,8 @@ def frames_ahead(batch: StreamBatch) -> list[list[TrueFrame]]:
     batch = copy.deepcopy(batch, {id(kept): kept for kept in (batch.scenario, batch.arguments)})
     episodes: list[list[TrueFrame]] = [[] for _ in range(batch.copies)]
     for _ in range(batch.scenario.frames):
-        viewers = np.where(batch.state.subscribers["present"], batch.stream.viewers["id"], NOBODY)
-        values = batch.stream.viewers["base_value"].copy()
+        viewers = np.where(batch.state.subscribers["present"], batch.mobility.viewers["id"], NOBODY)
+        values = batch.mobility.viewers["base_value"].copy()
         for row, frames in enumerate(episodes):
             frames.append(
                 TrueFrame(batch.cell(row), batch.covered_slots(row), viewers[row], values[row])

@@ -5,10 +5,10 @@ from functools import partial
 import numpy as np
 
 from baselines.heuristics.plan import Plan
-from baselines.interrupts import go_on, stoppable
+from baselines.interrupts import new_stop_flag, run_with_stop_flag
 from wimax_env.core.jit import kernel
-from wimax_env.core.state import State, state_of
-from wimax_env.core.step import grant, open_frame, open_frames, settle
+from wimax_env.core.state import State, make_state
+from wimax_env.core.step import open_frame, open_frames, serve_subscriber, update_costs
 from wimax_env.model.cell import Cell
 
 _TIE = 1 + 1e-12  # so that input order breaks ties, and rounding does not
@@ -17,12 +17,12 @@ _QUICK_SIZE = 20_000
 
 def greedy(cell: Cell, values: np.ndarray, starts: int = 1) -> Plan:
     """With `starts`, the best of that many runs: from its own first pick, and the largest gains."""
-    state = state_of(cell, values)
+    state = make_state(cell, values)
     picks, scratch = np.empty(cell.size, np.int64), np.empty(cell.size, np.bool_)
     best, best_value, is_long = None, -np.inf, max(cell.size, state.demand.size) > _QUICK_SIZE
     for first in [-1, *(_other_firsts(state)[: starts - 1] if starts > 1 else ())]:
         run = partial(_run, state, first, picks, scratch)
-        count, value = stoppable("greedy", run) if is_long else run(go_on())
+        count, value = run_with_stop_flag("greedy", run) if is_long else run(new_stop_flag())
         if best is None or value > best_value + 1e-12 * abs(best_value):
             best, best_value = Plan(picks[:count].copy(), state.tables[0].copy()), value
     assert best is not None
@@ -56,11 +56,11 @@ def _run(
     open_frame(state, 0)
     count, value = 0, 0.0
     while not stop[0]:
-        settle(state, 0)
+        update_costs(state, 0)
         index = first if first >= 0 and not count else _most_efficient(state)
         if index < 0:
             break
         picks[count] = index
         count += 1
-        value += grant(state, 0, index, scratch)[0]
+        value += serve_subscriber(state, 0, index, scratch)[0]
     return count, value

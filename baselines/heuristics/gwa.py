@@ -6,7 +6,7 @@
 import numpy as np
 
 from baselines.heuristics.plan import Plan, first_fit, satisfied_mask
-from wimax_env.core.state import State, state_of
+from wimax_env.core.state import State, make_state
 from wimax_env.core.step import open_frames
 from wimax_env.core.tables import send
 from wimax_env.model.cell import Cell
@@ -64,7 +64,7 @@ def bgwa_bound(cell: Cell, *, reserved: bool = False) -> int:
 
 def _opened(cell: Cell) -> State:
     """Empty tables, on which each SS's gain is the paper's `user`."""
-    state = state_of(cell, np.ones(cell.size))
+    state = make_state(cell, np.ones(cell.size))
     open_frames(state, np.zeros(1, np.int64))
     return state
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from baselines.heuristics.plan import Plan, first_fit, plan_serving
-from wimax_env.core.state import BUDGET_SLACK, state_of
+from wimax_env.core.state import BUDGET_SLACK, make_state
 from wimax_env.model.cell import Cell
 
 
@@ -38,4 +38,4 @@ def random(cell: Cell, seed: int) -> Plan:
         cell.rates_kbps,
     ]
     rng = np.random.default_rng([seed, zlib.crc32(np.hstack(columns).tobytes())])
-    return first_fit(state_of(cell, np.zeros(cell.size)), rng.permutation(cell.size))
+    return first_fit(make_state(cell, np.zeros(cell.size)), rng.permutation(cell.size))

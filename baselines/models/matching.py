@@ -18,7 +18,7 @@ from baselines.models.inputs import (
 )
 from baselines.models.model import Model
 from baselines.models.resolving import build, is_maker, reference_class, resolve
-from baselines.models.wrapped import Wrapped
+from baselines.models.wrapped import WrappedEnv
 from wimax_env.checks import InputError
 from wimax_env.envs.batch import Batch
 from wimax_env.envs.kinds import Kind
@@ -26,7 +26,7 @@ from wimax_env.envs.layout import find_layout
 
 
 @dataclass
-class Seat:
+class PreparedPolicy:
     """One policy, ready to play the cases of a comparison."""
 
     model: Model
@@ -69,16 +69,16 @@ class Seat:
         return said + ([f"normalised by {self.statistics.origin}"] if self.statistics else [])
 
 
-def seat(player: Any, kind: Kind, probe: Batch, seed: int = 0) -> Seat:
+def prepare_policy(player: Any, kind: Kind, probe: Batch, seed: int = 0) -> PreparedPolicy:
     """`probe` is one copy of the environment that the cases need."""
     model = player if isinstance(player, Model) else Model(player)
     policy = resolve(model.policy, seed)
     if isinstance(policy, Model):
         model, policy = policy, resolve(policy.policy, seed)
     if is_maker(policy):
-        found = Seat(replace(model, policy=policy), model.form)
+        found = PreparedPolicy(replace(model, policy=policy), model.form)
         rule = reference_class(policy)
-        return Seat(Model(policy), rule.form | model.form) if rule else found
+        return PreparedPolicy(Model(policy), rule.form | model.form) if rule else found
     for name in ("wrappers", "vec_wrappers"):  # an RL Zoo folder lists its own
         if not getattr(model, name):
             own: Any = getattr(policy, f"wimax_{name}", ())
@@ -92,9 +92,9 @@ def seat(player: Any, kind: Kind, probe: Batch, seed: int = 0) -> Seat:
     return found
 
 
-def _fitted(model: Model, kind: Kind, probe: Batch) -> tuple[Seat, bool]:
+def _fitted(model: Model, kind: Kind, probe: Batch) -> tuple[PreparedPolicy, bool]:
     """The first form whose spaces are the model's, and whether its own wrappers normalise."""
-    policy, trial = model.policy, Seat(model)
+    policy, trial = model.policy, PreparedPolicy(model)
     any_size = getattr(getattr(policy, "policy", None), "any_size", False)
     theirs = None if any_size else getattr(policy, "observation_space", None)
     actions = None if any_size else getattr(policy, "action_space", None)
@@ -109,7 +109,7 @@ def _fitted(model: Model, kind: Kind, probe: Batch) -> tuple[Seat, bool]:
             arguments |= {"cells": None, "subscribers": slots}
         ours: Any = probe
         if trial.is_wrapped:
-            ours = Wrapped(model, kind.name, arguments)
+            ours = WrappedEnv(model, kind.name, arguments)
         elif any(getattr(probe.scenario, name, ...) is not each for name, each in form.items()):
             ours = kind.batch_class(1, 1, **arguments)
         shaping = Shaping() if theirs is None else shaping_of(theirs, ours.observation_space)
@@ -118,7 +118,7 @@ def _fitted(model: Model, kind: Kind, probe: Batch) -> tuple[Seat, bool]:
         if is_bare and (shaping := _probed(policy, ours)) is None:
             continue
         if slots >= probe.slots:
-            return Seat(model, form, shaping), getattr(ours, "normalises", False)
+            return PreparedPolicy(model, form, shaping), getattr(ours, "normalises", False)
         too_small = slots
     if too_small is not None:
         raise InputError(

@@ -11,7 +11,7 @@ from typing import Any
 
 from baselines.policies.reference import REFERENCES, Policy, Reference
 from baselines.policies.single_frame import Greedy
-from wimax_env.checks import InputError, imported
+from wimax_env.checks import InputError, import_object
 
 PolicySource = Any  # a name, a path, a policy, a torch module, a Model, or a maker of a policy
 Policies = PolicySource | Sequence[PolicySource] | Mapping[str, Any]
@@ -112,7 +112,7 @@ def _by_name(name: str, seed: int) -> Any:
         if base in REFERENCES:
             raise InputError(f"{name!r}: several starts are allowed only for greedy and agents")
         return _load_agent(base, starts=starts)
-    return resolve(imported(name), seed) if _IMPORT_PATH.fullmatch(name) else _load_agent(name)
+    return resolve(import_object(name), seed) if _IMPORT_PATH.fullmatch(name) else _load_agent(name)
 
 
 def _load_agent(source: str, **options: Any) -> Any:

@@ -11,7 +11,7 @@ from wimax_env.checks import InputError
 from wimax_env.envs.api.single import Env
 
 
-class Dealer(Env):
+class CaseEnv(Env):
     """Opens the case that it was told to, whatever a wrapper's `reset` asks for, and scores it."""
 
     case: tuple[int, Any] = (0, None)  # a seed, and a cell or None
@@ -19,25 +19,27 @@ class Dealer(Env):
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> Any:
         if self.scorer is not None and not self.scorer.playing.any():
-            return self.batch.unpack(self.batch.look())[::4]  # SB3's reset at an episode's end
+            return self.batch.single_step_result(self.batch.observe_all())[
+                ::4
+            ]  # SB3's reset at an episode's end
         result = super().reset(seed=self.case[0], options={"cell": self.case[1]})
         self.scorer = self.kind.scorer(self.batch)
         return result
 
     def step(self, action: Any) -> Any:
-        actions = self.batch.checked(np.asarray(action)[None])
+        actions = self.batch.check_actions(np.asarray(action)[None])
         out = self.batch.step(actions)
-        self.scorer.note(out)
+        self.scorer.record_step(out)
         self.show(out, actions)
-        return self.batch.unpack(out)
+        return self.batch.single_step_result(out)
 
 
-class Wrapped:
+class WrappedEnv:
     """A dealer inside a model's wrappers, with the interface of a batch of one."""
 
     def __init__(self, model: Model, kind: str, arguments: dict[str, Any]) -> None:
-        self.dealer = Dealer(kind, **arguments)
-        env: Any = self.dealer
+        self.case_env = CaseEnv(kind, **arguments)
+        env: Any = self.case_env
         for wrapper in model.wrappers:
             env = wrapper(env)
         self.is_vector = bool(model.vec_wrappers)
@@ -55,7 +57,7 @@ class Wrapped:
                 self._freeze(wrapper)
 
     def reset(self, seed: int, cell: Any) -> Any:
-        self.dealer.case, self.dealer.scorer = (seed, cell), None
+        self.case_env.case, self.case_env.scorer = (seed, cell), None
         return self.env.reset() if self.is_vector else _batched(self.env.reset()[0])
 
     def step(self, actions: np.ndarray) -> Any:
@@ -66,7 +68,7 @@ class Wrapped:
         else:
             observation, _, terminated, truncated, _ = self.env.step(action[()])
             observations, over = _batched(observation), terminated or truncated
-        if over and self.dealer.scorer.playing.any():
+        if over and self.case_env.scorer.playing.any():
             raise InputError("a wrapper ended the episode early; leave time limits out of wrappers")
         return observations
 

@@ -58,23 +58,23 @@ def _bounds(measurements: Measurements) -> Iterator[Claim]:
             figure = f"worst factor {factors.max():.2f}; broken in {broken} of {len(best):,} cells"
             statement = f"the optimum is at most {bound} times `{policy}`"
             yield Claim(f"Theorem {theorem}", statement, figure, broken == 0)
-        plain, reserved, single = (
+        to_plain_data, reserved, single = (
             ratio(_pooled(measurements, f"{name}_{suffix}", metric), best, empty=1.0)
             for name in ("bgwa", "bgwa_reserved", "gwa")
         )
         yield Claim(
             "4.2",
             f"the reserve improves `bgwa_{suffix}`'s worst case",
-            f"worst share {plain.min():.3f} without, {reserved.min():.3f} with; "
-            f"mean {plain.mean():.3f}, {reserved.mean():.3f}",
-            bool(reserved.min() > plain.min()),
+            f"worst share {to_plain_data.min():.3f} without, {reserved.min():.3f} with; "
+            f"mean {to_plain_data.mean():.3f}, {reserved.mean():.3f}",
+            bool(reserved.min() > to_plain_data.min()),
         )
         yield Claim(
             "4.2",
             f"`bgwa_{suffix}` is never below `gwa_{suffix}`",
-            f"above in {(plain > single).mean():.1%} of cells, "
-            f"below in {(plain < single).mean():.1%}",
-            bool((plain >= single).all()),
+            f"above in {(to_plain_data > single).mean():.1%} of cells, "
+            f"below in {(to_plain_data < single).mean():.1%}",
+            bool((to_plain_data >= single).all()),
         )
 
 

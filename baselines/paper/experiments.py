@@ -10,7 +10,7 @@ from baselines.evaluation.cases import given_cells
 from baselines.evaluation.rollout import play
 from baselines.evaluation.runner import Progress
 from baselines.heuristics.gwa import bgwa_bound
-from baselines.models.matching import seat
+from baselines.models.matching import prepare_policy
 from baselines.models.resolving import Player, name_players
 from wimax_env.checks import check_count
 from wimax_env.envs.sampling import draw_cells
@@ -74,8 +74,8 @@ def run_experiments(
 
 def _metrics(player: Player, cells: list[Any], objective: str) -> dict[str, np.ndarray]:
     cases = given_cells(cells, objective)
-    seated = seat(player, cases.kind, cases.probe)
-    parts = [played.metrics for chunk in cases.chunks() for played in play(seated, cases, chunk)]
+    prepared = prepare_policy(player, cases.kind, cases.probe)
+    parts = [played.metrics for chunk in cases.chunks() for played in play(prepared, cases, chunk)]
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 

@@ -11,13 +11,13 @@ from baselines.exact.broadcast import Tables, best_tables, greedy_tables
 from baselines.heuristics import gwa
 from baselines.heuristics.plan import Plan
 from baselines.policies import single_frame as classes
-from baselines.policies.reference import Reference, list_references, schedule
+from baselines.policies.reference import Reference, register_references, schedule
 from wimax_env.checks import InputError
 from wimax_env.core.jit import kernel
 from wimax_env.core.tables import hop_cost, send
 from wimax_env.envs.broadcast.frame import BroadcastFrame
-from wimax_env.envs.broadcast.greedy_fill import Grid, raise_levels
-from wimax_env.model.broadcast import copy_costs
+from wimax_env.envs.broadcast.greedy_fill import CostModel, raise_levels
+from wimax_env.model.broadcast import unicast_costs
 from wimax_env.model.cell import Cell
 
 
@@ -37,8 +37,12 @@ class Unicast(BroadcastRule):
     name = "unicast"
 
     def tables(self, frame: BroadcastFrame) -> Tables:
-        cell, rates, worths = frame.broadcast, frame.grid.rates.tolist(), frame.worths.tolist()
-        prices, layers, left = copy_costs(frame.cell).tolist(), [0] * cell.size, frame.budget
+        cell, rates, worths = (
+            frame.broadcast,
+            frame.cost_model.rates.tolist(),
+            frame.worths.tolist(),
+        )
+        prices, layers, left = unicast_costs(frame.cell).tolist(), [0] * cell.size, frame.budget
         viewers = cell.viewers
 
         def best_offer(index: int) -> tuple[float, int, int, float]:
@@ -69,7 +73,7 @@ class Unicast(BroadcastRule):
     def plan_row(self, batch: Any, row: int) -> Any:
         tables = schedule(batch.frame(row), self)
         plan = batch.adopt(row, tables.picks)
-        batch.send_copies(row, tables.copies)
+        batch.send_unicast(row, tables.copies)
         return plan
 
 
@@ -129,7 +133,7 @@ def _in_order(frame: BroadcastFrame, order: np.ndarray) -> Tables:
 def _first_fit(frame: BroadcastFrame, requests: np.ndarray) -> Tables:
     levels = np.zeros(frame.shape, np.int64)
     _fit(
-        frame.grid,
+        frame.cost_model,
         np.ascontiguousarray(requests, np.int64),
         frame.budget,
         np.zeros(frame.shape),
@@ -140,23 +144,27 @@ def _first_fit(frame: BroadcastFrame, requests: np.ndarray) -> Tables:
 
 @kernel
 def _fit(
-    grid: Grid, requests: np.ndarray, budget: float, tables: np.ndarray, levels: np.ndarray
+    cost_model: CostModel,
+    requests: np.ndarray,
+    budget: float,
+    tables: np.ndarray,
+    levels: np.ndarray,
 ) -> None:
     """Each request is a programme, a station, a quality and a number of layers."""
     for request in requests:
         programme, station, quality, layers = request[0], request[1], request[2], request[3]
         own, rate, feed = (
             tables[programme],
-            grid.rates[programme, layers],
-            grid.feeds[station] if station else quality,
+            cost_model.rates[programme, layers],
+            cost_model.feeds[station] if station else quality,
         )
-        cost = hop_cost(own, 0, feed, rate, grid.row_costs)
+        cost = hop_cost(own, 0, feed, rate, cost_model.row_costs)
         if station:
-            cost += hop_cost(own, station, quality, rate, grid.row_costs)
+            cost += hop_cost(own, station, quality, rate, cost_model.row_costs)
         if cost <= budget:
             budget -= cost
             for sender, heard_at in ((0, feed), (station, quality)):
-                send(own, sender, heard_at, rate, grid.row_costs)
+                send(own, sender, heard_at, rate, cost_model.row_costs)
                 raise_levels(levels[programme], sender, heard_at, layers)
 
 
@@ -190,7 +198,7 @@ def _random(rule: Any, frame: BroadcastFrame) -> Tables:
 
 
 def as_reported(frame: BroadcastFrame, penalties: bool) -> np.ndarray:
-    return frame.worth_at(frame.viewers["quality"], frame.outcome_values(penalties))
+    return frame.worth_at(frame.viewers["quality"], frame.viewer_rewards(penalties))
 
 
 def _exact(penalties: bool) -> Callable[[Any, BroadcastFrame], Tables]:
@@ -216,7 +224,7 @@ def _(frame: BroadcastFrame, reference: Reference) -> Tables:
         if owner in _RULES:
             return _RULES[owner](reference, frame)
         if owner is not Reference and "order" in vars(owner):
-            return _in_order(frame, reference.checked_order(frame))
+            return _in_order(frame, reference.check_order(frame))
         if {"plan", "weigh"} & set(vars(owner)):
             break
     raise InputError(
@@ -224,4 +232,4 @@ def _(frame: BroadcastFrame, reference: Reference) -> Tables:
     )
 
 
-list_references(Unicast, WorstUser, Opportunistic)
+register_references(Unicast, WorstUser, Opportunistic)

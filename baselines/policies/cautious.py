@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from baselines.exact.dynamic import best_in_each_row
-from baselines.policies.reference import list_references
+from baselines.policies.reference import register_references
 from baselines.policies.single_frame import Myopic
-from baselines.policies.tuning import Constants, tuned
+from baselines.policies.tuning import Constants, tune_constants
 from wimax_env.checks import InputError
 from wimax_env.envs.batch import Batch
 from wimax_env.envs.frame import Frame
@@ -53,7 +53,9 @@ class Cautious(Myopic):
         if self._given is None and batch.scenario is not self._scenario:
             self._scenario, self.constants = batch.scenario, _MYOPIC  # type: ignore[assignment]
             if getattr(batch.scenario, "interruption_penalty", 0):
-                self.constants = tuned(self.name, batch, _STARTS, _STEPS, _score, _VIEWER_FRAMES)
+                self.constants = tune_constants(
+                    self.name, batch, _STARTS, _STEPS, _score, _VIEWER_FRAMES
+                )
         return super().plan_row(batch, row)
 
     def weigh(self, frame: Frame) -> np.ndarray:
@@ -76,7 +78,7 @@ def _score(batch: Any, restart: Callable[[], Any], constants: Constants) -> floa
     for _ in range(batch.scenario.frames):
         loads = subscribers["rate"] / state.efficiencies[subscribers["quality"]] / budgets
         stakes = _stakes(
-            constants, batch.stream.viewers["was_satisfied"], batch.margins_db(), loads
+            constants, batch.mobility.viewers["was_satisfied"], batch.margins_db(), loads
         )
         worths = subscribers["value"] * (1 + batch.scenario.interruption_penalty * stakes)
         if (chosen := best_in_each_row(state, worths)) is None:
@@ -85,4 +87,4 @@ def _score(batch: Any, restart: Callable[[], Any], constants: Constants) -> floa
     return total
 
 
-list_references(Cautious)
+register_references(Cautious)

@@ -39,7 +39,7 @@ class Hindsight(Reference):
             self._schedules = [
                 hindsight(f, penalty, self.time_limit_s) for f in frames_ahead(batch)
             ]
-        return self._schedules[row].slots[batch.stream.clocks["frame"][row]]
+        return self._schedules[row].slots[batch.mobility.clocks["frame"][row]]
 
     def proof(self, copies: int) -> Proof:
         unproven = np.array([not schedule.exact for schedule in self._schedules])

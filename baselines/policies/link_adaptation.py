@@ -7,8 +7,8 @@ import numpy as np
 
 from baselines.exact.broadcast import Tables, best_tables, greedy_tables
 from baselines.policies.broadcast import BroadcastRule, as_reported
-from baselines.policies.reference import list_references
-from baselines.policies.tuning import Constants, tuned
+from baselines.policies.reference import register_references
+from baselines.policies.tuning import Constants, tune_constants
 from wimax_env.checks import InputError
 from wimax_env.core.state import OUT_OF_COVERAGE
 from wimax_env.envs.broadcast.batch import BroadcastBatch
@@ -18,7 +18,7 @@ _VIEWER_FRAMES = 40_000
 _EXACT_UP_TO = 10_000  # entries of a frame's worth; larger ones are filled greedily
 
 
-class Doubting(BroadcastRule):
+class LinkAdaptation(BroadcastRule):
     """Fills each frame by what it thinks each outcome is worth, under a few constants.
 
     Args:
@@ -61,14 +61,14 @@ class Doubting(BroadcastRule):
             return super().plan_row(batch, row)  # which refuses
         if self._given is None and self.steps and batch.scenario is not self._scenario:
             self._scenario = batch.scenario  # type: ignore[assignment]
-            self.constants = tuned(
+            self.constants = tune_constants(
                 self.name, batch, self.starts, self.steps, self._score, _VIEWER_FRAMES
             )
         frame = self._frame(batch, row)
         if frame.index == 0:
-            self.memories.pop(self.copy_in_hand, None)
+            self.memories.pop(self.current_copy, None)
         return batch.adopt(
-            row, self.tables(frame, self.memories.setdefault(self.copy_in_hand, {})).picks
+            row, self.tables(frame, self.memories.setdefault(self.current_copy, {})).picks
         )
 
     def _frame(self, batch: BroadcastBatch, row: int) -> BroadcastFrame:
@@ -87,7 +87,7 @@ class Doubting(BroadcastRule):
             ]
             levels = np.array([batch.adopt(row, plan.picks) for row, plan in enumerate(plans)])
             total += (
-                batch.play_frames(levels.reshape(batch.air.levels.shape), observed=False)
+                batch.play_frames(levels.reshape(batch.broadcast.levels.shape), observed=False)
                 .reports["reward"]
                 .mean()
             )
@@ -104,7 +104,7 @@ def _lowered(frame: BroadcastFrame, margins_db: Any) -> np.ndarray:
     return np.where(viewers["quality"] == OUT_OF_COVERAGE, OUT_OF_COVERAGE, lowered.clip(min=0))
 
 
-class Backoff(Doubting):
+class Backoff(LinkAdaptation):
     """`myopic` on reports lowered by one margin in dB."""
 
     name = "backoff"
@@ -113,11 +113,11 @@ class Backoff(Doubting):
 
     def worth(self, frame: BroadcastFrame, memory: dict[Any, Any]) -> np.ndarray:
         return frame.worth_at(
-            _lowered(frame, self.constants["margin_db"]), frame.outcome_values(True)
+            _lowered(frame, self.constants["margin_db"]), frame.viewer_rewards(True)
         )
 
 
-class OLLA(Doubting):
+class OLLA(LinkAdaptation):
     """Outer-loop link adaptation: a viewer's margin rises on a failure and falls on a success.
 
     A failure is a report of fewer layers than were meant. The fall is such that the share of
@@ -145,7 +145,7 @@ class OLLA(Doubting):
             memory["viewers"][viewer] = min(max(margin_db, 0.0), 30.0), meant
         margins_db = [memory["viewers"][viewer][0] for viewer in frame.viewers["id"].tolist()]
         memory["qualities"] = _lowered(frame, np.array(margins_db))
-        return frame.worth_at(memory["qualities"], frame.outcome_values(True))
+        return frame.worth_at(memory["qualities"], frame.viewer_rewards(True))
 
     def note(self, frame: BroadcastFrame, tables: Tables, memory: dict[Any, Any]) -> None:
         viewers, qualities = frame.viewers, memory["qualities"]
@@ -161,7 +161,7 @@ class OLLA(Doubting):
 _OLLA_FRAMES = 1001  # past the longest delay, what was meant is forgotten
 
 
-class Expected(Doubting):
+class Expected(LinkAdaptation):
     """The best expected reward, under a Gaussian forecast of each viewer's SNR.
 
     From a report that is `age` frames old, the forecast's spread is `spread_db` times
@@ -192,7 +192,7 @@ class Expected(Doubting):
         above = ndtr((means_db[:, None] - frame.cell.radio.snr_thresholds_db) / spreads_db[:, None])
         chances, values = (
             -np.diff(above, append=0),
-            frame.outcome_values(True, constants["new_share"]),
+            frame.viewer_rewards(True, constants["new_share"]),
         )
         worth = np.zeros((*frame.shape, values.shape[1]))
         np.add.at(
@@ -203,7 +203,7 @@ class Expected(Doubting):
         return worth
 
 
-class Clairvoyant(Doubting):
+class Clairvoyant(LinkAdaptation):
     """`myopic` on the true channels: not a scheduler, and not a bound."""
 
     name = "clairvoyant"
@@ -215,4 +215,4 @@ class Clairvoyant(Doubting):
         return batch.frame(row, batch.true_viewers(row))
 
 
-list_references(Backoff, OLLA, Expected, Clairvoyant)
+register_references(Backoff, OLLA, Expected, Clairvoyant)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from baselines.heuristics.plan import Plan, first_fit
 from wimax_env.checks import InputError
-from wimax_env.core.state import state_of
+from wimax_env.core.state import make_state
 from wimax_env.envs.batch import Batch
 from wimax_env.envs.frame import Frame
 from wimax_env.model.cell import Cell
@@ -53,7 +53,7 @@ class Reference:
         self._env = env
         self._plans: dict[int, tuple[Any, Any]] = {}  # by copy: which frame, and the plan for it
         self.memories: dict[int, dict[Any, Any]] = {}  # by copy, for a rule that keeps any
-        self.copy_in_hand = 0  # the one that is being planned
+        self.current_copy = 0  # the one that is being planned
         self._unproven: set[int] = set()  # the copies in which a search was cut short
         if env is not None:
             self.batches()
@@ -76,7 +76,7 @@ class Reference:
     def frame_values(self, batch: Batch, row: int) -> np.ndarray:
         return self.weigh(batch.frame(row))
 
-    def checked_order(self, frame: Frame) -> np.ndarray:
+    def check_order(self, frame: Frame) -> np.ndarray:
         given = self.order(frame)
         order = np.asarray([*given] if hasattr(given, "__next__") else given)  # type: ignore[misc]
         if order.dtype == np.bool_ and order.shape == (frame.cell.size,):
@@ -145,7 +145,7 @@ class Reference:
         batch.check_started()
         serial = batch.state.cells["serial"][row]
         if copy not in self._plans or self._plans[copy][0] != serial:
-            self.copy_in_hand = copy
+            self.current_copy = copy
             self._plans[copy] = serial, self.plan_row(batch, row)
         return batch.follow(row, self._plans[copy][1])
 
@@ -155,9 +155,9 @@ def schedule(frame: Frame, reference: Reference) -> Any:
     """A reference's plan for a frame. A type of frame with other tables registers its own."""
     if type(reference).order is Reference.order:
         return reference.plan(frame.cell, reference.weigh(frame))
-    return first_fit(state_of(frame.cell, frame.values), reference.checked_order(frame))
+    return first_fit(make_state(frame.cell, frame.values), reference.check_order(frame))
 
 
-def list_references(*references: type[Reference]) -> None:
+def register_references(*references: type[Reference]) -> None:
     """Let comparisons and commands know these by their names."""
     REFERENCES.update({reference.name: reference for reference in references})

@@ -9,7 +9,7 @@ from baselines.exact.optimum import best_plan
 from baselines.heuristics import gwa, simple
 from baselines.heuristics.greedy import greedy
 from baselines.heuristics.plan import Plan
-from baselines.policies.reference import Reference, list_references
+from baselines.policies.reference import Reference, register_references
 from wimax_env.checks import check_amount, check_count
 from wimax_env.envs.batch import Batch
 from wimax_env.envs.frame import Frame
@@ -162,5 +162,5 @@ class ProportionalFair(Optimal):
         return 1 / frame.served_share.clip(min=MIN_SERVED_SHARE)
 
 
-list_references(GWA_NT, GWA_SU, BGWA_NT, BGWA_SU, BGWA_Reserved_NT, BGWA_Reserved_SU)
-list_references(Naive, Greedy, Random, RandomOffer, Optimal, Myopic, ProportionalFair)
+register_references(GWA_NT, GWA_SU, BGWA_NT, BGWA_SU, BGWA_Reserved_NT, BGWA_Reserved_SU)
+register_references(Naive, Greedy, Random, RandomOffer, Optimal, Myopic, ProportionalFair)

@@ -9,7 +9,7 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from wimax_env.arguments import plain
+from wimax_env.arguments import to_plain_data
 from wimax_env.checks import InputError
 from wimax_env.envs.batch import Batch
 from wimax_env.files.text import parse_json, read_text
@@ -28,7 +28,7 @@ Score = Callable[[Any, Callable[[], Any], Constants], float]
 _KNOWN: dict[tuple[Any, ...], Constants] = {}
 
 
-def tuned(
+def tune_constants(
     rule: str,
     batch: Batch,
     starts: Sequence[Constants],
@@ -63,11 +63,11 @@ def _described(batch: Batch) -> tuple[dict[str, Any], list[Any]]:
     form = {*batch.full_form, "shortlist_order", "split", "max_subscribers"}
     given = {f.name: getattr(scenario, f.name) for f in fields(scenario) if f.name not in form}
     functions = [given.pop(name) for name in list(given) if callable(given[name])]
-    given |= scenario.loaded() | {"radio": scenario.profile}
+    given |= scenario.loaded_arguments() | {"radio": scenario.profile}
     given["cells"] = [(cell.checksum(), cell.bandwidth_khz) for cell in scenario.pool]
     if (logs := given.get("traces")) is not None:
         given["traces"] = [file.checksum() for file in logs.split("validation").files]
-    return plain(given), functions
+    return to_plain_data(given), functions
 
 
 def _stored(path: Path, like: Constants) -> Constants | None:
@@ -89,7 +89,7 @@ def _scoring(
         notice(f"tuning {rule} on validation episodes, once for this scenario")
 
     def restart() -> Any:
-        out = trial.outcome()
+        out = trial.new_output()
         trial.reset(trial.all_rows(), out, range(_SEED, _SEED + episodes))
         return out
 

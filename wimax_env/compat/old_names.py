@@ -99,7 +99,68 @@ MOVED_MODULES = {
 }
 
 # By released module: its classes and functions.
-RENAMED: dict[str, dict[str, str]] = {}
+RENAMED = {
+    "agents.flat_network": {"FlatArchitecture": "MlpArchitecture", "FlatNetwork": "MlpNetwork"},
+    "agents.networks.flat": {"FlatArchitecture": "MlpArchitecture", "FlatNetwork": "MlpNetwork"},
+    "agents.networks.foresight": {"Foresight": "FutureCost"},
+    "agents.networks.memo": {"FrameMemo": "FrameCache"},
+    "baselines.policies.margins": {"Doubting": "LinkAdaptation"},
+    "baselines.policies.reference": {"list_references": "register_references"},
+    "wimax_env.core.jit": {"compiled": "allocating_kernel", "positions": "named_indices"},
+    "wimax_env.core.mobility": {"Stream": "Mobility"},
+    "wimax_env.core.state": {"Outcome": "StepOutput"},
+    "wimax_env.core.threads": {"Turn": "Worker"},
+    "wimax_env.envs.arguments": {"takes": "document_arguments"},
+    "wimax_env.envs.batch": {"Stepped": "VectorStep"},
+    "wimax_env.envs.broadcast.film": {"BroadcastFilm": "BroadcastVisualizer"},
+    "wimax_env.envs.broadcast.state": {"Air": "BroadcastState"},
+    "wimax_env.envs.kinds": {"Lineup": "References"},
+    "wimax_env.envs.moving": {"MovingScenario": "MultiFrameScenario"},
+    "wimax_env.envs.multicast.film": {"CellFilm": "CellVisualizer"},
+    "wimax_env.envs.rendering": {"Film": "Visualizer"},
+    "wimax_env.envs.stream.film": {"StreamFilm": "StreamVisualizer"},
+}
 
 # By class: its methods and attributes. "module:function" is a method that became a function.
-RENAMED_MEMBERS: dict[str, dict[str, str]] = {}
+RENAMED_MEMBERS = {
+    "agents.runs.scenario_settings:ScenarioSettings": {"reading": "cell_file_options"},
+    "baselines.policies.reference:Reference": {
+        "checked_order": "check_order",
+        "copy_in_hand": "current_copy",
+    },
+    "wimax_env.envs.api.base:BaseEnv": {"film": "visualizer"},
+    "wimax_env.envs.api.vector:VectorEnv": {"checked_actions": "check_actions"},
+    "wimax_env.envs.batch:Batch": {
+        "air": "broadcast",
+        "checked": "check_actions",
+        "choose_form": "make_spaces",
+        "copy_khz": "unicast_khz",
+        "follow_scenario": "apply_scenario",
+        "look": "observe_all",
+        "open": "start_episodes",
+        "outcome": "new_output",
+        "prepare": "prepare_cell",
+        "stream": "mobility",
+        "unpack": "single_step_result",
+    },
+    "wimax_env.envs.kinds:Kind": {
+        "film": "visualizer",
+        "film_class": "visualizer_class",
+        "lineup": "references",
+        "lone_cells": "single_frame",
+    },
+    "wimax_env.envs.kinds:References": {"yardstick": "optimum"},
+    "wimax_env.envs.rendering:Visualizer": {"note": "record_step"},
+    "wimax_env.envs.scenario:Scenario": {
+        "admit": "check_cell",
+        "budgeted": "apply_budget",
+        "goal": "objective",
+        "lineup": "programme_ladders",
+        "loaded": "loaded_arguments",
+        "of": "from_arguments",
+        "played": "split_logs",
+        "reading": "cell_file_options",
+        "settle": "size_spaces",
+    },
+    "wimax_env.envs.scorer:Scorer": {"note": "record_step"},
+}

@@ -32,39 +32,39 @@ def link(state: State, row: int, ss: Any, station: int, quality: int) -> None:
 
 @helper
 def draw_subscriber(state: State, world: World, row: int, slot: int, placed: bool | None) -> None:
-    cell, ss, recipe = state.cells[row], state.subscribers[row, slot], world.recipe[row]
+    cell, ss, settings = state.cells[row], state.subscribers[row, slot], world.settings[row]
     if placed is not None and placed:
         station = place_subscriber(world, cell, row, slot)
-        quality = quality_at(world.thresholds_db, world.places[row, slot].snr_db)
+        quality = quality_at(world.thresholds_db, world.positions[row, slot].snr_db)
     else:
         station = integer(cell, 0, cell.relays)
         quality = integer(cell, 0, len(state.efficiencies) - 1)
     link(state, row, ss, station, quality)
     ss.layer = integer(cell, 0, len(world.rates) - 1)
     ss.rate = world.rates[ss.layer]
-    ss.value = recipe.value_per_user + recipe.value_per_mbps * ss.rate / 1000
+    ss.value = settings.value_per_user + settings.value_per_mbps * ss.rate / 1000
     ss.present = True
 
 
 @helper
 def begin_episode(state: State, world: World, row: int, placed: bool | None) -> None:
     """Start a row's next random sequence, and draw its cell unless the user supplies cells."""
-    world.recipe[row] = world.next_recipe[0]
-    cell, recipe = state.cells[row], world.recipe[row]
-    cell.random = episode_key(cell.seed, cell.episode, recipe.split)
+    world.settings[row] = world.next_settings[0]
+    cell, settings = state.cells[row], world.settings[row]
+    cell.random = episode_key(cell.seed, cell.episode, settings.split)
     cell.episode += np.uint64(1)
-    if recipe.generator == OWN:
+    if settings.generator == OWN:
         return
-    cell.slots = integer(cell, recipe.min_subscribers, recipe.max_subscribers)
-    cell.relays = integer(cell, recipe.min_relays, recipe.max_relays)
+    cell.slots = integer(cell, settings.min_subscribers, settings.max_subscribers)
+    cell.relays = integer(cell, settings.min_relays, settings.max_relays)
     cell.layers = len(world.rates)
-    low, high = recipe.min_bandwidth_khz, recipe.max_bandwidth_khz
+    low, high = settings.min_bandwidth_khz, settings.max_bandwidth_khz
     cell.bandwidth_khz = log_uniform_khz(low, high, uniform(cell))
     for station in range(1, cell.relays + 1):
         if placed is not None and placed:
             quality = place_relay(world, cell, row, station)
         else:
-            quality = integer(cell, recipe.min_relay_quality, len(state.efficiencies) - 1)
+            quality = integer(cell, settings.min_relay_quality, len(state.efficiencies) - 1)
         state.relay_qualities[row, station] = quality
     for slot in range(cell.slots):
         draw_subscriber(state, world, row, slot, placed)

@@ -30,7 +30,7 @@ def record(**fields: str) -> np.dtype:
     return np.dtype((np.record, plain)) if numba.config.DISABLE_JIT else plain
 
 
-def positions(names: Iterable[str]) -> Any:
+def named_indices(names: Iterable[str]) -> Any:
     """Each name's index as an attribute. In compiled code these are constants."""
     listed = list(names)
     return namedtuple("Positions", listed)(*range(len(listed)))
@@ -64,17 +64,17 @@ def _compile(function: Function, **options: Any) -> Function:
         return cast(Function, numba.njit(function, **options))
 
 
-def compiled(function: Function) -> Function:
+def allocating_kernel(function: Function) -> Function:
     """Compile with Numba: cached on disk, and free of the GIL so that threads can share a batch."""
     return _compile(function, _nrt=True)
 
 
 def kernel(function: Function) -> Function:
-    """Like `compiled`, for a function that allocates nothing and so need count no references."""
+    """Like `allocating_kernel`, for a function that allocates nothing and so need count no references."""
     return _compile(function, _nrt=False)
 
 
-def rough_kernel(function: Function) -> Function:
+def fastmath_kernel(function: Function) -> Function:
     """A `kernel` whose sums may go in any order, so that their last digit depends on the CPU."""
     return _compile(function, _nrt=False, fastmath={"reassoc", "contract"})
 

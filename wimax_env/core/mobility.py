@@ -44,7 +44,7 @@ VIEWER = record(
 SAMPLE = record(snr_db="f8", source="i4", last="?")
 
 
-class Stream(NamedTuple):
+class Mobility(NamedTuple):
     clocks: np.ndarray  # (B,) CLOCK
     next_clock: np.ndarray  # (1,) CLOCK: how the episodes to come start
     viewers: np.ndarray  # (B, N) VIEWER
@@ -58,26 +58,26 @@ def _cq(state: State, quality: int) -> float:
 
 
 @helper
-def _hear(state: State, world: World, row: int, slot: int, station: int) -> None:
-    quality = quality_at(world.thresholds_db, world.places[row, slot].snr_db)
+def _update_link(state: State, world: World, row: int, slot: int, station: int) -> None:
+    quality = quality_at(world.thresholds_db, world.positions[row, slot].snr_db)
     link(state, row, state.subscribers[row, slot], station, quality)
 
 
 @helper
-def welcome(state: State, world: World, stream: Stream, row: int, slot: int) -> None:
+def add_viewer(state: State, world: World, mobility: Mobility, row: int, slot: int) -> None:
     """Make the SS in a slot a new viewer."""
-    cell, clock = state.cells[row], stream.clocks[row]
-    ss, viewer = state.subscribers[row, slot], stream.viewers[row, slot]
-    place = world.places[row, slot]
+    cell, clock = state.cells[row], mobility.clocks[row]
+    ss, viewer = state.subscribers[row, slot], mobility.viewers[row, slot]
+    position = world.positions[row, slot]
     if clock.mode == MOVING:
         x, y = in_ring(cell, 0.0, 1.0)
         viewer.heading_x, viewer.heading_y = x / math.hypot(x, y), y / math.hypot(x, y)
     elif clock.mode == FIXED:
-        place.snr_db = viewer.mean_snr_db
+        position.snr_db = viewer.mean_snr_db
     else:
-        viewer.sample = integer(cell, 0, len(stream.samples) - 1)
-        place.snr_db = stream.samples[viewer.sample].snr_db
-    _hear(state, world, row, slot, ss.station)
+        viewer.sample = integer(cell, 0, len(mobility.samples) - 1)
+        position.snr_db = mobility.samples[viewer.sample].snr_db
+    _update_link(state, world, row, slot, ss.station)
     ss.present = True
     viewer.id = clock.viewers
     clock.viewers += 1
@@ -86,68 +86,72 @@ def welcome(state: State, world: World, stream: Stream, row: int, slot: int) -> 
 
 
 @helper
-def _walk(world: World, stream: Stream, row: int, slot: int) -> None:
+def _walk(world: World, mobility: Mobility, row: int, slot: int) -> None:
     """Go straight on, and bounce off the edge of the cell."""
-    recipe, place, viewer = world.recipe[row], world.places[row, slot], stream.viewers[row, slot]
-    place.x_m += recipe.speed_m_per_frame * viewer.heading_x
-    place.y_m += recipe.speed_m_per_frame * viewer.heading_y
-    distance = math.sqrt(place.x_m**2 + place.y_m**2)
-    if distance > recipe.radius_m:
-        normal_x, normal_y = place.x_m / distance, place.y_m / distance
+    settings, position, viewer = (
+        world.settings[row],
+        world.positions[row, slot],
+        mobility.viewers[row, slot],
+    )
+    position.x_m += settings.speed_m_per_frame * viewer.heading_x
+    position.y_m += settings.speed_m_per_frame * viewer.heading_y
+    distance = math.sqrt(position.x_m**2 + position.y_m**2)
+    if distance > settings.radius_m:
+        normal_x, normal_y = position.x_m / distance, position.y_m / distance
         outward = viewer.heading_x * normal_x + viewer.heading_y * normal_y
         viewer.heading_x -= 2 * outward * normal_x
         viewer.heading_y -= 2 * outward * normal_y
-        place.x_m, place.y_m = normal_x * recipe.radius_m, normal_y * recipe.radius_m
+        position.x_m, position.y_m = normal_x * settings.radius_m, normal_y * settings.radius_m
 
 
 @helper
-def _change_channel(state: State, world: World, stream: Stream, row: int, slot: int) -> None:
-    cell, recipe, mode = state.cells[row], world.recipe[row], stream.clocks[row].mode
-    ss, viewer = state.subscribers[row, slot], stream.viewers[row, slot]
-    place, station = world.places[row, slot], ss.station
+def _change_channel(state: State, world: World, mobility: Mobility, row: int, slot: int) -> None:
+    cell, settings, mode = state.cells[row], world.settings[row], mobility.clocks[row].mode
+    ss, viewer = state.subscribers[row, slot], mobility.viewers[row, slot]
+    position, station = world.positions[row, slot], ss.station
     if mode == MOVING:
-        _walk(world, stream, row, slot)
+        _walk(world, mobility, row, slot)
         links = world.shadowing_db[row, slot, : cell.relays + 1]
-        shadow(cell, links, recipe.shadowing_db, recipe.correlation)
+        shadow(cell, links, settings.shadowing_db, settings.correlation)
         station = attach(world, row, slot, cell.relays, station)
     elif mode == FIXED:
-        spread = recipe.shadowing_db * math.sqrt(1 - recipe.correlation**2)
-        shadowing_db = recipe.correlation * (place.snr_db - viewer.mean_snr_db)
-        place.snr_db = viewer.mean_snr_db + shadowing_db + spread * normal_pair(cell)[0]
+        spread = settings.shadowing_db * math.sqrt(1 - settings.correlation**2)
+        shadowing_db = settings.correlation * (position.snr_db - viewer.mean_snr_db)
+        position.snr_db = viewer.mean_snr_db + shadowing_db + spread * normal_pair(cell)[0]
     else:
         viewer.sample += 1
-        place.snr_db = stream.samples[viewer.sample].snr_db
+        position.snr_db = mobility.samples[viewer.sample].snr_db
     viewer.previous_cq = _cq(state, ss.quality)
-    _hear(state, world, row, slot, station)
+    _update_link(state, world, row, slot, station)
     viewer.mean_cq = MEMORY * viewer.mean_cq + (1 - MEMORY) * _cq(state, ss.quality)
 
 
 @helper
-def next_frame(state: State, world: World, stream: Stream, row: int) -> None:
-    cell, clock, recipe = state.cells[row], stream.clocks[row], world.recipe[row]
+def next_frame(state: State, world: World, mobility: Mobility, row: int) -> None:
+    cell, clock, settings = state.cells[row], mobility.clocks[row], world.settings[row]
     for slot in range(cell.slots):
-        ss, viewer = state.subscribers[row, slot], stream.viewers[row, slot]
+        ss, viewer = state.subscribers[row, slot], mobility.viewers[row, slot]
         chance = uniform(cell)
         if ss.present:
-            trace_ends = clock.mode == TRACED and stream.samples[viewer.sample].last
-            if trace_ends or chance < recipe.leave_probability:
+            trace_ends = clock.mode == TRACED and mobility.samples[viewer.sample].last
+            if trace_ends or chance < settings.leave_probability:
                 ss.present = viewer.was_satisfied = False
             else:
-                _change_channel(state, world, stream, row, slot)
-        elif chance < recipe.join_probability:
+                _change_channel(state, world, mobility, row, slot)
+        elif chance < settings.join_probability:
             if clock.mode == MOVING:
-                draw_subscriber(state, world, row, slot, recipe.generator == PATH_LOSS)
+                draw_subscriber(state, world, row, slot, settings.generator == PATH_LOSS)
                 viewer.base_value = ss.value
-            welcome(state, world, stream, row, slot)
+            add_viewer(state, world, mobility, row, slot)
 
 
 @helper
-def first_frame(state: State, world: World, stream: Stream, row: int, supplied: bool) -> None:
+def first_frame(state: State, world: World, mobility: Mobility, row: int, supplied: bool) -> None:
     """Make the SSs of a row's cell its first viewers. A `supplied` cell has no positions."""
-    stream.clocks[row] = stream.next_clock[0]
-    if supplied and stream.clocks[row].mode == MOVING:
-        stream.clocks[row].mode = FIXED
+    mobility.clocks[row] = mobility.next_clock[0]
+    if supplied and mobility.clocks[row].mode == MOVING:
+        mobility.clocks[row].mode = FIXED
     for slot in range(state.cells[row].slots):
-        ss, viewer = state.subscribers[row, slot], stream.viewers[row, slot]
-        viewer.base_value, viewer.mean_snr_db = ss.value, stream.band_middles_db[ss.quality]
-        welcome(state, world, stream, row, slot)
+        ss, viewer = state.subscribers[row, slot], mobility.viewers[row, slot]
+        viewer.base_value, viewer.mean_snr_db = ss.value, mobility.band_middles_db[ss.quality]
+        add_viewer(state, world, mobility, row, slot)

@@ -14,7 +14,7 @@ from wimax_env.model.channel import Channel
 _NEAREST = 0.01  # of the radius: path loss grows no smaller inside this distance
 _PLACEMENT_TRIES = 100
 
-RECIPE = record(
+GENERATOR_SETTINGS = record(
     generator="i8",
     split="i8",
     min_subscribers="i8",
@@ -28,18 +28,18 @@ RECIPE = record(
     value_per_user="f8",
     **{field.name: "f8" for field in fields(Channel)},
 )
-PLACE = record(x_m="f8", y_m="f8", snr_db="f8")
+POSITION = record(x_m="f8", y_m="f8", snr_db="f8")
 
 
 class World(NamedTuple):
     """How cells are drawn, and where everything stands in those drawn by position."""
 
-    recipe: np.ndarray  # (B,) RECIPE: that of each copy's episode
-    next_recipe: np.ndarray  # (1,) RECIPE: that of the episodes to come
+    settings: np.ndarray  # (B,) RECIPE: that of each copy's episode
+    next_settings: np.ndarray  # (1,) RECIPE: that of the episodes to come
     rates: np.ndarray  # (L,)
     thresholds_db: np.ndarray  # (Q,)
     stations: np.ndarray  # (B, M + 1) PLACE
-    places: np.ndarray  # (B, N) PLACE
+    positions: np.ndarray  # (B, N) PLACE
     shadowing_db: np.ndarray  # (B, N, M + 1)
 
 
@@ -52,10 +52,10 @@ def quality_at(thresholds_db: np.ndarray, snr_db: float) -> int:
 
 
 @helper
-def path_gain_db(recipe: Any, dx_m: float, dy_m: float) -> float:
+def path_gain_db(settings: Any, dx_m: float, dy_m: float) -> float:
     """-10 a log10(d / radius)."""
-    squared = max((dx_m * dx_m + dy_m * dy_m) / recipe.radius_m**2, _NEAREST**2)
-    return -5 / math.log(10) * recipe.attenuation * math.log(squared)
+    squared = max((dx_m * dx_m + dy_m * dy_m) / settings.radius_m**2, _NEAREST**2)
+    return -5 / math.log(10) * settings.attenuation * math.log(squared)
 
 
 @helper
@@ -75,42 +75,44 @@ def attach(world: World, row: int, slot: int, relays: int, current: int) -> int:
 
     It leaves a station that still covers it only for one better by the handover margin.
     """
-    recipe, place = world.recipe[row], world.places[row, slot]
+    settings, position = world.settings[row], world.positions[row, slot]
     best, best_snr_db, current_snr_db = 0, -math.inf, -math.inf
     for station in range(relays + 1):
         site = world.stations[row, station]
-        snr_db = recipe.relay_snr_db if station else recipe.bs_snr_db
-        snr_db += path_gain_db(recipe, place.x_m - site.x_m, place.y_m - site.y_m)
+        snr_db = settings.relay_snr_db if station else settings.bs_snr_db
+        snr_db += path_gain_db(settings, position.x_m - site.x_m, position.y_m - site.y_m)
         snr_db += world.shadowing_db[row, slot, station]
         if snr_db > best_snr_db:
             best, best_snr_db = station, snr_db
         if station == current:
             current_snr_db = snr_db
-    if current_snr_db >= max(world.thresholds_db[0], best_snr_db - recipe.handover_margin_db):
+    if current_snr_db >= max(world.thresholds_db[0], best_snr_db - settings.handover_margin_db):
         best, best_snr_db = current, current_snr_db
-    place.snr_db = best_snr_db
+    position.snr_db = best_snr_db
     return best
 
 
 @helper
 def place_subscriber(world: World, cell: Any, row: int, slot: int) -> int:
     """Put an SS somewhere in coverage, and return its station."""
-    recipe, place = world.recipe[row], world.places[row, slot]
+    settings, position = world.settings[row], world.positions[row, slot]
     for _ in range(_PLACEMENT_TRIES):
-        place.x_m, place.y_m = in_ring(cell, 0.0, recipe.radius_m)
-        shadow(cell, world.shadowing_db[row, slot, : cell.relays + 1], recipe.shadowing_db, 0.0)
+        position.x_m, position.y_m = in_ring(cell, 0.0, settings.radius_m)
+        shadow(cell, world.shadowing_db[row, slot, : cell.relays + 1], settings.shadowing_db, 0.0)
         station = attach(world, row, slot, cell.relays, -1)
-        if place.snr_db >= world.thresholds_db[0]:
+        if position.snr_db >= world.thresholds_db[0]:
             break
-    place.snr_db = max(place.snr_db, world.thresholds_db[0])
+    position.snr_db = max(position.snr_db, world.thresholds_db[0])
     return station
 
 
 @helper
 def place_relay(world: World, cell: Any, row: int, station: int) -> int:
     """Put a relay 0.4 to 0.8 radii from the BS, and return the quality of its link."""
-    recipe, site = world.recipe[row], world.stations[row, station]
-    site.x_m, site.y_m = in_ring(cell, 0.4 * recipe.radius_m, 0.8 * recipe.radius_m)
-    site.snr_db = recipe.bs_snr_db + recipe.relay_gain_db + path_gain_db(recipe, site.x_m, site.y_m)
-    site.snr_db += recipe.shadowing_db * normal_pair(cell)[0]
-    return max(quality_at(world.thresholds_db, site.snr_db), recipe.min_relay_quality)
+    settings, site = world.settings[row], world.stations[row, station]
+    site.x_m, site.y_m = in_ring(cell, 0.4 * settings.radius_m, 0.8 * settings.radius_m)
+    site.snr_db = (
+        settings.bs_snr_db + settings.relay_gain_db + path_gain_db(settings, site.x_m, site.y_m)
+    )
+    site.snr_db += settings.shadowing_db * normal_pair(cell)[0]
+    return max(quality_at(world.thresholds_db, site.snr_db), settings.min_relay_quality)

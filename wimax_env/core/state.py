@@ -56,7 +56,7 @@ CELL = record(
     terminated="?",
     truncated="?",
 )
-REPORT = record(
+STEP_REPORT = record(
     reward="f8",
     spent_khz="f8",
     reclaimed_khz="f8",
@@ -79,13 +79,13 @@ class State(NamedTuple):
 
     def with_room(self, stations: int, layers: int = 0) -> "State":
         return self._replace(
-            tables=grown(self.tables, (0, stations, 0)),
-            demand=grown(self.demand, (0, stations, 0, layers)),
-            relay_qualities=grown(self.relay_qualities, (0, stations)),
+            tables=pad_to(self.tables, (0, stations, 0)),
+            demand=pad_to(self.demand, (0, stations, 0, layers)),
+            relay_qualities=pad_to(self.relay_qualities, (0, stations)),
         )
 
 
-class Outcome(NamedTuple):
+class StepOutput(NamedTuple):
     """What one call hands to its caller. It is never reused, so the caller may keep it."""
 
     observations: np.ndarray  # (B, header + N * features) float32
@@ -110,7 +110,7 @@ def empty_state(radio: RadioProfile, copies: int, slots: int, relays: int, layer
     )
 
 
-def grown(array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+def pad_to(array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """The array, padded with zeros to at least this shape."""
     if all(old >= new for old, new in zip(array.shape, shape, strict=True)):
         return array
@@ -119,7 +119,7 @@ def grown(array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     return larger
 
 
-def with_cell(state: State, row: int, cell: Cell, values: np.ndarray) -> State:
+def write_cell(state: State, row: int, cell: Cell, values: np.ndarray) -> State:
     """Write a cell into a row. The state is returned, as it grows to take more relays or rates."""
     rates = np.unique(cell.rates_kbps)
     stations = len(cell.relay_cq) + 1
@@ -146,9 +146,9 @@ def with_cell(state: State, row: int, cell: Cell, values: np.ndarray) -> State:
     return state
 
 
-def state_of(cell: Cell, values: np.ndarray) -> State:
+def make_state(cell: Cell, values: np.ndarray) -> State:
     """A batch of one, with nothing served yet."""
-    return with_cell(empty_state(cell.radio, 1, cell.size, len(cell.relay_cq), 0), 0, cell, values)
+    return write_cell(empty_state(cell.radio, 1, cell.size, len(cell.relay_cq), 0), 0, cell, values)
 
 
 def covered_slots(state: State, row: int) -> np.ndarray:
@@ -157,7 +157,7 @@ def covered_slots(state: State, row: int) -> np.ndarray:
     return np.flatnonzero(subscribers["present"] & (subscribers["quality"] != OUT_OF_COVERAGE))
 
 
-def cell_of(state: State, row: int, radio: RadioProfile) -> Cell:
+def read_cell(state: State, row: int, radio: RadioProfile) -> Cell:
     slots = covered_slots(state, row)
     subscribers = state.subscribers[row, slots]
     has_gaps = slots.size and slots[-1] >= slots.size

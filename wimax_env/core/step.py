@@ -3,15 +3,15 @@
 import numpy as np
 
 from wimax_env.core.jit import helper, kernel
-from wimax_env.core.state import BUDGET_SLACK, EVERY_STATION, OUT_OF_COVERAGE, Outcome, State
+from wimax_env.core.state import BUDGET_SLACK, EVERY_STATION, OUT_OF_COVERAGE, State, StepOutput
 from wimax_env.core.tables import accumulate_demand, link_cost, receives, satisfied_by, serve
 
 
 @helper
-def settle(state: State, row: int) -> None:
+def update_costs(state: State, row: int) -> None:
     """Bring each SS's cost, gain and legality up to date, and end a frame that is played out.
 
-    It must follow `open_frame`, and each `play` or `grant`, as it redoes only what the last one
+    It must follow `open_frame`, and each `apply_action` or `serve_subscriber`, as it redoes only what the last one
     can have changed. They do not call it, since each level of calls adds to the compile time.
     """
     cell, subscribers, row_costs = state.cells[row], state.subscribers[row], state.row_costs
@@ -72,7 +72,9 @@ def open_frame(state: State, row: int) -> None:
 
 
 @helper
-def grant(state: State, row: int, slot: int, newly_satisfied: np.ndarray) -> tuple[float, float]:
+def serve_subscriber(
+    state: State, row: int, slot: int, newly_satisfied: np.ndarray
+) -> tuple[float, float]:
     """Serve a legal SS, and mark all whom that satisfies. Returns their value, and the reclaim."""
     cell, chosen, tables = state.cells[row], state.subscribers[row, slot], state.tables[row]
     cell.used += chosen.bs_cost + chosen.relay_cost
@@ -94,7 +96,7 @@ def grant(state: State, row: int, slot: int, newly_satisfied: np.ndarray) -> tup
 
 
 @helper
-def clear_report(row: int, out: Outcome) -> None:
+def clear_report(row: int, out: StepOutput) -> None:
     report = out.reports[row]
     report.reward = report.spent_khz = report.reclaimed_khz = 0.0
     report.illegal_action = False
@@ -102,7 +104,7 @@ def clear_report(row: int, out: Outcome) -> None:
 
 
 @helper
-def play(state: State, row: int, action: int, out: Outcome) -> None:
+def apply_action(state: State, row: int, action: int, out: StepOutput) -> None:
     """Apply one action. Once the frame is over, every action changes nothing."""
     cell, subscribers, report = state.cells[row], state.subscribers[row], out.reports[row]
     clear_report(row, out)
@@ -117,14 +119,14 @@ def play(state: State, row: int, action: int, out: Outcome) -> None:
     chosen = subscribers[action]
     if chosen.legal:
         report.spent_khz = (chosen.bs_cost + chosen.relay_cost) / cell.units_per_khz
-        report.reward, reclaimed = grant(state, row, action, out.newly_satisfied[row])
+        report.reward, reclaimed = serve_subscriber(state, row, action, out.newly_satisfied[row])
         report.reclaimed_khz = reclaimed / cell.units_per_khz
     else:
         report.illegal_action = True
 
 
 @helper
-def close_report(state: State, row: int, out: Outcome) -> None:
+def finish_report(state: State, row: int, out: StepOutput) -> None:
     cell, report = state.cells[row], out.reports[row]
     report.remaining_khz = max(cell.bandwidth_khz - cell.used / cell.units_per_khz, 0.0)
     report.terminated, report.truncated = cell.terminated, cell.truncated
@@ -134,4 +136,4 @@ def close_report(state: State, row: int, out: Outcome) -> None:
 def open_frames(state: State, rows: np.ndarray) -> None:
     for row in rows:
         open_frame(state, row)
-        settle(state, row)
+        update_costs(state, row)

@@ -25,7 +25,7 @@ _LINE = 16  # int64s between two threads' counters, so that they share no cache 
 _FROM_THE_END = 1 << 32  # a counter's low half counts blocks taken from the start
 
 
-class Turn(NamedTuple):
+class Worker(NamedTuple):
     """One thread's part in one call."""
 
     taken: np.ndarray  # (threads, _LINE): how many blocks of each thread's slice
@@ -41,33 +41,33 @@ def choose_count(asked: int | None, slots: int) -> int:
 
 
 @helper
-def next_row(turn: Turn | None, row: int, rows: int) -> int:
+def next_row(worker: Worker | None, row: int, rows: int) -> int:
     """The row to work on after `row`, or -1. Start with -1; without a turn, every row comes."""
-    if turn is None:
+    if worker is None:
         return row + 1 if row + 1 < rows else -1
-    if (row + 1) % turn.block and row + 1 < rows:
+    if (row + 1) % worker.block and row + 1 < rows:
         return row + 1
-    threads, blocks = len(turn.taken), (rows + turn.block - 1) // turn.block
+    threads, blocks = len(worker.taken), (rows + worker.block - 1) // worker.block
     for distance in range(threads):
-        owner = (turn.thread + distance) % threads
+        owner = (worker.thread + distance) % threads
         start, stop = blocks * owner // threads, blocks * (owner + 1) // threads
-        taken = fetch_add(turn.taken[owner], 0, _FROM_THE_END if distance else 1)
+        taken = fetch_add(worker.taken[owner], 0, _FROM_THE_END if distance else 1)
         first, last = start + taken % _FROM_THE_END, stop - 1 - taken // _FROM_THE_END
         if first <= last:
-            return turn.block * (last if distance else first)
+            return worker.block * (last if distance else first)
     return -1
 
 
-def share(rows: int, count: int, work: Callable[..., None], *arguments: Any) -> None:
-    """Call `work(*arguments, turn)` in `count` threads. It gets its rows from `next_row`."""
+def run_in_threads(rows: int, count: int, work: Callable[..., None], *arguments: Any) -> None:
+    """Call `work(*arguments, worker)` in `count` threads. It gets its rows from `next_row`."""
     taken, block = np.zeros((count, _LINE), np.int64), rows // (count * _BLOCKS_PER_THREAD) or 1
     gates = [threading.Lock() for _ in range(1, count)]
     errors: list[BaseException] = []
     for thread, gate in enumerate(gates, 1):
-        job = gate, errors, work, (*arguments, Turn(taken, thread, block))
-        _worker(os.getpid(), thread).put(job)
+        job = gate, errors, work, (*arguments, Worker(taken, thread, block))
+        _job_queue(os.getpid(), thread).put(job)
     try:
-        work(*arguments, Turn(taken, 0, block))
+        work(*arguments, Worker(taken, 0, block))
     finally:
         for gate in gates:  # waits for those at work, and shuts out those not yet awake
             gate.acquire()
@@ -76,14 +76,16 @@ def share(rows: int, count: int, work: Callable[..., None], *arguments: Any) -> 
 
 
 @cache
-def _worker(process_id: int, thread: int) -> SimpleQueue[Any]:
+def _job_queue(process_id: int, thread: int) -> SimpleQueue[Any]:
     """A thread's queue of jobs. A forked child inherits the queues, but not their threads."""
     jobs: SimpleQueue[Any] = SimpleQueue()
-    threading.Thread(target=_serve, args=(jobs,), name=f"wimax_env_{thread}", daemon=True).start()
+    threading.Thread(
+        target=_run_jobs, args=(jobs,), name=f"wimax_env_{thread}", daemon=True
+    ).start()
     return jobs
 
 
-def _serve(jobs: SimpleQueue[Any]) -> None:
+def _run_jobs(jobs: SimpleQueue[Any]) -> None:
     while True:
         _run(*jobs.get())
 

@@ -14,9 +14,9 @@ from gymnasium.error import ResetNeeded
 from wimax_env.checks import InputError, check_choice, check_count
 from wimax_env.core import threads
 from wimax_env.core.generators import GENERATORS, OWN, PATH_LOSS, begin_episodes
-from wimax_env.core.propagation import PLACE, RECIPE, World
+from wimax_env.core.propagation import GENERATOR_SETTINGS, POSITION, World
 from wimax_env.core.random import episode_key
-from wimax_env.core.state import REPORT, SUBSCRIBER, Outcome, empty_state, grown
+from wimax_env.core.state import STEP_REPORT, SUBSCRIBER, StepOutput, empty_state, pad_to
 from wimax_env.envs.frame import Frame
 from wimax_env.envs.layout import Layout
 from wimax_env.envs.scenario import SPLITS, Scenario
@@ -30,18 +30,18 @@ _BYTES_PER_SLOT = SUBSCRIBER.itemsize + 200
 
 # The rows whose episodes ended, in any order; their last observations; and infos that are zero in
 # the other rows.
-Ended = tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]
+EndedEpisodes = tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]
 
 
-class Stepped(NamedTuple):
+class VectorStep(NamedTuple):
     """A step as a vector environment returns it. After a restart, `out` and `infos` show that."""
 
-    out: Outcome
+    out: StepOutput
     rewards: np.ndarray
     terminated: np.ndarray
     truncated: np.ndarray
     infos: dict[str, np.ndarray]
-    ended: Ended | None
+    ended: EndedEpisodes | None
 
 
 class Batch:
@@ -60,49 +60,51 @@ class Batch:
     mask_length: int
 
     def __init__(self, copies: int, thread_count: int | None = None, **arguments: Any) -> None:
-        self.scenario = scenario = self.scenario_class.of(arguments)
-        self.arguments = arguments | scenario.loaded()
+        self.scenario = scenario = self.scenario_class.from_arguments(arguments)
+        self.arguments = arguments | scenario.loaded_arguments()
         self.copies = check_count("num_envs", copies, 1)
         self.slots = scenario.slots
         check_limit("num_envs times max_subscribers", copies * self.slots, MAX_BATCH_SLOTS)
-        self.choose_form()
+        self.make_spaces()
         check_memory(f"{copies:,} copies of {self.slots:,} SSs", copies * self.bytes_per_copy())
         self.thread_count = threads.choose_count(thread_count, copies * self.slots)
         radio = scenario.profile
         self.state = empty_state(radio, copies, self.slots, 0, len(radio.rates_kbps))
         self.state.cells["seed"] = np.frombuffer(secrets.token_bytes(8 * copies), np.uint64)
         self.world = World(
-            np.zeros(copies, RECIPE),
-            np.zeros(1, RECIPE),
+            np.zeros(copies, GENERATOR_SETTINGS),
+            np.zeros(1, GENERATOR_SETTINGS),
             np.array(radio.rates_kbps),
             np.array(radio.snr_thresholds_db),
-            np.zeros((copies, 1), PLACE),
-            np.zeros((copies, self.slots), PLACE),
+            np.zeros((copies, 1), POSITION),
+            np.zeros((copies, self.slots), POSITION),
             np.zeros((copies, self.slots, 0)),
         )
         self.started = False
         self.allocate()
-        self.follow_scenario()
+        self.apply_scenario()
 
-    def choose_form(self) -> None:
+    def make_spaces(self) -> None:
         """Set the layout, the spaces and the length of the mask."""
         raise NotImplementedError
 
     def allocate(self) -> None:
         """Make the kind's own arrays."""
 
-    def prepare(self, cell: Any) -> Any:
-        """Check a supplied cell, and return what `open` needs of it. Changes nothing."""
+    def prepare_cell(self, cell: Any) -> Any:
+        """Check a supplied cell, and return what `start_episodes` needs of it. Changes nothing."""
         raise NotImplementedError
 
-    def open(self, rows: np.ndarray, supplied: dict[int, Any], out: Outcome) -> None:
+    def start_episodes(self, rows: np.ndarray, supplied: dict[int, Any], out: StepOutput) -> None:
         """Open the first frame in some rows: of the drawn cell, or of the prepared one."""
         raise NotImplementedError
 
-    def observe(self, rows: np.ndarray, out: Outcome) -> None:
+    def observe(self, rows: np.ndarray, out: StepOutput) -> None:
         raise NotImplementedError
 
-    def step_rows(self, actions: np.ndarray, out: Outcome, turn: threads.Turn | None) -> None:
+    def step_rows(
+        self, actions: np.ndarray, out: StepOutput, worker: threads.Worker | None
+    ) -> None:
         """Step the rows that `threads.next_row` hands out."""
         raise NotImplementedError
 
@@ -160,46 +162,46 @@ class Batch:
                 )
         old = self.scenario
         arguments = {**self.arguments, **changes, "max_subscribers": self.slots}
-        new = self.scenario_class.of(arguments | {"radio": old.profile})
+        new = self.scenario_class.from_arguments(arguments | {"radio": old.profile})
         self.check_change(new)
-        self.scenario, self.arguments = new, arguments | new.loaded()
-        self.follow_scenario()
+        self.scenario, self.arguments = new, arguments | new.loaded_arguments()
+        self.apply_scenario()
 
     def check_change(self, new: Scenario) -> None:
         """Refuse a scenario that the arrays or the spaces cannot hold."""
         if new.source_names != self.scenario.source_names:
             raise InputError("with traces the split cannot change; make another environment")
 
-    def follow_scenario(self) -> None:
+    def apply_scenario(self) -> None:
         """Make the episodes to come follow `scenario`."""
-        scenario, world, recipe = self.scenario, self.world, self.world.next_recipe
+        scenario, world, settings = self.scenario, self.world, self.world.next_settings
         efficiencies = scenario.profile.efficiencies
         generator = GENERATORS.index(str(scenario.generator)) if scenario.draws_cells else OWN
         self.placed = generator == PATH_LOSS or None
-        recipe["generator"], recipe["split"] = generator, SPLITS.index(scenario.split)
-        recipe["min_subscribers"], recipe["max_subscribers"] = scenario.subscriber_range
-        recipe["min_relays"], recipe["max_relays"] = scenario.relay_range
-        recipe["min_bandwidth_khz"], recipe["max_bandwidth_khz"] = scenario.bandwidth_range
+        settings["generator"], settings["split"] = generator, SPLITS.index(scenario.split)
+        settings["min_subscribers"], settings["max_subscribers"] = scenario.subscriber_range
+        settings["min_relays"], settings["max_relays"] = scenario.relay_range
+        settings["min_bandwidth_khz"], settings["max_bandwidth_khz"] = scenario.bandwidth_range
         # Relays are well sited: in the paper's profile this leaves them CQ 2, 4 and 6.
-        recipe["min_relay_quality"] = np.searchsorted(efficiencies, efficiencies[-1] / 3)
-        recipe["value_per_user"] = counts_users = scenario.goal == "users"
-        recipe["value_per_mbps"] = not counts_users
+        settings["min_relay_quality"] = np.searchsorted(efficiencies, efficiencies[-1] / 3)
+        settings["value_per_user"] = counts_users = scenario.objective == "users"
+        settings["value_per_mbps"] = not counts_users
         for name, value in vars(scenario.channel).items():
-            recipe[name] = value
+            settings[name] = value
         if generator != OWN:  # a supplied cell makes room for itself
             stations = scenario.relay_range[1] + 1
             self.state = self.state.with_room(stations)
-            links = grown(world.shadowing_db, (0, 0, stations if generator == PATH_LOSS else 0))
+            links = pad_to(world.shadowing_db, (0, 0, stations if generator == PATH_LOSS else 0))
             self.world = world._replace(
-                stations=grown(world.stations, (0, stations)), shadowing_db=links
+                stations=pad_to(world.stations, (0, stations)), shadowing_db=links
             )
 
-    def outcome(self) -> Outcome:
-        return Outcome(
+    def new_output(self) -> StepOutput:
+        return StepOutput(
             np.empty((self.copies, self.observation_space.shape[0]), np.float32),
             np.empty((self.copies, self.mask_length), np.int8),
             np.empty((self.copies, self.slots), np.bool_),
-            np.empty(self.copies, REPORT),
+            np.empty(self.copies, STEP_REPORT),
         )
 
     def all_rows(self) -> np.ndarray:
@@ -210,7 +212,14 @@ class Batch:
         state, world = self.state, self.world
         cells = [state.cells, state.subscribers, state.relay_qualities]
         frames = [state.tables, state.demand, state.queues]
-        return [*cells, *frames, world.recipe, world.stations, world.places, world.shadowing_db]
+        return [
+            *cells,
+            *frames,
+            world.settings,
+            world.stations,
+            world.positions,
+            world.shadowing_db,
+        ]
 
     def copy_rows(self, source: slice, target: slice) -> None:
         """Fork episodes: the target rows go on exactly as the source rows would."""
@@ -224,7 +233,7 @@ class Batch:
     def reset(
         self,
         rows: np.ndarray,
-        out: Outcome,
+        out: StepOutput,
         seeds: Sequence[int | None] | None = None,
         cells: Sequence[Any] | None = None,
     ) -> None:
@@ -239,7 +248,7 @@ class Batch:
                 if cell is None and not scenario.draws_cells:
                     cell = self._own_cell(row, keys[index] if keys else None)
                 if cell is not None:
-                    supplied[row] = self.prepare(scenario.admit(cell))
+                    supplied[row] = self.prepare_cell(scenario.check_cell(cell))
         for row, key in zip(rows, keys, strict=False):
             if key is not None:
                 self.state.cells["seed"][row], self.state.cells["episode"][row] = key, 0
@@ -247,21 +256,21 @@ class Batch:
             begin_episodes(self.state, self.world, rows, self.placed)
         else:  # spares compiling the generators
             self.state.cells["episode"][rows] += np.uint64(1)
-        self.open(rows, supplied, out)
+        self.start_episodes(rows, supplied, out)
         self.started = True
 
-    def step(self, actions: np.ndarray) -> Outcome:
-        """Apply one action per row, as `checked` returned them."""
+    def step(self, actions: np.ndarray) -> StepOutput:
+        """Apply one action per row, as `check_actions` returned them."""
         self.check_started()
-        out = self.outcome()
+        out = self.new_output()
         self.share_out(self.step_rows, actions, out)
         return out
 
-    def step_and_restart(self, actions: np.ndarray) -> Stepped:
+    def step_and_restart(self, actions: np.ndarray) -> VectorStep:
         """Step, and start a new episode wherever one ends."""
         return self.restarted(self.step(actions))
 
-    def restarted(self, out: Outcome) -> Stepped:
+    def restarted(self, out: StepOutput) -> VectorStep:
         """The results of a step, once each episode that it ended has a successor."""
         step = self.stepped(out)
         if not (rows := np.flatnonzero(step.terminated | step.truncated)).size:
@@ -273,26 +282,26 @@ class Batch:
         self.reset(rows, out)
         return step._replace(infos=self.infos(out), ended=ended)
 
-    def stepped(self, out: Outcome) -> Stepped:
+    def stepped(self, out: StepOutput) -> VectorStep:
         reports = out.reports
         flags = reports["terminated"].copy(), reports["truncated"].copy()
-        return Stepped(out, reports["reward"].copy(), *flags, self.infos(out), None)
+        return VectorStep(out, reports["reward"].copy(), *flags, self.infos(out), None)
 
     def share_out(self, work: Callable[..., None], *arguments: Any) -> None:
-        """Call `work(*arguments, turn)` in as many threads as pay."""
+        """Call `work(*arguments, worker)` in as many threads as pay."""
         if self.thread_count == 1:
             work(*arguments, None)
         else:
-            threads.share(self.copies, self.thread_count, work, *arguments)
+            threads.run_in_threads(self.copies, self.thread_count, work, *arguments)
 
-    def look(self) -> Outcome:
+    def observe_all(self) -> StepOutput:
         """Observe every row without stepping."""
         self.check_started()
-        out = self.outcome()
+        out = self.new_output()
         self.observe(self.all_rows(), out)
         return out
 
-    def checked(self, actions: Any) -> np.ndarray:
+    def check_actions(self, actions: Any) -> np.ndarray:
         array, last = np.asarray(actions), self.mask_length - 1
         if array.shape != (self.copies,) or array.dtype.kind not in "iu":
             raise InputError(f"actions must be {self.copies} whole numbers, got {actions!r:.80}")
@@ -318,14 +327,16 @@ class Batch:
         """Whether anything is drawn once the cell is known."""
         return True
 
-    def infos(self, out: Outcome) -> dict[str, np.ndarray]:
+    def infos(self, out: StepOutput) -> dict[str, np.ndarray]:
         """The info of every row, one new array per key."""
         infos = {name: out.reports[name].copy() for name in _INFO_FIELDS}
         infos["action_mask"] = out.masks
         infos["newly_satisfied"] = out.newly_satisfied
         return infos
 
-    def unpack(self, out: Outcome) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+    def single_step_result(
+        self, out: StepOutput
+    ) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         """The outcome of a batch of one, as a single environment's `step` returns it."""
         reward, spent, reclaimed, remaining, illegal, terminated, truncated = out.reports.item()
         info = {
@@ -349,12 +360,14 @@ class Batch:
             key = episode_key(np.uint64(seed), np.uint64(episode), SPLITS.index(scenario.split))
         rng = np.random.default_rng(int(key))
         if scenario.pool:
-            return scenario.budgeted(scenario.pool[rng.integers(len(scenario.pool))], rng.random())
+            return scenario.apply_budget(
+                scenario.pool[rng.integers(len(scenario.pool))], rng.random()
+            )
         assert callable(scenario.generator)
         return scenario.generator(rng)
 
 
-def clear_reports(out: Outcome, rows: np.ndarray) -> None:
+def clear_reports(out: StepOutput, rows: np.ndarray) -> None:
     out.reports[rows], out.newly_satisfied[rows] = 0, False
 
 

@@ -6,21 +6,21 @@ from typing import Any, NamedTuple
 
 import gymnasium as gym
 
-from wimax_env.arguments import plain
-from wimax_env.checks import InputError, check_choice, imported
+from wimax_env.arguments import to_plain_data
+from wimax_env.checks import InputError, check_choice, import_object
 from wimax_env.envs.batch import Batch
-from wimax_env.envs.rendering import Film
+from wimax_env.envs.rendering import Visualizer
 from wimax_env.envs.scorer import Scorer
 
 
-class Lineup(NamedTuple):
+class References(NamedTuple):
     """A kind's reference policies, by name. "bgwa" stands for the one that suits the objective."""
 
     against: Sequence[str] = ("bgwa", "greedy")  # each policy is paired with these
     also: Sequence[str] = ()  # these play in every comparison too
     listed: Sequence[str] = ("bgwa_nt", "bgwa_su", "greedy", "naive", "random")  # by default
     closing: Sequence[str] = listed  # in the table that ends a training run
-    yardstick: str | None = None  # the exact optimum, of which others get a share
+    optimum: str | None = None  # the exact optimum, of which others get a share
 
 
 class Training(NamedTuple):
@@ -50,12 +50,12 @@ class Kind:
         env_id: its id in Gymnasium's registry.
         batch_class: its scenario, observation and step.
         scorer: its metrics.
-        film: its pictures; None for those of its batch's base class.
-        lineup: its reference policies.
+        visualizer: its pictures; None for those of its batch's base class.
+        references: its reference policies.
         training: its training task.
         suites: its named test sets.
         cases: how many cases a comparison plays by default.
-        lone_cells: whether a case is a cell, which a reference schedules with no environment.
+        single_frame: whether a case is a cell, which a reference schedules with no environment.
         task_arguments: those that change what is rewarded, so that an agent should know them.
         presets: further ids, each with the arguments that it sets.
         entry_points: the single and the vector class, as `module:name`.
@@ -65,12 +65,12 @@ class Kind:
     env_id: str
     batch_class: type[Batch]
     scorer: type[Scorer] = Scorer
-    film: type[Film] | None = None
-    lineup: Lineup = field(default_factory=Lineup)
+    visualizer: type[Visualizer] | None = None
+    references: References = field(default_factory=References)
     training: Training = field(default_factory=Training)
     suites: Mapping[str, Suite] = field(default_factory=dict)
     cases: int = 100
-    lone_cells: bool = False
+    single_frame: bool = False
     task_arguments: Sequence[str] = ()
     presets: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     entry_points: tuple[str, str] | None = None
@@ -81,14 +81,16 @@ class Kind:
     def task(self, arguments: Mapping[str, Any]) -> dict[str, Any]:
         """What an agent that trains under these arguments is trained for."""
         defaults = {each.name: each.default for each in fields(self.batch_class.scenario_class)}
-        known = {name: plain(arguments.get(name, defaults[name])) for name in self.task_arguments}
+        known = {
+            name: to_plain_data(arguments.get(name, defaults[name])) for name in self.task_arguments
+        }
         return {"env": self.name} | {k: v for k, v in known.items() if not callable(v)}
 
-    def film_class(self) -> type[Film]:
-        films = {kind.batch_class: kind.film for kind in KINDS.values()}
+    def visualizer_class(self) -> type[Visualizer]:
+        films = {kind.batch_class: kind.visualizer for kind in KINDS.values()}
         for base in self.batch_class.__mro__:
-            if film := films.get(base):
-                return film
+            if visualizer := films.get(base):
+                return visualizer
         raise InputError(f"{self.env_id} has no pictures, so it allows no render_mode")
 
 
@@ -114,7 +116,7 @@ def find_kind(name: str) -> Kind:
     """By its name or any of its ids. `module:name` imports the module that registers it first."""
     if isinstance(name, str) and ":" in name:
         module, _, name = name.partition(":")
-        imported(f"{module}:")
+        import_object(f"{module}:")
     known = {
         key: kind for kind in KINDS.values() for key in (kind.env_id, kind.name, *kind.presets)
     }

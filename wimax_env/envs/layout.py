@@ -16,7 +16,7 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from wimax_env.checks import InputError, check_choice
-from wimax_env.core.jit import helper, positions
+from wimax_env.core.jit import helper, named_indices
 
 FLAG = 1e-30  # so small a scale that 1 maps to 1
 SHARE = 0.0  # in place of a scale: stored as it is
@@ -59,7 +59,7 @@ class Layout:
             raise InputError(f"the layout tag {tag} is taken; choose another for {name!r}")
         self.name, self.tag, self.tables, self.features = name, tag, tables, features
         self.header = header if tag is None else {"tag": Count(TAG_SCALE), **header}
-        self.entry, self.column = positions(self.header), positions(features)
+        self.entry, self.column = named_indices(self.header), named_indices(features)
         LAYOUTS.append(self)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -176,16 +176,16 @@ def _decoded(stored: Any, scale: float) -> np.ndarray:
 
 
 @helper
-def squashed(quantity: float, scale: float) -> float:
+def squash(quantity: float, scale: float) -> float:
     return quantity / (abs(quantity) + scale)
 
 
 @helper
-def unsquashed(stored: float, scale: float) -> float:
+def unsquash(stored: float, scale: float) -> float:
     return float(stored) * scale / max(1.0 - abs(float(stored)), 2.0**-25)
 
 
 @helper
-def squash(observation: np.ndarray, scales: np.ndarray) -> None:
+def squash_all(observation: np.ndarray, scales: np.ndarray) -> None:
     for index in range(len(observation)):
         observation[index] /= abs(observation[index]) + scales[index]

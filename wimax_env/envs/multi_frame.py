@@ -7,7 +7,7 @@ import numpy as np
 
 from wimax_env.arguments import argument
 from wimax_env.checks import InputError, check_count
-from wimax_env.core.mobility import CLOCK, FIXED, MOVING, SAMPLE, TRACED, VIEWER, Stream
+from wimax_env.core.mobility import CLOCK, FIXED, MOVING, SAMPLE, TRACED, VIEWER, Mobility
 from wimax_env.envs.scenario import Scenario
 from wimax_env.files.logs.traces import Traces, as_traces
 from wimax_env.model.radio import CQI_TABLES, RadioProfile
@@ -16,7 +16,7 @@ FRAMES = "the number of frames in an episode; a frame stands for one second."
 
 
 @dataclass(kw_only=True)
-class MovingScenario(Scenario):
+class MultiFrameScenario(Scenario):
     frames: int = argument(100, FRAMES)
     traces: Any = argument(
         None, "measured channels: a folder, file or zip, or what load_traces gave.", fixed=True
@@ -26,7 +26,7 @@ class MovingScenario(Scenario):
         check_count("frames", self.frames, 1, 2**62)
         self.logs = None if self.traces is None else as_traces(self.traces)
         super().__post_init__()
-        self.played = None if self.logs is None else self.logs.split(self.split)
+        self.split_logs = None if self.logs is None else self.logs.split(self.split)
         allowed = [radio.efficiencies for radio in CQI_TABLES.values()]
         if self.logs is not None and self.profile.efficiencies not in allowed:
             raise InputError(f"traces allow only radio '3gpp' or 'nr', got {self.profile.name!r}")
@@ -40,36 +40,38 @@ class MovingScenario(Scenario):
 
     @property
     def source_names(self) -> list[str]:
-        return [] if self.played is None else [file.name for file in self.played.files]
+        return [] if self.split_logs is None else [file.name for file in self.split_logs.files]
 
     def notes(self) -> list[str]:
-        return [] if self.played is None else [f"{self.split} split: {self.played.summary()}"]
+        return (
+            [] if self.split_logs is None else [f"{self.split} split: {self.split_logs.summary()}"]
+        )
 
-    def loaded(self) -> dict[str, Any]:
-        return super().loaded() | ({} if self.logs is None else {"traces": self.logs})
+    def loaded_arguments(self) -> dict[str, Any]:
+        return super().loaded_arguments() | ({} if self.logs is None else {"traces": self.logs})
 
 
-def empty_stream(scenario: MovingScenario, copies: int) -> Stream:
-    return Stream(
+def empty_mobility(scenario: MultiFrameScenario, copies: int) -> Mobility:
+    return Mobility(
         np.zeros(copies, CLOCK),
         np.zeros(1, CLOCK),
         np.zeros((copies, scenario.slots), VIEWER),
-        _samples(scenario.played),
+        _samples(scenario.split_logs),
         np.array(scenario.profile.snr_middles_db),
     )
 
 
-def set_clock(stream: Stream, scenario: MovingScenario) -> None:
+def set_clock(mobility: Mobility, scenario: MultiFrameScenario) -> None:
     """Make the episodes to come follow a scenario."""
     simulated = MOVING if scenario.generator == "path_loss" else FIXED
-    stream.next_clock["mode"] = simulated if scenario.logs is None else TRACED
-    stream.next_clock["frames"] = scenario.frames
+    mobility.next_clock["mode"] = simulated if scenario.logs is None else TRACED
+    mobility.next_clock["frames"] = scenario.frames
 
 
-def viewer_sources(stream: Stream, rows: np.ndarray) -> np.ndarray:
+def viewer_sources(mobility: Mobility, rows: np.ndarray) -> np.ndarray:
     """Which log each slot's viewer follows; 0 on simulated channels."""
-    samples = stream.viewers["sample"][rows]
-    return stream.samples["source"][samples] if len(stream.samples) else np.zeros_like(samples)
+    samples = mobility.viewers["sample"][rows]
+    return mobility.samples["source"][samples] if len(mobility.samples) else np.zeros_like(samples)
 
 
 def _samples(traces: Traces | None) -> np.ndarray:

@@ -5,19 +5,19 @@ from typing import Any, Protocol
 import numpy as np
 
 from wimax_env.checks import check_choice
-from wimax_env.core.state import Outcome
+from wimax_env.core.state import StepOutput
 
 RENDER_MODES = ("ansi", "rgb_array", "human")
 RENDER_FPS = 2
 
 
-class Film:
+class Visualizer:
     """A kind's pictures. It remembers what a picture needs and the state no longer holds."""
 
     def __init__(self, batch: Any) -> None:
         self.batch = batch
 
-    def note(self, out: Outcome, actions: np.ndarray | None) -> None:
+    def record_step(self, out: StepOutput, actions: np.ndarray | None) -> None:
         """Record a step, or without `actions` a reset."""
 
     def scene(self, row: int) -> Any:
@@ -65,28 +65,28 @@ class Solution(Protocol):
 
 
 class Renderer:
-    def __init__(self, mode: str, film: Film) -> None:
-        self.mode, self.film = check_choice("render_mode", mode, RENDER_MODES), film
+    def __init__(self, mode: str, visualizer: Visualizer) -> None:
+        self.mode, self.visualizer = check_choice("render_mode", mode, RENDER_MODES), visualizer
         self._window: Any = None
 
-    def note(self, out: Outcome, actions: np.ndarray | None = None) -> None:
-        self.film.note(out, actions)
+    def record_step(self, out: StepOutput, actions: np.ndarray | None = None) -> None:
+        self.visualizer.record_step(out, actions)
         if self.mode == "human":
             self.render(0)
 
     def render(self, row: int) -> str | np.ndarray | None:
-        scene = self.film.scene(row)
+        scene = self.visualizer.scene(row)
         if self.mode == "ansi":
-            return self.film.text(scene)
+            return self.visualizer.text(scene)
         if self.mode == "rgb_array":
-            return self.film.pixels(scene)
+            return self.visualizer.pixels(scene)
         from wimax_env.pictures.window import Window  # loads matplotlib
 
         self._window = self._window or Window()
         if self._window.has_display:
-            self._window.show(self.film.pixels(scene), 1 / RENDER_FPS)
+            self._window.show(self.visualizer.pixels(scene), 1 / RENDER_FPS)
         else:
-            print(self.film.text(scene))
+            print(self.visualizer.text(scene))
         return None
 
     def close(self) -> None:

@@ -7,7 +7,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from wimax_env.arguments import takes
+from wimax_env.arguments import document_arguments
 from wimax_env.checks import check_count
 from wimax_env.envs.batch import Batch
 from wimax_env.envs.multicast.batch import MulticastBatch
@@ -18,7 +18,7 @@ from wimax_env.model.cell import Cell
 _BYTES_PER_SS, _BYTES_PER_CELL = 40, 2000
 
 
-@takes(MulticastScenario)
+@document_arguments(MulticastScenario)
 def draw_cells(
     count: int, seed: int = 0, *, split: str = "test", **arguments: Unpack[CellArguments]
 ) -> list[Cell]:
@@ -37,7 +37,7 @@ def draw_cells(
 
 def first_cells(batch: Batch, seed: int) -> Iterator[Any]:
     """The cell that opens each episode of a batch of one."""
-    rows, out = np.zeros(1, np.int64), batch.outcome()
+    rows, out = np.zeros(1, np.int64), batch.new_output()
     for index in forever():
         batch.reset(rows, out, None if index else [seed])
         yield batch.cell(0)

@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from functools import partial
-from typing import Any, ClassVar, Self, TypedDict
+from typing import Any, ClassVar, Self, TypedDict, cast
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from wimax_env.checks import (
     check_choice,
     check_count,
     check_range,
-    imported,
+    import_object,
 )
 from wimax_env.core.generators import GENERATORS, log_uniform_khz
 from wimax_env.files.cells.storage import load_cells
@@ -23,6 +23,7 @@ from wimax_env.files.radios import RadioSource, load_radio
 from wimax_env.limits import MAX_SLOTS
 from wimax_env.model.cell import MAX_RELAYS, Cell
 from wimax_env.model.channel import Channel
+from wimax_env.model.objective import Objective
 from wimax_env.model.radio import PAPER, RadioProfile
 
 SPLITS = ("train", "validation", "test")
@@ -31,7 +32,7 @@ Path = str | os.PathLike[str]
 Generator = str | Callable[[np.random.Generator], Any]
 
 
-class Arguments(TypedDict, total=False):
+class ScenarioArguments(TypedDict, total=False):
     """The fields of `Scenario`, for editors and type checkers."""
 
     subscribers: int | Sequence[int]
@@ -54,6 +55,7 @@ class Scenario:
 
     cell_class: ClassVar[Any] = Cell
     default_bandwidth_khz: ClassVar[float | tuple[float, float]] = (1000, 10000)
+    objective = cast(Objective, "throughput")  # an argument only in the kinds that declare it
 
     subscribers: int | Sequence[int] = argument((10, 150), SUBSCRIBERS)
     relays: int | Sequence[int] = argument(5, "the number of relays: one value, or a range.")
@@ -76,7 +78,7 @@ class Scenario:
     split: str = argument("train", '"train", "validation" or "test": they share no episode.')
 
     @classmethod
-    def of(cls, arguments: dict[str, Any]) -> Self:
+    def from_arguments(cls, arguments: dict[str, Any]) -> Self:
         for name in arguments:
             check_choice("argument", name, [each.name for each in fields(cls)])
         return cls(**arguments)
@@ -111,24 +113,19 @@ class Scenario:
             raise InputError(
                 f"subscribers goes up to {largest}, but max_subscribers allows {self.slots}"
             )
-        self.settle()
+        self.size_spaces()
         for cell in self.pool:
-            self.admit(cell)
+            self.check_cell(cell)
 
     def default_radio(self) -> RadioProfile:
         return PAPER
 
-    def reading(self) -> dict[str, Any]:
+    def cell_file_options(self) -> dict[str, Any]:
         """Further arguments of `load_cells`."""
         return {}
 
-    def settle(self) -> None:
+    def size_spaces(self) -> None:
         """Work out what else depends on the cells, before they are admitted."""
-
-    @property
-    def goal(self) -> Any:
-        """The objective: a name, or a function from a cell to one value per SS."""
-        return "throughput"
 
     @property
     def unit(self) -> str:
@@ -148,7 +145,7 @@ class Scenario:
         """What a report should say about the inputs."""
         return []
 
-    def loaded(self) -> dict[str, Any]:
+    def loaded_arguments(self) -> dict[str, Any]:
         """Arguments that spare another environment reading the same files again."""
         return {"cells": self.pool} if self.pool else {}
 
@@ -157,13 +154,13 @@ class Scenario:
         """Whether a built-in generator supplies the cells."""
         return not self.pool and not callable(self.generator)
 
-    def budgeted(self, cell: Any, share: float) -> Any:
+    def apply_budget(self, cell: Any, share: float) -> Any:
         """One of `cells` under `bandwidth_khz`, if that was given. `share` is a uniform draw."""
         if self.bandwidth_khz is None:
             return cell
         return cell.with_bandwidth(float(log_uniform_khz(*self.bandwidth_range, share)))
 
-    def admit(self, cell: Any) -> Any:
+    def check_cell(self, cell: Any) -> Any:
         """The cell, if an environment with these arguments can play it."""
         self._check_type(cell)
         if cell.size > self.slots:
@@ -190,7 +187,8 @@ class Scenario:
             budget = None if self.bandwidth_khz is None else self.bandwidth_range[0]
             return [
                 *map(
-                    self._check_type, load_cells(self.cells, budget, radio=radio, **self.reading())
+                    self._check_type,
+                    load_cells(self.cells, budget, radio=radio, **self.cell_file_options()),
                 )
             ]
         if not isinstance(self.cells, Sequence) or not self.cells:
@@ -205,5 +203,5 @@ class Scenario:
 def named_or_callable(what: str, value: Any, names: Sequence[str]) -> Any:
     """One of the names, a function, or the function that `module:name` names."""
     if isinstance(value, str) and ":" in value:
-        value = imported(value)
+        value = import_object(value)
     return value if callable(value) else check_choice(what, value, names)

@@ -4,7 +4,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from wimax_env.core.state import Outcome
+from wimax_env.core.state import StepOutput
 from wimax_env.envs.multi_frame import viewer_sources
 
 TIMELINE_FRAMES, TIMELINE_SLOTS = 500, 500
@@ -37,7 +37,7 @@ class Scorer:
         self.by_source = np.zeros((2, len(batch.scenario.source_names)))
         self.timeline: list[np.ndarray] = []  # of the first copy: a row of slots for each frame
 
-    def note(self, out: Outcome) -> None:
+    def record_step(self, out: StepOutput) -> None:
         self.returns += out.reports["reward"]
         if np.count_nonzero(illegal := out.reports["illegal_action"]):
             self.illegal_picks += illegal & self.playing
@@ -82,9 +82,9 @@ class ViewerScorer(Scorer):
         self._moments = np.zeros((2, batch.copies))  # of the mean service of those who left
         self.open_frames(np.arange(batch.copies))
 
-    def note(self, out: Outcome) -> None:
-        super().note(out)
-        if (rows := np.flatnonzero(self.batch.stream.clocks["frame_ended"])).size:
+    def record_step(self, out: StepOutput) -> None:
+        super().record_step(out)
+        if (rows := np.flatnonzero(self.batch.mobility.clocks["frame_ended"])).size:
             there = self.ids[rows] >= 0
             service, rewards, codes = self.close_frames(rows, there)
             self._frames[rows] += there
@@ -104,14 +104,14 @@ class ViewerScorer(Scorer):
     def open_frames(self, rows: np.ndarray) -> None:
         subscribers = self.subscribers[rows] = self.batch.state.subscribers[rows]
         there = subscribers["present"] & self.playing[rows, None]
-        ids = np.where(there, self.batch.stream.viewers["id"][rows], -1)
+        ids = np.where(there, self.batch.mobility.viewers["id"][rows], -1)
         stayed = self.stayed[rows] = there & (ids == self.ids[rows])
         shares = ratio(self._service[rows], self._frames[rows], empty=0.0) * ~stayed
         self._moments[:, rows] += shares.sum(axis=1), (shares**2).sum(axis=1)
         self._frames[rows] *= stayed
         self._service[rows] *= stayed
         self.viewer_count[rows] += (there & ~stayed).sum(axis=1)
-        self.ids[rows], self.sources[rows] = ids, viewer_sources(self.batch.stream, rows)
+        self.ids[rows], self.sources[rows] = ids, viewer_sources(self.batch.mobility, rows)
 
     def per_viewer(self, counts: np.ndarray) -> np.ndarray:
         return counts / self.viewer_count.clip(min=1)

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wimax_env.core.instructions import prefetch
-from wimax_env.core.jit import helper, positions, record
-from wimax_env.envs.layout import CQ, FLAG, KBPS, KHZ, SHARE, TAG_SCALE, Layout, squashed
+from wimax_env.core.jit import helper, named_indices, record
+from wimax_env.envs.layout import CQ, FLAG, KBPS, KHZ, SHARE, TAG_SCALE, Layout, squash
 
 ORDERS = ("station", "best_first")
 DEFAULT_LENGTH, MAX_LENGTH = 12, 1000
@@ -39,7 +39,7 @@ _FEATURES = {
     "bs_cq": CQ,  # of the link from the BS
     "at_bs": FLAG,  # it listens to the BS itself
 }
-_ENTRY, _COLUMN = positions(["tag", *_HEADER]), positions(_FEATURES)
+_ENTRY, _COLUMN = named_indices(["tag", *_HEADER]), named_indices(_FEATURES)
 
 
 def shortlist_layouts(
@@ -140,11 +140,11 @@ def write_shortlist(
     left = max(cell.budget - cell.used, _TINY)
     for index in range(len(observation)):
         observation[index] = 0.0
-    observation[_ENTRY.tag] = squashed(-shortlist.tag, TAG_SCALE)
-    observation[_ENTRY.remaining_khz] = squashed(left / cell.units_per_khz, _BUDGET_SCALE)
+    observation[_ENTRY.tag] = squash(-shortlist.tag, TAG_SCALE)
+    observation[_ENTRY.remaining_khz] = squash(left / cell.units_per_khz, _BUDGET_SCALE)
     observation[_ENTRY.remaining_share] = left / max(cell.budget, left)
     observation[_ENTRY.reach_share] = reach / total
-    observation[_ENTRY.plenty] = squashed(best * left, reach)
+    observation[_ENTRY.plenty] = squash(best * left, reach)
     stride = (len(observation) - header) // len(offers)
     for index in range(len(offers)):
         if not count:
@@ -158,9 +158,9 @@ def write_shortlist(
         features[_COLUMN.bs_cost_share] = min(ss.bs_cost / left, 1.0)
         features[_COLUMN.relay_cost_share] = min(ss.relay_cost / left, 1.0)
         features[_COLUMN.gain_share] = min(ss.gain / reach, 1.0)
-        features[_COLUMN.rate_kbps] = squashed(ss.rate, KBPS)
-        features[_COLUMN.cq] = squashed(efficiencies[ss.quality], CQ)
-        features[_COLUMN.bs_cq] = squashed(efficiencies[ss.feed_quality], CQ)
+        features[_COLUMN.rate_kbps] = squash(ss.rate, KBPS)
+        features[_COLUMN.cq] = squash(efficiencies[ss.quality], CQ)
+        features[_COLUMN.bs_cq] = squash(efficiencies[ss.feed_quality], CQ)
         features[_COLUMN.at_bs] = ss.station == 0
     return count
 

@@ -161,7 +161,7 @@ def broadcast_allocation(
     used = (rows * radio.unit_costs).sum()
     layers = np.minimum(levels[cell.watching, cell.stations, cell.qualities], cell.max_layers)
     if copies is not None:
-        layers, used = copies, (rates[cell.watching, copies] * copy_costs(cell.requests)).sum()
+        layers, used = copies, (rates[cell.watching, copies] * unicast_costs(cell.requests)).sum()
     return BroadcastAllocation(
         layers=layers.tolist(),
         value=math.fsum(worths[cell.watching, layers].tolist()),
@@ -178,7 +178,7 @@ def broadcast_allocation(
     )
 
 
-def copy_costs(cell: Cell) -> np.ndarray:
+def unicast_costs(cell: Cell) -> np.ndarray:
     """Cost units per kbit/s of a stream for one SS alone, on each of its hops."""
     costs = cell.radio.unit_costs
     return costs[cell.feed_qualities] + np.where(cell.stations > 0, costs[cell.qualities], 0)

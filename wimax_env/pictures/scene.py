@@ -33,7 +33,7 @@ class Scene:
         return f"{used_khz:,.10g} of {self.cell.bandwidth_khz:,.10g} kHz used"
 
 
-def pace_setters(cell: Cell, allocation: Allocation) -> frozenset[int]:
+def defining_subscribers(cell: Cell, allocation: Allocation) -> frozenset[int]:
     """The fewest SSs whose service gives these tables, for a result that has no order of picks."""
     picked = set()
     # Relays first, as feeding them can satisfy SSs at the BS.

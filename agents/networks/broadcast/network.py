@@ -14,12 +14,12 @@ import torch
 from torch import nn
 
 from agents.networks.broadcast import features as audience
-from agents.networks.frame_cache import FrameMemo
+from agents.networks.frame_cache import FrameCache
 from agents.networks.masks import EXCLUDED
 from agents.networks.stream.future_cost import perceptron
 from wimax_env.checks import InputError
 from wimax_env.core.jit import kernel
-from wimax_env.envs.broadcast.greedy_fill import OFFER, Grid, rate_offers
+from wimax_env.envs.broadcast.greedy_fill import OFFER, CostModel, rate_offers
 from wimax_env.envs.broadcast.observation import BROADCAST
 from wimax_env.envs.layout import layout_of
 
@@ -40,7 +40,7 @@ class BroadcastNetwork(nn.Module):
         features, self._outcome_shape = _sizes()
         self.forecaster = perceptron(features, architecture.width, 3 * _COMPONENTS)
         self.valuer = perceptron(features, architecture.width, int(np.prod(self._outcome_shape)))
-        self.memo = FrameMemo()
+        self.memo = FrameCache()
 
     def forward(self, features: np.ndarray) -> torch.Tensor:
         """Each viewer's cost in later frames, for each part of its outcome."""
@@ -129,7 +129,7 @@ class BroadcastNetwork(nn.Module):
 
 
 def grids(parts: dict[str, np.ndarray]) -> tuple[np.ndarray, ...]:
-    """The fields of each observation's `Grid`, with costs in kHz."""
+    """The fields of each observation's `CostModel`, with costs in kHz."""
     efficiencies, feed_cq = parts["efficiency"], parts["feed_cq"]
     feeds = (efficiencies[:, None, :] <= feed_cq[..., None]).sum(axis=-1) - 1
     rates = np.zeros((*parts["ladder_rate_kbps"].shape[:2], parts["ladder_rate_kbps"].shape[2] + 1))
@@ -149,9 +149,9 @@ def _rate_actions(
     ratios: np.ndarray,
 ) -> None:
     for row in range(len(worth)):
-        grid = Grid(rates[row], feeds[row], row_costs[row])
+        cost_model = CostModel(rates[row], feeds[row], row_costs[row])
         for programme in range(worth.shape[1]):
-            rate_offers(grid, worth[row], levels[row], programme, left_khz[row], offers)
+            rate_offers(cost_model, worth[row], levels[row], programme, left_khz[row], offers)
         found, own = (
             offers[OFFER.ratio].reshape(ratios[row].size),
             ratios[row].reshape(ratios[row].size),

@@ -11,7 +11,7 @@ import numpy as np
 from agents.networks.masks import full_layout
 from wimax_env.core.jit import helper, kernel, record
 from wimax_env.core.tables import accumulate_demand, satisfied_by
-from wimax_env.envs.layout import unsquashed
+from wimax_env.envs.layout import unsquash
 from wimax_env.envs.multicast.observation import MULTICAST
 
 TINY = 1e-12
@@ -129,7 +129,7 @@ def _choose(
         total_value, demand = 0.0, TINY
         for slot in range(slots):
             start = header + slot * stride
-            value = unsquashed(stored[start + column.value], scale.value)
+            value = unsquash(stored[start + column.value], scale.value)
             total_value += abs(value)
             if stored[start + column.legal]:
                 ss = ranked[size]
@@ -162,7 +162,7 @@ def _choose(
         for station in range(stations):
             accumulate_demand(values[station], layers)
 
-        summary.start, budget = count, unsquashed(stored[_REMAINING], _REMAINING_SCALE)
+        summary.start, budget = count, unsquash(stored[_REMAINING], _REMAINING_SCALE)
         best = top_gain = top_cq = top_rate = TINY
         for first in firsts[:places]:
             if not first:
@@ -176,16 +176,14 @@ def _choose(
             choice.feed = (row << 40) + ss.feed_quality * layers + ss.layer
             choice.gain = satisfied_by(values, ss)
             choice.own_gain = values[ss.station, ss.quality, ss.layer]
-            choice.bs_cost = unsquashed(features[column.bs_cost_khz], scale.bs_cost_khz)
-            choice.relay_cost = unsquashed(features[column.relay_cost_khz], scale.relay_cost_khz)
+            choice.bs_cost = unsquash(features[column.bs_cost_khz], scale.bs_cost_khz)
+            choice.relay_cost = unsquash(features[column.relay_cost_khz], scale.relay_cost_khz)
             choice.cost = max(choice.bs_cost + choice.relay_cost, TINY)
-            choice.cq = unsquashed(features[column.cq], scale.cq)
-            choice.bs_cq = unsquashed(features[column.bs_cq], scale.bs_cq)
-            choice.rate = unsquashed(features[column.rate_kbps], scale.rate_kbps)
-            choice.received = unsquashed(features[column.received_kbps], scale.received_kbps)
-            choice.bs_received = unsquashed(
-                features[column.bs_received_kbps], scale.bs_received_kbps
-            )
+            choice.cq = unsquash(features[column.cq], scale.cq)
+            choice.bs_cq = unsquash(features[column.bs_cq], scale.bs_cq)
+            choice.rate = unsquash(features[column.rate_kbps], scale.rate_kbps)
+            choice.received = unsquash(features[column.received_kbps], scale.received_kbps)
+            choice.bs_received = unsquash(features[column.bs_received_kbps], scale.bs_received_kbps)
             best, top_gain = max(best, choice.gain / choice.cost), max(top_gain, abs(choice.gain))
             top_cq, top_rate = max(top_cq, max(choice.cq, choice.bs_cq)), max(top_rate, choice.rate)
             budget = max(budget, choice.cost)

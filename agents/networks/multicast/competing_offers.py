@@ -8,7 +8,7 @@ They are weighed together, each price in a lane, against those offers that no ot
 
 import numpy as np
 
-from wimax_env.core.jit import helper, kernel, positions, record
+from wimax_env.core.jit import helper, kernel, named_indices, record
 
 PRICE_SHARES = (1.0, 0.5)  # of a choice's own gain per kHz
 RIVALS = record(
@@ -24,7 +24,7 @@ _ANY_LAYER = 2**62
 _CLEARLY = 1 + 1e-9  # far wider than rounding, so leaving an offer out changes no result
 
 _PRICES, _LANES = len(PRICE_SHARES), 256
-_PARTS = positions(
+_PARTS = named_indices(
     [
         *("price", "station"),
         *("surplus", "cost", "fed_surplus", "fed_gain", "fed_cost"),  # best at the station in hand

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from agents.networks.multicast.features import Candidates
-from wimax_env.core.jit import compiled, helper, kernel, rough_kernel
+from wimax_env.core.jit import allocating_kernel, fastmath_kernel, helper, kernel
 
 _EPSILON = np.float32(1e-5)  # torch's, in layer_norm
 _RELU, _PLAIN = 0.0, -math.inf  # floors of a layer's outputs
 
 
-class QuickForward:
+class CompiledForward:
     def __init__(self, network: Any, logit_scale: float) -> None:
         def views(*layers: Any) -> Any:
             return [each.detach().numpy() for layer in layers for each in layer.parameters()]
@@ -55,7 +55,7 @@ class QuickForward:
         return self._scale * float(heads[0, 0])
 
 
-@compiled
+@allocating_kernel
 def _multiply(inputs: np.ndarray, weights: np.ndarray, outputs: np.ndarray) -> None:
     np.dot(inputs, weights.T, outputs)  # BLAS, which Numba allows in no kernel
 
@@ -72,7 +72,7 @@ def _linear(
             outputs[row, column] = output if output > least else least
 
 
-@rough_kernel
+@fastmath_kernel
 def _normalise(items: np.ndarray, outputs: np.ndarray) -> None:
     width = np.float32(items.shape[1])
     for row in range(len(items)):
@@ -153,7 +153,7 @@ def _exchange(
     _add(normalised, hidden)
 
 
-@rough_kernel
+@fastmath_kernel
 def _score(
     hidden: np.ndarray,
     features: np.ndarray,

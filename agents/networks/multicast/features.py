@@ -10,7 +10,7 @@ import numpy as np
 
 from agents.networks.multicast.choices import TINY, find_choices
 from agents.networks.multicast.competing_offers import PRICE_SHARES, find_rivals
-from wimax_env.core.jit import helper, kernel, positions
+from wimax_env.core.jit import helper, kernel, named_indices
 
 _RIVAL_FEATURES = (
     "bundle_efficiency",  # log of gain per kHz, with the relay offers that it would feed
@@ -47,8 +47,8 @@ _GROUPS = {
     ),
     "rivals": tuple(f"{name}_{at}" for at in range(len(PRICE_SHARES)) for name in _RIVAL_FEATURES),
 }
-FEATURE = positions(name for names in _GROUPS.values() for name in names)
-CONTEXT_FEATURE = positions(
+FEATURE = named_indices(name for names in _GROUPS.values() for name in names)
+CONTEXT_FEATURE = named_indices(
     (
         "reach",  # the value that the budget left could still buy, over that of the whole cell
         "log_plenty",  # what it buys at the best gain per kHz, over the demand
@@ -59,7 +59,7 @@ CONTEXT_FEATURE = positions(
 FEATURES, CONTEXT = len(FEATURE), len(CONTEXT_FEATURE)
 FEATURE_GROUPS = {group: [getattr(FEATURE, n) for n in names] for group, names in _GROUPS.items()}
 
-_RIVAL, _FIRST_RIVAL = positions(_RIVAL_FEATURES), FEATURE_GROUPS["rivals"][0]
+_RIVAL, _FIRST_RIVAL = named_indices(_RIVAL_FEATURES), FEATURE_GROUPS["rivals"][0]
 
 
 class Candidates(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import nn
 
-from agents.networks.frame_cache import FrameMemo
+from agents.networks.frame_cache import FrameCache
 from agents.networks.stream.features import INPUTS, frame_keys, viewer_features
 from wimax_env.envs.stream.observation import STREAM
 
@@ -22,13 +22,13 @@ def perceptron(inputs: int, width: int, outputs: int) -> nn.Sequential:
     )
 
 
-class Foresight(nn.Module):
+class FutureCost(nn.Module):
     """A viewer's risk: the reward that serving them now costs later, over penalty times value."""
 
     def __init__(self, width: int) -> None:
         super().__init__()
         self.layers = perceptron(_feature_count(), width, 1)
-        self.memo = FrameMemo()
+        self.memo = FrameCache()
 
     def forward(self, features: Any) -> torch.Tensor:
         """From -0.3 to 1, and about 0 before any learning."""

@@ -115,10 +115,10 @@ def test_the_optimum_can_be_left_out(monkeypatch):
 )
 def test_suites_of_episodes_never_change(suite, value):
     from baselines.evaluation.rollout import play
-    from baselines.models.matching import seat
+    from baselines.models.matching import prepare_policy
 
     first = cases.suite_cases(suite, 1)
-    (played,) = play(seat("greedy", first.kind, first.probe), first, next(first.chunks()))
+    (played,) = play(prepare_policy("greedy", first.kind, first.probe), first, next(first.chunks()))
     assert played.metrics["value"][0] == pytest.approx(value, abs=1e-5)
 
 

@@ -8,7 +8,7 @@ import baselines
 from baselines.exact import dynamic
 from baselines.exact.broadcast import best_tables
 from wimax_env import BroadcastCell, Cell, Ladder, check_allocation, draw_cells, load_radio
-from wimax_env.core.state import state_of
+from wimax_env.core.state import make_state
 from wimax_env.envs.broadcast.frame import BroadcastFrame
 
 
@@ -55,7 +55,7 @@ def test_three_methods_agree_on_a_thousand_cells(part):
 @given(broadcast_cells(), st.integers(0, 99))
 def test_dp_equals_milp_under_any_worths(cell, seed):
     frame = BroadcastFrame.of(cell)
-    values = np.random.default_rng(seed).normal(size=frame.outcome_values(False).shape)
+    values = np.random.default_rng(seed).normal(size=frame.viewer_rewards(False).shape)
     values = np.take_along_axis(
         values, np.minimum(np.arange(values.shape[1]), cell.max_layers[:, None]), 1
     )
@@ -90,7 +90,7 @@ def test_pruning_keeps_the_optimum(radio):
     for cell in draw_cells(150, radio=radio, subscribers=(1, 80), bandwidth_khz=(50, 8000)):
         values = rng.normal(1, 1, cell.size) * cell.rates_kbps
         plain, pruned = (
-            dynamic.best_additions(state_of(cell, values), 0, values, pruned=p)
+            dynamic.best_additions(make_state(cell, values), 0, values, pruned=p)
             for p in (False, True)
         )
         assert values[pruned].sum() == pytest.approx(values[plain].sum())

@@ -38,10 +38,10 @@ def test_the_milp_speaks_and_stops(tmp_path, sent):
 def test_compiled_work_is_stopped_at_its_deadline():
     cell = draw_cells(1, subscribers=30, relays=29, bandwidth_khz=1e6)[0]
     from baselines.exact.brute_force import _search
-    from wimax_env.core.state import state_of
+    from wimax_env.core.state import make_state
 
-    state, threads = state_of(cell, np.ones(30)), threading.active_count()
-    found = waiting.stoppable("it", lambda stop: _search(state, stop), time.monotonic())
+    state, threads = make_state(cell, np.ones(30)), threading.active_count()
+    found = waiting.run_with_stop_flag("it", lambda stop: _search(state, stop), time.monotonic())
     assert found.sum() < 30  # the whole search would take hours, and end with all served
     assert threading.active_count() == threads
 

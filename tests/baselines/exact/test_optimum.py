@@ -87,7 +87,7 @@ def test_auto_takes_the_milp_when_states_are_many(figure2, monkeypatch):
 def test_milp_size_does_not_grow_with_n():
     counts = set()
     for size in (200, 20_000):
-        programme = milp.Programme()
+        programme = milp.Milp()
         programme.add_cell(draw_cells(1, subscribers=size)[0], np.ones(size))
         counts.add((programme._variable_count, programme._row_count))
     assert len(counts) == 1

@@ -10,7 +10,7 @@ from wimax_env import BroadcastCell, Channel, Ladder, check_allocation
 from wimax_env.envs.broadcast.frame import BroadcastFrame
 from wimax_env.envs.kinds import KINDS
 
-NAMES = KINDS["broadcast"].lineup.listed
+NAMES = KINDS["broadcast"].references.listed
 LADDER = Ladder([60, 180], [40, 60])
 GROUP = BroadcastCell(
     [], 70, [(0, 1, 0, 2), (0, 4, 0, 2), (0, 4, 0, 2), (0, 6, 0, 2)], [LADDER], radio="paper"

@@ -93,7 +93,9 @@ def test_channels_not_yet_reported_are_invisible(env_id, delay):
     )
     _, info = env.reset(seed=0)
     twin = copy.deepcopy(env)
-    twin.unwrapped.batch.stream.viewers["mean_snr_db"] -= 60  # every channel from the next frame on
+    twin.unwrapped.batch.mobility.viewers["mean_snr_db"] -= (
+        60  # every channel from the next frame on
+    )
     rng, frame, rewards_differ = np.random.default_rng(0), 0, False
     while frame <= delay:
         action = (
@@ -135,7 +137,7 @@ def test_reports_are_the_truth_of_some_frames_before(delay):
         while not ended:
             observation, _, _, _, info = env.step(policy.predict(observation)[0])
             ended = info["frame_ended"]
-        decoded.append(batch.air.hidden["layers"][0].copy())
+        decoded.append(batch.broadcast.hidden["layers"][0].copy())
     assert np.max(decoded) > 2
 
 
@@ -158,7 +160,9 @@ def test_all_policies_meet_the_same_channels_and_reports():
         _, info = env.reset(seed=4)
         while len(seen) < 7:
             info = env.step(pick(env, info))[4]
-            known = env.unwrapped.batch.air.known[["present", "programme", "quality", "report_age"]]
+            known = env.unwrapped.batch.broadcast.known[
+                ["present", "programme", "quality", "report_age"]
+            ]
             seen += [known.tolist()] * info["frame_ended"]
         return seen
 

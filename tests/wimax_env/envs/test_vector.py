@@ -55,16 +55,16 @@ def test_vector_agrees_with_singles(small, mode, extra):
         theirs.action_space,
     )
     same(ours.reset(seed=7), theirs.reset(seed=7))
-    endings = 0
+    autoreset = 0
     for actions in np.random.default_rng(0).integers(0, 13, (80, 5)):
         step = ours.step(actions)
         same(step, theirs.step(actions))
         over = step[2] | step[3]
-        endings += over.sum()
+        autoreset += over.sum()
         if mode == AutoresetMode.DISABLED and over.any():
             mine, other = (env.reset(options={"reset_mask": over}) for env in (ours, theirs))
             same(mine, other)
-    assert endings >= 5
+    assert autoreset >= 5
 
 
 def test_vector_plays_given_cells(figure2):

@@ -7,7 +7,7 @@ from support import cells, env_for
 import baselines
 from baselines.heuristics.plan import plan_serving
 from wimax_env import Cell, draw_cells
-from wimax_env.pictures.scene import pace_setters
+from wimax_env.pictures.scene import defining_subscribers
 
 
 def test_ansi_shows_riders_tables_budget_and_reclaim(figure2):
@@ -65,7 +65,7 @@ def test_vector_renders_each_copy(small):
 @given(cells(12))
 def test_pace_setters_are_the_fewest_that_give_the_tables(cell):
     best = baselines.solve(cell, "optimal")
-    picked = pace_setters(cell, best)
+    picked = defining_subscribers(cell, best)
 
     def tables(picks):
         plan = plan_serving(cell, np.array(sorted(picks), np.int64))

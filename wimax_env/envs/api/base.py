@@ -5,15 +5,15 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from wimax_env.arguments import plain
+from wimax_env.arguments import to_plain_data
 from wimax_env.checks import InputError
-from wimax_env.core.state import Outcome
+from wimax_env.core.state import StepOutput
 from wimax_env.envs.batch import Batch
 from wimax_env.envs.kinds import Kind, find_kind
-from wimax_env.envs.rendering import Film, Renderer
+from wimax_env.envs.rendering import Renderer, Visualizer
 
 
-class BatchView:
+class BaseEnv:
     """The arguments read as attributes, and setting one changes the episodes to come."""
 
     batch_class: ClassVar[type[Batch]]
@@ -33,7 +33,7 @@ class BatchView:
         self.batch = batch_class(copies, threads, **arguments)
         self.render_mode = mode
         if mode is not None:
-            self._renderer = Renderer(mode, self.kind.film_class()(self.batch))
+            self._renderer = Renderer(mode, self.kind.visualizer_class()(self.batch))
         self._argument_names = frozenset(each.name for each in fields(self.batch.scenario))
 
     def configure(self, **changes: Any) -> None:
@@ -50,16 +50,16 @@ class BatchView:
         return self.batch.slots
 
     @property
-    def film(self) -> Film:
+    def visualizer(self) -> Visualizer:
         """What `render` draws from."""
         if self._renderer is None:
             raise InputError("pictures need an environment made with a render_mode")
-        return self._renderer.film
+        return self._renderer.visualizer
 
-    def show(self, out: Outcome, actions: np.ndarray | None = None) -> None:
+    def show(self, out: StepOutput, actions: np.ndarray | None = None) -> None:
         """Tell the renderer, if there is one, about a step or a reset."""
         if self._renderer is not None:
-            self._renderer.note(out, actions)
+            self._renderer.record_step(out, actions)
 
     @property
     def spec(self) -> Any:
@@ -68,7 +68,7 @@ class BatchView:
     @spec.setter
     def spec(self, spec: Any) -> None:
         """Gymnasium stores the arguments as they were given; ours are made fit for JSON."""
-        self._spec = spec and replace(spec, kwargs=plain(spec.kwargs))
+        self._spec = spec and replace(spec, kwargs=to_plain_data(spec.kwargs))
 
     @property
     def np_random(self) -> np.random.Generator:

@@ -6,7 +6,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from wimax_env.envs.api.base import BatchView
+from wimax_env.envs.api.base import BaseEnv
 from wimax_env.envs.batch import read_options
 from wimax_env.envs.rendering import RENDER_FPS, RENDER_MODES
 
@@ -17,7 +17,7 @@ SINGLE_ARGUMENTS = """Args:
 Step = tuple[np.ndarray, float, bool, bool, dict[str, Any]]
 
 
-class Env(BatchView, gym.Env[np.ndarray, Any]):
+class Env(BaseEnv, gym.Env[np.ndarray, Any]):
     """One copy of a registered kind of environment."""
 
     metadata = {"render_modes": list(RENDER_MODES), "render_fps": RENDER_FPS}  # noqa: RUF012
@@ -40,18 +40,18 @@ class Env(BatchView, gym.Env[np.ndarray, Any]):
             options: may hold "cell", a cell to play in place of a drawn one.
         """
         cells = [read_options(options, "cell").get("cell")] if options else None
-        out = self.batch.outcome()
+        out = self.batch.new_output()
         self.batch.reset(self._rows, out, None if seed is None else [seed], cells)
         super().reset(seed=None if seed is None else int(seed))
         self.show(out)
-        observation, _, _, _, info = self.batch.unpack(out)
+        observation, _, _, _, info = self.batch.single_step_result(out)
         return observation, info
 
     def step(self, action: Any) -> Step:
         """Take one action. An illegal pick is skipped; one outside the action space is an error."""
         batch, actions = self.batch, self._actions
         if actions is None:
-            actions = batch.checked([action])
+            actions = batch.check_actions([action])
         else:
             try:
                 index = operator.index(action)
@@ -62,8 +62,8 @@ class Env(BatchView, gym.Env[np.ndarray, Any]):
             actions[0] = index
         out = batch.step(actions)
         if self._renderer is not None:
-            self._renderer.note(out, actions)
-        return batch.unpack(out)
+            self._renderer.record_step(out, actions)
+        return batch.single_step_result(out)
 
     def action_masks(self) -> np.ndarray:
         """Which actions are legal now, as MaskablePPO asks for them."""

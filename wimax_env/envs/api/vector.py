@@ -10,8 +10,8 @@ from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 
 from wimax_env.checks import InputError, check_choice, check_count
-from wimax_env.envs.api.base import BatchView
-from wimax_env.envs.batch import Stepped, read_options
+from wimax_env.envs.api.base import BaseEnv
+from wimax_env.envs.batch import VectorStep, read_options
 from wimax_env.envs.rendering import RENDER_FPS, RENDER_MODES
 
 VECTOR_ARGUMENTS = """Copy i plays as a single environment seeded `seed + i`.
@@ -25,7 +25,7 @@ Args:
 """
 
 
-class VectorEnv(BatchView, gym.vector.VectorEnv):
+class VectorEnv(BaseEnv, gym.vector.VectorEnv):
     """`num_envs` copies of a registered kind of environment."""
 
     metadata = {  # noqa: RUF012
@@ -95,7 +95,7 @@ class VectorEnv(BatchView, gym.vector.VectorEnv):
         cells = options.get("cell")
         if isinstance(cells, self.batch.scenario.cell_class):
             cells = [cells] * self.num_envs
-        out = self.batch.outcome() if chosen.all() else self.batch.look()
+        out = self.batch.new_output() if chosen.all() else self.batch.observe_all()
         self.batch.reset(rows, out, self._pick("seed", seed, rows), self._pick("cell", cells, rows))
         super().reset(seed=first_seed)
         self._finished[rows], self._steps[rows] = False, 0
@@ -108,14 +108,14 @@ class VectorEnv(BatchView, gym.vector.VectorEnv):
     def step(
         self, actions: Any
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
-        step = self.advance(self.checked_actions(actions), self.autoreset_mode)
+        step = self.advance(self.check_actions(actions), self.autoreset_mode)
         np.logical_or(step.terminated, step.truncated, out=self._finished)
         infos = _with_masks(step.infos, self._every_copy)
         if step.ended is not None:
             infos |= self._final_info(*step.ended)
         return step.out.observations, step.rewards, step.terminated, step.truncated, infos
 
-    def advance(self, actions: np.ndarray, mode: AutoresetMode) -> Stepped:
+    def advance(self, actions: np.ndarray, mode: AutoresetMode) -> VectorStep:
         """A step under an autoreset mode, with its results as the batch gives them."""
         batch, limit = self.batch, self.max_episode_steps
         if mode == AutoresetMode.SAME_STEP and limit is None:
@@ -184,14 +184,14 @@ class VectorEnv(BatchView, gym.vector.VectorEnv):
 
     def scene(self, row: int) -> Any:
         """What `render` would draw of one copy."""
-        return self.film.scene(row)
+        return self.visualizer.scene(row)
 
     def close_extras(self, **kwargs: Any) -> None:
         if self._renderer is not None:
             self._renderer.close()
 
-    def checked_actions(self, actions: Any) -> np.ndarray:
-        return self.batch.checked(actions)
+    def check_actions(self, actions: Any) -> np.ndarray:
+        return self.batch.check_actions(actions)
 
     def _pick(self, what: str, per_copy: Any, rows: np.ndarray) -> list[Any] | None:
         if per_copy is None:

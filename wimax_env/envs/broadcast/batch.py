@@ -7,22 +7,22 @@ import gymnasium as gym
 import numpy as np
 
 from wimax_env.checks import InputError
-from wimax_env.core.state import OUT_OF_COVERAGE, Outcome, grown, with_cell
-from wimax_env.core.threads import Turn
+from wimax_env.core.state import OUT_OF_COVERAGE, StepOutput, pad_to, write_cell
+from wimax_env.core.threads import Worker
 from wimax_env.envs.batch import Batch, clear_reports
 from wimax_env.envs.broadcast import step
 from wimax_env.envs.broadcast.frame import BroadcastFrame
 from wimax_env.envs.broadcast.observation import BROADCAST, MARGINS
 from wimax_env.envs.broadcast.scenario import BroadcastScenario
-from wimax_env.envs.broadcast.state import MESSAGE, empty_air
-from wimax_env.envs.multi_frame import empty_stream, set_clock
+from wimax_env.envs.broadcast.state import MESSAGE, empty_broadcast_state
+from wimax_env.envs.multi_frame import empty_mobility, set_clock
 from wimax_env.envs.scenario import Scenario
 from wimax_env.limits import check_memory
 from wimax_env.model.broadcast import (
     BroadcastAllocation,
     BroadcastCell,
     broadcast_allocation,
-    copy_costs,
+    unicast_costs,
 )
 from wimax_env.model.ladder import Ladder, ladder_arrays
 
@@ -37,7 +37,7 @@ class BroadcastBatch(Batch):
     full_form: ClassVar[dict[str, Any]] = {"margins": False}
     scenario: BroadcastScenario
 
-    def choose_form(self) -> None:
+    def make_spaces(self) -> None:
         scenario = self.scenario
         programmes, stations, modulations = scenario.shape
         check_memory(
@@ -86,13 +86,13 @@ class BroadcastBatch(Batch):
     def allocate(self) -> None:
         scenario = self.scenario
         self.state = self.state.with_room(scenario.stations)
-        self.stream = empty_stream(scenario, self.copies)
-        self.air = empty_air(
+        self.mobility = empty_mobility(scenario, self.copies)
+        self.broadcast = empty_broadcast_state(
             self.copies, self.slots, scenario.shape, scenario.layers, 0, len(self.scales)
         )
-        self._ladders: list[tuple[Ladder, ...]] = [scenario.lineup] * self.copies
+        self._ladders: list[tuple[Ladder, ...]] = [scenario.programme_ladders] * self.copies
         self._given: dict[int, BroadcastCell] = {}
-        self.copy_khz = np.zeros(
+        self.unicast_khz = np.zeros(
             self.copies
         )  # spent on unicast in the frame in play, or just ended
 
@@ -103,88 +103,94 @@ class BroadcastBatch(Batch):
                 "the most relays, programmes and layers shape the spaces, so they cannot change"
             )
 
-    def follow_scenario(self) -> None:
-        super().follow_scenario()
-        scenario, rules = self.scenario, self.air.next_rules
-        set_clock(self.stream, scenario)
+    def apply_scenario(self) -> None:
+        super().apply_scenario()
+        scenario, settings = self.scenario, self.broadcast.next_settings
+        set_clock(self.mobility, scenario)
         for name in ("report_delay", "report_share", "drop_penalty", "outage_penalty"):
-            rules[name] = getattr(scenario, name)
-        rules["min_layers"], rules["max_layers"] = scenario.device_range
-        chances = np.arange(1, len(scenario.lineup) + 1) ** -float(scenario.zipf_exponent)
-        self.air.popularity[:-1] = (chances.cumsum() / chances.sum())[:-1]
+            settings[name] = getattr(scenario, name)
+        settings["min_layers"], settings["max_layers"] = scenario.device_range
+        chances = np.arange(1, len(scenario.programme_ladders) + 1) ** -float(
+            scenario.zipf_exponent
+        )
+        self.broadcast.popularity[:-1] = (chances.cumsum() / chances.sum())[:-1]
         self._lengthen_ring(scenario.report_delay)
-        self._own_arrays = ladder_arrays(scenario.lineup, scenario.layers)
+        self._own_arrays = ladder_arrays(scenario.programme_ladders, scenario.layers)
 
     def _lengthen_ring(self, delay: int) -> None:
         """Keeps each message in play at the place of its frame."""
-        old, length = self.air.messages, delay + 2
+        old, length = self.broadcast.messages, delay + 2
         if length > old.shape[2]:
             new = np.zeros((*old.shape[:2], length), MESSAGE)
-            for row, frame in enumerate(self.stream.clocks["frame"]):
+            for row, frame in enumerate(self.mobility.clocks["frame"]):
                 frames = frame - np.arange(old.shape[2])
                 new[row][:, frames % length] = old[row][:, frames % old.shape[2]]
-            self.air = self.air._replace(messages=new)
+            self.broadcast = self.broadcast._replace(messages=new)
 
-    def prepare(self, cell: BroadcastCell) -> BroadcastCell:
+    def prepare_cell(self, cell: BroadcastCell) -> BroadcastCell:
         return cell
 
-    def open(self, rows: np.ndarray, supplied: dict[int, Any], out: Outcome) -> None:
-        air = self.air
-        air.rules[rows] = air.next_rules
-        air.rates[rows], air.worths[rows], air.counts[rows] = self._own_arrays
+    def start_episodes(self, rows: np.ndarray, supplied: dict[int, Any], out: StepOutput) -> None:
+        broadcast = self.broadcast
+        broadcast.settings[rows] = broadcast.next_settings
+        broadcast.rates[rows], broadcast.worths[rows], broadcast.counts[rows] = self._own_arrays
         for row in rows.tolist():
-            self._ladders[row] = self.scenario.lineup
+            self._ladders[row] = self.scenario.programme_ladders
             self._given.pop(row, None)
         for row, cell in supplied.items():
-            self.state = with_cell(self.state, row, cell.requests, np.zeros(cell.size))
-            air.rules["is_given"][row], count = True, len(cell.programmes)
-            air.rates[row], air.worths[row], air.counts[row] = 0, 0, 0
+            self.state = write_cell(self.state, row, cell.requests, np.zeros(cell.size))
+            broadcast.settings["is_given"][row], count = True, len(cell.programmes)
+            broadcast.rates[row], broadcast.worths[row], broadcast.counts[row] = 0, 0, 0
             arrays = ladder_arrays(cell.programmes, self.scenario.layers)
-            air.rates[row, :count], air.worths[row, :count], air.counts[row, :count] = arrays
-            air.known["programme"][row, : cell.size] = cell.watching
-            air.known["max_layers"][row, : cell.size] = cell.max_layers
+            (
+                broadcast.rates[row, :count],
+                broadcast.worths[row, :count],
+                broadcast.counts[row, :count],
+            ) = arrays
+            broadcast.known["programme"][row, : cell.size] = cell.watching
+            broadcast.known["max_layers"][row, : cell.size] = cell.max_layers
             self._ladders[row], self._given[row] = cell.programmes, cell
-        step.begin_broadcasts(self.state, self.world, self.stream, air, rows)
+        step.begin_broadcasts(self.state, self.world, self.mobility, broadcast, rows)
         self.observe(rows, out)
 
-    def observe(self, rows: np.ndarray, out: Outcome) -> None:
+    def observe(self, rows: np.ndarray, out: StepOutput) -> None:
         clear_reports(out, rows)
         self._show(rows, out)
 
-    def step(self, actions: np.ndarray) -> Outcome:
+    def step(self, actions: np.ndarray) -> StepOutput:
         out = super().step(actions)
         if self.scenario.margins:
             self._show(self.all_rows(), out)
         return out
 
-    def step_rows(self, actions: np.ndarray, out: Outcome, turn: Turn | None) -> None:
-        arrays = self.state, self.world, self.stream, self.air
+    def step_rows(self, actions: np.ndarray, out: StepOutput, worker: Worker | None) -> None:
+        arrays = self.state, self.world, self.mobility, self.broadcast
         if self.scenario.margins:
-            step.step_margins(*arrays, actions, turn, out)
+            step.step_margins(*arrays, actions, worker, out)
         else:
-            step.step_broadcasts(*arrays, actions, turn, self.scales, out)
+            step.step_broadcasts(*arrays, actions, worker, self.scales, out)
 
-    def play_frames(self, levels: np.ndarray, *, observed: bool = True) -> Outcome:
+    def play_frames(self, levels: np.ndarray, *, observed: bool = True) -> StepOutput:
         """A whole frame in each copy, with the layers to send by (programme, station, quality)."""
-        out = self.outcome()
-        self.air.levels[:] = levels
-        step.end_frames(self.state, self.world, self.stream, self.air, out)
+        out = self.new_output()
+        self.broadcast.levels[:] = levels
+        step.end_frames(self.state, self.world, self.mobility, self.broadcast, out)
         if observed:
             self._show(self.all_rows(), out)
         return out
 
-    def _show(self, rows: np.ndarray, out: Outcome) -> None:
+    def _show(self, rows: np.ndarray, out: StepOutput) -> None:
         if self.scenario.margins:
-            step.observe_groups(self.state, self.stream, self.air, rows, self.scales, out)
+            step.observe_groups(self.state, self.mobility, self.broadcast, rows, self.scales, out)
         else:
             step.observe_broadcasts(
-                self.state, self.world, self.stream, self.air, rows, self.scales, out
+                self.state, self.world, self.mobility, self.broadcast, rows, self.scales, out
             )
 
-    def checked(self, actions: Any) -> np.ndarray:
+    def check_actions(self, actions: Any) -> np.ndarray:
         """Margins outside their range are taken at its ends, as Gaussian policies expect."""
         if not self.scenario.margins:
-            return super().checked(actions)
+            return super().check_actions(actions)
         shape = (self.copies, *self.action_space.shape)
         try:
             margins_db = np.asarray(actions, np.float64)
@@ -201,18 +207,20 @@ class BroadcastBatch(Batch):
         masks = np.ones((self.copies, self.mask_length), np.bool_)
         if not self.scenario.margins:
             left = self.state.cells["budget"] - self.state.cells["used"]
-            masks[:, :-1] = self.air.costs.reshape(self.copies, -1) <= left[:, None]
+            masks[:, :-1] = self.broadcast.costs.reshape(self.copies, -1) <= left[:, None]
         return masks
 
-    def infos(self, out: Outcome) -> dict[str, np.ndarray]:
+    def infos(self, out: StepOutput) -> dict[str, np.ndarray]:
         infos = super().infos(out) | {
-            name: self.stream.clocks[name].copy() for name in _CLOCK_INFOS
+            name: self.mobility.clocks[name].copy() for name in _CLOCK_INFOS
         }
         return {key: array for key, array in infos.items() if key not in self._unsaid}
 
-    def unpack(self, out: Outcome) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
-        *step_result, info = super().unpack(out)
-        info["frame"], _, info["frame_ended"], *_ = self.stream.clocks.item()
+    def single_step_result(
+        self, out: StepOutput
+    ) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+        *step_result, info = super().single_step_result(out)
+        info["frame"], _, info["frame_ended"], *_ = self.mobility.clocks.item()
         for key in self._unsaid:
             del info[key]
         return *step_result, info  # type: ignore[return-value]
@@ -225,14 +233,14 @@ class BroadcastBatch(Batch):
     def row_arrays(self) -> list[np.ndarray]:
         own = [
             array
-            for name, array in self.air._asdict().items()
-            if name not in ("next_rules", "popularity")
+            for name, array in self.broadcast._asdict().items()
+            if name not in ("next_settings", "popularity")
         ]
-        return [*super().row_arrays(), self.stream.clocks, self.stream.viewers, *own]
+        return [*super().row_arrays(), self.mobility.clocks, self.mobility.viewers, *own]
 
     def covered_slots(self, row: int) -> np.ndarray:
         """For each viewer of `cell(row)`, its slot."""
-        known = self.air.known[row]
+        known = self.broadcast.known[row]
         return np.flatnonzero(known["present"] & (known["quality"] != OUT_OF_COVERAGE))
 
     def cell(self, row: int) -> BroadcastCell:
@@ -240,13 +248,13 @@ class BroadcastBatch(Batch):
         self.check_started()
         if (
             row in self._given
-            and self.stream.clocks["frame"][row] == 0
+            and self.mobility.clocks["frame"][row] == 0
             and self.scenario.logs is None
         ):
             return self._given[row]
-        return self.cell_of(row, self.air.known[row])
+        return self.cell_from_viewers(row, self.broadcast.known[row])
 
-    def cell_of(self, row: int, known: np.ndarray) -> BroadcastCell:
+    def cell_from_viewers(self, row: int, known: np.ndarray) -> BroadcastCell:
         state, efficiencies = self.state, self.state.efficiencies
         slots = np.flatnonzero(known["present"] & (known["quality"] != OUT_OF_COVERAGE))
         seen = known[slots]
@@ -270,41 +278,49 @@ class BroadcastBatch(Batch):
 
     def allocation(self, row: int) -> BroadcastAllocation:
         """What `cell(row)` gets of the tables so far."""
-        return broadcast_allocation(self.cell(row), self.air.levels[row])
+        return broadcast_allocation(self.cell(row), self.broadcast.levels[row])
 
     def frame(self, row: int, known: np.ndarray | None = None) -> BroadcastFrame:
-        cell = self.cell(row) if known is None else self.cell_of(row, known)
-        known, rules = self.air.known[row] if known is None else known, self.air.rules[row]
+        cell = self.cell(row) if known is None else self.cell_from_viewers(row, known)
+        known, settings = (
+            self.broadcast.known[row] if known is None else known,
+            self.broadcast.settings[row],
+        )
         return BroadcastFrame.of(
             cell,
             known[known["present"]],
-            interruption_penalty=float(rules["drop_penalty"]),
-            outage_penalty=float(rules["outage_penalty"]),
-            index=int(self.stream.clocks["frame"][row]),
+            interruption_penalty=float(settings["drop_penalty"]),
+            outage_penalty=float(settings["outage_penalty"]),
+            index=int(self.mobility.clocks["frame"][row]),
         )
 
     def true_viewers(self, row: int) -> np.ndarray:
         """The records of `frame`, as a scheduler that saw everything would have them."""
-        known = self.air.known[row].copy()
+        known = self.broadcast.known[row].copy()
         known["quality"], known["had_layers"] = (
             self.state.subscribers["quality"][row],
-            self.air.hidden["layers"][row],
+            self.broadcast.hidden["layers"][row],
         )
         return known
 
     def adopt(self, row: int, plan: np.ndarray) -> np.ndarray:
         if self.scenario.margins:
             raise InputError("a reference sets tables, not margins, so it plays WimaxBroadcast-v0")
-        return grown(plan, self.scenario.shape).ravel()
+        return pad_to(plan, self.scenario.shape).ravel()
 
     def follow(self, row: int, plan: np.ndarray) -> int:
-        return step.next_layer(self.air.levels[row].ravel(), plan)
+        return step.next_layer(self.broadcast.levels[row].ravel(), plan)
 
-    def send_copies(self, row: int, layers: np.ndarray) -> None:
+    def send_unicast(self, row: int, layers: np.ndarray) -> None:
         """Give each viewer of `cell(row)` a stream of its own, outside the tables."""
         cell, header = self.cell(row), self.state.cells[row]
-        cost = (self.air.rates[row, cell.watching, layers] * copy_costs(cell.requests)).sum()
-        if cost > header["budget"] or self.air.levels[row].any():
+        cost = (
+            self.broadcast.rates[row, cell.watching, layers] * unicast_costs(cell.requests)
+        ).sum()
+        if cost > header["budget"] or self.broadcast.levels[row].any():
             raise InputError("copies must fit in the budget, and need empty tables")
-        header["used"], self.air.hidden["copy_layers"][row, self.covered_slots(row)] = cost, layers
-        self.copy_khz[row] = cost / header["units_per_khz"]
+        header["used"], self.broadcast.hidden["unicast_layers"][row, self.covered_slots(row)] = (
+            cost,
+            layers,
+        )
+        self.unicast_khz[row] = cost / header["units_per_khz"]

@@ -6,7 +6,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode
 
-from wimax_env.arguments import takes
+from wimax_env.arguments import document_arguments
 from wimax_env.envs.api.single import SINGLE_ARGUMENTS, Env
 from wimax_env.envs.api.vector import VECTOR_ARGUMENTS, VectorEnv
 from wimax_env.envs.batch import Batch
@@ -19,7 +19,7 @@ class BroadcastEnv(Env, gym.Env[np.ndarray, Any]):  # skrl looks for Gymnasium a
 
     batch_class: ClassVar[type[Batch]] = BroadcastBatch
 
-    @takes(BroadcastScenario, SINGLE_ARGUMENTS)
+    @document_arguments(BroadcastScenario, SINGLE_ARGUMENTS)
     def __init__(
         self, render_mode: str | None = None, **arguments: Unpack[BroadcastArguments]
     ) -> None:
@@ -39,7 +39,7 @@ class BroadcastEnv(Env, gym.Env[np.ndarray, Any]):  # skrl looks for Gymnasium a
     @property
     def traces(self) -> Any:
         """The logs that this split plays."""
-        return self.batch.scenario.played
+        return self.batch.scenario.split_logs
 
 
 class BroadcastVectorEnv(VectorEnv, gym.vector.VectorEnv):
@@ -47,7 +47,7 @@ class BroadcastVectorEnv(VectorEnv, gym.vector.VectorEnv):
 
     batch_class: ClassVar[type[Batch]] = BroadcastBatch
 
-    @takes(BroadcastScenario, VECTOR_ARGUMENTS)
+    @document_arguments(BroadcastScenario, VECTOR_ARGUMENTS)
     def __init__(
         self,
         num_envs: int = 1,

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from wimax_env.core.state import BUDGET_SLACK, OUT_OF_COVERAGE
-from wimax_env.envs.broadcast.greedy_fill import Grid
+from wimax_env.envs.broadcast.greedy_fill import CostModel
 from wimax_env.envs.broadcast.state import KNOWN
 from wimax_env.envs.frame import Frame
 from wimax_env.model.broadcast import BroadcastCell
@@ -28,14 +28,14 @@ class BroadcastFrame(Frame):
 
     broadcast: BroadcastCell
     viewers: np.ndarray
-    grid: Grid
+    cost_model: CostModel
     worths: np.ndarray  # (P, L + 1)
     outage_penalty: float = 0.0
     index: int = 0
 
     @classmethod
     def of(
-        cls, cell: BroadcastCell, viewers: np.ndarray | None = None, **rules: Any
+        cls, cell: BroadcastCell, viewers: np.ndarray | None = None, **settings: Any
     ) -> "BroadcastFrame":
         """Without `viewers`, a frame with no past, whose channels are known."""
         if viewers is None:
@@ -56,9 +56,9 @@ class BroadcastFrame(Frame):
             np.zeros(cell.size),
             broadcast=cell,
             viewers=viewers,
-            grid=Grid(rates, feeds, cell.radio.row_costs),
+            cost_model=CostModel(rates, feeds, cell.radio.row_costs),
             worths=worths,
-            **rules,
+            **settings,
         )
 
     @property
@@ -68,9 +68,9 @@ class BroadcastFrame(Frame):
 
     @property
     def shape(self) -> tuple[int, int, int]:
-        return len(self.worths), len(self.grid.feeds), len(self.grid.row_costs)
+        return len(self.worths), len(self.cost_model.feeds), len(self.cost_model.row_costs)
 
-    def outcome_values(self, penalties: bool, new_share: float = 1.0) -> np.ndarray:
+    def viewer_rewards(self, penalties: bool, new_share: float = 1.0) -> np.ndarray:
         """(viewers, L + 1): the reward for sending each that many layers, if it decodes them.
 
         A layer that it did not have counts `new_share` of its worth.

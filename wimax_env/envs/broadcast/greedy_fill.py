@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wimax_env.core.jit import helper, kernel, positions
+from wimax_env.core.jit import helper, kernel, named_indices
 
-OFFER = positions(["ratio", "layers", "cost", "best"])  # the first axis of an array of offers
+OFFER = named_indices(["ratio", "layers", "cost", "best"])  # the first axis of an array of offers
 
 
-class Grid(NamedTuple):
+class CostModel(NamedTuple):
     """What filling needs to know of one frame."""
 
     rates: np.ndarray  # (P, L + 1) cumulative kbit/s
@@ -18,7 +18,7 @@ class Grid(NamedTuple):
 
 
 @helper
-def outcome_value(
+def viewer_reward(
     worths: np.ndarray, layers: int, had_layers: int, drop: float, outage: float
 ) -> float:
     """The reward for one viewer: its worth, less the penalties for a fall and for an outage."""
@@ -28,7 +28,7 @@ def outcome_value(
 
 @helper(inline=False)
 def rate_offers(
-    grid: Grid,
+    cost_model: CostModel,
     worth: np.ndarray,
     levels: np.ndarray,
     programme: int,
@@ -39,7 +39,7 @@ def rate_offers(
 
     `offers` is (len(OFFER), P, S, Q). A ratio of 0 says that nothing which pays fits in `left`.
     """
-    rates, own, sent = grid.rates[programme], worth[programme], levels[programme]
+    rates, own, sent = cost_model.rates[programme], worth[programme], levels[programme]
     stations, qualities, counts = own.shape
     ratios = offers[OFFER.ratio, programme]
     for station in range(stations):
@@ -48,7 +48,7 @@ def rate_offers(
     for layers in range(1, counts):
         for station in range(stations):
             gain = cost = 0.0
-            feed = grid.feeds[station]
+            feed = cost_model.feeds[station]
             if station:
                 if feed < 0:
                     continue
@@ -56,13 +56,15 @@ def rate_offers(
                     if sent[0, quality] >= layers:
                         break
                     gain += own[0, quality, layers] - own[0, quality, sent[0, quality]]
-                    cost += (rates[layers] - rates[sent[0, quality]]) * grid.row_costs[quality]
+                    cost += (rates[layers] - rates[sent[0, quality]]) * cost_model.row_costs[
+                        quality
+                    ]
             for quality in range(qualities - 1, -1, -1):
                 held = sent[station, quality]
                 if rates[held] >= rates[layers]:
                     continue
                 gain += own[station, quality, layers] - own[station, quality, held]
-                cost += (rates[layers] - rates[held]) * grid.row_costs[quality]
+                cost += (rates[layers] - rates[held]) * cost_model.row_costs[quality]
                 if cost > left:
                     break
                 if gain > 1e-12 and gain > ratios[station, quality] * cost:
@@ -88,13 +90,13 @@ def _best_offer(ratios: np.ndarray) -> int:
 
 @kernel
 def fill_greedily(
-    grid: Grid, worth: np.ndarray, budget: float, levels: np.ndarray, offers: np.ndarray
+    cost_model: CostModel, worth: np.ndarray, budget: float, levels: np.ndarray, offers: np.ndarray
 ) -> float:
     """Raise `levels` by the best offer, of any depth, until none is left. Returns the cost."""
     programmes, _, qualities = levels.shape
     used = 0.0
     for programme in range(programmes):
-        rate_offers(grid, worth, levels, programme, budget, offers)
+        rate_offers(cost_model, worth, levels, programme, budget, offers)
         offers[OFFER.best, programme, 0, 0] = _best_offer(offers[OFFER.ratio, programme])
     while True:
         best, chosen, station, quality = 0.0, -1, 0, 0
@@ -111,6 +113,6 @@ def fill_greedily(
             layers = int(offers[OFFER.layers, chosen, station, quality])
             raise_levels(levels[chosen], station, quality, layers)
             if station:
-                raise_levels(levels[chosen], 0, grid.feeds[station], layers)
-        rate_offers(grid, worth, levels, chosen, budget - used, offers)
+                raise_levels(levels[chosen], 0, cost_model.feeds[station], layers)
+        rate_offers(cost_model, worth, levels, chosen, budget - used, offers)
         offers[OFFER.best, chosen, 0, 0] = _best_offer(offers[OFFER.ratio, chosen])

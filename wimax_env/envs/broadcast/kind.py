@@ -2,8 +2,8 @@
 
 from wimax_env.envs.broadcast.batch import BroadcastBatch
 from wimax_env.envs.broadcast.metrics import BroadcastScorer
-from wimax_env.envs.broadcast.visualizer import BroadcastFilm
-from wimax_env.envs.kinds import Kind, Lineup, Suite, Training
+from wimax_env.envs.broadcast.visualizer import BroadcastVisualizer
+from wimax_env.envs.kinds import Kind, References, Suite, Training
 
 _DEFAULT = {"subscribers": 100, "programmes": 5, "bandwidth_khz": 8000, "frames": 50}
 
@@ -12,8 +12,8 @@ KIND = Kind(
     "WimaxBroadcast-v0",
     BroadcastBatch,
     BroadcastScorer,
-    BroadcastFilm,
-    Lineup(
+    BroadcastVisualizer,
+    References(
         against=("backoff", "expected"),
         listed=(
             *("unicast", "bgwa_nt", "bgwa_su", "worst_user", "opportunistic", "greedy", "optimal"),

@@ -25,30 +25,30 @@ class BroadcastScorer(ViewerScorer):
     check = staticmethod(check_allocation)
 
     def __init__(self, batch: Any) -> None:
-        self._known = batch.air.known.copy()
+        self._known = batch.broadcast.known.copy()
         super().__init__(batch)
         self._last_layers = np.zeros(self.ids.shape, np.int64)
         self._totals = {name: np.zeros(batch.copies) for name in _TOTALS}
 
     def open_frames(self, rows: np.ndarray) -> None:
         super().open_frames(rows)
-        self._known[rows] = self.batch.air.known[rows]
-        self.batch.copy_khz[rows] = 0
+        self._known[rows] = self.batch.broadcast.known[rows]
+        self.batch.unicast_khz[rows] = 0
 
     def close_frames(self, rows: np.ndarray, there: np.ndarray) -> tuple[np.ndarray, ...]:
-        air, scenario = self.batch.air, self.batch.scenario
-        hidden, ladder = air.hidden[rows], (rows[:, None], self._known["programme"][rows])
+        broadcast, scenario = self.batch.broadcast, self.batch.scenario
+        hidden, ladder = broadcast.hidden[rows], (rows[:, None], self._known["programme"][rows])
         layers, meant = hidden["layers"] * there, hidden["meant_layers"] * there
         before = self._last_layers[rows] * self.stayed[rows]
         self._last_layers[rows] = layers
-        worth = air.worths[*ladder, layers]
+        worth = broadcast.worths[*ladder, layers]
         fall, outage = (
-            (air.worths[*ladder, before] - worth).clip(min=0),
+            (broadcast.worths[*ladder, before] - worth).clip(min=0),
             (before > 0) & (layers == 0),
         )
         self._totals["used_khz"][rows] += self._checked_khz(rows, layers, there)
         for name, each in {
-            "throughput_kbps": air.rates[*ladder, layers],
+            "throughput_kbps": broadcast.rates[*ladder, layers],
             "viewers": there,
             "worth": worth,
             "outages": outage,
@@ -62,18 +62,24 @@ class BroadcastScorer(ViewerScorer):
 
     def _checked_khz(self, rows: np.ndarray, layers: np.ndarray, there: np.ndarray) -> np.ndarray:
         """The tables must fit, feed each relay, and give each viewer what it is said to decode."""
-        state, known, copy_khz = self.batch.state, self._known[rows], self.batch.copy_khz[rows]
-        levels, copy = self.batch.air.last_levels[rows], np.arange(len(rows))[:, None]
+        state, known, unicast_khz = (
+            self.batch.state,
+            self._known[rows],
+            self.batch.unicast_khz[rows],
+        )
+        levels, copy = self.batch.broadcast.last_levels[rows], np.arange(len(rows))[:, None]
         quality = self.subscribers["quality"][rows]
         heard = np.minimum(
             levels[copy, known["programme"], known["station"], quality], known["max_layers"]
         )
         fed = levels[copy, :, 0, state.relay_qualities[rows, 1:]].transpose(0, 2, 1)
-        wrong = (heard * there * (quality >= 0) != layers).any(axis=1) & (copy_khz == 0)
+        wrong = (heard * there * (quality >= 0) != layers).any(axis=1) & (unicast_khz == 0)
         if wrong.any() or (levels[:, :, 1:, -1] > fed).any():
             raise InvalidAllocationError("a frame's tables do not deliver what its viewers decoded")
-        rates = np.take_along_axis(self.batch.air.rates[rows][:, :, None], levels, axis=-1)
-        return copy_khz + tables_khz(rates, state.efficiencies, state.cells["bandwidth_khz"][rows])
+        rates = np.take_along_axis(self.batch.broadcast.rates[rows][:, :, None], levels, axis=-1)
+        return unicast_khz + tables_khz(
+            rates, state.efficiencies, state.cells["bandwidth_khz"][rows]
+        )
 
     def own_metrics(self) -> dict[str, np.ndarray]:
         totals, frames = self._totals, self.batch.scenario.frames

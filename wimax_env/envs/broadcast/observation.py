@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from wimax_env.core.jit import helper, positions
-from wimax_env.core.mobility import Stream
+from wimax_env.core.jit import helper, named_indices
+from wimax_env.core.mobility import Mobility
 from wimax_env.core.propagation import World
 from wimax_env.core.state import OUT_OF_COVERAGE, State
-from wimax_env.envs.broadcast.state import Air
+from wimax_env.envs.broadcast.state import BroadcastState
 from wimax_env.envs.layout import (
     CQ,
     FLAG,
@@ -16,11 +16,11 @@ from wimax_env.envs.layout import (
     Count,
     Layout,
     Table,
-    squashed,
+    squash,
 )
 
 _DB, _LAYERS, _SIZE = 16.0, Count(4), Count(64)
-_RULES = {
+_SETTINGS = {
     "frame": _SIZE,  # from 0
     "bandwidth_khz": 8 * KHZ,  # the budget
     "drop_penalty": 1.0,  # per unit of fall in worth
@@ -56,7 +56,7 @@ BROADCAST = Layout(
     "broadcast",
     header={
         **dict.fromkeys(("programmes", "stations", "modulations", "ladder_length"), _SIZE),
-        **_RULES,
+        **_SETTINGS,
         "remaining_khz": 8 * KHZ,  # of the budget
     },
     tables=(_MODULATIONS, _LADDERS, _STATIONS, _ACTIONS),
@@ -80,7 +80,7 @@ BROADCAST = Layout(
 )
 MARGINS = Layout(
     "broadcast margins",
-    header=_RULES,
+    header=_SETTINGS,
     features={  # for each group, programme by programme
         "viewer_share": SHARE,  # of all viewers
         "mean_snr_db": _DB,  # of its viewers' reports
@@ -93,59 +93,70 @@ MARGINS = Layout(
 )
 
 _ENTRY, _VIEWER, _GROUP = BROADCAST.entry, BROADCAST.column, MARGINS.column
-_RULE, _MODULATION = positions(_RULES), positions(_MODULATIONS.features)
-_LADDER, _ACTION = positions(_LADDERS.features), positions(_ACTIONS.features)
+_SETTING, _MODULATION = named_indices(_SETTINGS), named_indices(_MODULATIONS.features)
+_LADDER, _ACTION = named_indices(_LADDERS.features), named_indices(_ACTIONS.features)
 _TAG, _MARGINS_TAG = -(BROADCAST.tag or 0), -(MARGINS.tag or 0)
-_ACTION_SCALES = positions(_ACTIONS.features)._make(map(float, _ACTIONS.features.values()))
+_ACTION_SCALES = named_indices(_ACTIONS.features)._make(map(float, _ACTIONS.features.values()))
 _REMAINING_SCALE = BROADCAST.header["remaining_khz"]
-_FIRST_RULE, _MARGINS_FIRST_RULE = _ENTRY.frame, MARGINS.entry.frame
+_FIRST_SETTING, _MARGINS_FIRST_SETTING = _ENTRY.frame, MARGINS.entry.frame
 _MARGINS_HEADER = len(MARGINS.header)
 
 
 @helper
-def _write_rules(state: State, stream: Stream, air: Air, row: int, entries: np.ndarray) -> None:
-    rules = air.rules[row]
-    entries[_RULE.frame] = stream.clocks[row].frame
-    entries[_RULE.bandwidth_khz] = state.cells[row].bandwidth_khz
-    entries[_RULE.drop_penalty] = rules.drop_penalty
-    entries[_RULE.outage_penalty] = rules.outage_penalty
-    entries[_RULE.report_delay] = rules.report_delay
-    entries[_RULE.report_share] = rules.report_share
+def _write_settings(
+    state: State, mobility: Mobility, broadcast: BroadcastState, row: int, entries: np.ndarray
+) -> None:
+    settings = broadcast.settings[row]
+    entries[_SETTING.frame] = mobility.clocks[row].frame
+    entries[_SETTING.bandwidth_khz] = state.cells[row].bandwidth_khz
+    entries[_SETTING.drop_penalty] = settings.drop_penalty
+    entries[_SETTING.outage_penalty] = settings.outage_penalty
+    entries[_SETTING.report_delay] = settings.report_delay
+    entries[_SETTING.report_share] = settings.report_share
 
 
 @helper
-def _actions_start(air: Air) -> int:
-    return air.shown.shape[1] - air.known.shape[1] * len(_VIEWER) - air.costs[0].size * len(_ACTION)
+def _actions_start(broadcast: BroadcastState) -> int:
+    return (
+        broadcast.shown.shape[1]
+        - broadcast.known.shape[1] * len(_VIEWER)
+        - broadcast.costs[0].size * len(_ACTION)
+    )
 
 
 @helper(inline=False)
 def show_frame(
-    state: State, world: World, stream: Stream, air: Air, row: int, scales: np.ndarray
+    state: State,
+    world: World,
+    mobility: Mobility,
+    broadcast: BroadcastState,
+    row: int,
+    scales: np.ndarray,
 ) -> None:
     """Write the parts of `BROADCAST` that stay as they are through a frame."""
-    shown, (programmes, stations, qualities) = air.shown[row], air.costs[row].shape
+    shown, (programmes, stations, qualities) = broadcast.shown[row], broadcast.costs[row].shape
     for index in range(len(shown)):
         shown[index] = 0.0
     shown[_ENTRY.tag] = _TAG
     shown[_ENTRY.programmes], shown[_ENTRY.stations] = programmes, stations
-    shown[_ENTRY.modulations], shown[_ENTRY.ladder_length] = qualities, air.rates.shape[2] - 1
-    _write_rules(state, stream, air, row, shown[_FIRST_RULE:])
+    shown[_ENTRY.modulations], shown[_ENTRY.ladder_length] = qualities, broadcast.rates.shape[2] - 1
+    _write_settings(state, mobility, broadcast, row, shown[_FIRST_SETTING:])
     at = len(_ENTRY)
     for quality in range(qualities):
         shown[at + _MODULATION.efficiency] = state.efficiencies[quality]
         shown[at + _MODULATION.threshold_db] = world.thresholds_db[quality]
         at += len(_MODULATION)
     for programme in range(programmes):
-        for layers in range(1, air.rates.shape[2]):
-            shown[at + _LADDER.ladder_rate_kbps] = air.rates[row, programme, layers]
-            shown[at + _LADDER.ladder_worth] = air.worths[row, programme, layers]
+        for layers in range(1, broadcast.rates.shape[2]):
+            shown[at + _LADDER.ladder_rate_kbps] = broadcast.rates[row, programme, layers]
+            shown[at + _LADDER.ladder_worth] = broadcast.worths[row, programme, layers]
             at += len(_LADDER)
     for station in range(1, state.cells[row].relays + 1):
         shown[at + station] = state.efficiencies[state.relay_qualities[row, station]]
-    for slot in range(air.known.shape[1]):
-        known = air.known[row, slot]
+    for slot in range(broadcast.known.shape[1]):
+        known = broadcast.known[row, slot]
         if known.present:
-            features = shown[len(shown) - (air.known.shape[1] - slot) * len(_VIEWER) :]
+            features = shown[len(shown) - (broadcast.known.shape[1] - slot) * len(_VIEWER) :]
             features[_VIEWER.present] = 1.0
             features[_VIEWER.station] = known.station
             features[_VIEWER.programme] = known.programme
@@ -166,48 +177,59 @@ def show_frame(
 
 
 @helper
-def show_action(air: Air, row: int, action: int, layers: int, cost_khz: float, gain: float) -> None:
-    at = _actions_start(air) + action * len(_ACTION)
-    air.shown[row, at + _ACTION.sent_layers] = squashed(layers, _ACTION_SCALES.sent_layers)
-    air.shown[row, at + _ACTION.cost_khz] = squashed(cost_khz, _ACTION_SCALES.cost_khz)
-    air.shown[row, at + _ACTION.gain] = squashed(gain, _ACTION_SCALES.gain)
+def show_action(
+    broadcast: BroadcastState, row: int, action: int, layers: int, cost_khz: float, gain: float
+) -> None:
+    at = _actions_start(broadcast) + action * len(_ACTION)
+    broadcast.shown[row, at + _ACTION.sent_layers] = squash(layers, _ACTION_SCALES.sent_layers)
+    broadcast.shown[row, at + _ACTION.cost_khz] = squash(cost_khz, _ACTION_SCALES.cost_khz)
+    broadcast.shown[row, at + _ACTION.gain] = squash(gain, _ACTION_SCALES.gain)
 
 
 @helper
 def copy_observation(
-    air: Air, row: int, mask: np.ndarray, remaining_khz: float, observation: np.ndarray
+    broadcast: BroadcastState,
+    row: int,
+    mask: np.ndarray,
+    remaining_khz: float,
+    observation: np.ndarray,
 ) -> None:
-    shown = air.shown[row]
+    shown = broadcast.shown[row]
     for index in range(len(observation)):
         observation[index] = shown[index]
-    observation[_ENTRY.remaining_khz] = squashed(remaining_khz, _REMAINING_SCALE)
-    actions = observation[_actions_start(air) :]
+    observation[_ENTRY.remaining_khz] = squash(remaining_khz, _REMAINING_SCALE)
+    actions = observation[_actions_start(broadcast) :]
     for action in range(len(mask) - 1):
         actions[action * len(_ACTION) + _ACTION.legal] = mask[action]
 
 
 @helper
 def describe_groups(
-    state: State, stream: Stream, air: Air, row: int, scales: np.ndarray, observation: np.ndarray
+    state: State,
+    mobility: Mobility,
+    broadcast: BroadcastState,
+    row: int,
+    scales: np.ndarray,
+    observation: np.ndarray,
 ) -> None:
     """Write `MARGINS`."""
     for index in range(len(observation)):
         observation[index] = 0.0
     observation[0] = _MARGINS_TAG
-    _write_rules(state, stream, air, row, observation[_MARGINS_FIRST_RULE:])
+    _write_settings(state, mobility, broadcast, row, observation[_MARGINS_FIRST_SETTING:])
     groups = observation[_MARGINS_HEADER:].reshape(
-        air.costs.shape[1] * air.costs.shape[2], len(_GROUP)
+        broadcast.costs.shape[1] * broadcast.costs.shape[2], len(_GROUP)
     )
     viewers = 0
-    for known in air.known[row]:
+    for known in broadcast.known[row]:
         if known.present:
             viewers += 1
-            group = groups[known.programme * air.costs.shape[2] + known.station]
+            group = groups[known.programme * broadcast.costs.shape[2] + known.station]
             group[_GROUP.viewer_share] += 1
             share = 1 / group[_GROUP.viewer_share]
             if share == 1 or known.snr_db < group[_GROUP.worst_snr_db]:
                 group[_GROUP.worst_snr_db] = known.snr_db
-            had_worth = air.worths[row, known.programme, known.had_layers]
+            had_worth = broadcast.worths[row, known.programme, known.had_layers]
             group[_GROUP.mean_snr_db] += share * (known.snr_db - group[_GROUP.mean_snr_db])
             group[_GROUP.swing_db] += share * (known.swing_db - group[_GROUP.swing_db])
             group[_GROUP.report_age] += share * (known.report_age - group[_GROUP.report_age])

@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 
 from wimax_env.arguments import argument
 from wimax_env.checks import InputError, check_amount, check_count, check_range
-from wimax_env.envs.multi_frame import FRAMES, MovingScenario
-from wimax_env.envs.scenario import GENERATOR, Arguments, Generator
+from wimax_env.envs.multi_frame import FRAMES, MultiFrameScenario
+from wimax_env.envs.scenario import GENERATOR, Generator, ScenarioArguments
 from wimax_env.files.ladders import load_ladders
 from wimax_env.model.broadcast import BroadcastCell
 from wimax_env.model.ladder import GENRES, MAX_LAYERS, MAX_PROGRAMMES
@@ -17,7 +17,7 @@ from wimax_env.model.radio import THREE_GPP, RadioProfile
 _PROGRAMMES, _MAX_DELAY = 5, 1000
 
 
-class BroadcastArguments(Arguments, total=False):
+class BroadcastArguments(ScenarioArguments, total=False):
     split: str
     frames: int
     traces: Any
@@ -33,7 +33,7 @@ class BroadcastArguments(Arguments, total=False):
 
 
 @dataclass(kw_only=True)
-class BroadcastScenario(MovingScenario):
+class BroadcastScenario(MultiFrameScenario):
     cell_class: ClassVar[Any] = BroadcastCell
     default_bandwidth_khz: ClassVar[float | tuple[float, float]] = 8000
 
@@ -84,10 +84,10 @@ class BroadcastScenario(MovingScenario):
     def default_radio(self) -> RadioProfile:
         return THREE_GPP if self.logs is None else self.logs.radio
 
-    def reading(self) -> dict[str, Any]:
+    def cell_file_options(self) -> dict[str, Any]:
         return {"ladders": self.own_ladders}
 
-    def settle(self) -> None:
+    def size_spaces(self) -> None:
         """The spaces hold the largest of the cells, or what the arguments ask for."""
         ladders = self.own_ladders or tuple(GENRES.values())
         count = self.programmes or (len(ladders) if self.own_ladders else _PROGRAMMES)
@@ -96,29 +96,29 @@ class BroadcastScenario(MovingScenario):
             ladders = tuple(ladder for cell in self.pool for ladder in cell.programmes)
             count = max(self.programmes or 0, *(len(cell.programmes) for cell in self.pool))
             self.stations = max(len(cell.relay_cq) for cell in self.pool) + 1
-        self.lineup = tuple(ladders[index % len(ladders)] for index in range(count))
+        self.programme_ladders = tuple(ladders[index % len(ladders)] for index in range(count))
         self.layers = max(
-            len(ladder.rates_kbps) for ladder in (ladders if self.pool else self.lineup)
+            len(ladder.rates_kbps) for ladder in (ladders if self.pool else self.programme_ladders)
         )
 
     @property
     def shape(self) -> tuple[int, int, int]:
         """Programmes, stations and modulations: the actions, but for stop."""
-        return len(self.lineup), self.stations, len(self.profile.efficiencies)
+        return len(self.programme_ladders), self.stations, len(self.profile.efficiencies)
 
     @property
     def unit(self) -> str:
         return "reward per frame"
 
-    def loaded(self) -> dict[str, Any]:
-        return super().loaded() | {"ladders": self.own_ladders}
+    def loaded_arguments(self) -> dict[str, Any]:
+        return super().loaded_arguments() | {"ladders": self.own_ladders}
 
-    def admit(self, cell: Any) -> Any:
-        super().admit(cell)
+    def check_cell(self, cell: Any) -> Any:
+        super().check_cell(cell)
         layers = max(len(ladder.rates_kbps) for ladder in cell.programmes)
         for what, needed, room in (
             ("relays", len(cell.relay_cq), self.stations - 1),
-            ("programmes", len(cell.programmes), len(self.lineup)),
+            ("programmes", len(cell.programmes), len(self.programme_ladders)),
             ("layers in a ladder", layers, self.layers),
         ):
             if needed > room:

@@ -11,7 +11,7 @@ import numpy as np
 from wimax_env.core.jit import record
 from wimax_env.envs.broadcast.greedy_fill import OFFER
 
-RULES = record(
+BROADCAST_SETTINGS = record(
     report_delay="i8",
     report_share="f8",
     drop_penalty="f8",
@@ -44,15 +44,15 @@ HIDDEN = record(
     layers="i4",
     meant_layers="i4",  # what it would have decoded at its reported CQ
     quality="i4",
-    copy_layers="i4",  # of a stream for it alone in this frame
+    unicast_layers="i4",  # of a stream for it alone in this frame
 )
 # What a viewer says of one frame. It has arrived once that frame is `report_delay` old.
 MESSAGE = record(quality="i4", station="i4", layers="i4", is_sent="?")
 
 
-class Air(NamedTuple):
-    rules: np.ndarray  # (B,) RULES
-    next_rules: np.ndarray  # (1,) RULES: those of the episodes to come
+class BroadcastState(NamedTuple):
+    settings: np.ndarray  # (B,) RULES
+    next_settings: np.ndarray  # (1,) RULES: those of the episodes to come
     popularity: np.ndarray  # (P,) cumulative chances
     rates: np.ndarray  # (B, P, L + 1) cumulative kbit/s
     worths: np.ndarray  # (B, P, L + 1)
@@ -69,13 +69,13 @@ class Air(NamedTuple):
     shown: np.ndarray  # (B, length) the observation, kept up to date
 
 
-def empty_air(
+def empty_broadcast_state(
     copies: int, slots: int, shape: tuple[int, int, int], layers: int, delay: int, length: int
-) -> Air:
+) -> BroadcastState:
     programmes = shape[0]
-    return Air(
-        np.zeros(copies, RULES),
-        np.zeros(1, RULES),
+    return BroadcastState(
+        np.zeros(copies, BROADCAST_SETTINGS),
+        np.zeros(1, BROADCAST_SETTINGS),
         np.ones(programmes),
         np.zeros((copies, programmes, layers + 1)),
         np.zeros((copies, programmes, layers + 1)),

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from wimax_env.core.state import Outcome
-from wimax_env.envs.rendering import Film
+from wimax_env.core.state import StepOutput
+from wimax_env.envs.rendering import Visualizer
 from wimax_env.files.writing import printable
 from wimax_env.model.broadcast import BroadcastAllocation, BroadcastCell, broadcast_allocation
 from wimax_env.pictures.text import aligned, name_lines, table_lines
@@ -96,7 +96,7 @@ class BroadcastScene:
         }
 
 
-class BroadcastFilm(Film):
+class BroadcastVisualizer(Visualizer):
     """The frame in play is shown as its reports have it; one that has ended, as it truly was."""
 
     def __init__(self, batch: Any) -> None:
@@ -104,13 +104,13 @@ class BroadcastFilm(Film):
         self._opened: dict[int, np.ndarray] = {}  # by row: the viewers of the frame in play
         self._closed: dict[int, BroadcastScene] = {}
 
-    def note(self, out: Outcome, actions: np.ndarray | None) -> None:
+    def record_step(self, out: StepOutput, actions: np.ndarray | None) -> None:
         batch = self.batch
-        for row, clock in enumerate(batch.stream.clocks):
+        for row, clock in enumerate(batch.mobility.clocks):
             is_new = batch.state.cells["steps"][row] == 0
             if actions is not None and clock["frame_ended"]:
-                cell = batch.cell_of(row, self._opened[row])
-                allocation = broadcast_allocation(cell, batch.air.last_levels[row])
+                cell = batch.cell_from_viewers(row, self._opened[row])
+                allocation = broadcast_allocation(cell, batch.broadcast.last_levels[row])
                 remark = f"On the true channels; reward {out.reports['reward'][row]:.2f}"
                 self._closed[row] = BroadcastScene(
                     cell, allocation, f"frame {clock['frame'] - is_new}", remark
@@ -124,7 +124,7 @@ class BroadcastFilm(Film):
         batch = self.batch
         if batch.scenario.margins and row in self._closed:  # its frames are never half done
             return self._closed[row]
-        title = f"frame {batch.stream.clocks['frame'][row]}"
+        title = f"frame {batch.mobility.clocks['frame'][row]}"
         return BroadcastScene(
             batch.cell(row), batch.allocation(row), title, "As the reports have it"
         )

@@ -10,13 +10,13 @@ import numpy as np
 
 from wimax_env.core.instructions import fetch_add
 from wimax_env.core.jit import helper
-from wimax_env.core.state import Outcome
-from wimax_env.envs.batch import Stepped
+from wimax_env.core.state import StepOutput
+from wimax_env.envs.batch import VectorStep
 
 _SHOWN, _LAST = 0, 1  # the info that goes with the observation; that of an episode that ended
 
 
-class Endings(NamedTuple):
+class AutoresetOutput(NamedTuple):
     rewards: np.ndarray  # (B,)
     terminated: np.ndarray  # (B,)
     truncated: np.ndarray  # (B,)
@@ -28,12 +28,12 @@ class Endings(NamedTuple):
     rows: np.ndarray  # (B + 1,) the row of each of those, and at the end their number
 
 
-def empty_endings(out: Outcome, room: np.ndarray) -> Endings:
+def empty_autoreset_output(out: StepOutput, room: np.ndarray) -> AutoresetOutput:
     """`room` is shaped as the observations, and may serve again at the next step."""
     copies = len(room)
     rows = np.empty(copies + 1, np.int64)
     rows[-1] = 0
-    return Endings(
+    return AutoresetOutput(
         np.empty(copies),
         np.empty(copies, np.bool_),
         np.empty(copies, np.bool_),
@@ -46,56 +46,58 @@ def empty_endings(out: Outcome, room: np.ndarray) -> Endings:
     )
 
 
-def stepped(out: Outcome, endings: Endings) -> Stepped:
-    count, ended = endings.rows.item(-1), None
+def stepped(out: StepOutput, autoreset: AutoresetOutput) -> VectorStep:
+    count, ended = autoreset.rows.item(-1), None
     if count:
-        last = _infos(endings, _LAST, endings.masks, endings.newly_satisfied)
-        ended = endings.rows[:count], endings.observations[:count].copy(), last
-    infos = _infos(endings, _SHOWN, out.masks, out.newly_satisfied)
-    return Stepped(out, endings.rewards, endings.terminated, endings.truncated, infos, ended)
+        last = _infos(autoreset, _LAST, autoreset.masks, autoreset.newly_satisfied)
+        ended = autoreset.rows[:count], autoreset.observations[:count].copy(), last
+    infos = _infos(autoreset, _SHOWN, out.masks, out.newly_satisfied)
+    return VectorStep(
+        out, autoreset.rewards, autoreset.terminated, autoreset.truncated, infos, ended
+    )
 
 
 def _infos(
-    endings: Endings, which: int, masks: np.ndarray, newly_satisfied: np.ndarray
+    autoreset: AutoresetOutput, which: int, masks: np.ndarray, newly_satisfied: np.ndarray
 ) -> dict[str, np.ndarray]:
     return {
-        "spent_khz": endings.amounts[which, 0],
-        "reclaimed_khz": endings.amounts[which, 1],
-        "remaining_khz": endings.amounts[which, 2],
-        "illegal_action": endings.illegal[which],
+        "spent_khz": autoreset.amounts[which, 0],
+        "reclaimed_khz": autoreset.amounts[which, 1],
+        "remaining_khz": autoreset.amounts[which, 2],
+        "illegal_action": autoreset.illegal[which],
         "action_mask": masks,
         "newly_satisfied": newly_satisfied,
     }
 
 
 @helper
-def note_step(out: Outcome, row: int, endings: Endings) -> bool:
+def note_step(out: StepOutput, row: int, autoreset: AutoresetOutput) -> bool:
     """Keep what a restart would overwrite. Returns whether the row's episode is over."""
     report = out.reports[row]
     over = report.terminated | report.truncated
-    endings.rewards[row] = report.reward
-    endings.terminated[row], endings.truncated[row] = report.terminated, report.truncated
+    autoreset.rewards[row] = report.reward
+    autoreset.terminated[row], autoreset.truncated[row] = report.terminated, report.truncated
     if over:
-        place = fetch_add(endings.rows, len(endings.rewards), 1)
-        endings.rows[place] = row
-        _note_info(report, row, _LAST, endings)
-        _copy(out.observations[row], endings.observations[place])
-        _copy(out.masks[row], endings.masks[row])
-        _copy(out.newly_satisfied[row], endings.newly_satisfied[row])
+        place = fetch_add(autoreset.rows, len(autoreset.rewards), 1)
+        autoreset.rows[place] = row
+        _note_info(report, row, _LAST, autoreset)
+        _copy(out.observations[row], autoreset.observations[place])
+        _copy(out.masks[row], autoreset.masks[row])
+        _copy(out.newly_satisfied[row], autoreset.newly_satisfied[row])
     return over
 
 
 @helper
-def note_shown(out: Outcome, row: int, endings: Endings) -> None:
-    _note_info(out.reports[row], row, _SHOWN, endings)
+def note_shown(out: StepOutput, row: int, autoreset: AutoresetOutput) -> None:
+    _note_info(out.reports[row], row, _SHOWN, autoreset)
 
 
 @helper
-def _note_info(report: Any, row: int, which: int, endings: Endings) -> None:
-    endings.amounts[which, 0, row] = report.spent_khz
-    endings.amounts[which, 1, row] = report.reclaimed_khz
-    endings.amounts[which, 2, row] = report.remaining_khz
-    endings.illegal[which, row] = report.illegal_action
+def _note_info(report: Any, row: int, which: int, autoreset: AutoresetOutput) -> None:
+    autoreset.amounts[which, 0, row] = report.spent_khz
+    autoreset.amounts[which, 1, row] = report.reclaimed_khz
+    autoreset.amounts[which, 2, row] = report.remaining_khz
+    autoreset.illegal[which, row] = report.illegal_action
 
 
 @helper

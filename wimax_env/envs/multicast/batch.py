@@ -5,12 +5,12 @@ from typing import Any, ClassVar
 import gymnasium as gym
 import numpy as np
 
-from wimax_env.core.state import Outcome, cell_of, covered_slots, with_cell
-from wimax_env.core.threads import Turn
-from wimax_env.envs.batch import Batch, Stepped
+from wimax_env.core.state import StepOutput, covered_slots, read_cell, write_cell
+from wimax_env.core.threads import Worker
+from wimax_env.envs.batch import Batch, VectorStep
 from wimax_env.envs.frame import Frame
 from wimax_env.envs.layout import Layout
-from wimax_env.envs.multicast.autoreset import Endings, empty_endings, stepped
+from wimax_env.envs.multicast.autoreset import AutoresetOutput, empty_autoreset_output, stepped
 from wimax_env.envs.multicast.observation import MULTICAST, SHORTLISTS
 from wimax_env.envs.multicast.scenario import MulticastScenario
 from wimax_env.envs.multicast.step import LOOK, OPEN, PASS, advance_rows
@@ -31,7 +31,7 @@ class MulticastBatch(Batch):
     offers_stop: ClassVar[bool] = False  # on a shortlist
     scenario: MulticastScenario
 
-    def choose_form(self) -> None:
+    def make_spaces(self) -> None:
         length = self.scenario.shortlist
         if length is None:
             self.layout, entries = self.full_layout, self.slots
@@ -78,12 +78,12 @@ class MulticastBatch(Batch):
     def uses_chance(self) -> bool:
         return False
 
-    def prepare(self, cell: Cell) -> tuple[Cell, np.ndarray]:
+    def prepare_cell(self, cell: Cell) -> tuple[Cell, np.ndarray]:
         return cell, subscriber_values(cell, self.scenario.objective)
 
-    def open(self, rows: np.ndarray, supplied: dict[int, Any], out: Outcome) -> None:
+    def start_episodes(self, rows: np.ndarray, supplied: dict[int, Any], out: StepOutput) -> None:
         for row, (cell, values) in supplied.items():
-            self.state = with_cell(self.state, row, cell, values)
+            self.state = write_cell(self.state, row, cell, values)
         if callable(self.scenario.objective):
             self.state.cells["terminated"][rows] = True  # unplayable, should the objective raise
             for row in set(rows.tolist()) - set(supplied):
@@ -93,38 +93,42 @@ class MulticastBatch(Batch):
         for row, (cell, _) in supplied.items():
             self._given[row] = self.state.cells["serial"][row], cell
 
-    def open_frames(self, rows: np.ndarray, supplied: dict[int, Any], out: Outcome) -> None:
+    def open_frames(self, rows: np.ndarray, supplied: dict[int, Any], out: StepOutput) -> None:
         self._move(rows, OPEN, out)
 
-    def observe(self, rows: np.ndarray, out: Outcome) -> None:
+    def observe(self, rows: np.ndarray, out: StepOutput) -> None:
         self._move(rows, LOOK, out)
 
-    def step_rows(self, actions: np.ndarray, out: Outcome, turn: Turn | None) -> None:
-        self._advance(actions, out, None, turn)
+    def step_rows(self, actions: np.ndarray, out: StepOutput, worker: Worker | None) -> None:
+        self._advance(actions, out, None, worker)
 
-    def step_and_restart(self, actions: np.ndarray) -> Stepped:
+    def step_and_restart(self, actions: np.ndarray) -> VectorStep:
         compiled_alone = self.scenario.draws_cells and not callable(self.scenario.objective)
         if type(self) is not MulticastBatch or not compiled_alone:  # a subclass may add to a step
             return super().step_and_restart(actions)
         self.check_started()
-        out = self.outcome()
+        out = self.new_output()
         if self._last_observations is None:
             self._last_observations = np.empty_like(out.observations)
-        endings = empty_endings(out, self._last_observations)
-        self.share_out(self._advance, actions, out, endings)
-        return stepped(out, endings)
+        autoreset = empty_autoreset_output(out, self._last_observations)
+        self.share_out(self._advance, actions, out, autoreset)
+        return stepped(out, autoreset)
 
-    def _move(self, rows: np.ndarray, move: int, out: Outcome) -> None:
+    def _move(self, rows: np.ndarray, move: int, out: StepOutput) -> None:
         moves = np.full(self.copies, PASS)
         moves[rows] = move
         self._advance(moves, out, None, None)
 
     def _advance(
-        self, moves: np.ndarray, out: Outcome, endings: Endings | None, turn: Turn | None
+        self,
+        moves: np.ndarray,
+        out: StepOutput,
+        autoreset: AutoresetOutput | None,
+        worker: Worker | None,
     ) -> None:
-        world, placed = (None, None) if endings is None else (self.world, self.placed)
+        world, placed = (None, None) if autoreset is None else (self.world, self.placed)
         advance_rows(
-            self.state, moves, turn, self.scales, self.shortlist, out, endings, world, placed
+            self.state, moves, worker, self.scales, self.shortlist, out, autoreset, world, placed
         )
 
     def action_masks(self) -> np.ndarray:
@@ -148,7 +152,7 @@ class MulticastBatch(Batch):
         serial, cell = self._given.get(row, (None, None))
         if cell is not None and serial == self.state.cells["serial"][row]:
             return cell
-        return cell_of(self.state, row, self.scenario.profile)
+        return read_cell(self.state, row, self.scenario.profile)
 
     def covered_slots(self, row: int) -> np.ndarray:
         """For each SS of `cell(row)`, its slot."""
@@ -159,7 +163,7 @@ class MulticastBatch(Batch):
 
     def own_values(self, row: int) -> tuple[np.ndarray, np.ndarray]:
         """The slots in coverage, and what the user's objective says that they are worth."""
-        cell = cell_of(self.state, row, self.scenario.profile)
+        cell = read_cell(self.state, row, self.scenario.profile)
         return self.covered_slots(row), subscriber_values(cell, self.scenario.objective)
 
     def allocation(self, row: int) -> Allocation:

@@ -6,7 +6,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode
 
-from wimax_env.arguments import takes
+from wimax_env.arguments import document_arguments
 from wimax_env.envs.api.single import SINGLE_ARGUMENTS, Env
 from wimax_env.envs.api.vector import VECTOR_ARGUMENTS, VectorEnv
 from wimax_env.envs.batch import Batch
@@ -19,7 +19,7 @@ class MulticastEnv(Env, gym.Env[np.ndarray, Any]):  # skrl looks for Gymnasium a
 
     batch_class: ClassVar[type[Batch]] = MulticastBatch
 
-    @takes(MulticastScenario, SINGLE_ARGUMENTS)
+    @document_arguments(MulticastScenario, SINGLE_ARGUMENTS)
     def __init__(
         self, render_mode: str | None = None, **arguments: Unpack[MulticastArguments]
     ) -> None:
@@ -36,7 +36,7 @@ class MulticastVectorEnv(VectorEnv, gym.vector.VectorEnv):
 
     batch_class: ClassVar[type[Batch]] = MulticastBatch
 
-    @takes(MulticastScenario, VECTOR_ARGUMENTS)
+    @document_arguments(MulticastScenario, VECTOR_ARGUMENTS)
     def __init__(
         self,
         num_envs: int = 1,

@@ -1,9 +1,9 @@
 """The registry entry of `WimaxMulticast-v0`."""
 
-from wimax_env.envs.kinds import Kind, Lineup, Suite, Training
+from wimax_env.envs.kinds import Kind, References, Suite, Training
 from wimax_env.envs.multicast.batch import MulticastBatch
 from wimax_env.envs.multicast.metrics import CellScorer
-from wimax_env.envs.multicast.visualizer import CellFilm
+from wimax_env.envs.multicast.visualizer import CellVisualizer
 from wimax_env.envs.shortlist import DEFAULT_LENGTH
 
 _DEFAULT = {"subscribers": (10, 150), "bandwidth_khz": (1000, 10000)}
@@ -17,8 +17,8 @@ KIND = Kind(
     "WimaxMulticast-v0",
     MulticastBatch,
     CellScorer,
-    CellFilm,
-    Lineup(also=("optimal",), yardstick="optimal"),
+    CellVisualizer,
+    References(also=("optimal",), optimum="optimal"),
     Training(
         variety=(
             (32, {"subscribers": (50, 500), "relays": (2, 14)}),
@@ -35,7 +35,7 @@ KIND = Kind(
         "path-loss-v1": Suite([{**_DEFAULT, "generator": "path_loss"}], 1000),
     },
     cases=2000,
-    lone_cells=True,
+    single_frame=True,
     task_arguments=("objective",),
     presets={"WimaxMulticastShortlist-v0": {"shortlist": DEFAULT_LENGTH}},
     entry_points=(

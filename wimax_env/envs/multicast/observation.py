@@ -4,7 +4,7 @@ import numpy as np
 
 from wimax_env.core.instructions import prefetch
 from wimax_env.core.jit import helper
-from wimax_env.core.state import OUT_OF_COVERAGE, Outcome, State
+from wimax_env.core.state import OUT_OF_COVERAGE, State, StepOutput
 from wimax_env.envs.layout import CQ, FLAG, KBPS, KHZ, Count, Layout
 from wimax_env.envs.shortlist import shortlist_layouts
 
@@ -38,7 +38,7 @@ _ENTRY, _COLUMN = MULTICAST.entry, MULTICAST.column
 
 
 @helper
-def describe(state: State, row: int, header: int, stride: int, out: Outcome) -> None:
+def describe(state: State, row: int, header: int, stride: int, out: StepOutput) -> None:
     """Write the mask, and the parts of `MULTICAST` in their own units."""
     cell, tables = state.cells[row], state.tables[row]
     observation, mask = out.observations[row], out.masks[row]

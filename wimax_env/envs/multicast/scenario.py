@@ -1,16 +1,15 @@
 """The arguments of `WimaxMulticast-v0`."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from wimax_env.arguments import argument
 from wimax_env.checks import check_choice, check_count
-from wimax_env.envs.scenario import Arguments, Scenario, named_or_callable
+from wimax_env.envs.scenario import Scenario, ScenarioArguments, named_or_callable
 from wimax_env.envs.shortlist import MAX_LENGTH, ORDERS
 from wimax_env.model.objective import OBJECTIVES, Objective, unit_of
 
 
-class CellArguments(Arguments, total=False):
+class CellArguments(ScenarioArguments, total=False):
     objective: Objective
     shortlist: int | None
     shortlist_order: str
@@ -38,10 +37,6 @@ class MulticastScenario(Scenario):
             check_count("shortlist", self.shortlist, 1, MAX_LENGTH)
         check_choice("shortlist_order", self.shortlist_order, ORDERS)
         super().__post_init__()
-
-    @property
-    def goal(self) -> Any:
-        return self.objective
 
     @property
     def unit(self) -> str:

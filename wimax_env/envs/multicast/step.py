@@ -9,11 +9,11 @@ import numpy as np
 
 from wimax_env.core.generators import begin_episode
 from wimax_env.core.jit import kernel
-from wimax_env.core.state import Outcome, State
-from wimax_env.core.step import clear_report, close_report, open_frame, play, settle
-from wimax_env.core.threads import Turn, next_row
-from wimax_env.envs.layout import squash
-from wimax_env.envs.multicast.autoreset import Endings, note_shown, note_step
+from wimax_env.core.state import State, StepOutput
+from wimax_env.core.step import apply_action, clear_report, finish_report, open_frame, update_costs
+from wimax_env.core.threads import Worker, next_row
+from wimax_env.envs.layout import squash_all
+from wimax_env.envs.multicast.autoreset import AutoresetOutput, note_shown, note_step
 from wimax_env.envs.multicast.observation import MULTICAST, SHORTLISTS, describe
 from wimax_env.envs.shortlist import Shortlist, offered_slot, write_shortlist
 
@@ -27,18 +27,18 @@ _SHORT_HEADER = len(SHORTLISTS["station"].header)
 def advance_rows(
     state: State,
     moves: np.ndarray,
-    turn: Turn | None,
+    worker: Worker | None,
     scales: np.ndarray,
     shortlist: Shortlist | None,
-    out: Outcome,
-    endings: Endings | None,
+    out: StepOutput,
+    autoreset: AutoresetOutput | None,
     world: Any,
     placed: bool | None,
 ) -> None:
-    """Make each row's move. With `endings` and `world`, an episode that ends is restarted."""
+    """Make each row's move. With `autoreset` and `world`, an episode that ends is restarted."""
     slots, row = state.subscribers.shape[1], -1
     while True:
-        row = next_row(turn, row, len(state.cells))
+        row = next_row(worker, row, len(state.cells))
         if row < 0:
             return
         cell, observation, move = state.cells[row], out.observations[row], moves[row]
@@ -48,12 +48,12 @@ def advance_rows(
             if move < 0:
                 clear_report(row, out)
             else:
-                play(state, row, offered_slot(shortlist, row, move, slots), out)
-            settle(state, row)
-            close_report(state, row, out)
+                apply_action(state, row, offered_slot(shortlist, row, move, slots), out)
+            update_costs(state, row)
+            finish_report(state, row, out)
             if shortlist is None:
                 describe(state, row, _HEADER, _STRIDE, out)
-                squash(observation, scales)
+                squash_all(observation, scales)
             else:
                 listed = state.subscribers[row]
                 write_shortlist(
@@ -61,8 +61,8 @@ def advance_rows(
                 )
                 out.masks[row] = 1
             was_action, move = move >= 0, PASS
-            if endings is not None:
-                note_shown(out, row, endings)
-                if was_action and note_step(out, row, endings):
+            if autoreset is not None:
+                note_shown(out, row, autoreset)
+                if was_action and note_step(out, row, autoreset):
                     begin_episode(state, world, row, placed)
                     move = OPEN

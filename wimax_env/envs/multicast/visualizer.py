@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from wimax_env.core.state import Outcome
+from wimax_env.core.state import StepOutput
 from wimax_env.envs.multicast.batch import MulticastBatch
 from wimax_env.envs.multicast.solution import CellSolution
-from wimax_env.envs.rendering import Film
+from wimax_env.envs.rendering import Visualizer
 from wimax_env.files.writing import printable
-from wimax_env.pictures.scene import Scene, pace_setters
+from wimax_env.pictures.scene import Scene, defining_subscribers
 from wimax_env.pictures.text import scene_text
 
 
@@ -23,7 +23,7 @@ class _History:
     reclaimed_khz: float = 0.0
 
 
-class CellFilm(Film):
+class CellVisualizer(Visualizer):
     batch: MulticastBatch
     text = staticmethod(scene_text)
     solution = staticmethod(CellSolution)
@@ -33,7 +33,7 @@ class CellFilm(Film):
         self._histories = [_History() for _ in range(batch.copies)]
         self._picks = batch.picked_slots()
 
-    def note(self, out: Outcome, actions: np.ndarray | None) -> None:
+    def record_step(self, out: StepOutput, actions: np.ndarray | None) -> None:
         for row, report in enumerate(out.reports):
             serial = int(self.batch.state.cells["serial"][row])
             history = self._histories[row]
@@ -78,7 +78,7 @@ class CellFilm(Film):
 
     @staticmethod
     def still(cell: Any, allocation: Any, title: str) -> Scene:
-        return Scene(cell, allocation, pace_setters(cell, allocation), title)
+        return Scene(cell, allocation, defining_subscribers(cell, allocation), title)
 
     @staticmethod
     def figure(scene: Scene) -> Any:

@@ -4,12 +4,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from wimax_env.core.state import Outcome
-from wimax_env.core.threads import Turn
+from wimax_env.core.state import StepOutput
+from wimax_env.core.threads import Worker
 from wimax_env.envs.batch import clear_reports
 from wimax_env.envs.frame import Frame
 from wimax_env.envs.layout import Layout
-from wimax_env.envs.multi_frame import empty_stream, set_clock
+from wimax_env.envs.multi_frame import empty_mobility, set_clock
 from wimax_env.envs.multicast.batch import MulticastBatch
 from wimax_env.envs.scenario import Scenario
 from wimax_env.envs.stream.observation import SHORTLISTS, STREAM
@@ -30,53 +30,55 @@ class StreamBatch(MulticastBatch):
 
     def allocate(self) -> None:
         super().allocate()
-        self.stream = empty_stream(self.scenario, self.copies)
+        self.mobility = empty_mobility(self.scenario, self.copies)
 
-    def follow_scenario(self) -> None:
-        super().follow_scenario()
-        set_clock(self.stream, self.scenario)
-        self.stream.next_clock["fairness"] = self.scenario.fairness
-        self.stream.next_clock["interruption_penalty"] = self.scenario.interruption_penalty
+    def apply_scenario(self) -> None:
+        super().apply_scenario()
+        set_clock(self.mobility, self.scenario)
+        self.mobility.next_clock["fairness"] = self.scenario.fairness
+        self.mobility.next_clock["interruption_penalty"] = self.scenario.interruption_penalty
 
     @property
     def traces(self) -> Traces | None:
-        return self.scenario.played
+        return self.scenario.split_logs
 
     @property
     def uses_chance(self) -> bool:
         return True
 
-    def open_frames(self, rows: np.ndarray, supplied: dict[int, Any], out: Outcome) -> None:
-        begin_streams(self.state, self.world, self.stream, rows, np.isin(rows, list(supplied)))
+    def open_frames(self, rows: np.ndarray, supplied: dict[int, Any], out: StepOutput) -> None:
+        begin_streams(self.state, self.world, self.mobility, rows, np.isin(rows, list(supplied)))
         clear_reports(out, rows)
         self._show(rows, True, out)
         if self.traces is not None and callable(self.scenario.objective):
             self._revalue(rows, out)
 
-    def observe(self, rows: np.ndarray, out: Outcome) -> None:
+    def observe(self, rows: np.ndarray, out: StepOutput) -> None:
         clear_reports(out, rows)
         self._show(rows, False, out)
 
-    def step(self, actions: np.ndarray) -> Outcome:
+    def step(self, actions: np.ndarray) -> StepOutput:
         return self._revalued(super().step(actions))
 
-    def step_rows(self, actions: np.ndarray, out: Outcome, turn: Turn | None) -> None:
-        arrays = self.state, self.world, self.stream
-        step_streams(*arrays, actions, turn, self.scales, self.shortlist, out)
+    def step_rows(self, actions: np.ndarray, out: StepOutput, worker: Worker | None) -> None:
+        arrays = self.state, self.world, self.mobility
+        step_streams(*arrays, actions, worker, self.scales, self.shortlist, out)
 
-    def play_frames(self, chosen: np.ndarray) -> Outcome:
+    def play_frames(self, chosen: np.ndarray) -> StepOutput:
         """A whole frame in each copy of the full form, with a bool for each slot to serve."""
-        out = self.outcome()
-        serve_frames(self.state, self.world, self.stream, chosen, self.scales, out)
+        out = self.new_output()
+        serve_frames(self.state, self.world, self.mobility, chosen, self.scales, out)
         return self._revalued(out)
 
-    def infos(self, out: Outcome) -> dict[str, np.ndarray]:
-        clocks = self.stream.clocks
+    def infos(self, out: StepOutput) -> dict[str, np.ndarray]:
+        clocks = self.mobility.clocks
         return super().infos(out) | {name: clocks[name].copy() for name in _CLOCK_INFOS}
 
-    def unpack(self, out: Outcome) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
-        step = super().unpack(out)
-        step[-1].update(zip(_CLOCK_INFOS, self.stream.clocks.item(), strict=False))
+    def single_step_result(
+        self, out: StepOutput
+    ) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+        step = super().single_step_result(out)
+        step[-1].update(zip(_CLOCK_INFOS, self.mobility.clocks.item(), strict=False))
         return step
 
     def cell(self, row: int) -> Cell:
@@ -85,40 +87,40 @@ class StreamBatch(MulticastBatch):
         return super().cell(row)
 
     def frame(self, row: int) -> Frame:
-        viewers = self.stream.viewers[row, slots := self.covered_slots(row)]
-        penalty = float(self.stream.clocks["interruption_penalty"][row])
+        viewers = self.mobility.viewers[row, slots := self.covered_slots(row)]
+        penalty = float(self.mobility.clocks["interruption_penalty"][row])
         past = viewers["was_satisfied"], viewers["served_share"], self.margins_db(row)[slots]
         return Frame(self.cell(row), self.values(row), *past, penalty)
 
     def margins_db(self, rows: int | slice = slice(None)) -> np.ndarray:
         """By slot: its SNR above the threshold of its CQ."""
         qualities = self.state.subscribers["quality"][rows].clip(min=0)
-        return self.world.places["snr_db"][rows] - self.world.thresholds_db[qualities]
+        return self.world.positions["snr_db"][rows] - self.world.thresholds_db[qualities]
 
     def row_arrays(self) -> list[np.ndarray]:
-        return [*super().row_arrays(), self.stream.clocks, self.stream.viewers]
+        return [*super().row_arrays(), self.mobility.clocks, self.mobility.viewers]
 
     def caption(self, row: int) -> tuple[str, str]:
-        cell, clock = self.cell(row), self.stream.clocks[row]
+        cell, clock = self.cell(row), self.mobility.clocks[row]
         uncovered = self.state.subscribers["present"][row].sum() - cell.size
         return (
             f"{cell.name} frame {clock['frame']}".strip(),
             f"{uncovered} out of coverage; {clock['interruptions']} cut off last frame",
         )
 
-    def _show(self, rows: np.ndarray, opening: bool, out: Outcome) -> None:
-        arrays = self.state, self.world, self.stream
+    def _show(self, rows: np.ndarray, opening: bool, out: StepOutput) -> None:
+        arrays = self.state, self.world, self.mobility
         observe_streams(*arrays, rows, opening, self.scales, self.shortlist, out)
 
-    def _revalued(self, out: Outcome) -> Outcome:
+    def _revalued(self, out: StepOutput) -> StepOutput:
         if callable(self.scenario.objective):
             over = out.reports["terminated"] | out.reports["truncated"]
-            self._revalue(np.flatnonzero(self.stream.clocks["frame_ended"] & ~over), out)
+            self._revalue(np.flatnonzero(self.mobility.clocks["frame_ended"] & ~over), out)
         return out
 
-    def _revalue(self, rows: np.ndarray, out: Outcome) -> None:
+    def _revalue(self, rows: np.ndarray, out: StepOutput) -> None:
         """Ask the user's objective about new frames. An SS out of coverage keeps its last value."""
         for row in rows:
             slots, values = self.own_values(row)
-            self.stream.viewers["base_value"][row, slots] = values
+            self.mobility.viewers["base_value"][row, slots] = values
         self._show(rows, True, out)

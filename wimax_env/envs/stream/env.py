@@ -6,7 +6,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode
 
-from wimax_env.arguments import takes
+from wimax_env.arguments import document_arguments
 from wimax_env.envs.api.single import SINGLE_ARGUMENTS, Env
 from wimax_env.envs.api.vector import VECTOR_ARGUMENTS, VectorEnv
 from wimax_env.envs.batch import Batch
@@ -21,7 +21,7 @@ class StreamEnv(MulticastEnv, gym.Env[np.ndarray, Any]):
 
     batch_class: ClassVar[type[Batch]] = StreamBatch
 
-    @takes(StreamScenario, SINGLE_ARGUMENTS)
+    @document_arguments(StreamScenario, SINGLE_ARGUMENTS)
     def __init__(
         self, render_mode: str | None = None, **arguments: Unpack[StreamArguments]
     ) -> None:
@@ -35,7 +35,7 @@ class StreamEnv(MulticastEnv, gym.Env[np.ndarray, Any]):
     @property
     def traces(self) -> Traces | None:
         """The logs that this split plays; their `summary()` says what was dropped and filled."""
-        return self.batch.scenario.played
+        return self.batch.scenario.split_logs
 
 
 class StreamVectorEnv(MulticastVectorEnv, gym.vector.VectorEnv):
@@ -43,7 +43,7 @@ class StreamVectorEnv(MulticastVectorEnv, gym.vector.VectorEnv):
 
     batch_class: ClassVar[type[Batch]] = StreamBatch
 
-    @takes(StreamScenario, VECTOR_ARGUMENTS)
+    @document_arguments(StreamScenario, VECTOR_ARGUMENTS)
     def __init__(
         self,
         num_envs: int = 1,

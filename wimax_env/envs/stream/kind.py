@@ -1,10 +1,10 @@
 """The registry entry of `WimaxStream-v0`."""
 
-from wimax_env.envs.kinds import Kind, Lineup, Suite, Training
+from wimax_env.envs.kinds import Kind, References, Suite, Training
 from wimax_env.envs.shortlist import DEFAULT_LENGTH
 from wimax_env.envs.stream.batch import StreamBatch
 from wimax_env.envs.stream.metrics import StreamScorer
-from wimax_env.envs.stream.visualizer import StreamFilm
+from wimax_env.envs.stream.visualizer import StreamVisualizer
 
 _DEFAULT = {"subscribers": 50, "bandwidth_khz": 2000, "frames": 100, "interruption_penalty": 5}
 
@@ -13,8 +13,8 @@ KIND = Kind(
     "WimaxStream-v0",
     StreamBatch,
     StreamScorer,
-    StreamFilm,
-    lineup=Lineup(
+    StreamVisualizer,
+    references=References(
         against=("bgwa", "myopic", "cautious"),
         also=("greedy",),
         listed=("bgwa_nt", "bgwa_su", "greedy", "proportional_fair", "optimal", "myopic"),

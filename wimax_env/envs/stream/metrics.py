@@ -25,7 +25,7 @@ class StreamScorer(ViewerScorer):
 
     def close_frames(self, rows: np.ndarray, there: np.ndarray) -> tuple[np.ndarray, ...]:
         subscribers = self.subscribers[rows]
-        served = self.batch.stream.viewers["served_last_frame"][rows] & there
+        served = self.batch.mobility.viewers["served_last_frame"][rows] & there
         cut_off = self._was_served[rows] & self.stayed[rows] & ~served
         self._was_served[rows] = served
         self._totals[:, rows] += (

@@ -6,10 +6,10 @@ import numpy as np
 
 from wimax_env.core.instructions import prefetch
 from wimax_env.core.jit import helper
-from wimax_env.core.mobility import Stream
+from wimax_env.core.mobility import Mobility
 from wimax_env.core.propagation import World
-from wimax_env.core.state import Outcome, State
-from wimax_env.envs.layout import CQ, FLAG, SHARE, Count, Layout, squash, squashed
+from wimax_env.core.state import State, StepOutput
+from wimax_env.envs.layout import CQ, FLAG, SHARE, Count, Layout, squash, squash_all
 from wimax_env.envs.multicast.observation import MULTICAST, describe
 from wimax_env.envs.shortlist import Shortlist, shortlist_layouts, write_shortlist
 
@@ -54,26 +54,30 @@ _SHORT_HEADER, _SHORT_STRIDE = len(_SHORT_ENTRY), len(_SHORT_COLUMN)
 
 @helper
 def margin_db(world: World, row: int, slot: int, quality: int) -> float:
-    return world.places[row, slot].snr_db - world.thresholds_db[max(quality, 0)]
+    return world.positions[row, slot].snr_db - world.thresholds_db[max(quality, 0)]
 
 
 @helper
 def describe_stream(
-    state: State, world: World, stream: Stream, row: int, scales: np.ndarray, out: Outcome
+    state: State, world: World, mobility: Mobility, row: int, scales: np.ndarray, out: StepOutput
 ) -> None:
     describe(state, row, _HEADER, _STRIDE, out)
-    clock, observation = stream.clocks[row], out.observations[row]
+    clock, observation = mobility.clocks[row], out.observations[row]
     observation[_ENTRY.interruption_penalty] = clock.interruption_penalty
     observation[_ENTRY.fairness] = clock.fairness
     observation[_ENTRY.frame] = clock.frame
-    subscribers, viewers, places = state.subscribers[row], stream.viewers[row], world.places[row]
+    subscribers, viewers, positions = (
+        state.subscribers[row],
+        mobility.viewers[row],
+        world.positions[row],
+    )
     blocks = observation[_HEADER:].reshape(len(subscribers), _STRIDE)
     for slot in range(state.cells[row].slots):
         ss, viewer, features = subscribers[slot], viewers[slot], blocks[slot]
         # As in `describe`, which fetches one cache line of each slot's features.
         prefetch(viewers, viewers.nbytes + slot * viewers.itemsize)
         prefetch(viewers, viewers.nbytes + slot * viewers.itemsize + 44)
-        prefetch(places, places.nbytes + slot * places.itemsize)
+        prefetch(positions, positions.nbytes + slot * positions.itemsize)
         prefetch(features, observation.nbytes + 40)
         if ss.present:
             features[_COLUMN.was_satisfied] = viewer.was_satisfied
@@ -82,7 +86,7 @@ def describe_stream(
             features[_COLUMN.previous_cq] = viewer.previous_cq
             features[_COLUMN.mean_cq] = viewer.mean_cq
             features[_COLUMN.snr_margin_db] = margin_db(world, row, slot, ss.quality)
-    squash(observation, scales)
+    squash_all(observation, scales)
 
 
 @helper
@@ -103,10 +107,10 @@ def write_stream_shortlist(
     for ss in subscribers[: cell.slots]:
         total += abs(ss.stake)
         waiting += abs(ss.stake) if ss.legal else 0.0
-    observation[_SHORT_ENTRY.interruption_penalty] = squashed(penalty, _PENALTY_SCALE)
+    observation[_SHORT_ENTRY.interruption_penalty] = squash(penalty, _PENALTY_SCALE)
     observation[_SHORT_ENTRY.stake_share] = waiting / total if total else 0.0
     for index in range(shortlist.offers.shape[1] if count else 0):
         ss = subscribers[shortlist.offers[row, index].slot]
         features = observation[_SHORT_HEADER + index * _SHORT_STRIDE :]
         features[_SHORT_COLUMN.was_satisfied] = ss.stake != 0
-        features[_SHORT_COLUMN.snr_margin_db] = squashed(ss.margin_db, _MARGIN_SCALE)
+        features[_SHORT_COLUMN.snr_margin_db] = squash(ss.margin_db, _MARGIN_SCALE)

@@ -8,7 +8,7 @@ import numpy as np
 
 from wimax_env.arguments import argument
 from wimax_env.checks import InputError, check_amount
-from wimax_env.envs.multi_frame import MovingScenario
+from wimax_env.envs.multi_frame import MultiFrameScenario
 from wimax_env.envs.multicast.scenario import MulticastArguments, MulticastScenario
 from wimax_env.envs.scenario import GENERATOR, SUBSCRIBERS, Generator
 
@@ -21,7 +21,7 @@ class StreamArguments(MulticastArguments, total=False):
 
 
 @dataclass(kw_only=True)
-class StreamScenario(MovingScenario, MulticastScenario):
+class StreamScenario(MultiFrameScenario, MulticastScenario):
     default_bandwidth_khz: ClassVar[float | tuple[float, float]] = 2000
 
     subscribers: int | Sequence[int] = argument(50, SUBSCRIBERS)

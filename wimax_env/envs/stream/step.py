@@ -3,12 +3,19 @@
 import numpy as np
 
 from wimax_env.core.jit import helper, kernel
-from wimax_env.core.mobility import MEMORY, Stream, first_frame, next_frame
+from wimax_env.core.mobility import MEMORY, Mobility, first_frame, next_frame
 from wimax_env.core.propagation import World
-from wimax_env.core.state import Outcome, State
-from wimax_env.core.step import clear_report, close_report, grant, open_frame, play, settle
+from wimax_env.core.state import State, StepOutput
+from wimax_env.core.step import (
+    apply_action,
+    clear_report,
+    finish_report,
+    open_frame,
+    serve_subscriber,
+    update_costs,
+)
 from wimax_env.core.tables import hop_costs
-from wimax_env.core.threads import Turn, next_row
+from wimax_env.core.threads import Worker, next_row
 from wimax_env.envs.shortlist import Shortlist, offered_slot
 from wimax_env.envs.stream.observation import describe_stream, margin_db, write_stream_shortlist
 
@@ -16,11 +23,11 @@ MIN_SERVED_SHARE = 0.1  # caps a proportional-fair weight at 10
 
 
 @helper
-def _close_frame(state: State, stream: Stream, row: int, out: Outcome) -> None:
+def _close_frame(state: State, mobility: Mobility, row: int, out: StepOutput) -> None:
     """Charge for each viewer who was cut off, and remember who was served."""
-    clock = stream.clocks[row]
+    clock = mobility.clocks[row]
     for slot in range(state.cells[row].slots):
-        ss, viewer = state.subscribers[row, slot], stream.viewers[row, slot]
+        ss, viewer = state.subscribers[row, slot], mobility.viewers[row, slot]
         if viewer.was_satisfied and not ss.satisfied:
             out.reports[row].reward -= clock.interruption_penalty * ss.value
             clock.interruptions += 1
@@ -31,48 +38,48 @@ def _close_frame(state: State, stream: Stream, row: int, out: Outcome) -> None:
 
 
 @helper
-def _open_frame(state: State, world: World, stream: Stream, row: int, staked: bool) -> None:
+def _open_frame(state: State, world: World, mobility: Mobility, row: int, staked: bool) -> None:
     """With `staked`, gains also count the penalties that serving would spare."""
-    clock = stream.clocks[row]
+    clock = mobility.clocks[row]
     for slot in range(state.cells[row].slots):
-        ss, viewer = state.subscribers[row, slot], stream.viewers[row, slot]
+        ss, viewer = state.subscribers[row, slot], mobility.viewers[row, slot]
         share = max(viewer.served_share, MIN_SERVED_SHARE) if clock.fairness else 1.0
         ss.value = viewer.base_value / share
         if staked:
             ss.stake = clock.interruption_penalty * ss.value * viewer.was_satisfied
             ss.margin_db = margin_db(world, row, slot, ss.quality)
     open_frame(state, row)
-    settle(state, row)
+    update_costs(state, row)
 
 
 @helper
 def _move_on(
-    state: State, world: World, stream: Stream, row: int, staked: bool, out: Outcome
+    state: State, world: World, mobility: Mobility, row: int, staked: bool, out: StepOutput
 ) -> None:
-    _close_frame(state, stream, row, out)
-    clock = stream.clocks[row]
+    _close_frame(state, mobility, row, out)
+    clock = mobility.clocks[row]
     if clock.frame + 1 < clock.frames:
         clock.frame += 1
-        next_frame(state, world, stream, row)
-        _open_frame(state, world, stream, row, staked)
+        next_frame(state, world, mobility, row)
+        _open_frame(state, world, mobility, row, staked)
 
 
 @helper
 def _observe(
     state: State,
     world: World,
-    stream: Stream,
+    mobility: Mobility,
     row: int,
     scales: np.ndarray,
     shortlist: Shortlist | None,
-    out: Outcome,
+    out: StepOutput,
 ) -> None:
-    close_report(state, row, out)
+    finish_report(state, row, out)
     if shortlist is None:
-        describe_stream(state, world, stream, row, scales, out)
+        describe_stream(state, world, mobility, row, scales, out)
     else:
         cell, subscribers = state.cells[row], state.subscribers[row]
-        penalty = stream.clocks[row].interruption_penalty
+        penalty = mobility.clocks[row].interruption_penalty
         write_stream_shortlist(
             cell, subscribers, state.efficiencies, shortlist, row, penalty, out.observations[row]
         )
@@ -81,76 +88,81 @@ def _observe(
 
 @kernel
 def begin_streams(
-    state: State, world: World, stream: Stream, rows: np.ndarray, supplied: np.ndarray
+    state: State, world: World, mobility: Mobility, rows: np.ndarray, supplied: np.ndarray
 ) -> None:
     for index, row in enumerate(rows):
-        first_frame(state, world, stream, row, supplied[index])
+        first_frame(state, world, mobility, row, supplied[index])
 
 
 @kernel
 def observe_streams(
     state: State,
     world: World,
-    stream: Stream,
+    mobility: Mobility,
     rows: np.ndarray,
     opening: bool,
     scales: np.ndarray,
     shortlist: Shortlist | None,
-    out: Outcome,
+    out: StepOutput,
 ) -> None:
     """`opening` starts the frame, or starts it again after its base values changed."""
     for row in rows:
         if opening:
-            _open_frame(state, world, stream, row, shortlist is not None)
-        _observe(state, world, stream, row, scales, shortlist, out)
+            _open_frame(state, world, mobility, row, shortlist is not None)
+        _observe(state, world, mobility, row, scales, shortlist, out)
 
 
 @kernel
 def step_streams(
     state: State,
     world: World,
-    stream: Stream,
+    mobility: Mobility,
     actions: np.ndarray,
-    turn: Turn | None,
+    worker: Worker | None,
     scales: np.ndarray,
     shortlist: Shortlist | None,
-    out: Outcome,
+    out: StepOutput,
 ) -> None:
     row = -1
     while True:
-        row = next_row(turn, row, len(state.cells))
+        row = next_row(worker, row, len(state.cells))
         if row < 0:
             return
-        cell, clock = state.cells[row], stream.clocks[row]
+        cell, clock = state.cells[row], mobility.clocks[row]
         clock.interruptions, clock.frame_ended = 0, False
         was_over = cell.terminated or cell.truncated
-        play(
+        apply_action(
             state, row, offered_slot(shortlist, row, actions[row], state.subscribers.shape[1]), out
         )
-        settle(state, row)
+        update_costs(state, row)
         if not was_over and (cell.terminated or cell.truncated):
-            _move_on(state, world, stream, row, shortlist is not None, out)
-        _observe(state, world, stream, row, scales, shortlist, out)
+            _move_on(state, world, mobility, row, shortlist is not None, out)
+        _observe(state, world, mobility, row, scales, shortlist, out)
 
 
 @kernel
 def serve_frames(
-    state: State, world: World, stream: Stream, chosen: np.ndarray, scales: np.ndarray, out: Outcome
+    state: State,
+    world: World,
+    mobility: Mobility,
+    chosen: np.ndarray,
+    scales: np.ndarray,
+    out: StepOutput,
 ) -> None:
     """A whole frame in each row: serve the chosen slots, as far as they fit, and stop."""
     for row in range(len(chosen)):
         cell = state.cells[row]
         clear_report(row, out)
-        stream.clocks[row].interruptions, stream.clocks[row].frame_ended = 0, False
+        mobility.clocks[row].interruptions, mobility.clocks[row].frame_ended = 0, False
         if not cell.terminated:
             for slot in range(cell.slots):
                 ss = state.subscribers[row, slot]
                 if chosen[row, slot] and ss.legal and not ss.satisfied:
                     ss.bs_cost, ss.relay_cost = hop_costs(state.tables[row], ss, state.row_costs)
                     if cell.used + ss.bs_cost + ss.relay_cost <= cell.budget:
-                        out.reports[row].reward += grant(
+                        out.reports[row].reward += serve_subscriber(
                             state, row, slot, out.newly_satisfied[row]
                         )[0]
             cell.terminated = True
-            _move_on(state, world, stream, row, False, out)
-        _observe(state, world, stream, row, scales, None, out)
+            _move_on(state, world, mobility, row, False, out)
+        _observe(state, world, mobility, row, scales, None, out)

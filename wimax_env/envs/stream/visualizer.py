@@ -4,25 +4,25 @@ from typing import Any
 
 import numpy as np
 
-from wimax_env.core.state import Outcome
-from wimax_env.envs.multicast.visualizer import CellFilm
+from wimax_env.core.state import StepOutput
+from wimax_env.envs.multicast.visualizer import CellVisualizer
 from wimax_env.model.allocation import allocation_of, tables_serving
 from wimax_env.pictures.scene import Scene
 
 
-class StreamFilm(CellFilm):
+class StreamVisualizer(CellVisualizer):
     def __init__(self, batch: Any) -> None:
         super().__init__(batch)
         self._open: dict[int, Any] = {}  # by row: the frame in play, as it opened
         self._closed: dict[int, Scene] = {}
 
-    def note(self, out: Outcome, actions: np.ndarray | None) -> None:
-        super().note(out, actions)
+    def record_step(self, out: StepOutput, actions: np.ndarray | None) -> None:
+        super().record_step(out, actions)
         batch: Any = self.batch
-        for row, clock in enumerate(batch.stream.clocks):
+        for row, clock in enumerate(batch.mobility.clocks):
             if actions is not None and clock["frame_ended"]:
                 cell, slots, values, title = self._open[row]
-                served = np.flatnonzero(batch.stream.viewers["served_last_frame"][row, slots])
+                served = np.flatnonzero(batch.mobility.viewers["served_last_frame"][row, slots])
                 allocation = allocation_of(cell, tables_serving(cell, served), values)
                 picked = self.still(cell, allocation, title).picked
                 remark = f"{clock['interruptions']} cut off"
