@@ -5,13 +5,16 @@ Importing this package registers their ids, such as `WimaxMulticast-v0`.
 
 import wimax_env.compat  # noqa: F401  (first, as it watches the imports below)
 from wimax_env import wrappers
+from wimax_env.arguments import argument
 from wimax_env.checks import InputError
+from wimax_env.core.jit import kernel
 from wimax_env.envs.broadcast.kind import KIND as _BROADCAST
 from wimax_env.envs.frame import Frame
-from wimax_env.envs.kinds import Kind, register_kind
+from wimax_env.envs.kinds import Kind, References, register_kind
 from wimax_env.envs.layout import decode_observation
 from wimax_env.envs.multicast.batch import MulticastBatch
 from wimax_env.envs.multicast.kind import KIND as _MULTICAST
+from wimax_env.envs.multicast.scenario import MulticastScenario
 from wimax_env.envs.sampling import draw_cells
 from wimax_env.envs.stream.kind import KIND as _STREAM
 from wimax_env.files.cells.storage import load_cell, load_cells, save_cell
@@ -38,10 +41,14 @@ __all__ = [
     "Kind",
     "Ladder",
     "MulticastBatch",
+    "MulticastScenario",
     "RadioProfile",
+    "References",
+    "argument",
     "check_allocation",
     "decode_observation",
     "draw_cells",
+    "kernel",
     "load_cell",
     "load_cells",
     "load_ladders",
@@ -52,5 +59,6 @@ __all__ = [
     "wrappers",
 ]
 
-for _kind in (_MULTICAST, _STREAM, _BROADCAST):
+BUILT_IN_KINDS = (_MULTICAST, _STREAM, _BROADCAST)
+for _kind in BUILT_IN_KINDS:
     register_kind(_kind)

@@ -1,50 +1,180 @@
-"""An environment's arguments: declared once, shown in `help()`, and stored as plain data."""
+"""Declaring an argument once. Its checks, its `help()` and its flag follow from the declaration."""
 
 import inspect
 import os
 import sys
 import textwrap
-from collections.abc import Callable
-from dataclasses import asdict, field, fields, is_dataclass
-from typing import Any, TypeVar
+import types
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import MISSING, asdict, field, fields, is_dataclass
+from functools import cache, partial
+from typing import NamedTuple, TypeVar, Union, get_args, get_origin, get_type_hints
 
 import numpy as np
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+from wimax_env.checks import (
+    InputError,
+    check_amount,
+    check_choice,
+    check_count,
+    check_range,
+    import_object,
+)
+from wimax_env.types import Arguments, Json, TypeHint, Unchecked
+
+Function = TypeVar("Function", bound=Callable[..., object])
+Instance = TypeVar("Instance")
+
+# One value, or the (low, high) ends of a range.
+IntRange = int | Sequence[int]
+FloatRange = float | Sequence[float]
 
 
-def argument(default: Any, meaning: str, *, fixed: bool = False) -> Any:
-    """A field of a scenario. A `fixed` one shapes the spaces, so it cannot change later."""
-    return field(default=default, metadata={"meaning": meaning, "fixed": fixed})
+def argument(
+    default: Unchecked,
+    meaning: str,
+    *,
+    limits: tuple[float, float] | None = None,
+    choices: Collection[str] | None = None,
+    fixed: bool = False,
+    flag: bool = True,
+) -> Unchecked:
+    """Declare a field of a scenario. Its annotation gives its type.
+
+    Args:
+        default: its value when it is not given.
+        meaning: a sentence for `help()` and for the flag's help.
+        limits: the least and the most that a number, or each end of a range, may be.
+        choices: the names that it may be.
+        fixed: it shapes the spaces, so it cannot change once the environment is made.
+        flag: whether the commands offer it as a flag.
+    """
+    declared = {"meaning": meaning, "limits": limits, "choices": choices, "fixed": fixed}
+    return field(default=default, metadata=declared | {"flag": flag})
+
+
+class Declaration(NamedTuple):
+    """All that is declared of one argument."""
+
+    name: str
+    hint: TypeHint
+    default: Unchecked
+    meaning: str = ""
+    limits: tuple[float, float] | None = None
+    choices: Collection[str] | None = None
+    fixed: bool = False
+    flag: bool = True
+
+    @property
+    def allowed_types(self) -> tuple[TypeHint, ...]:
+        is_union = get_origin(self.hint) in (Union, types.UnionType)
+        return get_args(self.hint) if is_union else (self.hint,)
+
+    @property
+    def is_range(self) -> bool:
+        return Sequence[int] in self.allowed_types or Sequence[float] in self.allowed_types
+
+    @property
+    def takes_functions(self) -> bool:
+        return any(get_origin(each) is Callable for each in self.allowed_types)
+
+    def check(self, value: Unchecked) -> Unchecked:
+        """Return the value, or raise `InputError`. Where allowed, `module:name` is imported."""
+        if value is None and type(None) in self.allowed_types:
+            return None
+        if self.takes_functions and self.choices is not None:
+            if isinstance(value, str) and ":" in value:
+                value = import_object(value)
+            if callable(value):
+                return value
+        if self.choices is not None:
+            check_choice(self.name, value, self.choices)
+        elif self.hint is bool and not (np.isscalar(value) and value in (False, True)):
+            raise InputError(f"{self.name} must be True or False, got {value!r}")
+        elif self.limits is not None:
+            self.check_limits(value)
+        return value
+
+    def check_limits(self, value: Unchecked) -> tuple[Unchecked, Unchecked]:
+        """Return a number, or a range, as its two ends."""
+        assert self.limits is not None
+        check_number: Callable[..., float] = check_amount
+        if int in self.allowed_types:
+            check_number = check_count
+        check = partial(check_number, low=self.limits[0], high=self.limits[1])
+        if self.is_range:
+            return check_range(self.name, value, check)
+        number = check(self.name, value)
+        return number, number
+
+
+def declarations(cls: type) -> dict[str, Declaration]:
+    """Return a dataclass's arguments. One that a subclass only gives a default keeps the rest."""
+    return _declarations(cls)  # behind a plain function, as mypy takes no class for hashable
+
+
+@cache
+def _declarations(cls: type) -> dict[str, Declaration]:
+    try:
+        hints = get_type_hints(cls)
+    except NameError:  # its annotations are text that names something local
+        hints = {each.name: type(each.default) for each in fields(cls)}
+    found = {}
+    for each in fields(cls):
+        versions = (
+            vars(base).get("__dataclass_fields__", {}).get(each.name) for base in cls.__mro__
+        )
+        metadata: Arguments = next((old.metadata for old in versions if old and old.metadata), {})
+        declared = {key: metadata[key] for key in Declaration._fields if key in metadata}
+        default = None if each.default is MISSING else each.default
+        found[each.name] = Declaration(each.name, hints[each.name], default, **declared)
+    return found
+
+
+def check_arguments(instance: object) -> Arguments:
+    """Check each field of a dataclass against its declaration. Returns the checked values."""
+    declared = declarations(type(instance))
+    return {name: each.check(getattr(instance, name)) for name, each in declared.items()}
+
+
+def describe_arguments(declared: Collection[Declaration]) -> list[str]:
+    """Return the entries of a docstring's `Args:` section."""
+    wrapper = textwrap.TextWrapper(92, initial_indent=" " * 4, subsequent_indent=" " * 8)
+    return [wrapper.fill(f"{each.name}: {each.meaning}") for each in declared]
+
+
+def document_fields(cls: type[Instance]) -> type[Instance]:
+    """List a dataclass's arguments at the end of its docstring, for `help()`."""
+    entries = describe_arguments(declarations(cls).values())
+    cls.__doc__ = "\n".join([inspect.cleandoc(cls.__doc__ or ""), "", "Args:", *entries])
+    return cls
 
 
 def document_arguments(
-    scenario_class: Any, own_arguments: str = ""
+    scenario_class: type, own_arguments: str = ""
 ) -> Callable[[Function], Function]:
-    """Spell out the `**arguments` of a function whose docstring ends in its list of arguments."""
+    """Spell out a function's `**arguments` in its signature, and at the end of its docstring."""
 
     def decorate(function: Function) -> Function:
         signature = inspect.signature(function)
-        own = [each for each in signature.parameters.values() if each.kind != each.VAR_KEYWORD]
-        added = [each for each in fields(scenario_class) if each.name not in signature.parameters]
-        keyword = inspect.Parameter.KEYWORD_ONLY
-        own += [inspect.Parameter(each.name, keyword, default=each.default) for each in added]
-        function.__signature__ = signature.replace(parameters=own)  # type: ignore[attr-defined]
-        indents: dict[str, Any] = {"initial_indent": " " * 4, "subsequent_indent": " " * 8}
-        lines = [
-            textwrap.fill(f"{each.name}: {each.metadata.get('meaning', '')}", 92, **indents)
-            for each in added
+        parameters = [
+            each for each in signature.parameters.values() if each.kind != each.VAR_KEYWORD
         ]
-        function.__doc__ = "\n".join(
-            [inspect.cleandoc(function.__doc__ or "") or own_arguments.strip(), *lines]
-        )
+        declared = declarations(scenario_class).values()
+        added = [each for each in declared if each.name not in signature.parameters]
+        for each in added:
+            keyword = inspect.Parameter.KEYWORD_ONLY
+            parameters.append(inspect.Parameter(each.name, keyword, default=each.default))
+        function.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+        opening = inspect.cleandoc(function.__doc__ or "") or own_arguments.strip()
+        function.__doc__ = "\n".join([opening, *describe_arguments(added)])
         return function
 
     return decorate
 
 
-def to_plain_data(value: Any) -> Any:
-    """An argument in a form that JSON can hold and the environment takes back, if it has one."""
+def to_plain_data(value: Unchecked) -> Json:
+    """Return an argument in a form that JSON can hold and the environment takes back, if any."""
     if hasattr(value, "to_dict"):
         return value.to_dict()
     if is_dataclass(value) and not isinstance(value, type) and not callable(value):
@@ -54,7 +184,8 @@ def to_plain_data(value: Any) -> Any:
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if isinstance(value, list | tuple):
-        return (list if isinstance(value, list) else tuple)(map(to_plain_data, value))
+        items = [to_plain_data(item) for item in value]
+        return items if isinstance(value, list) else tuple(items)
     if isinstance(value, dict):
         return {key: to_plain_data(item) for key, item in value.items()}
     if inspect.isfunction(value) and value.__module__ != "__main__":

@@ -8,6 +8,8 @@ Record: TypeAlias = Any
 Json: TypeAlias = Any
 # What a user passed for an argument, before it is checked.
 Unchecked: TypeAlias = Any
+# An annotation, such as `int | None`, as an object.
+TypeHint: TypeAlias = Any
 # Keyword arguments by name, such as those of an environment.
 Arguments: TypeAlias = dict[str, Any]
 # Gymnasium's `info`.

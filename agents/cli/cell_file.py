@@ -5,13 +5,14 @@ from pathlib import Path
 from typing import Any
 
 from agents.runs.flags import flag
-from agents.runs.scenario_settings import COLUMNS_HELP, LADDERS_HELP, OBJECTIVE_HELP, RADIO_HELP
+from agents.runs.scenario_settings import BUILT_IN_ARGUMENTS, COLUMNS_HELP, argument_help
 from wimax_env.checks import import_object
 from wimax_env.files.cells.storage import load_cell
 from wimax_env.files.columns import parse_columns
 from wimax_env.model.objective import Objective
 
 _FILE = "the cell"
+_HELP = {name: argument_help(argument) for name, argument in BUILT_IN_ARGUMENTS.items()}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,8 +24,8 @@ class CellFileFlags:
         _FILE,
         alias="--bandwidth",
     )
-    objective: str = flag("throughput", "NAME", OBJECTIVE_HELP, _FILE)
-    radio: str | None = flag(None, "NAME", RADIO_HELP, _FILE)
+    objective: str = flag("throughput", "NAME", _HELP["objective"], _FILE)
+    radio: str | None = flag(None, "NAME", _HELP["radio"], _FILE)
     encoding: str | None = flag(
         None,
         "NAME",
@@ -37,7 +38,7 @@ class CellFileFlags:
         COLUMNS_HELP.replace("time=1:ms snr=SINR:ratio", "id=1 rate=Load:Mbit/s"),
         _FILE,
     )
-    ladders: str | None = flag(None, "FILE", LADDERS_HELP, _FILE)
+    ladders: str | None = flag(None, "FILE", _HELP["ladders"], _FILE)
     seed: int = flag(0, "N", "For whatever is random.")
 
     def read(self, path: Path) -> Any:

@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from agents.runs.flags import flag
+from agents.runs.flags import POSITIONAL, flag
 from agents.runs.scenario_settings import ScenarioSettings
 from agents.runs.split import hold_out
 from agents.runs.task import budgeted_cells
 from baselines.evaluation.cases import Cases, drawn_cases, given_cells, suite_cases
 from baselines.evaluation.caveats import list_names
-from baselines.evaluation.runner import is_exact, run
+from baselines.evaluation.runner import is_exact, reference_names, run
 from baselines.evaluation.suites import SEED
 from baselines.models.model import PLAYS, Model
 from baselines.models.resolving import is_maker, name_players
@@ -35,7 +35,7 @@ class Evaluate(ScenarioSettings):
         "Reference names, pretrained names, run folders, module:name, RL Zoo folders or SB3 zips "
         "(loading one runs pickle). NAME@K gives K starts; LABEL=A,B,C pools training seeds. "
         "Unset: the references.",
-        "arguments",
+        POSITIONAL,
     )
     suite: str | None = flag(
         None,
@@ -142,7 +142,8 @@ class Evaluate(ScenarioSettings):
 
     def _groups(self) -> dict[str, list[str]]:
         groups = {}
-        for entry in self.policies or self.kind.references.listed:
+        references = reference_names(self.kind.references.listed, self.objective)
+        for entry in self.policies or references:
             label, pooled, sources = entry.partition("=")
             if not pooled or Path(entry).exists():
                 groups[entry] = [entry]
@@ -172,7 +173,7 @@ class Evaluate(ScenarioSettings):
             objective = self.scenario().objective if "objective" in arguments else None
             return suite_cases(self.suite, self.cases, objective)
         if kind.single_frame and "cells" in arguments:
-            scenario = kind.batch_class.scenario_class.from_arguments(arguments)
+            scenario = kind.scenario_class.from_arguments(arguments)
             cells = budgeted_cells(scenario, scenario.pool, self.seed)[: self.cases]
             return given_cells(cells, scenario.objective)
         # Episode i takes seed + i, so their seeds are kept far apart.

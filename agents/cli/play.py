@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from agents.cli.cell_file import CellFileFlags
-from agents.runs.flags import flag
+from agents.runs.flags import POSITIONAL, flag
 from baselines.evaluation.cases import Cases, drawn_cases, given_cells
 from baselines.evaluation.rollout import Rollout
 from baselines.evaluation.runner import reference_names
@@ -28,7 +28,7 @@ class Play(CellFileFlags):
     """Write a GIF of two policies on one case: a cell by steps, or an episode by frames."""
 
     file: Path | None = flag(
-        None, "FILE", "A cell. Unset: a test case drawn with --seed.", "arguments"
+        None, "FILE", "A cell. Unset: a test case drawn with --seed.", POSITIONAL
     )
     env: str = flag("multicast", "ID", "Of a drawn case: multicast, stream or broadcast.")
     policies: tuple[str, str] | None = flag(
@@ -45,7 +45,7 @@ class Play(CellFileFlags):
         check_writable(self.out, is_file=True)
         cases = self._case()
         agents = cases.kind.training.agents
-        rival = reference_names(cases.kind.references.against, cases)[0]
+        rival = reference_names(cases.kind.references.against, cases.probe.scenario.objective)[0]
         names = self.policies or (
             rival,
             agents.get(self.objective, next(iter(agents.values()), "greedy")),

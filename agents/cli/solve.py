@@ -7,7 +7,7 @@ from typing import Any
 
 import baselines
 from agents.cli.cell_file import CellFileFlags
-from agents.runs.flags import flag
+from agents.runs.flags import POSITIONAL, flag
 from baselines.evaluation.cases import given_cells
 from baselines.evaluation.caveats import task_mismatch
 from baselines.models.resolving import resolve
@@ -25,7 +25,7 @@ _OUTPUT = "output"
 class Solve(CellFileFlags):
     """Schedule one cell file: print who is served, and the multicast tables."""
 
-    file: Path = flag(MISSING, "FILE", "A cell, as CSV, JSON or a workbook.", "arguments")
+    file: Path = flag(MISSING, "FILE", "A cell, as CSV, JSON or a workbook.", POSITIONAL)
     policy: str = flag(
         "optimal",
         "NAME",

@@ -5,18 +5,19 @@ import math
 import os
 import re
 from contextlib import closing
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from agents.cli.parsing import parse_value
 from agents.cli.train import train_settings
-from agents.runs.flags import flag
+from agents.runs.flags import flag, parse_value
 from agents.runs.folder import is_finished
+from agents.runs.scenario_settings import flag_arguments
 from agents.runs.settings import PLAIN_ALGORITHMS, TrainSettings
 from agents.runs.split import SPLIT, read_split
 from agents.runs.sweep import LOG, prepare, run_locally, run_on_ray
 from agents.runs.task import Task
 from baselines.evaluation.runner import run
+from wimax_env.arguments import declarations
 from wimax_env.checks import InputError, check_choice, check_count
 from wimax_env.files.folders import check_writable
 from wimax_env.files.writing import printable
@@ -103,7 +104,11 @@ class Sweep(TrainSettings):
         comparison.print()
 
     def _variants(self, base: Task) -> dict[str, TrainSettings]:
-        allowed = [field.name for field in fields(TrainSettings) if field.name not in _FIXED]
+        own = flag_arguments(self.kind).keys() - declarations(TrainSettings).keys()
+        allowed = [
+            *(name for name in declarations(TrainSettings) if name not in _FIXED),
+            *sorted(own),
+        ]
         axes = []
         for entry in self.grid:
             name, has_values, values = entry.partition("=")
@@ -115,13 +120,22 @@ class Sweep(TrainSettings):
         variants = {}
         for choice in itertools.product(*axes):
             label = " ".join(f"{name}={value}" for name, value in choice) or "agent"
-            try:
-                changes = {name: parse_value(TrainSettings, name, text) for name, text in choice}
-            except ValueError:
-                raise InputError(f"grid setting {label!r} has a value of the wrong type") from None
-            variants[label] = replace(base.settings, **changes)
+            variants[label] = base.settings
+            for name, text in choice:
+                variants[label] = _with_setting(variants[label], name, text)
             _check_comparable(label, variants[label], base)
         return variants
+
+
+def _with_setting(settings: TrainSettings, name: str, text: str) -> TrainSettings:
+    """Change one setting. Words of the form NAME=VALUE add to those given outside the grid."""
+    declared = declarations(TrainSettings)
+    if name not in declared:
+        return replace(settings, own_arguments=(*settings.own_arguments, f"{name}={text}"))
+    value = parse_value(f"grid setting {name}", declared[name].hint, text)
+    if name in ("channel", "own_arguments"):
+        value = (*getattr(settings, name), *value)
+    return replace(settings, **{name: value})
 
 
 def _check_comparable(label: str, settings: TrainSettings, base: Task) -> None:

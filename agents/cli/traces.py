@@ -5,7 +5,7 @@ from dataclasses import MISSING, dataclass
 from pathlib import Path
 
 from agents.cli.evaluate import RESULTS
-from agents.runs.flags import flag
+from agents.runs.flags import POSITIONAL, flag
 from agents.runs.scenario_settings import COLUMNS_HELP
 from baselines.evaluation.caveats import list_names
 from wimax_env.checks import InputError
@@ -19,7 +19,7 @@ from wimax_env.files.writing import printable
 class Traces:
     """Show what is understood of channel logs, and plot their CQI."""
 
-    path: Path = flag(MISSING, "PATH", "A folder, a zip or one log.", "arguments")
+    path: Path = flag(MISSING, "PATH", "A folder, a zip or one log.", POSITIONAL)
     columns: tuple[str, ...] = flag((), "ROLE=COLUMN", COLUMNS_HELP)
     cqi_table: int = flag(1, "N", "The logs' CQI table: 1, or NR's 2.")
     plot: Path | None = flag(

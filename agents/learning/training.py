@@ -28,6 +28,7 @@ from agents.runs.split import read_split, write_split
 from agents.runs.storage import save_agent
 from agents.runs.task import Task
 from baselines.evaluation.comparison import Comparison
+from baselines.evaluation.runner import reference_names
 from wimax_env.envs.broadcast.observation import BROADCAST
 from wimax_env.envs.stream.observation import STREAM
 from wimax_env.progress import progress_bar
@@ -87,7 +88,8 @@ def resume(folder: str | os.PathLike[str], *, quiet: bool = False) -> Run:
         agent = Agent(learner.network(), about=task.about())
         save_agent(agent.network, folder, agent.about)
         write_curve(folder, curve, {name: task.validate(name) for name in task.rivals}, task.unit)
-        references = {name: name for name in settings.kind.references.closing}
+        closing = reference_names(settings.kind.references.closing, settings.objective)
+        references = {name: name for name in closing}
         with progress_bar("Testing", shown=not quiet) as progress:
             comparison = task.test({"agent": agent, **references, "untrained": untrained}, progress)
         comparison.focus = "agent"

@@ -118,7 +118,9 @@ class ValueLearner(Learner):
         variety = self.model.scenario(rng) if self.task.settings.variety else {}
         batch = self.task.environment(2 * _PAIRS, **variety | {"frames": frames + 1}).batch
         out, own, twins = batch.new_output(), slice(_PAIRS), slice(_PAIRS, None)
-        batch.reset(batch.all_rows(), out, [int(s) for s in rng.integers(2**62, size=2 * _PAIRS)])
+        batch.reset(
+            np.arange(batch.copies), out, [int(s) for s in rng.integers(2**62, size=2 * _PAIRS)]
+        )
         observations, still = out.observations, np.zeros(2 * _PAIRS)
         for _ in range(frames // (1 + _LOOKAHEAD)):
             batch.copy_rows(own, twins)

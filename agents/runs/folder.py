@@ -16,8 +16,9 @@ from wimax_env.files.folders import numbered_folder
 from wimax_env.files.text import file_error, parse_json, read_text
 from wimax_env.files.writing import write_json
 from wimax_env.model.radio import RADIOS
+from wimax_env.types import Arguments
 
-FORMAT, VERSION = "wimax-run", 2
+FORMAT, VERSION = "wimax-run", 3
 RUNS = Path("runs")
 SETTINGS = "settings.json"
 _PACKAGES = (
@@ -33,13 +34,15 @@ _PACKAGES = (
 
 def with_absolute_paths(settings: TrainSettings) -> TrainSettings:
     """The settings with absolute paths, so that a run resumes from any directory."""
-    paths = {name: getattr(settings, name) for name in ("cells", "eval_cells", "traces", "radio")}
-    if str(settings.radio).lower() in RADIOS:
-        del paths["radio"]
-    absolute = {name: str(Path(path).resolve()) for name, path in paths.items() if path is not None}
-    if settings.ladders and Path(settings.ladders).exists():
-        absolute["ladders"] = str(Path(settings.ladders).resolve())
-    return replace(settings, **absolute)  # type: ignore[arg-type]
+    paths = settings.scenario_flags() | {"eval_cells": settings.eval_cells}
+    absolute: Arguments = {}
+    for name in ("cells", "eval_cells", "traces", "radio", "ladders"):
+        path = paths.get(name)
+        if path is None or (name == "radio" and str(path).lower() in RADIOS):
+            continue
+        if name != "ladders" or Path(path).exists():  # ladders may be genres' names
+            absolute[name] = str(Path(path).resolve())
+    return replace(settings, **absolute)
 
 
 def create_run(settings: TrainSettings, folder: Path | None, split: Split) -> Path:

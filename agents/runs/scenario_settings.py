@@ -1,74 +1,111 @@
-"""The scenario of a training run or an evaluation, as flags that can be stored."""
+"""The environment of a training run or an evaluation, as flags that can be stored.
 
-from dataclasses import dataclass, fields
-from typing import Any
+The flags are made from the arguments that the built-in kinds of environment declare.
+"""
 
-from agents.runs.flags import flag
-from wimax_env.checks import InputError
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, is_dataclass
+from typing import TypeVar
+
+from agents.runs.flags import flag, flag_name, flag_type, parse_value, split_pairs
+from wimax_env import BUILT_IN_KINDS
+from wimax_env.arguments import Declaration, declarations
+from wimax_env.checks import InputError, check_choice
 from wimax_env.envs.kinds import KINDS, Kind, find_kind
 from wimax_env.envs.scenario import Scenario
 from wimax_env.files.cells.storage import load_cells
 from wimax_env.files.columns import parse_columns
 from wimax_env.files.logs.traces import load_traces
+from wimax_env.types import Arguments
+
+Settings = TypeVar("Settings")
 
 COLUMNS_HELP = (
     "Name a file's columns, by title or number, and their units: time=1:ms snr=SINR:ratio."
 )
-RADIO_HELP = "paper, 802.16e, 3gpp, nr, or a JSON file."
-OBJECTIVE_HELP = "throughput, users, or module:name of a function from a cell to one value per SS."
-LADDERS_HELP = "A file of the programmes' ladders, or built-in genres: sports,news,tv_shows."
 
-_CELLS, _FILES, _TIME, _BROADCAST = "the cells", "your own files", "over time", "broadcast"
-_READING = ("env", "columns", "cqi_table")  # no arguments of an environment
+
+def flag_arguments(kind: Kind) -> dict[str, Declaration]:
+    """Return the arguments of a kind that the commands offer as flags."""
+    return {name: each for name, each in declarations(kind.scenario_class).items() if each.flag}
+
+
+BUILT_IN_ARGUMENTS = {
+    name: argument for kind in BUILT_IN_KINDS for name, argument in flag_arguments(kind).items()
+}
+
+
+def argument_help(argument: Declaration) -> str:
+    return argument.meaning[:1].upper() + argument.meaning[1:]
+
+
+def _defaults_help(name: str, kinds: list[Kind]) -> str:
+    """Say what an argument is when its flag is unset, by kind where the kinds differ."""
+    defaults = {}
+    for kind in kinds:
+        default = flag_arguments(kind)[name].default
+        if default is None:
+            default = getattr(kind.scenario_class, f"default_{name}", None)
+        if type(default) in (int, float, str):
+            defaults[kind.name] = str(default)
+        elif isinstance(default, tuple):
+            defaults[kind.name] = " ".join(map(str, default))
+    if len(set(defaults.values())) > 1:
+        return f" Unset: {'; '.join(f'{kind} {text}' for kind, text in defaults.items())}."
+    return "".join(f" Unset: {text}." for text in set(defaults.values()))
+
+
+def _with_argument_flags(cls: type[Settings]) -> type[Settings]:
+    """Give a class, before it becomes a dataclass, a field for each built-in argument."""
+    for name, argument in BUILT_IN_ARGUMENTS.items():
+        kinds = [kind for kind in BUILT_IN_KINDS if name in flag_arguments(kind)]
+        group = "the environment"
+        if len(kinds) < len(BUILT_IN_KINDS):
+            group = f"with --env {' or '.join(kind.name for kind in kinds)}"
+        hint, unset, metavar = flag_type(argument)
+        meaning = argument_help(argument)
+        if hasattr(cls, name):
+            unset = getattr(cls, name)
+        else:
+            meaning += _defaults_help(name, kinds)
+        alias = "--bandwidth" if name == "bandwidth_khz" else None
+        cls.__annotations__.setdefault(name, hint)
+        setattr(cls, name, flag(unset, metavar, meaning, group, alias=alias))
+    return cls
 
 
 @dataclass(frozen=True, kw_only=True)
+@_with_argument_flags
 class ScenarioSettings:
-    env: str = flag("WimaxMulticast-v0", "ID", "multicast, stream, broadcast, or an id.", _CELLS)
-    objective: str = flag("throughput", "NAME", OBJECTIVE_HELP, _CELLS)
-    subscribers: tuple[int, ...] = flag(
+    """Which environment to use, with a field for each of its arguments."""
+
+    env: str = flag(
+        "WimaxMulticast-v0",
+        "ID",
+        f"{', '.join(kind.name for kind in BUILT_IN_KINDS)}, an id, or module:name.",
+        "the environment",
+    )
+    objective: str = "throughput"
+    columns: tuple[str, ...] = flag((), "ROLE=COLUMN", COLUMNS_HELP, "your own files")
+    cqi_table: int | None = flag(
+        None, "N", "The logs' CQI table: 1, or NR's 2. Unset: 1.", "your own files"
+    )
+    own_arguments: tuple[str, ...] = flag(
         (),
-        "N",
-        "SSs in a cell: one number or a range. Unset: 10 150; stream 50; broadcast 100.",
-        _CELLS,
+        "NAME=VALUE",
+        "Arguments of your own kind of environment. After its --env, --NAME VALUE is the same.",
+        "the environment",
     )
-    relays: tuple[int, ...] = flag((), "N", "One number or a range. Unset: 5.", _CELLS)
-    bandwidth_khz: tuple[float, ...] = flag(
-        (),
-        "KHZ",
-        "The budget: one value or a log-uniform range. "
-        "Unset: 1000 10000; stream 2000; broadcast 8000.",
-        _CELLS,
-        alias="--bandwidth",
-    )
-    generator: str | None = flag(
-        None,
-        "NAME",
-        "uniform, path_loss, or module:name of a function from a NumPy Generator to a cell.",
-        _CELLS,
-    )
-    radio: str | None = flag(None, "NAME", RADIO_HELP, _CELLS)
-    cells: str | None = flag(None, "FOLDER", "Cell files to use in place of a generator.", _FILES)
-    frames: int | None = flag(
-        None, "N", "Frames in an episode. Unset: stream 100; broadcast 50.", _TIME
-    )
-    interruption_penalty: float | None = flag(
-        None, "X", "The cost of cutting a viewer off, in frames of their value. Unset: 5.", _TIME
-    )
-    fairness: bool = flag(False, "", "Weight SSs by proportional fairness.", _TIME)
-    traces: str | None = flag(None, "PATH", "CQI or SNR logs that drive the channels.", _FILES)
-    columns: tuple[str, ...] = flag((), "ROLE=COLUMN", COLUMNS_HELP, _FILES)
-    cqi_table: int | None = flag(None, "N", "The logs' CQI table: 1, or NR's 2. Unset: 1.", _FILES)
-    programmes: int | None = flag(None, "N", "How many. Unset: 5.", _BROADCAST)
-    ladders: str | None = flag(None, "FILE", LADDERS_HELP, _BROADCAST)
-    report_delay: int | None = flag(
-        None, "N", "Frames until a report arrives. Unset: 1.", _BROADCAST
-    )
-    report_share: float | None = flag(
-        None, "X", "Of the viewers, each frame. Unset: 1.", _BROADCAST
-    )
-    drop_penalty: float | None = flag(None, "X", "Per unit of fall in worth. Unset: 1.", _BROADCAST)
-    outage_penalty: float | None = flag(None, "X", "For losing the picture. Unset: 1.", _BROADCAST)
+
+    def __post_init__(self) -> None:
+        """From Python, a dict or a dataclass may stand for words of the form NAME=VALUE."""
+        for name in ("channel", "own_arguments"):
+            given = getattr(self, name)
+            if is_dataclass(given) and not isinstance(given, type):
+                given = asdict(given)
+            if isinstance(given, Mapping):
+                words = tuple(f"{key}={as_flag_text(value)}" for key, value in given.items())
+                object.__setattr__(self, name, words)
 
     @property
     def kind(self) -> Kind:
@@ -83,45 +120,53 @@ class ScenarioSettings:
         """Whether a case is an episode of many frames."""
         return not self.kind.single_frame
 
-    def scenario_flags(self) -> dict[str, Any]:
-        """Those that were set, and that the environment takes as they are."""
-        own = [each for each in fields(ScenarioSettings) if each.name not in _READING]
-        given = {each.name: getattr(self, each.name) for each in own}
-        given = {each.name: given[each.name] for each in own if given[each.name] != each.default}
-        for name in given.keys() - _argument_names(self.kind):
-            takers = [kind.env_id for kind in KINDS.values() if name in _argument_names(kind)]
-            raise InputError(
-                f"--{name.replace('_', '-')} is allowed only with --env {' or '.join(takers)}"
-            )
-        if "cells" in given and (unused := {"generator", "subscribers", "relays"} & set(given)):
-            raise InputError(f"--{unused.pop()} is not allowed with --cells, which fixes the cells")
+    def scenario_flags(self) -> Arguments:
+        """Return the environment's arguments that were set. Their files are not read yet."""
+        declared, unset = flag_arguments(self.kind), declarations(ScenarioSettings)
+        given = {name: getattr(self, name) for name in BUILT_IN_ARGUMENTS}
+        given = {name: value for name, value in given.items() if value != unset[name].default}
+        for name in sorted(given.keys() - declared.keys()):
+            ids = [kind.env_id for kind in KINDS.values() if name in flag_arguments(kind)]
+            raise InputError(f"{flag_name(name)} is allowed only with --env {' or '.join(ids)}")
+        for name, text in split_pairs("own_arguments", self.own_arguments).items():
+            argument = declared[check_choice(f"argument of {self.env_id}", name, declared)]
+            given[name] = parse_value(name, flag_type(argument)[0], text)
+        if "channel" in given:
+            constants = split_pairs("channel", given["channel"]).items()
+            given["channel"] = {name: parse_value(name, float, text) for name, text in constants}
+        for name in ("generator", "subscribers", "relays"):
+            if "cells" in given and name in given:
+                raise InputError(f"--{name} is not allowed with --cells, which fixes the cells")
         return given
 
-    def cell_file_options(self) -> dict[str, Any]:
-        """How to read cell files. With --traces, --columns names the logs' columns."""
-        return {"columns": parse_columns(self.columns)} if self.columns and not self.traces else {}
+    def cell_file_options(self) -> Arguments:
+        """Return how to read cell files. With --traces, --columns names the logs' columns."""
+        if not self.columns or "traces" in self.scenario_flags():
+            return {}
+        return {"columns": parse_columns(self.columns)}
 
-    def env_arguments(self) -> dict[str, Any]:
-        """The arguments that were set, as the environment takes them, with their files read."""
+    def env_arguments(self) -> Arguments:
+        """Return the arguments that were set, as the environment takes them: with files read."""
         given = self.scenario_flags()
-        if self.traces is not None:
+        if "traces" in given:
             columns = parse_columns(self.columns)
             given["traces"] = load_traces(
-                self.traces, columns=columns, cqi_table=self.cqi_table or 1
+                given["traces"], columns=columns, cqi_table=self.cqi_table or 1
             )
-        elif self.cqi_table is not None or (self.columns and self.cells is None):
+        elif self.cqi_table is not None or (self.columns and "cells" not in given):
             raise InputError("--columns needs --traces or --cells, and --cqi-table needs --traces")
-        if self.cells is not None:
-            budget = self.bandwidth_khz[0] if self.bandwidth_khz else None
-            ladders: dict[str, Any] = {"ladders": self.ladders} if self.ladders else {}
+        if "cells" in given:
+            budget = given["bandwidth_khz"][0] if "bandwidth_khz" in given else None
+            options = {name: given[name] for name in ("radio", "ladders") if name in given}
             given["cells"] = load_cells(
-                self.cells, budget, radio=self.radio, **self.cell_file_options(), **ladders
+                given["cells"], budget, **options, **self.cell_file_options()
             )
         return given
 
     def scenario(self) -> Scenario:
-        return self.kind.batch_class.scenario_class.from_arguments(self.env_arguments())
+        return self.kind.scenario_class.from_arguments(self.env_arguments())
 
 
-def _argument_names(kind: Kind) -> set[str]:
-    return {each.name for each in fields(kind.batch_class.scenario_class)}
+def as_flag_text(value: object) -> str:
+    """Write a value as `parse_value` reads it."""
+    return " ".join(map(str, value)) if isinstance(value, tuple | list) else str(value)

@@ -1,27 +1,27 @@
 """Everything that decides a training run."""
 
+import math
 import shlex
 from dataclasses import dataclass, fields
 from typing import Any
 
-from agents.runs.flags import documented, flag
+from agents.runs.flags import flag, flag_name
 from agents.runs.scenario_settings import ScenarioSettings
-from wimax_env.checks import InputError, check_amount, check_choice, check_count
+from wimax_env.arguments import check_arguments, document_fields
+from wimax_env.checks import InputError, check_choice
 from wimax_env.envs.shortlist import DEFAULT_LENGTH, MAX_LENGTH
 
 PLAIN_ALGORITHMS = ("ppo", "a2c", "dqn")
-_INGREDIENTS = ("tables", "rivals")
+_FEATURE_GROUPS = ("tables", "rivals")
 _MAX_STEPS = 10**11
 
-_LEARNING, _NETWORK, _TEST, _MACHINE = (
-    "learning",
-    "the shared network",
-    "the closing table",
-    "machine",
-)
+_LEARNING = "learning"
+_NETWORK = "the shared network"
+_TEST = "the closing table"
+_MACHINE = "machine"
 
 
-@documented
+@document_fields
 @dataclass(frozen=True, kw_only=True)
 class TrainSettings(ScenarioSettings):
     """Everything that decides a training run. Each field is also a flag of `wimax train`."""
@@ -38,8 +38,11 @@ class TrainSettings(ScenarioSettings):
         "N",
         "Of reinforcement, rounded up to a multiple of 2,048; for value, frames.",
         _LEARNING,
+        limits=(0, _MAX_STEPS),
     )
-    imitation_steps: int = flag(0, "N", "Of imitating the exact optimum.", _LEARNING)
+    imitation_steps: int = flag(
+        0, "N", "Of imitating the exact optimum.", _LEARNING, limits=(0, _MAX_STEPS)
+    )
     variety: bool = flag(
         False, "", "With imitation or value: also draw other sizes, radios and channels.", _LEARNING
     )
@@ -48,51 +51,56 @@ class TrainSettings(ScenarioSettings):
         "X",
         "maskable_ppo's imitation in streams: the weight on the risk of a cut-off.",
         _LEARNING,
+        limits=(0, 100),
     )
     seed: int = flag(
-        0, "N", "The same seed and settings give the same run on one machine.", _LEARNING
+        0,
+        "N",
+        "The same seed and settings give the same run on one machine.",
+        _LEARNING,
+        limits=(0, math.inf),
     )
-    learning_rate: float | None = flag(None, "X", "Unset: the algorithm's own.", _LEARNING)
-    width: int = flag(48, "N", "Its channels.", _NETWORK)
-    depth: int = flag(2, "N", "Its rounds of pooling over stations and the cell.", _NETWORK)
+    learning_rate: float | None = flag(
+        None, "X", "Unset: the algorithm's own.", _LEARNING, limits=(1e-12, 10)
+    )
+    width: int = flag(48, "N", "Its channels; even.", _NETWORK, limits=(2, 4096))
+    depth: int = flag(
+        2, "N", "Its rounds of pooling over stations and the cell.", _NETWORK, limits=(0, 64)
+    )
     without: tuple[str, ...] = flag((), "GROUP", "Features to leave out: tables, rivals.", _NETWORK)
     eval_cases: int | None = flag(
-        None, "N", "Test cases. Unset: 1,000 cells or 30 episodes.", _TEST
+        None, "N", "Test cases. Unset: 1,000 cells or 30 episodes.", _TEST, limits=(1, math.inf)
     )
     eval_cells: str | None = flag(
         None, "FOLDER", "Test cells. Unset, with --cells: every fifth file is held out.", _TEST
     )
     device: str = flag("cpu", "NAME", "A torch device, or auto.", _MACHINE)
-    threads: int = flag(1, "N", "Torch's. The network is small, so more gain little.", _MACHINE)
+    threads: int = flag(
+        1, "N", "Torch's. The network is small, so more gain little.", _MACHINE, limits=(1, 1024)
+    )
     shortlist: int | None = flag(
-        None, "K", "ppo, a2c and dqn: the SSs on offer; 0 for the full form. Unset: 12.", _LEARNING
+        None,
+        "K",
+        "ppo, a2c and dqn: the SSs on offer; 0 for the full form. Unset: 12.",
+        _LEARNING,
+        limits=(0, MAX_LENGTH),
     )
     fine_tune: bool = flag(False, "", "With value: start from the pretrained agent.", _LEARNING)
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if self.algo is None:
             object.__setattr__(self, "algo", self.kind.training.algorithms[0])
 
     def check(self) -> None:
         """Raise `InputError` for a setting that is wrong, or that does not go with another."""
         check_choice(f"algo for {self.env_id}", self.algo, self.kind.training.algorithms)
-        for ingredient in self.without:
-            check_choice("feature group", ingredient, _INGREDIENTS)
-        check_count("steps", self.steps, 0, _MAX_STEPS)
-        check_count("imitation_steps", self.imitation_steps, 0, _MAX_STEPS)
-        check_count("seed", self.seed)
-        check_count("depth", self.depth, 0, 64)
-        check_count("threads", self.threads, 1, 1024)
-        check_amount("caution", self.caution, high=100)
-        if check_count("width", self.width, 2, 4096) % 2:
+        for group in self.without:
+            check_choice("feature group", group, _FEATURE_GROUPS)
+        check_arguments(self)
+        if self.width % 2:
             raise InputError(f"width must be even, got {self.width}")
-        if self.learning_rate is not None:
-            check_amount("learning_rate", self.learning_rate, 1e-12, 10)
-        if self.eval_cases is not None:
-            check_count("eval_cases", self.eval_cases, 1)
         is_plain = self.algo in PLAIN_ALGORITHMS
-        if self.shortlist is not None:
-            check_count("shortlist", self.shortlist, 0, MAX_LENGTH)
         if (self.shortlist or self.env in self.kind.presets) and not is_plain:
             raise InputError(
                 f"{self.algo} trains on the full form, {self.env_id}; "
@@ -126,6 +134,9 @@ class TrainSettings(ScenarioSettings):
         for field in fields(TrainSettings):
             value = getattr(self, field.name)
             if value != defaults.get(field.name, field.default) or field.name == "seed":
-                values = value if isinstance(value, tuple) else [] if value is True else [value]
-                words += [f"--{field.name.replace('_', '-')}", *map(str, values)]
+                words.append(flag_name(field.name))
+                if isinstance(value, tuple):
+                    words += map(str, value)
+                elif value is not True:
+                    words.append(str(value))
         return shlex.join(words)

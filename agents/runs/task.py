@@ -36,10 +36,9 @@ class Task:
         """Reads and checks all inputs, so that a mistake shows before any training."""
         settings.check()
         self.settings, self.kind = settings, settings.kind
+        self._flags = settings.scenario_flags()
         self.arguments = settings.env_arguments()
-        self._scenario = scenario = self.kind.batch_class.scenario_class.from_arguments(
-            self.arguments
-        )
+        self._scenario = scenario = self.kind.scenario_class.from_arguments(self.arguments)
         self.unit = scenario.unit.removesuffix(" per frame")
         self.notes: list[str] = []
         self.split: Split = {}
@@ -52,7 +51,7 @@ class Task:
         needed = _BYTES_PER_OBSERVED * trained.observation_space.shape[0]
         check_memory(f"training on {slots:,} SSs", needed + 256 * self.probe.bytes_per_copy())
         self._validation = self._validation_cases()
-        self.rivals = reference_names(self.kind.references.against, self._validation)
+        self.rivals = reference_names(self.kind.references.against, scenario.objective)
         if not self.kind.single_frame or not self._test_cells:
             self.cases("test")
         if not scenario.draws_cells or callable(scenario.objective):  # try the user's own functions
@@ -109,19 +108,20 @@ class Task:
         if stored is None:
             sides = [logs.split(role).files for role in ("train", "test")]
         else:
-            source = self.settings.traces
+            source = self._flags["traces"]
             sides = [recovered(stored[role], logs.usable, source) for role in ("train", "test")]
             self._note_newcomers(len(logs.usable) - sum(map(len, sides)))
         self.arguments["traces"], self.split["traces"] = logs.divided(*sides), described(*sides)
 
     def _split_cells(self, stored: dict[str, Any] | None) -> list[Any]:
         scenario, folder, tested = self._scenario, self.settings.eval_cells, None
+        cells_folder = self._flags.get("cells")
         if folder is not None:
             budget = None if scenario.bandwidth_khz is None else scenario.bandwidth_range[0]
             tested = load_cells(
                 folder,
                 budget,
-                radio=self.settings.radio,
+                radio=self._flags.get("radio"),
                 **scenario.cell_file_options(),
                 **self.settings.cell_file_options(),
             )
@@ -129,10 +129,8 @@ class Task:
         if stored is not None:
             known = {checksum for listed in stored.values() for _, checksum in listed}
             self._note_newcomers(sum(cell.checksum() not in known for cell in kept + held_out))
-            kept = recovered(stored["train"], scenario.pool, self.settings.cells)
-            held_out = recovered(
-                stored["test"], tested or scenario.pool, folder or self.settings.cells
-            )
+            kept = recovered(stored["train"], scenario.pool, cells_folder)
+            held_out = recovered(stored["test"], tested or scenario.pool, folder or cells_folder)
         if not held_out:
             return []
         self.split["cells"] = described(kept, held_out)
@@ -143,7 +141,7 @@ class Task:
             )
         elif not kept:
             raise InputError(
-                f"{self.settings.cells} has no cell left to train on once the test cells are "
+                f"{cells_folder} has no cell left to train on once the test cells are "
                 "held out; add cells, or give other ones with --eval-cells"
             )
         else:

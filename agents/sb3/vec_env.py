@@ -11,8 +11,8 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from wimax_env.checks import InputError
+from wimax_env.envs.api.base import read_options
 from wimax_env.envs.api.vector import VectorEnv
-from wimax_env.envs.batch import read_options
 
 
 def make_vec_env(

@@ -74,7 +74,7 @@ class Cases:
         """Only the padding is common to all chunks of cells, which may differ in their radios."""
         if chunk.cells is None:
             return self.probe.arguments
-        lone = self.kind.batch_class.lone_arguments(self.objective)
+        lone = self.kind.scenario_class.single_cell_arguments(self.objective)
         form = {
             name: self.arguments[name] for name in self.probe.full_form if name in self.arguments
         }
@@ -98,7 +98,7 @@ def given_cells(cells: Any, objective: Any = "throughput") -> Cases:
     if others:
         raise InputError(f"the cells belong to both {kind.env_id} and {others[0].env_id}")
     largest = max(cells, key=lambda cell: cell.size)
-    arguments = kind.batch_class.lone_arguments(objective) | {"cells": [largest]}
+    arguments = kind.scenario_class.single_cell_arguments(objective) | {"cells": [largest]}
     return Cases(kind, arguments, len(cells), cells=lambda: cells, objective=objective)
 
 

@@ -142,7 +142,7 @@ def standalone_rule(player: Any) -> Reference | None:
 
 def plan_cell(rule: Reference, kind: Kind, cell: Any, objective: Any) -> tuple[Any, float]:
     """The rule's allocation, and its bound on the optimum: NaN unless a search was cut short."""
-    frame = kind.batch_class.lone_frame(cell, objective)
+    frame = kind.scenario_class.single_cell_frame(cell, objective)
     plan = schedule(frame, rule)
     allocation = plan.allocation(cell, frame.values)
     return allocation, np.nan if plan.bound is None else max(plan.bound, allocation.value)

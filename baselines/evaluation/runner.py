@@ -13,11 +13,11 @@ from baselines.evaluation.rollout import RolloutResult, milliseconds_per_frame, 
 from baselines.models.matching import PreparedPolicy, prepare_policy
 from baselines.models.resolving import Policies, name_players, reference_class
 from baselines.policies.hindsight import Hindsight
-from baselines.policies.reference import REFERENCES, Proof
+from baselines.policies.reference import REFERENCES, Proof, Reference, register_references
 from baselines.policies.single_frame import Optimal
-from wimax_env.checks import InputError, check_amount
+from wimax_env.checks import InputError, check_amount, check_choice
 from wimax_env.envs.scorer import ratio
-from wimax_env.model.objective import bgwa_for
+from wimax_env.model.objective import Objective, bgwa_for
 
 Progress = Callable[[int, int], object]
 
@@ -35,7 +35,11 @@ def run(
     """Play the policies, and the references that their kind of environment always adds."""
     kind, scenario = cases.check().kind, cases.probe.scenario
     against, also = (
-        [name for name in reference_names(names, cases) if optimum or not is_exact(name)]
+        [
+            name
+            for name in reference_names(names, scenario.objective)
+            if optimum or not is_exact(name)
+        ]
         for names in (kind.references.against, kind.references.also)
     )
     against = against or [bgwa_for(scenario.objective)]
@@ -58,14 +62,32 @@ def run(
                 len(names), milliseconds_per_frame(each, cases, first)
             )
         _enter(comparison, label, runs, scenario.frame_count)
-    if kind.references.optimum in comparison.scores:
-        _add_shares(comparison, kind.references.optimum, results[kind.references.optimum][0])
+    best = _optimum_name(cases)
+    if best is not None and best in comparison.scores:
+        _add_shares(comparison, results[best][0])
     _annotate(comparison, prepared, cases)
     return comparison
 
 
-def reference_names(names: Sequence[str], cases: Cases) -> list[str]:
-    return [bgwa_for(cases.probe.scenario.objective) if name == "bgwa" else name for name in names]
+def reference_names(references: Sequence[str | type], objective: Objective) -> list[str]:
+    """Name some of a kind's references. One that is a class becomes known by its name."""
+    names = []
+    for reference in references:
+        if isinstance(reference, str):
+            names.append(bgwa_for(objective) if reference == "bgwa" else reference)
+        elif issubclass(reference, Reference):
+            register_references(reference)
+            names.append(reference.name)
+        else:
+            raise InputError(f"{reference.__name__} is no subclass of baselines.Reference")
+    return [check_choice("reference", name, REFERENCES) for name in names]
+
+
+def _optimum_name(cases: Cases) -> str | None:
+    optimum = cases.kind.references.optimum
+    return (
+        None if optimum is None else reference_names([optimum], cases.probe.scenario.objective)[0]
+    )
 
 
 def is_exact(name: str) -> bool:
@@ -143,7 +165,7 @@ def _enter(comparison: Comparison, label: str, runs: list[RolloutResult], frames
         comparison.by_source[label] = rewards / (len(comparison.cases) * frames)
 
 
-def _add_shares(comparison: Comparison, optimum: str, parts: list[RolloutResult]) -> None:
+def _add_shares(comparison: Comparison, parts: list[RolloutResult]) -> None:
     best = _bounds(_joined(parts))
     for metrics in comparison.scores.values():
         metrics["share_of_optimum"] = ratio(metrics["value"], best, empty=1.0)
@@ -164,9 +186,7 @@ def _annotate(
     for label, (count, bound) in comparison.unproven.items():
         note = f"{label} is unproven: {count} case(s) hit the time limit"
         note += f"; the true optimum is at most {bound:.3f}" * (not np.isnan(bound))
-        notes.append(
-            note + ", and shares are of that bound" * (label == cases.kind.references.optimum)
-        )
+        notes.append(note + ", and shares are of that bound" * (label == _optimum_name(cases)))
     if "hindsight" in prepared and "hindsight" not in comparison.unproven:
         notes.append("hindsight: every episode was solved exactly")
     if logs := len(cases.probe.scenario.source_names):

@@ -17,9 +17,9 @@ from baselines.exact.pruning import pruned_search
 from baselines.interrupts import deadline_after
 from wimax_env.checks import InputError
 from wimax_env.core.jit import kernel
-from wimax_env.envs.broadcast.batch import BroadcastBatch
 from wimax_env.envs.broadcast.frame import BroadcastFrame
 from wimax_env.envs.broadcast.greedy_fill import OFFER, fill_greedily
+from wimax_env.envs.broadcast.scenario import BroadcastScenario
 from wimax_env.model.broadcast import BroadcastAllocation, BroadcastCell, broadcast_allocation
 
 MAX_BRUTE_FORCE_CHOICES = 2_000_000
@@ -121,7 +121,7 @@ def _brute_force(frame: BroadcastFrame) -> Tables:
 
 @optimum_of.register
 def _(cell: BroadcastCell, objective: Any, method: str, time_limit_s: float | None) -> Optimum:
-    BroadcastBatch.lone_arguments(objective)
+    BroadcastScenario.single_cell_arguments(objective)
     frame = BroadcastFrame.of(cell)
     if method == "brute_force":
         return Optimum.of(_brute_force(frame).allocation(cell), None, method)

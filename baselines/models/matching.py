@@ -8,6 +8,7 @@ import gymnasium as gym
 import numpy as np
 
 from baselines.models import actors
+from baselines.models.forms import possible_forms
 from baselines.models.inputs import (
     Shaping,
     Statistics,
@@ -139,7 +140,7 @@ def _forms(
         count = count or next((width for width in reversed(widths) if width > 1), 0)
     yield model.form
     for length in lengths:
-        for form in probe.forms_for(length, count):
+        for form in possible_forms(probe, length, count):
             if all(form.get(name, value) == value for name, value in model.form.items()):
                 yield form | model.form
 

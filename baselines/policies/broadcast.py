@@ -12,6 +12,7 @@ from baselines.heuristics import gwa
 from baselines.heuristics.plan import Plan
 from baselines.policies import single_frame as classes
 from baselines.policies.reference import Reference, register_references, schedule
+from baselines.policies.replay import translate_plan
 from wimax_env.checks import InputError
 from wimax_env.core.jit import kernel
 from wimax_env.core.tables import hop_cost, send
@@ -72,7 +73,7 @@ class Unicast(BroadcastRule):
 
     def plan_row(self, batch: Any, row: int) -> Any:
         tables = schedule(batch.frame(row), self)
-        plan = batch.adopt(row, tables.picks)
+        plan = translate_plan(batch, row, tables.picks)
         batch.send_unicast(row, tables.copies)
         return plan
 

@@ -8,6 +8,7 @@ import numpy as np
 from baselines.exact.broadcast import Tables, best_tables, greedy_tables
 from baselines.policies.broadcast import BroadcastRule, as_reported
 from baselines.policies.reference import register_references
+from baselines.policies.replay import translate_plan
 from baselines.policies.tuning import Constants, tune_constants
 from wimax_env.checks import InputError
 from wimax_env.core.state import OUT_OF_COVERAGE
@@ -67,8 +68,8 @@ class LinkAdaptation(BroadcastRule):
         frame = self._frame(batch, row)
         if frame.index == 0:
             self.memories.pop(self.current_copy, None)
-        return batch.adopt(
-            row, self.tables(frame, self.memories.setdefault(self.current_copy, {})).picks
+        return translate_plan(
+            batch, row, self.tables(frame, self.memories.setdefault(self.current_copy, {})).picks
         )
 
     def _frame(self, batch: BroadcastBatch, row: int) -> BroadcastFrame:
@@ -85,7 +86,9 @@ class LinkAdaptation(BroadcastRule):
             plans = [
                 rule.tables(batch.frame(row), own, quickly=True) for row, own in enumerate(memories)
             ]
-            levels = np.array([batch.adopt(row, plan.picks) for row, plan in enumerate(plans)])
+            levels = np.array(
+                [translate_plan(batch, row, plan.picks) for row, plan in enumerate(plans)]
+            )
             total += (
                 batch.play_frames(levels.reshape(batch.broadcast.levels.shape), observed=False)
                 .reports["reward"]

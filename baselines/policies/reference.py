@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from baselines.heuristics.plan import Plan, first_fit
+from baselines.policies.replay import next_planned_action, translate_plan
 from wimax_env.checks import InputError
 from wimax_env.core.state import make_state
 from wimax_env.envs.batch import Batch
@@ -110,11 +111,11 @@ class Reference:
         return actions.reshape(shape + actions.shape[1:]), None
 
     def plan_row(self, batch: Batch, row: int) -> Any:
-        """The plan for a row's frame, as `batch.follow` takes it."""
+        """The plan for a row's frame, as `next_planned_action` takes it."""
         plan = schedule(batch.frame(row), self)
         if plan.bound is not None:
             self._unproven.add(row)
-        return batch.adopt(row, plan.picks)
+        return translate_plan(batch, row, plan.picks)
 
     def proof(self, copies: int) -> Proof:
         return Proof(np.isin(np.arange(copies), list(self._unproven)), np.full(copies, np.nan))
@@ -147,7 +148,7 @@ class Reference:
         if copy not in self._plans or self._plans[copy][0] != serial:
             self.current_copy = copy
             self._plans[copy] = serial, self.plan_row(batch, row)
-        return batch.follow(row, self._plans[copy][1])
+        return next_planned_action(batch, row, self._plans[copy][1])
 
 
 @singledispatch
@@ -160,4 +161,10 @@ def schedule(frame: Frame, reference: Reference) -> Any:
 
 def register_references(*references: type[Reference]) -> None:
     """Let comparisons and commands know these by their names."""
-    REFERENCES.update({reference.name: reference for reference in references})
+    for reference in references:
+        known = REFERENCES.get(reference.name, reference)
+        if known is not reference and known.__module__.startswith("baselines."):
+            raise InputError(
+                f"the name {reference.name!r} is a built-in reference's; choose another"
+            )
+        REFERENCES[reference.name] = reference

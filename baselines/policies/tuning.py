@@ -9,6 +9,8 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from wimax_env.arguments import to_plain_data
 from wimax_env.checks import InputError
 from wimax_env.envs.batch import Batch
@@ -90,7 +92,7 @@ def _scoring(
 
     def restart() -> Any:
         out = trial.new_output()
-        trial.reset(trial.all_rows(), out, range(_SEED, _SEED + episodes))
+        trial.reset(np.arange(episodes), out, range(_SEED, _SEED + episodes))
         return out
 
     return lambda constants: score(trial, restart, constants)

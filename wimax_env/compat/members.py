@@ -2,18 +2,18 @@
 
 import functools
 import inspect
-import pkgutil
-from collections.abc import Callable
+from importlib import import_module
 from operator import attrgetter
 
+from wimax_env.compat.old_names import REMOVED
 from wimax_env.types import Arguments
 
 
 def keep_old_members(base: type, renamed: dict[str, str]) -> None:
-    """`renamed` maps each old name to a new one, to a dotted path, or to "module:function"."""
+    """`renamed` maps each old name to a new one, to a dotted path, or to REMOVED."""
     for old, new in renamed.items():
-        if ":" in new:
-            setattr(base, old, _function_as_method(new))
+        if new == REMOVED:
+            setattr(base, old, getattr(import_module("wimax_env.compat.removed"), old))
         elif not _is_method(vars(base).get(new)):
             setattr(base, old, _OldAttribute(new))
     _pair_methods(base, renamed)
@@ -60,26 +60,12 @@ def _pair_methods(cls: type, renamed: dict[str, str]) -> None:
     own = dict(vars(cls))
     is_users = not cls.__module__.startswith(("wimax_env.", "baselines.", "agents."))
     for old, new in renamed.items():
-        if is_users and old in own and ":" in new:
-            function = pkgutil.resolve_name(new)
-            if not hasattr(function, "register"):
-                continue
-            function.register(cls, own[old])
+        if is_users and old in own and new == REMOVED:
+            import_module("wimax_env.compat.removed").register_override(cls, old)
         elif is_users and old in own and new not in own:
             setattr(cls, new, own[old])
         elif _is_method(own.get(new)) and old not in own:
             setattr(cls, old, own[new])
-
-
-def _function_as_method(path: str) -> Callable[..., object]:
-    def method(self: object, *arguments: object, **keywords: object) -> object:
-        function = pkgutil.resolve_name(path)
-        if hasattr(function, "dispatch"):  # as for the built-in class: a user's may be calling
-            ours = [cls for cls in type(self).__mro__ if cls.__module__.startswith("wimax_env.")]
-            function = function.dispatch(ours[0])
-        return function(self, *arguments, **keywords)
-
-    return method
 
 
 def _rename_keywords(cls: type, renamed: dict[str, str]) -> None:

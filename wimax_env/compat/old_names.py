@@ -74,6 +74,7 @@ MOVED_MODULES = {
     "wimax_env.channel": ".model.channel",
     "wimax_env.env": ".envs.multicast.env .envs.stream.env",
     "wimax_env.envs.arguments": ".arguments",
+    "wimax_env.envs.batch": ".envs.results .envs.api.base",
     "wimax_env.envs.broadcast.filling": ".envs.broadcast.greedy_fill",
     "wimax_env.envs.broadcast.film": ".envs.broadcast.visualizer",
     "wimax_env.envs.moving": ".envs.multi_frame",
@@ -121,7 +122,9 @@ RENAMED = {
     "wimax_env.envs.stream.film": {"StreamFilm": "StreamVisualizer"},
 }
 
-# By class: its methods and attributes. "module:function" is a method that became a function.
+REMOVED = "removed"  # `removed.py` has a function of that name
+
+# By class: its methods, its attributes and the keywords of its constructor.
 RENAMED_MEMBERS = {
     "agents.runs.scenario_settings:ScenarioSettings": {"reading": "cell_file_options"},
     "baselines.policies.reference:Reference": {
@@ -131,18 +134,28 @@ RENAMED_MEMBERS = {
     "wimax_env.envs.api.base:BaseEnv": {"film": "visualizer"},
     "wimax_env.envs.api.vector:VectorEnv": {"checked_actions": "check_actions"},
     "wimax_env.envs.batch:Batch": {
+        "adopt": REMOVED,
         "air": "broadcast",
+        "all_rows": REMOVED,
         "checked": "check_actions",
         "choose_form": "make_spaces",
         "copy_khz": "unicast_khz",
+        "follow": REMOVED,
         "follow_scenario": "apply_scenario",
+        "forms_for": REMOVED,
+        "lone_arguments": "scenario_class.single_cell_arguments",
+        "lone_frame": "scenario_class.single_cell_frame",
         "look": "observe_all",
         "open": "start_episodes",
         "outcome": "new_output",
         "prepare": "prepare_cell",
+        "restarted": "restart_ended",
+        "share_out": REMOVED,
+        "stepped": REMOVED,
         "stream": "mobility",
         "unpack": "single_step_result",
     },
+    "wimax_env.envs.frame:Frame": {"alone": "without_past"},
     "wimax_env.envs.kinds:Kind": {
         "film": "visualizer",
         "film_class": "visualizer_class",

@@ -21,7 +21,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _ROOT = Path(__file__).parent.parent.parent
 _PACKAGES = ("wimax_env", "baselines", "agents")  # each may call into those before it
 # A file that holds one of these has code, or constants, that end up compiled.
-_MARKS = (b"core.jit import", b"@intrinsic", b"Layout(", b"MAX_MODULATIONS =", b"class Channel")
+_MARKS = (b"core.jit import", b"@intrinsic", b"Layout(", b"MAX_MODULATIONS =", b"class Channel:")
 
 
 def record(**fields: str) -> np.dtype:
@@ -52,7 +52,10 @@ def _compile(function: Function, **options: Any) -> Function:
     if numba.config.DISABLE_JIT:  # the random numbers overflow on purpose
         return np.errstate(all="ignore")(function)
     # Numba's cache watches only the function's own file, and would outlive a change to a callee.
-    function.__qualname__ += f"_{_digest(function.__module__.partition('.')[0]):08x}"
+    package = function.__module__.partition(".")[0]
+    if package not in _PACKAGES:  # a user's own: we cannot watch its callees, so no cache
+        return cast(Function, numba.njit(function, nogil=True, error_model="numpy", **options))
+    function.__qualname__ += f"_{_digest(package):08x}"
     options.update(nogil=True, error_model="numpy", no_cfunc_wrapper=True)
     try:
         return cast(Function, numba.njit(function, cache=True, **options))
@@ -65,12 +68,16 @@ def _compile(function: Function, **options: Any) -> Function:
 
 
 def allocating_kernel(function: Function) -> Function:
-    """Compile with Numba: cached on disk, and free of the GIL so that threads can share a batch."""
+    """Like `kernel`, for a function that makes arrays, and so must count references."""
     return _compile(function, _nrt=True)
 
 
 def kernel(function: Function) -> Function:
-    """Like `allocating_kernel`, for a function that allocates nothing and so need count no references."""
+    """Compile, with Numba, a function that makes no new arrays. It runs free of the GIL.
+
+    Args:
+        function: takes numbers, arrays and named tuples of them, and changes arrays in place.
+    """
     return _compile(function, _nrt=False)
 
 

@@ -42,6 +42,10 @@ class World(NamedTuple):
     positions: np.ndarray  # (B, N) PLACE
     shadowing_db: np.ndarray  # (B, N, M + 1)
 
+    def row_arrays(self) -> list[np.ndarray]:
+        """Return the arrays that have a row for each copy."""
+        return [self.settings, self.stations, self.positions, self.shadowing_db]
+
 
 @helper
 def quality_at(thresholds_db: np.ndarray, snr_db: float) -> int:

@@ -77,6 +77,17 @@ class State(NamedTuple):
     efficiencies: np.ndarray  # (Q,)
     row_costs: np.ndarray  # (Q,)
 
+    def row_arrays(self) -> list[np.ndarray]:
+        """Return the arrays that have a row for each copy."""
+        return [
+            self.cells,
+            self.subscribers,
+            self.tables,
+            self.demand,
+            self.queues,
+            self.relay_qualities,
+        ]
+
     def with_room(self, stations: int, layers: int = 0) -> "State":
         return self._replace(
             tables=pad_to(self.tables, (0, stations, 0)),

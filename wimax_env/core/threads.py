@@ -60,6 +60,9 @@ def next_row(worker: Worker | None, row: int, rows: int) -> int:
 
 def run_in_threads(rows: int, count: int, work: Callable[..., None], *arguments: Any) -> None:
     """Call `work(*arguments, worker)` in `count` threads. It gets its rows from `next_row`."""
+    if count == 1:
+        work(*arguments, None)
+        return
     taken, block = np.zeros((count, _LINE), np.int64), rows // (count * _BLOCKS_PER_THREAD) or 1
     gates = [threading.Lock() for _ in range(1, count)]
     errors: list[BaseException] = []

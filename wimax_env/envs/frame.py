@@ -29,7 +29,7 @@ class Frame:
     interruption_penalty: float = 0.0
 
     @classmethod
-    def alone(cls, cell: Any, values: np.ndarray) -> "Frame":
+    def without_past(cls, cell: Any, values: np.ndarray) -> "Frame":
         """A frame with no past."""
         return cls(
             cell, values, np.zeros(cell.size, np.bool_), np.ones(cell.size), np.zeros(cell.size)

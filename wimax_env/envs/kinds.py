@@ -10,17 +10,22 @@ from wimax_env.arguments import to_plain_data
 from wimax_env.checks import InputError, check_choice, import_object
 from wimax_env.envs.batch import Batch
 from wimax_env.envs.rendering import Visualizer
+from wimax_env.envs.scenario import Scenario
 from wimax_env.envs.scorer import Scorer
 
 
 class References(NamedTuple):
-    """A kind's reference policies, by name. "bgwa" stands for the one that suits the objective."""
+    """Which reference policies a kind's comparisons play.
 
-    against: Sequence[str] = ("bgwa", "greedy")  # each policy is paired with these
-    also: Sequence[str] = ()  # these play in every comparison too
-    listed: Sequence[str] = ("bgwa_nt", "bgwa_su", "greedy", "naive", "random")  # by default
-    closing: Sequence[str] = listed  # in the table that ends a training run
-    optimum: str | None = None  # the exact optimum, of which others get a share
+    Each is a built-in one's name, or a subclass of `baselines.Reference`. "bgwa" stands for the
+    variant that suits the objective.
+    """
+
+    against: Sequence[str | type] = ("bgwa", "greedy")  # each policy is paired with these
+    also: Sequence[str | type] = ()  # these play in every comparison too
+    listed: Sequence[str | type] = ("bgwa_nt", "bgwa_su", "greedy", "naive", "random")  # by default
+    closing: Sequence[str | type] = listed  # in the table that ends a training run
+    optimum: str | type | None = None  # the exact optimum, of which the others get a share
 
 
 class Training(NamedTuple):
@@ -77,6 +82,10 @@ class Kind:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return find_kind, (self.name,)
+
+    @property
+    def scenario_class(self) -> type[Scenario]:
+        return self.batch_class.scenario_class
 
     def task(self, arguments: Mapping[str, Any]) -> dict[str, Any]:
         """What an agent that trains under these arguments is trained for."""

@@ -1,30 +1,39 @@
 """What the environments of many frames share: their channels, simulated or measured."""
 
+import os
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from wimax_env.arguments import argument
-from wimax_env.checks import InputError, check_count
+from wimax_env.checks import InputError
 from wimax_env.core.mobility import CLOCK, FIXED, MOVING, SAMPLE, TRACED, VIEWER, Mobility
 from wimax_env.envs.scenario import Scenario
 from wimax_env.files.logs.traces import Traces, as_traces
 from wimax_env.model.radio import CQI_TABLES, RadioProfile
+from wimax_env.types import Arguments
 
-FRAMES = "the number of frames in an episode; a frame stands for one second."
+TraceSource = str | os.PathLike[str] | Traces | Arguments
 
 
 @dataclass(kw_only=True)
 class MultiFrameScenario(Scenario):
-    frames: int = argument(100, FRAMES)
-    traces: Any = argument(
-        None, "measured channels: a folder, file or zip, or what load_traces gave.", fixed=True
+    """The arguments of an episode of many frames."""
+
+    frames: int = argument(
+        100, "the frames in an episode; a frame stands for one second.", limits=(1, 2**62)
+    )
+    traces: TraceSource | None = argument(
+        None,
+        "measured CQI or SNR logs: a folder, file or zip, or what load_traces gave.",
+        fixed=True,
     )
 
-    def __post_init__(self) -> None:
-        check_count("frames", self.frames, 1, 2**62)
+    def read_files(self) -> None:
         self.logs = None if self.traces is None else as_traces(self.traces)
+
+    def __post_init__(self) -> None:
         super().__post_init__()
         self.split_logs = None if self.logs is None else self.logs.split(self.split)
         allowed = [radio.efficiencies for radio in CQI_TABLES.values()]

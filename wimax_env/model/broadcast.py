@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from wimax_env.model.allocation import Allocation
 from wimax_env.model.cell import Cell, check_each, numbers_of
 from wimax_env.model.ladder import Ladder, as_ladders, ladder_arrays
 from wimax_env.model.radio import THREE_GPP, RadioProfile
@@ -149,6 +150,10 @@ class BroadcastAllocation:
     throughput_kbps: float
     tables: dict[tuple[int, int], dict[float, float]]
     unicast: bool = False
+
+
+AnyCell = Cell | BroadcastCell
+AnyAllocation = Allocation | BroadcastAllocation
 
 
 def broadcast_allocation(

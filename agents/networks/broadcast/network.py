@@ -21,6 +21,7 @@ from wimax_env.checks import InputError
 from wimax_env.core.jit import kernel
 from wimax_env.envs.broadcast.greedy_fill import OFFER, CostModel, rate_offers
 from wimax_env.envs.broadcast.observation import BROADCAST
+from wimax_env.envs.broadcast.reward import viewer_reward
 from wimax_env.envs.layout import layout_of
 
 _COMPONENTS = 3  # of the forecast, each a logistic distribution of the SNR
@@ -71,9 +72,15 @@ class BroadcastNetwork(nn.Module):
         certain = parts["snr_db"][..., None] >= parts["threshold_db"][:, None]
         chances = -np.diff(np.where(parts["report_age"][..., None] == 0, certain, above), append=0)
         worths = audience.by_layers(parts, "ladder_worth")
-        fall = (np.take_along_axis(worths, parts["had_layers"][..., None], 2) - worths).clip(min=0)
-        now = worths - parts["drop_penalty"][:, None, None] * fall
-        now[..., 0] -= parts["outage_penalty"][:, None] * (parts["had_layers"] > 0)
+        had_layers = parts["had_layers"][..., None]
+        now = viewer_reward(
+            worths,
+            np.take_along_axis(worths, had_layers, 2),
+            np.arange(worths.shape[2]),
+            had_layers,
+            parts["drop_penalty"][:, None, None],
+            parts["outage_penalty"][:, None, None],
+        )
         by_surprise = audience.outcome_parts(parts) @ costs.reshape(
             *costs.shape[:2], *self._outcome_shape
         )

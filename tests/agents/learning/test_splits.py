@@ -37,10 +37,11 @@ def cell_run(tmp_path):
 )
 def test_training_draws_only_from_the_training_split(tmp_path, monkeypatch, stage):
     splits, learning = set(), []
-    step, learn = Batch.share_out, training.SB3Learner.learn
+    step, learn = Batch.new_output, training.SB3Learner.learn
 
     def watched_step(self, *arguments):
-        splits.update([self.scenario.split] * len(learning))
+        if learning:
+            splits.add(self.scenario.split)
         return step(self, *arguments)
 
     def watched_learn(self, *arguments):
@@ -48,7 +49,7 @@ def test_training_draws_only_from_the_training_split(tmp_path, monkeypatch, stag
         learn(self, *arguments)
         learning.pop()
 
-    monkeypatch.setattr(Batch, "share_out", watched_step)
+    monkeypatch.setattr(Batch, "new_output", watched_step)
     monkeypatch.setattr(training.SB3Learner, "learn", watched_learn)
     agents.train(replace(QUICK, **stage), tmp_path, quiet=True)
     assert splits == {"train"}

@@ -30,7 +30,7 @@ def run(tmp_path_factory):
 
 def test_run_folder_holds_everything(run):
     stored = json.loads((run.folder / "settings.json").read_text())
-    assert (stored["version"], stored["settings"]["seed"]) == (2, 0)
+    assert (stored["version"], stored["settings"]["seed"]) == (3, 0)
     assert {"python", "torch", "gymnasium", "wimax-env"} <= set(stored["versions"])
     rows = list(csv.DictReader((run.folder / "results.csv").read_text().splitlines()))
     policies = "agent bgwa_nt bgwa_su greedy naive random untrained optimal"

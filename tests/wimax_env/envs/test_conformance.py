@@ -105,7 +105,7 @@ assert not {{"torch", "matplotlib"}} & set(sys.modules)
 def test_compiled_code_is_cached_between_processes(tmp_path):
     code = """
 import wimax_env, numpy as np
-from wimax_env.envs.broadcast.step import next_layer
+from baselines.policies.replay import next_layer
 next_layer(np.zeros(2), np.ones(2))
 print(sum(next_layer.stats.cache_hits.values()))
 """

@@ -11,6 +11,7 @@ from wimax_env.core.state import StepOutput
 from wimax_env.envs.batch import Batch
 from wimax_env.envs.kinds import Kind, find_kind
 from wimax_env.envs.rendering import Renderer, Visualizer
+from wimax_env.types import Arguments
 
 
 class BaseEnv:
@@ -90,3 +91,11 @@ class BaseEnv:
             self.configure(**{name: value})
         else:
             super().__setattr__(name, value)
+
+
+def read_options(options: Arguments | None, *allowed: str) -> Arguments:
+    """Return the options of `reset`, or refuse one that is not allowed."""
+    for key in options or ():
+        if key not in allowed:
+            raise InputError(f"unknown reset option {key!r}; allowed: {', '.join(allowed)}")
+    return options or {}

@@ -6,8 +6,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from wimax_env.envs.api.base import BaseEnv
-from wimax_env.envs.batch import read_options
+from wimax_env.envs.api.base import BaseEnv, read_options
 from wimax_env.envs.rendering import RENDER_FPS, RENDER_MODES
 
 SINGLE_ARGUMENTS = """Args:

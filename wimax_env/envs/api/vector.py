@@ -10,9 +10,9 @@ from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 
 from wimax_env.checks import InputError, check_choice, check_count
-from wimax_env.envs.api.base import BaseEnv
-from wimax_env.envs.batch import VectorStep, read_options
+from wimax_env.envs.api.base import BaseEnv, read_options
 from wimax_env.envs.rendering import RENDER_FPS, RENDER_MODES
+from wimax_env.envs.results import VectorStep, vector_step
 
 VECTOR_ARGUMENTS = """Copy i plays as a single environment seeded `seed + i`.
 
@@ -129,10 +129,10 @@ class VectorEnv(BaseEnv, gym.vector.VectorEnv):
                 batch.reset(np.flatnonzero(self._finished), out)
                 self._steps[self._finished] = 0
             if mode == AutoresetMode.SAME_STEP:
-                step = batch.restarted(out)
+                step = batch.restart_ended(out)
                 self._steps[step.terminated | step.truncated] = 0
             else:
-                step = batch.stepped(out)
+                step = vector_step(out, batch.infos(out))
         self.show(step.out, actions)
         return step
 

@@ -7,15 +7,16 @@ import gymnasium as gym
 import numpy as np
 
 from wimax_env.checks import InputError
-from wimax_env.core.state import OUT_OF_COVERAGE, StepOutput, pad_to, write_cell
+from wimax_env.core.state import OUT_OF_COVERAGE, StepOutput, write_cell
 from wimax_env.core.threads import Worker
-from wimax_env.envs.batch import Batch, clear_reports
+from wimax_env.envs.batch import Batch
 from wimax_env.envs.broadcast import step
 from wimax_env.envs.broadcast.frame import BroadcastFrame
 from wimax_env.envs.broadcast.observation import BROADCAST, MARGINS
 from wimax_env.envs.broadcast.scenario import BroadcastScenario
 from wimax_env.envs.broadcast.state import MESSAGE, empty_broadcast_state
 from wimax_env.envs.multi_frame import empty_mobility, set_clock
+from wimax_env.envs.results import clear_reports
 from wimax_env.envs.scenario import Scenario
 from wimax_env.limits import check_memory
 from wimax_env.model.broadcast import (
@@ -30,7 +31,7 @@ MARGINS_DB = (0.0, 12.0)
 _CLOCK_INFOS = ("frame", "frame_ended")
 
 
-class BroadcastBatch(Batch):
+class BroadcastBatch(Batch[BroadcastCell]):
     """Each step gives a group one more layer at a modulation; or, with margins, fills a frame."""
 
     scenario_class: ClassVar[type[Scenario]] = BroadcastScenario
@@ -39,40 +40,20 @@ class BroadcastBatch(Batch):
 
     def make_spaces(self) -> None:
         scenario = self.scenario
-        programmes, stations, modulations = scenario.shape
+        programmes, stations, _ = scenario.shape
         check_memory(
             "the tables and reports", self.copies * (self._table_bytes() + self._report_bytes())
         )
         if scenario.margins:
-            self.layout, self.mask_length, sizes, entries = MARGINS, 1, {}, programmes * stations
+            entries, sizes = programmes * stations, {}
+            self.layout, self.mask_length = MARGINS, 1
             self.action_space = gym.spaces.Box(*MARGINS_DB, (entries,), np.float32)
         else:
-            self.layout, self.mask_length, entries = (
-                BROADCAST,
-                math.prod(scenario.shape) + 1,
-                self.slots,
-            )
-            sizes = {"programmes": programmes, "stations": stations, "modulations": modulations}
-            sizes["ladder_length"] = scenario.layers
+            entries, sizes = self.slots, scenario.table_sizes
+            self.layout, self.mask_length = BROADCAST, math.prod(scenario.shape) + 1
             self.action_space = gym.spaces.Discrete(self.mask_length)
         self.observation_space = self.layout.space(entries, **sizes)
-        self.scales, self._sizes = self.layout.scales(entries, **sizes), sizes
-
-    def forms_for(self, length: int, actions: int) -> list[dict[str, Any]]:
-        slots = BROADCAST.slots(length, **self._sizes) if self._sizes else self.slots
-        return [{"margins": False, "max_subscribers": max(slots, 0)}, {"margins": True}]
-
-    @staticmethod
-    def lone_arguments(objective: Any) -> dict[str, Any]:
-        if not isinstance(objective, str) or objective != "throughput":
-            raise InputError(
-                "a BroadcastCell takes no objective: its ladders say what a viewer is worth"
-            )
-        return {"frames": 1, "report_delay": 0}
-
-    @staticmethod
-    def lone_frame(cell: BroadcastCell, objective: Any) -> BroadcastFrame:
-        return BroadcastFrame.of(cell)
+        self.scales = self.layout.scales(entries, **sizes)
 
     def _table_bytes(self) -> float:
         return 8 * math.prod(self.scenario.shape) * (self.scenario.layers + 10)
@@ -109,7 +90,7 @@ class BroadcastBatch(Batch):
         set_clock(self.mobility, scenario)
         for name in ("report_delay", "report_share", "drop_penalty", "outage_penalty"):
             settings[name] = getattr(scenario, name)
-        settings["min_layers"], settings["max_layers"] = scenario.device_range
+        settings["min_layers"], settings["max_layers"] = scenario.range_of("device_layers")
         chances = np.arange(1, len(scenario.programme_ladders) + 1) ** -float(
             scenario.zipf_exponent
         )
@@ -127,18 +108,23 @@ class BroadcastBatch(Batch):
                 new[row][:, frames % length] = old[row][:, frames % old.shape[2]]
             self.broadcast = self.broadcast._replace(messages=new)
 
-    def prepare_cell(self, cell: BroadcastCell) -> BroadcastCell:
-        return cell
+    def prepare_cell(self, cell: BroadcastCell) -> tuple[BroadcastCell, np.ndarray]:
+        return cell, np.zeros(cell.size)  # the ladders say what a viewer is worth
 
-    def start_episodes(self, rows: np.ndarray, supplied: dict[int, Any], out: StepOutput) -> None:
+    def start_episodes(
+        self,
+        rows: np.ndarray,
+        supplied: dict[int, tuple[BroadcastCell, np.ndarray]],
+        out: StepOutput,
+    ) -> None:
         broadcast = self.broadcast
         broadcast.settings[rows] = broadcast.next_settings
         broadcast.rates[rows], broadcast.worths[rows], broadcast.counts[rows] = self._own_arrays
         for row in rows.tolist():
             self._ladders[row] = self.scenario.programme_ladders
             self._given.pop(row, None)
-        for row, cell in supplied.items():
-            self.state = write_cell(self.state, row, cell.requests, np.zeros(cell.size))
+        for row, (cell, values) in supplied.items():
+            self.state = write_cell(self.state, row, cell.requests, values)
             broadcast.settings["is_given"][row], count = True, len(cell.programmes)
             broadcast.rates[row], broadcast.worths[row], broadcast.counts[row] = 0, 0, 0
             arrays = ladder_arrays(cell.programmes, self.scenario.layers)
@@ -160,7 +146,7 @@ class BroadcastBatch(Batch):
     def step(self, actions: np.ndarray) -> StepOutput:
         out = super().step(actions)
         if self.scenario.margins:
-            self._show(self.all_rows(), out)
+            self._show(np.arange(self.copies), out)
         return out
 
     def step_rows(self, actions: np.ndarray, out: StepOutput, worker: Worker | None) -> None:
@@ -176,7 +162,7 @@ class BroadcastBatch(Batch):
         self.broadcast.levels[:] = levels
         step.end_frames(self.state, self.world, self.mobility, self.broadcast, out)
         if observed:
-            self._show(self.all_rows(), out)
+            self._show(np.arange(self.copies), out)
         return out
 
     def _show(self, rows: np.ndarray, out: StepOutput) -> None:
@@ -191,7 +177,7 @@ class BroadcastBatch(Batch):
         """Margins outside their range are taken at its ends, as Gaussian policies expect."""
         if not self.scenario.margins:
             return super().check_actions(actions)
-        shape = (self.copies, *self.action_space.shape)
+        shape = (self.copies, *(self.action_space.shape or ()))
         try:
             margins_db = np.asarray(actions, np.float64)
         except (TypeError, ValueError):
@@ -302,14 +288,6 @@ class BroadcastBatch(Batch):
             self.broadcast.hidden["layers"][row],
         )
         return known
-
-    def adopt(self, row: int, plan: np.ndarray) -> np.ndarray:
-        if self.scenario.margins:
-            raise InputError("a reference sets tables, not margins, so it plays WimaxBroadcast-v0")
-        return pad_to(plan, self.scenario.shape).ravel()
-
-    def follow(self, row: int, plan: np.ndarray) -> int:
-        return step.next_layer(self.broadcast.levels[row].ravel(), plan)
 
     def send_unicast(self, row: int, layers: np.ndarray) -> None:
         """Give each viewer of `cell(row)` a stream of its own, outside the tables."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from wimax_env.core.state import BUDGET_SLACK, OUT_OF_COVERAGE
 from wimax_env.envs.broadcast.greedy_fill import CostModel
+from wimax_env.envs.broadcast.reward import viewer_reward
 from wimax_env.envs.broadcast.state import KNOWN
 from wimax_env.envs.frame import Frame
 from wimax_env.model.broadcast import BroadcastCell
@@ -80,12 +81,12 @@ class BroadcastFrame(Frame):
         values = self.worths[viewers["programme"][:, None], layers]
         if not penalties:
             return values
-        change = values - self.worths[viewers["programme"], viewers["had_layers"]][:, None]
-        values += self.interruption_penalty * change.clip(max=0) - (1 - new_share) * change.clip(
-            min=0
+        had_layers = viewers["had_layers"][:, None]
+        had_worth = self.worths[viewers["programme"][:, None], had_layers]
+        rewards = viewer_reward(
+            values, had_worth, layers, had_layers, self.interruption_penalty, self.outage_penalty
         )
-        values[:, 0] -= self.outage_penalty * (viewers["had_layers"] > 0)
-        return values
+        return rewards - (1 - new_share) * (values - had_worth).clip(min=0)
 
     def worth_at(self, qualities: np.ndarray, values: np.ndarray) -> np.ndarray:
         """(P, S, Q, L + 1), if each viewer has one quality for certain."""

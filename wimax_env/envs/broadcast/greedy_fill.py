@@ -17,15 +17,6 @@ class CostModel(NamedTuple):
     row_costs: np.ndarray  # (Q,)
 
 
-@helper
-def viewer_reward(
-    worths: np.ndarray, layers: int, had_layers: int, drop: float, outage: float
-) -> float:
-    """The reward for one viewer: its worth, less the penalties for a fall and for an outage."""
-    value = worths[layers] - drop * max(worths[had_layers] - worths[layers], 0.0)
-    return value - outage if had_layers > 0 and layers == 0 else value
-
-
 @helper(inline=False)
 def rate_offers(
     cost_model: CostModel,

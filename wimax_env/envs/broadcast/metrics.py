@@ -4,6 +4,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from wimax_env.envs.broadcast.batch import BroadcastBatch
 from wimax_env.envs.scorer import Column, Scorer, ViewerScorer, ratio
 from wimax_env.model.validity import InvalidAllocationError, check_allocation, tables_khz
 
@@ -28,6 +29,7 @@ class BroadcastScorer(ViewerScorer):
         self._known = batch.broadcast.known.copy()
         super().__init__(batch)
         self._last_layers = np.zeros(self.ids.shape, np.int64)
+        self._returns = np.zeros(batch.copies)  # worked out here, apart from the environment
         self._totals = {name: np.zeros(batch.copies) for name in _TOTALS}
 
     def open_frames(self, rows: np.ndarray) -> None:
@@ -58,6 +60,7 @@ class BroadcastScorer(ViewerScorer):
         }.items():
             self._totals[name][rows] += each.sum(axis=1)
         rewards = worth - scenario.drop_penalty * fall - scenario.outage_penalty * outage
+        self._returns[rows] += rewards.sum(axis=1)
         return worth, rewards, np.where(there, 100 * worth, np.nan).astype(np.float32)
 
     def _checked_khz(self, rows: np.ndarray, layers: np.ndarray, there: np.ndarray) -> np.ndarray:
@@ -82,6 +85,9 @@ class BroadcastScorer(ViewerScorer):
         )
 
     def own_metrics(self) -> dict[str, np.ndarray]:
+        has_own_reward = type(self.batch).step is not BroadcastBatch.step
+        if not has_own_reward and not np.allclose(self._returns, self.returns):
+            raise InvalidAllocationError("the rewards are not those of what the viewers decoded")
         totals, frames = self._totals, self.batch.scenario.frames
         return {
             "throughput_kbps": totals["throughput_kbps"] / frames,

@@ -7,7 +7,7 @@ from wimax_env.core.mobility import Mobility
 from wimax_env.core.propagation import World
 from wimax_env.core.random import integer, uniform
 from wimax_env.core.state import OUT_OF_COVERAGE, State
-from wimax_env.envs.broadcast.greedy_fill import viewer_reward
+from wimax_env.envs.broadcast.reward import viewer_reward
 from wimax_env.envs.broadcast.state import BroadcastState
 
 _MEMORY = 0.8  # of the moving averages, per report
@@ -42,7 +42,12 @@ def decode_frame(state: State, broadcast: BroadcastState, row: int, frame: int) 
             layers = max(decoded(broadcast, broadcast.levels, row, slot, ss.quality), unicast)
             worths = broadcast.worths[row, known.programme]
             reward += viewer_reward(
-                worths, layers, hidden.layers, settings.drop_penalty, settings.outage_penalty
+                worths[layers],
+                worths[hidden.layers],
+                layers,
+                hidden.layers,
+                settings.drop_penalty,
+                settings.outage_penalty,
             )
             broadcast.messages[row, slot, frame % broadcast.messages.shape[2]].layers = layers
         hidden.worth = broadcast.worths[row, known.programme, layers]

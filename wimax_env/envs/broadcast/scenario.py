@@ -1,30 +1,36 @@
 """The arguments of `WimaxBroadcast-v0`."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
-from typing import Any, ClassVar
+from typing import ClassVar, cast
 
-from wimax_env.arguments import argument
-from wimax_env.checks import InputError, check_amount, check_count, check_range
-from wimax_env.envs.multi_frame import FRAMES, MultiFrameScenario
-from wimax_env.envs.scenario import GENERATOR, Generator, ScenarioArguments
+from wimax_env.arguments import FloatRange, IntRange, argument
+from wimax_env.checks import InputError
+from wimax_env.envs.broadcast.frame import BroadcastFrame
+from wimax_env.envs.multi_frame import MultiFrameScenario, TraceSource
+from wimax_env.envs.scenario import Generator, ScenarioArguments
 from wimax_env.files.ladders import load_ladders
-from wimax_env.model.broadcast import BroadcastCell
-from wimax_env.model.ladder import GENRES, MAX_LAYERS, MAX_PROGRAMMES
+from wimax_env.model.broadcast import AnyCell, BroadcastCell
+from wimax_env.model.ladder import GENRES, MAX_LAYERS, MAX_PROGRAMMES, Ladder
+from wimax_env.model.objective import Objective
 from wimax_env.model.radio import THREE_GPP, RadioProfile
+from wimax_env.types import Arguments, Unchecked
 
-_PROGRAMMES, _MAX_DELAY = 5, 1000
+_DEFAULT_PROGRAMMES = 5
+MAX_DELAY = 1000
+
+LadderSource = str | os.PathLike[str] | Sequence[Ladder | str]
 
 
 class BroadcastArguments(ScenarioArguments, total=False):
     split: str
     frames: int
-    traces: Any
+    traces: TraceSource | None
     programmes: int | None
-    ladders: Any
+    ladders: LadderSource | None
     zipf_exponent: float
-    device_layers: int | Sequence[int]
+    device_layers: IntRange
     report_delay: int
     report_share: float
     drop_penalty: float
@@ -34,67 +40,76 @@ class BroadcastArguments(ScenarioArguments, total=False):
 
 @dataclass(kw_only=True)
 class BroadcastScenario(MultiFrameScenario):
-    cell_class: ClassVar[Any] = BroadcastCell
-    default_bandwidth_khz: ClassVar[float | tuple[float, float]] = 8000
+    """The arguments of a broadcast: its programmes, devices, reports and penalties."""
 
-    subscribers: int | Sequence[int] = argument(
-        100, "the number of viewers: one value, or a range."
-    )
-    generator: Generator = argument("path_loss", GENERATOR)
-    frames: int = argument(50, FRAMES)
+    cell_class: ClassVar[type[AnyCell]] = BroadcastCell
+    default_bandwidth_khz: ClassVar[FloatRange] = 8000
+
+    subscribers: IntRange = 100
+    generator: Generator = "path_loss"
+    frames: int = 50
     programmes: int | None = argument(
         None,
-        "how many; they take the ladders in turn. None: one for each ladder, or 5.",
+        "how many; they take the ladders in turn. By default one for each ladder, or 5.",
+        limits=(1, MAX_PROGRAMMES),
         fixed=True,
     )
-    ladders: Any = argument(
-        None,
-        "a list of Ladders or of genres' names, or a file. None: the built-in genres.",
-        fixed=True,
+    ladders: LadderSource | None = argument(
+        None, "a file of ladders, built-in genres (sports,news,tv_shows), or Ladders.", fixed=True
     )
     zipf_exponent: float = argument(
-        0.8, "programme k is chosen in proportion to 1 / (k + 1) to this."
+        0.8, "programme k is chosen in proportion to 1 / (k + 1) to this power.", limits=(0, 100)
     )
-    device_layers: int | Sequence[int] = argument(
-        (2, 5), "the most that a device takes: a value or range."
+    device_layers: IntRange = argument(
+        (2, 5),
+        "the most layers that a device takes: one number, or a range.",
+        limits=(1, MAX_LAYERS),
     )
-    report_delay: int = argument(1, "the frames until a report arrives.")
-    report_share: float = argument(1.0, "the chance that a viewer reports in a frame.")
-    drop_penalty: float = argument(1.0, "the cost of each unit by which a viewer's worth falls.")
-    outage_penalty: float = argument(1.0, "the cost of a viewer losing the picture.")
+    report_delay: int = argument(1, "the frames until a report arrives.", limits=(0, MAX_DELAY))
+    report_share: float = argument(
+        1.0, "the chance that a viewer reports in a frame.", limits=(0, 1)
+    )
+    drop_penalty: float = argument(
+        1.0, "the cost of each unit by which a viewer's worth falls.", limits=(0, 1e6)
+    )
+    outage_penalty: float = argument(
+        1.0, "the cost of a viewer losing the picture.", limits=(0, 1e6)
+    )
     margins: bool = argument(
-        False, "act by a safety margin in dB for each group, once a frame.", fixed=True
+        False, "act by a safety margin in dB for each group, once a frame.", fixed=True, flag=False
     )
 
-    def __post_init__(self) -> None:
-        check_amount("zipf_exponent", self.zipf_exponent, high=100)
-        layers = partial(check_count, low=1, high=MAX_LAYERS)
-        self.device_range = check_range("device_layers", self.device_layers, layers)
-        check_count("report_delay", self.report_delay, 0, _MAX_DELAY)
-        check_amount("report_share", self.report_share, high=1)
-        check_amount("drop_penalty", self.drop_penalty, high=1e6)
-        check_amount("outage_penalty", self.outage_penalty, high=1e6)
-        if not isinstance(self.margins, bool):
-            raise InputError(f"margins must be True or False, got {self.margins!r}")
-        if self.programmes is not None:
-            check_count("programmes", self.programmes, 1, MAX_PROGRAMMES)
+    def read_files(self) -> None:
         self.own_ladders = None if self.ladders is None else load_ladders(self.ladders)
-        super().__post_init__()
+        super().read_files()
+
+    @staticmethod
+    def single_cell_arguments(objective: Objective) -> Arguments:
+        if not isinstance(objective, str) or objective != "throughput":
+            raise InputError(
+                "a BroadcastCell takes no objective: its ladders say what a viewer is worth"
+            )
+        return {"frames": 1, "report_delay": 0}
+
+    @staticmethod
+    def single_cell_frame(cell: BroadcastCell, objective: Objective) -> BroadcastFrame:
+        return BroadcastFrame.of(cell)
 
     def default_radio(self) -> RadioProfile:
         return THREE_GPP if self.logs is None else self.logs.radio
 
-    def cell_file_options(self) -> dict[str, Any]:
+    def cell_file_options(self) -> Arguments:
         return {"ladders": self.own_ladders}
 
     def size_spaces(self) -> None:
         """The spaces hold the largest of the cells, or what the arguments ask for."""
         ladders = self.own_ladders or tuple(GENRES.values())
-        count = self.programmes or (len(ladders) if self.own_ladders else _PROGRAMMES)
+        count = self.programmes or (len(ladders) if self.own_ladders else _DEFAULT_PROGRAMMES)
         self.stations = self.relay_range[1] + 1
         if self.pool:
-            ladders = tuple(ladder for cell in self.pool for ladder in cell.programmes)
-            count = max(self.programmes or 0, *(len(cell.programmes) for cell in self.pool))
+            cells = cast(list[BroadcastCell], self.pool)
+            ladders = tuple(ladder for cell in cells for ladder in cell.programmes)
+            count = max(self.programmes or 0, *(len(cell.programmes) for cell in cells))
             self.stations = max(len(cell.relay_cq) for cell in self.pool) + 1
         self.programme_ladders = tuple(ladders[index % len(ladders)] for index in range(count))
         self.layers = max(
@@ -107,13 +122,19 @@ class BroadcastScenario(MultiFrameScenario):
         return len(self.programme_ladders), self.stations, len(self.profile.efficiencies)
 
     @property
+    def table_sizes(self) -> dict[str, int]:
+        """The axes of the tables in an observation."""
+        sizes = dict(zip(("programmes", "stations", "modulations"), self.shape, strict=True))
+        return sizes | {"ladder_length": self.layers}
+
+    @property
     def unit(self) -> str:
         return "reward per frame"
 
-    def loaded_arguments(self) -> dict[str, Any]:
+    def loaded_arguments(self) -> Arguments:
         return super().loaded_arguments() | {"ladders": self.own_ladders}
 
-    def check_cell(self, cell: Any) -> Any:
+    def check_cell(self, cell: Unchecked) -> AnyCell:
         super().check_cell(cell)
         layers = max(len(ladder.rates_kbps) for ladder in cell.programmes)
         for what, needed, room in (

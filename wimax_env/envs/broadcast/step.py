@@ -15,7 +15,6 @@ from wimax_env.envs.broadcast.greedy_fill import (
     CostModel,
     fill_greedily,
     raise_levels,
-    viewer_reward,
 )
 from wimax_env.envs.broadcast.observation import (
     copy_observation,
@@ -24,6 +23,7 @@ from wimax_env.envs.broadcast.observation import (
     show_frame,
 )
 from wimax_env.envs.broadcast.reports import decode_frame, receive_reports
+from wimax_env.envs.broadcast.reward import viewer_reward
 from wimax_env.envs.broadcast.state import BroadcastState
 
 
@@ -54,7 +54,12 @@ def _sum_worth(
             for count in range(len(own)):
                 layers = min(count, known.max_layers)
                 own[count] += viewer_reward(
-                    worths, layers, had_layers, settings.drop_penalty, settings.outage_penalty
+                    worths[layers],
+                    worths[had_layers],
+                    layers,
+                    had_layers,
+                    settings.drop_penalty,
+                    settings.outage_penalty,
                 )
 
 
@@ -331,12 +336,3 @@ def observe_groups(
         finish_report(state, row, out)
         describe_groups(state, mobility, broadcast, row, scales, out.observations[row])
         out.masks[row, 0] = 1
-
-
-@kernel
-def next_layer(levels: np.ndarray, wanted: np.ndarray) -> int:
-    """The first action that brings flat `levels` nearer to `wanted`; stop once they are there."""
-    for action in range(len(levels)):
-        if levels[action] < wanted[action]:
-            return action
-    return len(levels)

@@ -11,7 +11,7 @@ import numpy as np
 from wimax_env.core.instructions import fetch_add
 from wimax_env.core.jit import helper
 from wimax_env.core.state import StepOutput
-from wimax_env.envs.batch import VectorStep
+from wimax_env.envs.results import EndedEpisodes, VectorStep
 
 _SHOWN, _LAST = 0, 1  # the info that goes with the observation; that of an episode that ended
 
@@ -46,11 +46,11 @@ def empty_autoreset_output(out: StepOutput, room: np.ndarray) -> AutoresetOutput
     )
 
 
-def stepped(out: StepOutput, autoreset: AutoresetOutput) -> VectorStep:
+def collect_step(out: StepOutput, autoreset: AutoresetOutput) -> VectorStep:
     count, ended = autoreset.rows.item(-1), None
     if count:
         last = _infos(autoreset, _LAST, autoreset.masks, autoreset.newly_satisfied)
-        ended = autoreset.rows[:count], autoreset.observations[:count].copy(), last
+        ended = EndedEpisodes(autoreset.rows[:count], autoreset.observations[:count].copy(), last)
     infos = _infos(autoreset, _SHOWN, out.masks, out.newly_satisfied)
     return VectorStep(
         out, autoreset.rewards, autoreset.terminated, autoreset.truncated, infos, ended

@@ -6,22 +6,26 @@ import gymnasium as gym
 import numpy as np
 
 from wimax_env.core.state import StepOutput, covered_slots, read_cell, write_cell
-from wimax_env.core.threads import Worker
-from wimax_env.envs.batch import Batch, VectorStep
+from wimax_env.core.threads import Worker, run_in_threads
+from wimax_env.envs.batch import Batch
 from wimax_env.envs.frame import Frame
+from wimax_env.envs.generation import path_loss_switch
 from wimax_env.envs.layout import Layout
-from wimax_env.envs.multicast.autoreset import AutoresetOutput, empty_autoreset_output, stepped
+from wimax_env.envs.multicast.autoreset import AutoresetOutput, collect_step, empty_autoreset_output
 from wimax_env.envs.multicast.observation import MULTICAST, SHORTLISTS
 from wimax_env.envs.multicast.scenario import MulticastScenario
 from wimax_env.envs.multicast.step import LOOK, OPEN, PASS, advance_rows
+from wimax_env.envs.results import VectorStep
 from wimax_env.envs.scenario import Scenario
-from wimax_env.envs.shortlist import MAX_LENGTH, Shortlist, empty_shortlist
+from wimax_env.envs.shortlist import Shortlist, empty_shortlist
 from wimax_env.model.allocation import Allocation, allocation_of
 from wimax_env.model.cell import Cell
 from wimax_env.model.objective import subscriber_values
 
+SuppliedCells = dict[int, tuple[Cell, np.ndarray]]  # by row: the user's cell, and its SSs' values
 
-class MulticastBatch(Batch):
+
+class MulticastBatch(Batch[Cell]):
     """Each step picks an SS: by its slot, or by its place on the shortlist."""
 
     scenario_class: ClassVar[type[Scenario]] = MulticastScenario
@@ -29,6 +33,7 @@ class MulticastBatch(Batch):
     full_layout: ClassVar[Layout] = MULTICAST
     shortlist_layouts: ClassVar[dict[str, Layout]] = SHORTLISTS
     offers_stop: ClassVar[bool] = False  # on a shortlist
+    uses_chance = False
     scenario: MulticastScenario
 
     def make_spaces(self) -> None:
@@ -37,30 +42,10 @@ class MulticastBatch(Batch):
             self.layout, entries = self.full_layout, self.slots
         else:
             self.layout, entries = self.shortlist_layouts[self.scenario.shortlist_order], length
-        self.mask_length = entries + self.has_stop
+        self.mask_length = entries + 1 if self.has_stop else entries
         self.observation_space = self.layout.space(entries)
         self.action_space = gym.spaces.Discrete(self.mask_length)
         self.scales = self.layout.scales(entries)
-
-    def forms_for(self, length: int, actions: int) -> list[dict[str, Any]]:
-        short = self.shortlist_layouts["station"]
-        sizes = dict.fromkeys([actions - 1, self.full_layout.slots(length)])
-        lengths = dict.fromkeys([actions - self.offers_stop, short.slots(length)])
-        return [{"shortlist": None, "max_subscribers": size} for size in sizes if size >= 0] + [
-            {"shortlist": entries, "shortlist_order": order}
-            for entries in lengths
-            for order in self.shortlist_layouts
-            if 0 < entries <= MAX_LENGTH
-        ]
-
-    @staticmethod
-    def lone_arguments(objective: Any) -> dict[str, Any]:
-        own_numbers = not isinstance(objective, str) and not callable(objective)
-        return {"objective": (lambda cell: objective) if own_numbers else objective}
-
-    @staticmethod
-    def lone_frame(cell: Cell, objective: Any) -> Frame:
-        return Frame.alone(cell, subscriber_values(cell, objective))
 
     def allocate(self) -> None:
         length, order = self.scenario.shortlist, self.scenario.shortlist_order
@@ -74,14 +59,10 @@ class MulticastBatch(Batch):
     def has_stop(self) -> bool:
         return self.scenario.shortlist is None or self.offers_stop
 
-    @property
-    def uses_chance(self) -> bool:
-        return False
-
     def prepare_cell(self, cell: Cell) -> tuple[Cell, np.ndarray]:
         return cell, subscriber_values(cell, self.scenario.objective)
 
-    def start_episodes(self, rows: np.ndarray, supplied: dict[int, Any], out: StepOutput) -> None:
+    def start_episodes(self, rows: np.ndarray, supplied: SuppliedCells, out: StepOutput) -> None:
         for row, (cell, values) in supplied.items():
             self.state = write_cell(self.state, row, cell, values)
         if callable(self.scenario.objective):
@@ -93,7 +74,7 @@ class MulticastBatch(Batch):
         for row, (cell, _) in supplied.items():
             self._given[row] = self.state.cells["serial"][row], cell
 
-    def open_frames(self, rows: np.ndarray, supplied: dict[int, Any], out: StepOutput) -> None:
+    def open_frames(self, rows: np.ndarray, supplied: SuppliedCells, out: StepOutput) -> None:
         self._move(rows, OPEN, out)
 
     def observe(self, rows: np.ndarray, out: StepOutput) -> None:
@@ -111,8 +92,8 @@ class MulticastBatch(Batch):
         if self._last_observations is None:
             self._last_observations = np.empty_like(out.observations)
         autoreset = empty_autoreset_output(out, self._last_observations)
-        self.share_out(self._advance, actions, out, autoreset)
-        return stepped(out, autoreset)
+        run_in_threads(self.copies, self.thread_count, self._advance, actions, out, autoreset)
+        return collect_step(out, autoreset)
 
     def _move(self, rows: np.ndarray, move: int, out: StepOutput) -> None:
         moves = np.full(self.copies, PASS)
@@ -126,7 +107,9 @@ class MulticastBatch(Batch):
         autoreset: AutoresetOutput | None,
         worker: Worker | None,
     ) -> None:
-        world, placed = (None, None) if autoreset is None else (self.world, self.placed)
+        world, placed = None, None  # only restarts need the generators compiled
+        if autoreset is not None:
+            world, placed = self.world, path_loss_switch(self.scenario)
         advance_rows(
             self.state, moves, worker, self.scales, self.shortlist, out, autoreset, world, placed
         )
@@ -172,29 +155,7 @@ class MulticastBatch(Batch):
         return allocation_of(cell, tables, self.values(row))
 
     def frame(self, row: int) -> Frame:
-        return Frame.alone(self.cell(row), self.values(row))
-
-    def adopt(self, row: int, plan: np.ndarray) -> np.ndarray:
-        return self.covered_slots(row)[plan]
-
-    def follow(self, row: int, plan: np.ndarray) -> int:
-        """On a shortlist: the first pick that is on offer; failing that, the best offer."""
-        subscribers = self.state.subscribers[row]
-        waiting = plan[subscribers["legal"][plan]]
-        if self.shortlist is None:
-            return int(waiting[0]) if waiting.size else self.slots
-        offers = self.shortlist.offers[row]
-        if offers["slot"][0] == self.slots or (self.has_stop and not waiting.size):
-            return self.mask_length - 1
-        wanted, offered = subscribers[waiting][:, None], subscribers[offers["slot"]]
-        same_station = wanted["station"] == offered["station"]
-        alike = (wanted["quality"] == offered["quality"]) & (wanted["layer"] == offered["layer"])
-        # An offer that one of the picks would satisfy anyway does not spoil the plan.
-        within = (wanted["quality"] <= offered["quality"]) & (wanted["layer"] >= offered["layer"])
-        for matches in (alike & same_station, within & same_station):
-            if matches.any():
-                return int(np.argwhere(matches)[0, 1])
-        return int(offers["efficiency"].argmax())
+        return Frame.without_past(self.cell(row), self.values(row))
 
     def caption(self, row: int) -> tuple[str, str]:
         """A picture's title, and what it says before the first step."""

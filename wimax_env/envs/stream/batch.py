@@ -6,11 +6,11 @@ import numpy as np
 
 from wimax_env.core.state import StepOutput
 from wimax_env.core.threads import Worker
-from wimax_env.envs.batch import clear_reports
 from wimax_env.envs.frame import Frame
 from wimax_env.envs.layout import Layout
 from wimax_env.envs.multi_frame import empty_mobility, set_clock
-from wimax_env.envs.multicast.batch import MulticastBatch
+from wimax_env.envs.multicast.batch import MulticastBatch, SuppliedCells
+from wimax_env.envs.results import clear_reports
 from wimax_env.envs.scenario import Scenario
 from wimax_env.envs.stream.observation import SHORTLISTS, STREAM
 from wimax_env.envs.stream.scenario import StreamScenario
@@ -26,6 +26,7 @@ class StreamBatch(MulticastBatch):
     full_layout: ClassVar[Layout] = STREAM
     shortlist_layouts: ClassVar[dict[str, Layout]] = SHORTLISTS
     offers_stop: ClassVar[bool] = True
+    uses_chance = True
     scenario: StreamScenario
 
     def allocate(self) -> None:
@@ -42,11 +43,7 @@ class StreamBatch(MulticastBatch):
     def traces(self) -> Traces | None:
         return self.scenario.split_logs
 
-    @property
-    def uses_chance(self) -> bool:
-        return True
-
-    def open_frames(self, rows: np.ndarray, supplied: dict[int, Any], out: StepOutput) -> None:
+    def open_frames(self, rows: np.ndarray, supplied: SuppliedCells, out: StepOutput) -> None:
         begin_streams(self.state, self.world, self.mobility, rows, np.isin(rows, list(supplied)))
         clear_reports(out, rows)
         self._show(rows, True, out)

@@ -1,0 +1,117 @@
+"""Where a batch's cells come from: a compiled generator, or the user's own cells and functions."""
+
+import hashlib
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from wimax_env.checks import check_count
+from wimax_env.core.generators import GENERATORS, OWN, PATH_LOSS, begin_episodes
+from wimax_env.core.propagation import GENERATOR_SETTINGS, POSITION, World
+from wimax_env.core.random import episode_key
+from wimax_env.core.state import SUBSCRIBER, State, pad_to
+from wimax_env.envs.scenario import SPLITS, Scenario
+from wimax_env.types import Unchecked
+
+_BYTES_PER_SLOT = SUBSCRIBER.itemsize + 200
+
+
+def empty_world(scenario: Scenario, copies: int) -> World:
+    return World(
+        settings=np.zeros(copies, GENERATOR_SETTINGS),
+        next_settings=np.zeros(1, GENERATOR_SETTINGS),
+        rates=np.array(scenario.profile.rates_kbps),
+        thresholds_db=np.array(scenario.profile.snr_thresholds_db),
+        stations=np.zeros((copies, 1), POSITION),
+        positions=np.zeros((copies, scenario.slots), POSITION),
+        shadowing_db=np.zeros((copies, scenario.slots, 0)),
+    )
+
+
+def set_generator(scenario: Scenario, state: State, world: World) -> tuple[State, World]:
+    """Make the episodes to come draw by a scenario. The arrays are returned, as they may grow."""
+    settings, efficiencies = world.next_settings, scenario.profile.efficiencies
+    generator = GENERATORS.index(str(scenario.generator)) if scenario.draws_cells else OWN
+    settings["generator"], settings["split"] = generator, SPLITS.index(scenario.split)
+    settings["min_subscribers"], settings["max_subscribers"] = scenario.subscriber_range
+    settings["min_relays"], settings["max_relays"] = scenario.relay_range
+    settings["min_bandwidth_khz"], settings["max_bandwidth_khz"] = scenario.bandwidth_range
+    # Relays are well sited: in the paper's profile this leaves them CQ 2, 4 and 6.
+    settings["min_relay_quality"] = np.searchsorted(efficiencies, efficiencies[-1] / 3)
+    counts_users = scenario.objective == "users"
+    settings["value_per_user"], settings["value_per_mbps"] = counts_users, not counts_users
+    for name, value in vars(scenario.channel).items():
+        settings[name] = value
+    if generator == OWN:  # a supplied cell makes room for itself
+        return state, world
+    stations = scenario.relay_range[1] + 1
+    links = stations if generator == PATH_LOSS else 0
+    return state.with_room(stations), world._replace(
+        stations=pad_to(world.stations, (0, stations)),
+        shadowing_db=pad_to(world.shadowing_db, (0, 0, links)),
+    )
+
+
+def path_loss_switch(scenario: Scenario) -> bool | None:
+    """Return True for `path_loss`, and otherwise None, which lets Numba leave that code out."""
+    if scenario.draws_cells and scenario.generator == "path_loss":
+        return True
+    return None
+
+
+def draw_episodes(scenario: Scenario, state: State, world: World, rows: np.ndarray) -> None:
+    """Start the next random sequence in some rows, and draw their cells by the generator."""
+    begin_episodes(state, world, rows, path_loss_switch(scenario))
+
+
+def seeds_by_row(rows: np.ndarray, seeds: Sequence[int | None] | None) -> dict[int, int]:
+    """Check the seeds that are given, and shorten each to 64 bits."""
+    found = {}
+    for row, seed in zip(rows.tolist(), seeds or (), strict=False):
+        if seed is None:
+            continue
+        seed = check_count("seed", seed)
+        if seed >= 2**64:
+            seed = int.from_bytes(hashlib.blake2b(hex(seed).encode(), digest_size=8).digest())
+        found[row] = seed
+    return found
+
+
+def own_cells(
+    scenario: Scenario,
+    state: State,
+    rows: np.ndarray,
+    new_seeds: dict[int, int],
+    given: Sequence[Unchecked] | None,
+) -> Iterator[tuple[int, Unchecked]]:
+    """Yield each row whose cell is the user's, with that cell: given, listed or generated."""
+    if given is None and scenario.draws_cells:
+        return
+    for index, row in enumerate(rows.tolist()):
+        cell = None if given is None else given[index]
+        if cell is None and scenario.draws_cells:
+            continue
+        if cell is None and row in new_seeds:
+            cell = _draw_own_cell(scenario, new_seeds[row], episode=0)
+        elif cell is None:
+            cell = _draw_own_cell(scenario, state.cells["seed"][row], state.cells["episode"][row])
+        yield row, scenario.check_cell(cell)
+
+
+def _draw_own_cell(scenario: Scenario, seed: int, episode: int) -> Unchecked:
+    with np.errstate(over="ignore"):
+        key = episode_key(np.uint64(seed), np.uint64(episode), SPLITS.index(scenario.split))
+    rng = np.random.default_rng(int(key))
+    if scenario.pool:
+        cell = scenario.pool[rng.integers(len(scenario.pool))]
+        return scenario.apply_budget(cell, rng.random())
+    assert callable(scenario.generator)
+    return scenario.generator(rng)
+
+
+def bytes_per_cell(scenario: Scenario) -> float:
+    """Estimate the memory of one copy's state."""
+    stations, radio = scenario.relay_range[1] + 1, scenario.profile
+    tables = stations * len(radio.efficiencies) * (len(radio.rates_kbps) + 1)
+    links = stations * scenario.slots if scenario.generator == "path_loss" else 0
+    return 8 * (tables + links) + _BYTES_PER_SLOT * scenario.slots
