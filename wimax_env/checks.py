@@ -4,7 +4,9 @@ import math
 import numbers
 import pkgutil
 from collections.abc import Callable, Collection
-from typing import Any, TypeVar
+from typing import TypeVar
+
+from wimax_env.types import Unchecked
 
 # Bandwidths, rates and values up to here stay finite in a float32 observation.
 MAX_AMOUNT = 1e12
@@ -16,13 +18,13 @@ class InputError(ValueError):
     """An argument or a file is wrong in a way that its author can fix."""
 
 
-def check_choice(what: str, value: Any, allowed: Collection[str]) -> str:
+def check_choice(what: str, value: Unchecked, allowed: Collection[str]) -> str:
     if not isinstance(value, str) or value not in allowed:
         raise InputError(f"unknown {what} {value!r}; allowed: {', '.join(allowed)}")
     return value
 
 
-def check_count(what: str, value: Any, low: int = 0, high: float = math.inf) -> int:
+def check_count(what: str, value: Unchecked, low: int = 0, high: float = math.inf) -> int:
     whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
     if not whole or not low <= value <= high:
         span = f"from {low} to {high:,}" if high < math.inf else f"of at least {low}"
@@ -30,7 +32,7 @@ def check_count(what: str, value: Any, low: int = 0, high: float = math.inf) -> 
     return int(value)
 
 
-def check_amount(what: str, value: Any, low: float = 0, high: float = MAX_AMOUNT) -> float:
+def check_amount(what: str, value: Unchecked, low: float = 0, high: float = MAX_AMOUNT) -> float:
     real = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not real or not low <= value <= high:
         raise InputError(f"{what} must be a number from {low:g} to {high:g}, got {value!r}")
@@ -38,7 +40,7 @@ def check_amount(what: str, value: Any, low: float = 0, high: float = MAX_AMOUNT
 
 
 def check_range(
-    what: str, value: Any, check: Callable[[str, Any], Number]
+    what: str, value: Unchecked, check: Callable[[str, Unchecked], Number]
 ) -> tuple[Number, Number]:
     """Read one value, or a (low, high) pair, as a pair."""
     ends = list(value) if isinstance(value, tuple | list) else [value]
@@ -50,8 +52,8 @@ def check_range(
     return low, high
 
 
-def import_object(name: str) -> Any:
-    """What `module:name` names."""
+def import_object(name: str) -> Unchecked:
+    """Import the object that a path such as `module:name` names."""
     try:
         return pkgutil.resolve_name(name)
     except (ImportError, AttributeError, ValueError) as error:

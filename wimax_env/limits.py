@@ -11,7 +11,7 @@ MAX_BATCH_SLOTS = 100_000_000  # copies times SSs
 MAX_CASES = 1_000_000  # cells or episodes in one comparison
 MAX_PLAYED_FRAMES = 10_000_000  # cases times frames
 MAX_TRAINING_SLOTS = 20_000
-_USABLE_SHARE = 0.6  # the libraries and passing copies need the rest
+_USABLE_SHARE = 0.6  # the libraries and temporary copies need the rest
 
 
 def check_limit(what: str, size: float, limit: int) -> None:
@@ -20,7 +20,10 @@ def check_limit(what: str, size: float, limit: int) -> None:
 
 
 def check_memory(what: str, needed_bytes: float) -> None:
-    if needed_bytes > 1e8 and needed_bytes > (usable := _USABLE_SHARE * _memory_bytes()):
+    if needed_bytes <= 1e8:  # not worth asking the system
+        return
+    usable = _USABLE_SHARE * _memory_bytes()
+    if needed_bytes > usable:
         raise InputError(
             f"{what} would need about {needed_bytes / 1e9:,.1f} GB, "
             f"but this process can spare {usable / 1e9:,.1f} GB"

@@ -4,5 +4,5 @@ import logging
 
 
 def notice(text: str) -> None:
-    """One line on stderr, unless the program has set up logging of its own."""
+    """Print one line on stderr, unless the program has set up logging of its own."""
     logging.getLogger("wimax_env").warning("wimax: %s", text)

@@ -8,18 +8,17 @@ from contextlib import contextmanager
 def progress_bar(
     label: str, *, shown: bool = True, counted: bool = True
 ) -> Iterator[Callable[[int, int], None]]:
-    """Yields `update(done, total)`. The bar goes to stderr, so that stdout holds only results."""
+    """Show a bar on stderr, which keeps stdout for results. Yields `update(done, total)`."""
     if not shown:
         yield lambda done, total: None
         return
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 
-    columns = (
-        *Progress.get_default_columns(),
-        *[MofNCompleteColumn()] * counted,
-        TimeElapsedColumn(),
-    )
+    columns = list(Progress.get_default_columns())
+    if counted:
+        columns.append(MofNCompleteColumn())
+    columns.append(TimeElapsedColumn())
     bar = Progress(*columns, console=Console(stderr=True), redirect_stdout=False)
     task = bar.add_task(label, total=None)
 

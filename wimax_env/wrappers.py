@@ -1,6 +1,6 @@
 """Wrappers that put the action mask where other RL libraries look for it."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import gymnasium as gym
 import numpy as np
@@ -11,7 +11,7 @@ __all__ = ["RLlibMask", "TianshouMask", "TorchRLMask"]
 class _MaskInObservation(gym.ObservationWrapper, gym.utils.RecordConstructorArgs):
     observation_key: ClassVar[str]
     mask_key: ClassVar[str]
-    mask_dtype: ClassVar[Any]
+    mask_dtype: ClassVar[type[np.float32] | type[np.bool_]]
 
     def __init__(self, env: gym.Env) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)
@@ -32,16 +32,22 @@ class _MaskInObservation(gym.ObservationWrapper, gym.utils.RecordConstructorArgs
 class RLlibMask(_MaskInObservation):
     """Observations become `{"observations": ..., "action_mask": float32}`."""
 
-    observation_key, mask_key, mask_dtype = "observations", "action_mask", np.float32
+    observation_key = "observations"
+    mask_key = "action_mask"
+    mask_dtype = np.float32
 
 
 class TianshouMask(_MaskInObservation):
     """Observations become `{"obs": ..., "mask": bool}`."""
 
-    observation_key, mask_key, mask_dtype = "obs", "mask", np.bool_
+    observation_key = "obs"
+    mask_key = "mask"
+    mask_dtype = np.bool_
 
 
 class TorchRLMask(_MaskInObservation):
     """Observations become `{"observation": ..., "action_mask": bool}`."""
 
-    observation_key, mask_key, mask_dtype = "observation", "action_mask", np.bool_
+    observation_key = "observation"
+    mask_key = "action_mask"
+    mask_dtype = np.bool_

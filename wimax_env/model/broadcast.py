@@ -3,16 +3,20 @@
 import copy
 import hashlib
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import asdict, dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from wimax_env.model.allocation import Allocation
-from wimax_env.model.cell import Cell, check_each, numbers_of
+from wimax_env.model.cell import Cell, as_float_array, check_each
 from wimax_env.model.ladder import Ladder, as_ladders, ladder_arrays
 from wimax_env.model.radio import THREE_GPP, RadioProfile
+from wimax_env.types import Arguments
+
+# Whichever attribute of its `Cell` a `BroadcastCell` forwards.
+CellAttribute: TypeAlias = Any
 
 
 class Viewer(NamedTuple):
@@ -45,6 +49,7 @@ class BroadcastCell:
     programmes: tuple[Ladder, ...]
     watching: np.ndarray
     max_layers: np.ndarray
+    size: int  # forwarded to `requests`, like the other attributes of a `Cell`
 
     def __init__(
         self,
@@ -60,7 +65,9 @@ class BroadcastCell:
         out_of_coverage: Sequence[str] = (),
     ) -> None:
         ladders = as_ladders(programmes)
-        table = numbers_of("viewers", viewers, (4,), "(station, cq, programme, max_layers) tuples")
+        table = as_float_array(
+            "viewers", viewers, (4,), "(station, cq, programme, max_layers) tuples"
+        )
         watching, limits = table[:, 2], table[:, 3]
         known = (watching >= 0) & (watching < len(ladders)) & (watching == np.floor(watching))
         check_each(known, watching, "unknown programme", f"0 to {len(ladders) - 1}")
@@ -69,16 +76,22 @@ class BroadcastCell:
         watching = watching.astype(np.int64)
         limits = np.minimum(limits, counts[watching]).astype(np.int64)
         watching.flags.writeable = limits.flags.writeable = False
-        labels: dict[str, Any] = {"ids": ids, "relay_ids": relay_ids, "name": name}
         triples = np.column_stack([table[:, :2], rates[watching, limits]])
         requests = Cell(
-            relay_cq, bandwidth_khz, triples, radio=radio, out_of_coverage=out_of_coverage, **labels
+            relay_cq,
+            bandwidth_khz,
+            triples,
+            radio=radio,
+            ids=ids,
+            relay_ids=relay_ids,
+            name=name,
+            out_of_coverage=out_of_coverage,
         )
         vars(self).update(
             requests=requests, programmes=ladders, watching=watching, max_layers=limits
         )
 
-    def __getattr__(self, name: str) -> Any:
+    def __getattr__(self, name: str) -> CellAttribute:
         if name.startswith("_") or name == "requests":
             raise AttributeError(name)
         return getattr(self.requests, name)
@@ -93,8 +106,11 @@ class BroadcastCell:
 
     @property
     def programme_ids(self) -> tuple[str, ...]:
+        """A distinct label for each programme."""
         names = [ladder.name or f"P{index}" for index, ladder in enumerate(self.programmes)]
-        return tuple(name + f" {at}" * (names.count(name) > 1) for at, name in enumerate(names))
+        return tuple(
+            f"{name} {index}" if names.count(name) > 1 else name for index, name in enumerate(names)
+        )
 
     def with_bandwidth(self, bandwidth_khz: float) -> "BroadcastCell":
         """The same cell under another budget."""
@@ -102,23 +118,23 @@ class BroadcastCell:
         vars(other)["requests"] = self.requests.with_bandwidth(bandwidth_khz)
         return other
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Arguments:
         """The arguments that build this cell, as JSON can hold them."""
-        shared = {k: v for k, v in self.requests.to_dict().items() if k != "subscribers"}
-        return shared | {
-            "viewers": [*map(list, self.viewers)],
-            "programmes": [*map(asdict, self.programmes)],
-        }
+        arguments = self.requests.to_dict()
+        del arguments["subscribers"]
+        arguments["viewers"] = [list(viewer) for viewer in self.viewers]
+        arguments["programmes"] = [asdict(ladder) for ladder in self.programmes]
+        return arguments
 
     def checksum(self) -> str:
-        """The same for cells that differ only in their labels, budget or order of viewers."""
+        """A hash of the problem, which ignores the labels, the budget and the order of viewers."""
         problem = self.requests.checksum(), self._ladders(), sorted(map(tuple, self.viewers))
         return hashlib.sha256(repr(problem).encode()).hexdigest()
 
-    def _ladders(self) -> tuple[Any, ...]:
+    def _ladders(self) -> tuple[tuple[Sequence[float], Sequence[float]], ...]:
         return tuple((ladder.rates_kbps, ladder.qualities) for ladder in self.programmes)
 
-    def _key(self) -> tuple[Any, ...]:
+    def _key(self) -> tuple[Hashable, ...]:
         return self.requests, self._ladders(), self.watching.tobytes()
 
     def __eq__(self, other: object) -> bool:
@@ -128,7 +144,11 @@ class BroadcastCell:
         return hash(self._key())
 
     def __repr__(self) -> str:
-        viewers = [*map(tuple, self.viewers)] if self.size <= 20 else f"<{self.size} viewers>"
+        viewers = (
+            [tuple(viewer) for viewer in self.viewers]
+            if self.size <= 20
+            else f"<{self.size} viewers>"
+        )
         return (
             f"BroadcastCell(relay_cq={list(self.relay_cq)}, bandwidth_khz={self.bandwidth_khz}, "
             f"viewers={viewers}, programmes={list(self.programmes)!r:.600}, "
@@ -159,14 +179,19 @@ AnyAllocation = Allocation | BroadcastAllocation
 def broadcast_allocation(
     cell: BroadcastCell, levels: np.ndarray, copies: np.ndarray | None = None
 ) -> BroadcastAllocation:
-    """From the layers sent, by (programme, station, quality); or from each viewer's own copy."""
-    radio, (rates, worths, _) = cell.radio, ladder_arrays(cell.programmes)
+    """The allocation that sends `levels` layers, indexed by (programme, station, quality).
+
+    With `copies`, each viewer gets that many layers by unicast instead.
+    """
+    radio = cell.radio
+    rates, worths, _ = ladder_arrays(cell.programmes)
     levels = levels[: len(rates), : len(cell.relay_cq) + 1]
     rows = np.diff(rates[np.arange(len(rates))[:, None, None], levels], prepend=0.0)
     used = (rows * radio.unit_costs).sum()
     layers = np.minimum(levels[cell.watching, cell.stations, cell.qualities], cell.max_layers)
     if copies is not None:
-        layers, used = copies, (rates[cell.watching, copies] * unicast_costs(cell.requests)).sum()
+        layers = copies
+        used = (rates[cell.watching, copies] * unicast_costs(cell.requests)).sum()
     return BroadcastAllocation(
         layers=layers.tolist(),
         value=math.fsum(worths[cell.watching, layers].tolist()),

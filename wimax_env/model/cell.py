@@ -2,14 +2,15 @@
 
 import hashlib
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from wimax_env.checks import MAX_AMOUNT, InputError, check_amount, check_count
 from wimax_env.model.radio import MIN_RATE_KBPS, PAPER, RadioProfile, radio_from_json, radio_to_json
+from wimax_env.types import Arguments, Unchecked
 
 MAX_RELAYS = 1000
 
@@ -65,9 +66,9 @@ class Cell:
         out_of_coverage: Sequence[str] = (),
     ) -> None:
         radio = radio_from_json(radio)
-        relays = numbers_of("relay_cq", relay_cq, (), "a list of CQs")
+        relays = as_float_array("relay_cq", relay_cq, (), "a list of CQs")
         check_count("the number of relays", len(relays), 0, MAX_RELAYS)
-        table = numbers_of("subscribers", subscribers, (3,), "(station, cq, rate_kbps) triples")
+        table = as_float_array("subscribers", subscribers, (3,), "(station, cq, rate_kbps) triples")
         stations, cqs, rates = np.array(table.T, order="C")
         check_each(
             (stations >= 0) & (stations <= len(relays)) & (stations == np.floor(stations)),
@@ -89,11 +90,11 @@ class Cell:
                 "radio": radio,
                 "name": name,
                 "out_of_coverage": tuple(out_of_coverage),
-                "relay_ids": _labels("relay_ids", relay_ids, len(relays), taken=("BS",)),
+                "relay_ids": _check_labels("relay_ids", relay_ids, len(relays), taken=("BS",)),
                 "stations": stations,
                 "cqs": cqs,
                 "rates_kbps": rates,
-                "_ids": None if ids is None else _labels("ids", ids, len(rates)),
+                "_ids": None if ids is None else _check_labels("ids", ids, len(rates)),
                 "qualities": qualities,
                 "feed_qualities": np.where(stations > 0, relay_qualities[stations], qualities),
             }
@@ -124,24 +125,24 @@ class Cell:
         other.__setstate__({**vars(self), "bandwidth_khz": budget})
         return other
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> Arguments:
         """The arguments that build this cell, as JSON can hold them."""
         return {
             "relay_cq": list(self.relay_cq),
             "bandwidth_khz": self.bandwidth_khz,
             "subscribers": [list(ss) for ss in self.subscribers],
             "radio": radio_to_json(self.radio),
-            "ids": self._ids and list(self._ids),
+            "ids": list(self._ids) if self._ids else self._ids,
             "relay_ids": list(self.relay_ids),
             "name": self.name,
         }
 
     def checksum(self) -> str:
-        """The same for cells that differ only in their labels, budget or order of SSs."""
+        """A hash of the problem, which ignores the labels, the budget and the order of SSs."""
         problem = self.relay_cq, self.radio.efficiencies, sorted(map(tuple, self.subscribers))
         return hashlib.sha256(repr(problem).encode()).hexdigest()
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: Arguments) -> None:
         for value in state.values():
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
@@ -151,7 +152,7 @@ class Cell:
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"a Cell is immutable: build a new one to change {name}")
 
-    def _key(self) -> tuple[object, ...]:
+    def _key(self) -> tuple[Hashable, ...]:
         columns = (self.stations, self.cqs, self.rates_kbps)
         return (self.relay_cq, self.bandwidth_khz, self.radio, *(c.tobytes() for c in columns))
 
@@ -177,7 +178,10 @@ def check_cell(cell: object) -> Cell:
     return cell
 
 
-def numbers_of(what: str, values: Any, row_shape: tuple[int, ...], expected: str) -> np.ndarray:
+def as_float_array(
+    what: str, values: Unchecked, row_shape: tuple[int, ...], expected: str
+) -> np.ndarray:
+    """Convert a user's list to a float array whose rows have `row_shape`, or refuse it."""
     try:
         array = np.asarray(values, dtype=np.float64)
     except (TypeError, ValueError, OverflowError):
@@ -190,12 +194,13 @@ def numbers_of(what: str, values: Any, row_shape: tuple[int, ...], expected: str
 
 
 def check_each(valid: np.ndarray, values: np.ndarray, fault: str, allowed: str) -> None:
+    """Refuse the first subscriber that is not `valid`."""
     if not valid.all():
         index = int(valid.argmin())
         raise InputError(f"subscriber {index} has {fault} {values[index]:g}; allowed: {allowed}")
 
 
-def _labels(
+def _check_labels(
     what: str, labels: Sequence[str], count: int, taken: tuple[str, ...] = ()
 ) -> tuple[str, ...]:
     texts = tuple(map(str, labels))

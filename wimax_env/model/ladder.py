@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
 from wimax_env.checks import InputError, check_amount, check_choice, check_count
-from wimax_env.model.radio import MIN_RATE_KBPS, rising
+from wimax_env.model.radio import MIN_RATE_KBPS, check_rising
+from wimax_env.types import Arguments, Unchecked
 
 MAX_LAYERS = 32
 MAX_PROGRAMMES = 1000
@@ -29,11 +29,10 @@ class Ladder:
     name: str = ""
 
     def __post_init__(self) -> None:
-        rates = rising("rates_kbps", self.rates_kbps, MIN_RATE_KBPS, 1e9)
+        rates = check_rising("rates_kbps", self.rates_kbps, MIN_RATE_KBPS, 1e9)
         check_count("the number of layers", len(rates), 1, MAX_LAYERS)
-        if not isinstance(self.qualities, Sequence | np.ndarray) or len(self.qualities) != len(
-            rates
-        ):
+        is_list = isinstance(self.qualities, Sequence | np.ndarray)
+        if not is_list or len(self.qualities) != len(rates):
             raise InputError(
                 f"qualities needs one number for each of {len(rates)} rates, "
                 f"got {self.qualities!r:.80}"
@@ -60,15 +59,15 @@ GENRES = {
 }
 
 
-def as_ladders(given: Any) -> tuple[Ladder, ...]:
-    """From a list of ladders, of genres' names, or of dicts of a ladder's arguments."""
+def as_ladders(given: Unchecked) -> tuple[Ladder, ...]:
+    """Make ladders from a list of ladders, of genres' names, or of dicts of their arguments."""
     if isinstance(given, str) or not isinstance(given, Sequence):
         raise InputError(f"programmes must be a list of ladders, got {given!r:.80}")
     check_count("the number of programmes", len(given), 1, MAX_PROGRAMMES)
     return tuple(map(_as_ladder, given))
 
 
-def _as_ladder(given: Any) -> Ladder:
+def _as_ladder(given: Unchecked) -> Ladder:
     if isinstance(given, Ladder):
         return given
     if not isinstance(given, dict):
@@ -77,7 +76,7 @@ def _as_ladder(given: Any) -> Ladder:
         raise InputError(
             f"a ladder holds rates_kbps, qualities and perhaps a name; got {given!r:.80}"
         )
-    fields: dict[str, Any] = {**given, "name": str(given.get("name", ""))}
+    fields: Arguments = {**given, "name": str(given.get("name", ""))}
     return Ladder(**fields)
 
 
@@ -89,7 +88,8 @@ def ladder_arrays(ladders: Sequence[Ladder], layers: int = 0) -> tuple[np.ndarra
     counts = np.array([len(ladder.rates_kbps) for ladder in ladders])
     rates, worths = np.zeros((2, len(ladders), max(layers, counts.max()) + 1))
     for index, ladder in enumerate(ladders):
-        rates[index, 1:], worths[index, 1:] = ladder.rates_kbps[-1], ladder.qualities[-1] / 100
+        rates[index, 1:] = ladder.rates_kbps[-1]
+        worths[index, 1:] = ladder.qualities[-1] / 100
         rates[index, 1 : counts[index] + 1] = ladder.rates_kbps
         worths[index, 1 : counts[index] + 1] = np.divide(ladder.qualities, 100)
     return rates, worths, counts

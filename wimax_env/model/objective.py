@@ -27,7 +27,8 @@ def subscriber_values(cell: Cell, objective: Objective) -> np.ndarray:
         raise InputError(
             f"the objective must give one number for each of {cell.size} SSs, got {given!r:.80}"
         )
-    if (wrong := np.flatnonzero(~(np.abs(values) <= MAX_AMOUNT))).size:
+    wrong = np.flatnonzero(~(np.abs(values) <= MAX_AMOUNT))  # also NaN
+    if wrong.size:
         raise InputError(
             f"the objective gives subscriber {wrong[0]} the value {values[wrong[0]]:g}; "
             f"allowed: {-MAX_AMOUNT:g} to {MAX_AMOUNT:g}"

@@ -6,11 +6,11 @@ from dataclasses import asdict, dataclass, fields
 from fractions import Fraction
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
 from wimax_env.checks import InputError, check_amount, check_choice, check_count
+from wimax_env.types import Json, Unchecked
 
 MAX_MODULATIONS = 64
 MIN_RATE_KBPS = 1e-3
@@ -42,16 +42,18 @@ class RadioProfile:
     snr_thresholds_db: Sequence[float] = ()
 
     def __post_init__(self) -> None:
-        efficiencies = rising("efficiencies", self.efficiencies, 1e-3, 1e3)
+        efficiencies = check_rising("efficiencies", self.efficiencies, 1e-3, 1e3)
         check_count("the number of efficiencies", len(efficiencies), 1, MAX_MODULATIONS)
-        rates = rising("rates_kbps", self.rates_kbps, MIN_RATE_KBPS, 1e9)
+        rates = check_rising("rates_kbps", self.rates_kbps, MIN_RATE_KBPS, 1e9)
         check_count("the number of rates_kbps", len(rates), 1, 1000)
         names = tuple(map(str, self.modulations)) or tuple(f"CQ {cq:g}" for cq in efficiencies)
         if len(set(names)) != len(efficiencies) or len(names) != len(efficiencies):
             raise InputError(f"modulations needs one distinct name per efficiency, got {names!r}")
-        thresholds = rising("snr_thresholds_db", self.snr_thresholds_db, -1e4, 1e4) or tuple(
-            round(10 * math.log10(2**cq - 1) + SHANNON_GAP_DB, 6) for cq in efficiencies
-        )
+        thresholds = check_rising("snr_thresholds_db", self.snr_thresholds_db, -1e4, 1e4)
+        if not thresholds:
+            thresholds = tuple(
+                round(10 * math.log10(2**cq - 1) + SHANNON_GAP_DB, 6) for cq in efficiencies
+            )
         if len(thresholds) != len(efficiencies):
             raise InputError(f"snr_thresholds_db needs one value per efficiency, got {thresholds}")
         object.__setattr__(self, "efficiencies", efficiencies)
@@ -87,7 +89,8 @@ class RadioProfile:
         """The position of each CQ among the modulations."""
         known = np.array(self.efficiencies)
         found = np.searchsorted(known, cqs).clip(max=len(known) - 1)
-        if (wrong := np.flatnonzero(known[found] != cqs)).size:
+        wrong = np.flatnonzero(known[found] != cqs)
+        if wrong.size:
             allowed = ", ".join(f"{cq:g}" for cq in known)
             raise InputError(
                 f"{owner} {wrong[0] + first} has unknown CQ {cqs[wrong[0]]:g}; "
@@ -96,7 +99,7 @@ class RadioProfile:
         return found
 
 
-def rising(what: str, values: Sequence[float], low: float, high: float) -> tuple[float, ...]:
+def check_rising(what: str, values: Sequence[float], low: float, high: float) -> tuple[float, ...]:
     if isinstance(values, str) or not isinstance(values, Sequence | np.ndarray):
         raise InputError(f"{what} must be a list of numbers, got {values!r}")
     checked = tuple(check_amount(f"each of {what}", value, low, high) for value in values)
@@ -134,7 +137,8 @@ RADIOS = {radio.name: radio for radio in (PAPER, IEEE_802_16E, THREE_GPP, NR)}
 CQI_TABLES = {1: THREE_GPP, 2: NR}
 
 
-def radio_from_json(stored: Any) -> RadioProfile:
+def radio_from_json(stored: Unchecked) -> RadioProfile:
+    """Make a radio profile from a built-in one's name, or from a dict of its fields."""
     if isinstance(stored, RadioProfile):
         return stored
     if not isinstance(stored, dict):
@@ -150,5 +154,6 @@ def radio_from_json(stored: Any) -> RadioProfile:
     return RadioProfile(**{**given, "name": str(given.get("name", "own"))})
 
 
-def radio_to_json(radio: RadioProfile) -> str | dict[str, Any]:
+def radio_to_json(radio: RadioProfile) -> str | dict[str, Json]:
+    """The name of a built-in profile, or the fields of any other."""
     return radio.name if RADIOS.get(radio.name) == radio else asdict(radio)

@@ -1,13 +1,13 @@
 """A check of allocations that shares no code with the environment or the solvers."""
 
 import math
-from functools import singledispatch
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
 from wimax_env.model.allocation import Allocation
-from wimax_env.model.broadcast import BroadcastAllocation, BroadcastCell
+from wimax_env.model.broadcast import AnyAllocation, AnyCell, BroadcastAllocation, BroadcastCell
+from wimax_env.model.cell import Cell
 
 # Profiles with no small common cost unit, such as 3GPP's, round each cost down by less than this.
 _COST_TOLERANCE = 1e-8
@@ -18,17 +18,23 @@ class InvalidAllocationError(ValueError):
     """An allocation is over budget, or misstates what its tables deliver."""
 
 
-def check_allocation(cell: Any, allocation: Any) -> None:
+def check_allocation(cell: AnyCell, allocation: AnyAllocation) -> None:
     """Raise `InvalidAllocationError` unless the tables fit and satisfy exactly those listed.
 
     Args:
         cell: the problem.
         allocation: the answer to check.
     """
-    _check(cell, allocation)
+    check = _choose_check(cell)
+    check(cell, allocation)
 
 
-def _check_cost(cell: Any, rows: list[tuple[float, float]], allocation: Any) -> None:
+def _choose_check(cell: AnyCell) -> Callable[..., None]:
+    return _check_broadcast if isinstance(cell, BroadcastCell) else _check_multicast
+
+
+def _check_cost(cell: AnyCell, rows: list[tuple[float, float]], allocation: AnyAllocation) -> None:
+    """Check that these (CQ, rate) rows cost no more than claimed, and fit the budget."""
     for cq, rate in rows:
         if cq not in cell.radio.efficiencies or not rate >= 0:
             raise InvalidAllocationError(f"a table sends {rate} kbit/s at CQ {cq}")
@@ -41,8 +47,7 @@ def _check_cost(cell: Any, rows: list[tuple[float, float]], allocation: Any) -> 
         raise InvalidAllocationError(f"{allocation.used_khz} kHz used of {cell.bandwidth_khz}")
 
 
-@singledispatch
-def _check(cell: Any, allocation: Allocation) -> None:
+def _check_multicast(cell: Cell, allocation: Allocation) -> None:
     tables = allocation.tables
     if len(tables) != len(cell.relay_cq) + 1:
         raise InvalidAllocationError(f"{len(tables)} tables for {len(cell.relay_cq) + 1} stations")
@@ -72,18 +77,18 @@ def _check(cell: Any, allocation: Allocation) -> None:
         )
 
 
-@_check.register
-def _(cell: BroadcastCell, allocation: BroadcastAllocation) -> None:
+def _check_broadcast(cell: BroadcastCell, allocation: BroadcastAllocation) -> None:
     rows = [row for table in allocation.tables.values() for row in table.items()]
     worth = 0.0
     for index, (viewer, claimed) in enumerate(zip(cell.viewers, allocation.layers, strict=True)):
-        ladder, relay = cell.programmes[viewer.programme], viewer.station
+        ladder = cell.programmes[viewer.programme]
+        relay = viewer.station
         hops = [(0, cell.relay_cq[relay - 1]), (relay, viewer.cq)] if relay else [(0, viewer.cq)]
         if allocation.unicast:
             layers = claimed
             rows += [(cq, (0, *ladder.rates_kbps)[claimed]) for _, cq in hops]
         else:
-            heard = min(
+            received_kbps = min(
                 sum(
                     rate
                     for sent_at, rate in allocation.tables[sender, viewer.programme].items()
@@ -91,7 +96,9 @@ def _(cell: BroadcastCell, allocation: BroadcastAllocation) -> None:
                 )
                 for sender, cq in hops
             )
-            layers = sum(rate <= heard * (1 + _RATE_TOLERANCE) for rate in ladder.rates_kbps)
+            layers = sum(
+                rate <= received_kbps * (1 + _RATE_TOLERANCE) for rate in ladder.rates_kbps
+            )
         if claimed != min(layers, viewer.max_layers):
             raise InvalidAllocationError(f"viewer {index} gets {layers} layers, not {claimed}")
         worth += (0, *ladder.qualities)[claimed] / 100
@@ -101,7 +108,7 @@ def _(cell: BroadcastCell, allocation: BroadcastAllocation) -> None:
 
 
 def tables_khz(tables: np.ndarray, efficiencies: np.ndarray, budgets_khz: np.ndarray) -> np.ndarray:
-    """What the cumulative tables of each of some frames cost. They must fit its budget."""
+    """The bandwidth that each frame's cumulative tables take. Raises if one is over its budget."""
     rows = np.diff(tables, axis=-1, prepend=0.0)
     used_khz = (rows / efficiencies).reshape(len(tables), -1).sum(axis=1)
     slack = 1 + _COST_TOLERANCE * max(1, efficiencies[-1] / 10)
