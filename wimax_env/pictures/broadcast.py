@@ -1,27 +1,50 @@
 """A broadcast as a picture: the layers that each group's receivers get, and who is among them."""
 
-from typing import Any
+import math
+from typing import Protocol
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import Colormap
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
 
 from wimax_env.files.writing import printable
+from wimax_env.model.broadcast import BroadcastAllocation, BroadcastCell
 from wimax_env.pictures.canvas import BLACK, HEIGHT, ORANGE, VERMILION, WIDTH, new_figure
 
-_MAX_PANELS, _MAX_NAMED_STATIONS = 6, 12
+_MAX_PANELS = 6
+_MAX_NAMED_STATIONS = 12
 
 
-def broadcast_figure(scene: Any) -> Figure:
-    """A panel for each of the first programmes. Call inside `canvas.drawing()`."""
-    cell, figure = scene.cell, new_figure(WIDTH, HEIGHT, automatic_layout=False)
+class DrawableBroadcast(Protocol):
+    """What the picture reads from a `BroadcastScene`, which lives with its environment."""
+
+    @property
+    def cell(self) -> BroadcastCell: ...
+    @property
+    def allocation(self) -> BroadcastAllocation: ...
+    @property
+    def title(self) -> str: ...
+    @property
+    def remark(self) -> str: ...
+    @property
+    def totals(self) -> str: ...
+    @property
+    def budget(self) -> str: ...
+
+
+def broadcast_figure(scene: DrawableBroadcast) -> Figure:
+    """Draw a panel for each of the first programmes. Call inside `canvas.drawing()`."""
+    cell = scene.cell
+    figure = new_figure(WIDTH, HEIGHT, automatic_layout=False)
     figure.text(0.015, 0.955, printable(scene.title, 34), size=12, weight="bold")
     figure.text(0.985, 0.955, scene.totals, size=10, ha="right")
-    count, top = (
-        min(len(cell.programmes), _MAX_PANELS),
-        max(len(p.rates_kbps) for p in cell.programmes),
-    )
+    count = min(len(cell.programmes), _MAX_PANELS)
+    most_layers = max(len(ladder.rates_kbps) for ladder in cell.programmes)
     columns = min(count, 3)
+    rows = math.ceil(count / columns)
     spacing = {
         "left": 0.06,
         "right": 0.9,
@@ -30,52 +53,59 @@ def broadcast_figure(scene: Any) -> Figure:
         "hspace": 0.42,
         "wspace": 0.22,
     }
-    panels = figure.subplots(
-        -(-count // columns), columns, squeeze=False, gridspec_kw=spacing
-    ).ravel()
-    colours = colormaps["Blues"].resampled(top + 3)
+    panels = figure.subplots(rows, columns, squeeze=False, gridspec_kw=spacing).ravel()
+    colours = colormaps["Blues"].resampled(most_layers + 3)
     for programme, axes in enumerate(panels[:count]):
-        image = _draw_programme(axes, scene, programme, colours, top)
+        image = _draw_programme(axes, scene, programme, colours, most_layers)
         if programme + columns >= count:
             axes.set_xlabel("modulation, from the most robust", size=8, labelpad=1)
     for axes in panels[count:]:
         axes.axis("off")
-    steps = np.arange(top + 2) - 0.5
+    steps = np.arange(most_layers + 2) - 0.5
     bar = figure.colorbar(
-        image, figure.add_axes((0.92, 0.19, 0.018, 0.69)), boundaries=steps, values=range(top + 1)
+        image,
+        figure.add_axes((0.92, 0.19, 0.018, 0.69)),
+        boundaries=steps,
+        values=range(most_layers + 1),
     )
-    bar.set_ticks(list(range(0, top + 1, 1 + top // 10)))
+    bar.set_ticks(list(range(0, most_layers + 1, 1 + most_layers // 10)))
     bar.set_label("layers sent")
-    key = [
-        panels[0].plot([], [], "o", mfc=ORANGE, mec=BLACK, mew=0.5, label="viewer with a picture")[
-            0
-        ],
-        panels[0].plot([], [], "x", color=VERMILION, label="with none")[0],
-    ]
+    key = panels[0].plot([], [], "o", mfc=ORANGE, mec=BLACK, mew=0.5, label="viewer with a picture")
+    key += panels[0].plot([], [], "x", color=VERMILION, label="with none")
     figure.legend(handles=key, loc="lower right", ncols=2, frameon=False, handletextpad=0.1)
-    hidden = f"; the first {count} of {len(cell.programmes)} programmes" * (
-        count < len(cell.programmes)
-    )
-    figure.text(0.015, 0.02, "\n".join(filter(None, [scene.remark, scene.budget + hidden])))
+    footer = scene.budget
+    if count < len(cell.programmes):
+        footer += f"; the first {count} of {len(cell.programmes)} programmes"
+    if scene.remark:
+        footer = f"{scene.remark}\n{footer}"
+    figure.text(0.015, 0.02, footer)
     return figure
 
 
-def _draw_programme(axes: Any, scene: Any, programme: int, colours: Any, top: int) -> Any:
+def _draw_programme(
+    axes: Axes, scene: DrawableBroadcast, programme: int, colours: Colormap, most_layers: int
+) -> AxesImage:
     cell, tables = scene.cell, scene.allocation.tables
     stations = len(cell.station_ids)
     rates = np.cumsum(
         [list(tables[station, programme].values()) for station in range(stations)], axis=1
     )
     levels = np.searchsorted(cell.programmes[programme].rates_kbps, rates * (1 + 1e-9), "right")
-    image = axes.imshow(levels, cmap=colours, vmin=-0.5, vmax=top + 2.5, aspect="auto")
-    own = np.flatnonzero(cell.watching == programme)
-    rows = cell.stations[own] + 0.6 * ((0.618 * np.arange(len(own)) + 0.5) % 1 - 0.5)  # kept apart
-    served = np.array(scene.allocation.layers, np.int64)[own] > 0
-    size = 16 * min(1, 60 / max(len(own), 1))
+    image = axes.imshow(levels, cmap=colours, vmin=-0.5, vmax=most_layers + 2.5, aspect="auto")
+    viewers = np.flatnonzero(cell.watching == programme)
+    # Golden-ratio offsets keep the viewers of one station apart.
+    rows = cell.stations[viewers] + 0.6 * ((0.618 * np.arange(len(viewers)) + 0.5) % 1 - 0.5)
+    served = np.array(scene.allocation.layers, np.int64)[viewers] > 0
+    size = 16 * min(1, 60 / max(len(viewers), 1))
     axes.scatter(
-        cell.qualities[own][served], rows[served], size, ORANGE, edgecolors=BLACK, linewidths=0.5
+        cell.qualities[viewers][served],
+        rows[served],
+        size,
+        ORANGE,
+        edgecolors=BLACK,
+        linewidths=0.5,
     )
-    axes.scatter(cell.qualities[own][~served], rows[~served], size, VERMILION, marker="x")
+    axes.scatter(cell.qualities[viewers][~served], rows[~served], size, VERMILION, marker="x")
     if stations <= _MAX_NAMED_STATIONS:
         axes.set_yticks(range(stations), [printable(name, 5) for name in cell.station_ids])
     ticks = range(0, levels.shape[1], 1 + levels.shape[1] // 9)

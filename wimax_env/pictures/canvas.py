@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import matplotlib as mpl
 import numpy as np
@@ -22,7 +22,9 @@ SKY, PURPLE, GREY, BLACK = "#56B4E9", "#CC79A7", "#8A8A8A", "#000000"
 PALETTE = (BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, BLACK, GREY)
 WIDTH, HEIGHT = 8.0, 4.8  # of a scene, in inches of 100 pixels
 MARKERS = "osD^vPX*"
-_STYLE: Any = {
+# Matplotlib's settings. Its own type wants each key as a literal.
+RcSettings: TypeAlias = dict[Any, Any]
+_STYLE: RcSettings = {
     "text.parse_math": False,
     "text.usetex": False,
     "font.size": 9,
@@ -33,7 +35,7 @@ _STYLE: Any = {
 
 @contextmanager
 def drawing() -> Iterator[None]:
-    """Draw inside this: users' text is never read as mathematics, whatever script it is in."""
+    """A context to draw in, where users' text in any script is never read as mathematics."""
     with mpl.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         yield
@@ -46,6 +48,7 @@ def new_figure(width: float, height: float, *, automatic_layout: bool = True) ->
 
 
 def pixels(figure: Figure) -> np.ndarray:
+    """Render a figure as an RGB array."""
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
     return np.array(canvas.buffer_rgba())[..., :3].copy()

@@ -1,7 +1,6 @@
 """A scene as a picture: the cell, the multicast tables and the budget."""
 
 import math
-from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -23,13 +22,14 @@ from wimax_env.pictures.canvas import (
     new_figure,
 )
 from wimax_env.pictures.scene import Scene
+from wimax_env.types import Arguments
 
 _MAX_NAMED_SUBSCRIBERS = 16
 _MAX_TABLE_ROWS = 24
 
 
 def scene_figure(scene: Scene) -> Figure:
-    """Call inside `canvas.drawing()`."""
+    """Draw a cell, its tables and its budget. Call inside `canvas.drawing()`."""
     figure = new_figure(WIDTH, HEIGHT, automatic_layout=False)
     figure.text(0.015, 0.955, printable(scene.title, 36), size=13, weight="bold")
     figure.text(0.985, 0.955, scene.totals, size=12, ha="right")
@@ -37,15 +37,10 @@ def scene_figure(scene: Scene) -> Figure:
     _draw_tables(figure.add_axes((0.635, 0.31, 0.35, 0.5)), scene)
     _draw_budget(figure.add_axes((0.56, 0.16, 0.425, 0.05)), scene)
     figure.text(0.56, 0.125, scene.last_step.replace("; ", "\n", 1), va="top")
-    figure.text(
-        0.27,
-        0.008,
-        "Larger: higher rate. Farther from its station: lower CQ."
-        + " Numbers: actions." * bool(scene.offers),
-        ha="center",
-        size=8,
-        color="0.3",
-    )
+    caption = "Larger: higher rate. Farther from its station: lower CQ."
+    if scene.offers:
+        caption += " Numbers: actions."
+    figure.text(0.27, 0.008, caption, ha="center", size=8, color="0.3")
     return figure
 
 
@@ -69,8 +64,20 @@ def _layout(cell: Cell) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def _draw_cell(axes: Axes, scene: Scene) -> None:
+    centres, radii, positions = _layout(scene.cell)
+    _draw_stations(axes, scene, centres, radii)
+    _draw_subscribers(axes, scene, centres, positions)
+    spans = np.array([[min(c - radii), max(c + radii)] for c in (centres.real, centres.imag)])
+    limits = spans.mean(axis=1)[:, None] + np.ptp(spans, axis=1).max() * np.array([-0.53, 0.52])
+    axes.set(xlim=limits[0], ylim=limits[1], aspect="equal")
+    axes.axis("off")
+    axes.legend(
+        loc="center", bbox_to_anchor=(0.5, -0.015), ncols=3, frameon=False, handletextpad=0.1
+    )
+
+
+def _draw_stations(axes: Axes, scene: Scene, centres: np.ndarray, radii: np.ndarray) -> None:
     cell = scene.cell
-    centres, radii, positions = _layout(cell)
     for station, (centre, name) in enumerate(zip(centres, cell.station_ids, strict=True)):
         sending = any(scene.allocation.tables[station].values())
         spot = (centre.real, centre.imag)
@@ -91,6 +98,9 @@ def _draw_cell(axes: Axes, scene: Scene) -> None:
                 *spot, printable(name, 7) + link, ha="center", va="center", size=6.5, bbox=box
             )
 
+
+def _draw_subscribers(axes: Axes, scene: Scene, centres: np.ndarray, positions: np.ndarray) -> None:
+    cell = scene.cell
     crowding = min(1.0, 150 / max(cell.size, 1)) ** 0.7 * (1.0 if cell.size > 40 else 1.8)
     sizes = crowding * (8 + 52 * np.sqrt(cell.rates_kbps / cell.rates_kbps.max(initial=1e-9)))
     status = np.zeros(cell.size, int)
@@ -120,7 +130,7 @@ def _draw_cell(axes: Axes, scene: Scene) -> None:
         axes.plot(*spot, "o", markersize=16, fillstyle="none", color=BLACK, zorder=4)
     badge = {"boxstyle": "circle,pad=0.12", "fc": GREEN, "ec": "none"}
     for action, position in enumerate(positions[list(scene.offers)]):
-        style: dict[str, Any] = {"size": 6.5, "color": "white", "weight": "bold", "bbox": badge}
+        style: Arguments = {"size": 6.5, "color": "white", "weight": "bold", "bbox": badge}
         spot = position.real, position.imag
         axes.annotate(str(action), spot, (4, 3), textcoords="offset points", zorder=6, **style)
     if cell.size <= _MAX_NAMED_SUBSCRIBERS:
@@ -134,13 +144,6 @@ def _draw_cell(axes: Axes, scene: Scene) -> None:
                 size=7.5,
                 zorder=5,
             )
-    spans = np.array([[min(c - radii), max(c + radii)] for c in (centres.real, centres.imag)])
-    limits = spans.mean(axis=1)[:, None] + np.ptp(spans, axis=1).max() * np.array([-0.53, 0.52])
-    axes.set(xlim=limits[0], ylim=limits[1], aspect="equal")
-    axes.axis("off")
-    axes.legend(
-        loc="center", bbox_to_anchor=(0.5, -0.015), ncols=3, frameon=False, handletextpad=0.1
-    )
 
 
 def _draw_tables(axes: Axes, scene: Scene) -> None:

@@ -44,7 +44,8 @@ def defining_subscribers(cell: Cell, allocation: Allocation) -> frozenset[int]:
     feeds: dict[float, float] = {}
     for index in order:
         station, cq, rate = cell.subscribers[index]
-        overheard = [] if station else [fed for link, fed in feeds.items() if link <= cq]
+        # An SS at the BS also receives the feeds of relays whose links are no better than its own.
+        overheard = [] if station else [feed for link, feed in feeds.items() if link <= cq]
         if rate > max([sent.get(station, 0.0), *overheard]):
             picked.add(index)
             sent[station] = rate

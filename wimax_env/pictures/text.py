@@ -2,7 +2,6 @@
 
 import textwrap
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 from wimax_env.files.writing import printable
 from wimax_env.model.radio import RadioProfile
@@ -13,14 +12,21 @@ _MAX_LISTED = 500
 
 
 def name_lines(title: str, names: Sequence[str]) -> list[str]:
+    """A titled list of names, wrapped into lines."""
     listed = ", ".join(map(printable, names[:_MAX_LISTED])) or "nobody"
     if len(names) > _MAX_LISTED:
         listed += f" and {len(names) - _MAX_LISTED:,} more (see --json or --csv)"
-    options: dict[str, Any] = {"break_on_hyphens": False, "break_long_words": False}
-    return textwrap.wrap(f"{title}: {listed}", _WIDTH, subsequent_indent="  ", **options)
+    return textwrap.wrap(
+        f"{title}: {listed}",
+        _WIDTH,
+        subsequent_indent="  ",
+        break_on_hyphens=False,
+        break_long_words=False,
+    )
 
 
 def aligned(rows: list[list[str]]) -> list[str]:
+    """Rows as lines of a table, with the first column to the left and the others to the right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return [
         "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows
@@ -44,7 +50,8 @@ def table_lines(
 
 
 def scene_text(scene: Scene) -> str:
-    cell, satisfied = scene.cell, set(scene.allocation.satisfied)
+    cell = scene.cell
+    satisfied = set(scene.allocation.satisfied)
     lines = [scene.title, f"{scene.totals}; {scene.budget}", scene.last_step]
     lines += table_lines(cell.radio, cell.station_ids, scene.allocation.tables)
     if scene.offers:
@@ -52,7 +59,11 @@ def scene_text(scene: Scene) -> str:
     lines.append("SSs as id:CQ/kbit/s, * served, + rides free")
     members: list[list[str]] = [[] for _ in cell.station_ids]
     for index, (name, ss) in enumerate(zip(cell.ids, cell.subscribers, strict=True)):
-        mark = "*" if index in scene.picked else "+" if index in satisfied else ""
+        mark = ""
+        if index in scene.picked:
+            mark = "*"
+        elif index in satisfied:
+            mark = "+"
         members[ss.station].append(f"{mark}{printable(name, 30)}:{ss.cq:g}/{ss.rate_kbps:.10g}")
     for station, name in enumerate(cell.station_ids):
         link = f" (CQ {cell.relay_cq[station - 1]:g})" if station else ""

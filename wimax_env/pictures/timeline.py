@@ -1,5 +1,6 @@
 """What each viewer gets over time."""
 
+import math
 import os
 from collections.abc import Callable
 
@@ -17,12 +18,19 @@ def plot_timelines(
     remark: Callable[[np.ndarray], str],
     key: dict[str, str] | str,
 ) -> None:
-    """A panel for each policy. `key` names and colours each code, or labels a scale to 100."""
+    """Plot a panel per policy. `key` names and colours each code, or labels a scale to 100."""
     columns = 2 if len(timelines) == 4 else min(len(timelines), 3)
-    rows = -(-len(timelines) // columns)
-    colours, top = ("viridis", 100) if isinstance(key, str) else (_listed(key), len(key) - 1)
+    rows = math.ceil(len(timelines) / columns)
+    width = 3.4 * columns
+    colours: str | ListedColormap
+    if isinstance(key, str):
+        colours, top = "viridis", 100
+        width += 0.7  # for the colour bar
+    else:
+        colours = ListedColormap(list(key.values()))
+        top = len(key) - 1
     with drawing():
-        figure = new_figure(3.4 * columns + 0.7 * isinstance(key, str), 0.4 + 2.6 * rows)
+        figure = new_figure(width, 0.4 + 2.6 * rows)
         panels = figure.subplots(rows, columns, squeeze=False).ravel()
         for axes, (policy, codes) in zip(panels, timelines.items(), strict=False):
             shown = codes.T if codes.size else np.zeros((1, 1))
@@ -39,7 +47,3 @@ def plot_timelines(
             patches = [Patch(fc=colour, ec="0.5", label=label) for label, colour in key.items()]
             figure.legend(handles=patches, loc="outside lower center", ncols=4, frameon=False)
         save(figure, path)
-
-
-def _listed(key: dict[str, str]) -> ListedColormap:
-    return ListedColormap(list(key.values()))

@@ -12,7 +12,8 @@ _SHOWN_LOGS, _SHOWN_SECONDS = 4, 300
 
 
 def plot_traces(traces: Traces, path: str | os.PathLike[str]) -> None:
-    usable, thresholds = traces.usable, traces.radio.snr_thresholds_db
+    usable = traces.usable
+    thresholds = traces.radio.snr_thresholds_db
     cqis = [np.searchsorted(thresholds, np.concatenate(file.stretches), "right") for file in usable]
     shown = np.unique(np.linspace(0, len(usable) - 1, _SHOWN_LOGS).astype(int))
     with drawing():

@@ -1,17 +1,18 @@
 """Pictures on screen."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib import pyplot
+from matplotlib.image import AxesImage
 
 from wimax_env.pictures.canvas import HEIGHT, WIDTH
 
 
 class Window:
+    """A window that shows one picture after another."""
+
     def __init__(self) -> None:
         self._figure = pyplot.figure(figsize=(WIDTH, HEIGHT))
-        self._image: Any = None
+        self._image: AxesImage | None = None
         self.has_display = self._figure.canvas.required_interactive_framework is not None
 
     def show(self, pixels: np.ndarray, seconds: float) -> None:
