@@ -42,7 +42,7 @@ def numbered_folder(parent: Path, name: str) -> Path:
 def set_aside(folder: Path, names: Iterable[str]) -> None:
     """Move these files of a folder, if it has any, into a new subfolder."""
     if earlier := [folder / name for name in names if (folder / name).is_file()]:
-        aside = numbered_folder(folder, "earlier")
+        subfolder = numbered_folder(folder, "earlier")
         for path in earlier:
-            path.rename(aside / path.name)
-        notice(f"the earlier results in {folder} are now in {aside}")
+            path.rename(subfolder / path.name)
+        notice(f"the earlier results in {folder} are now in {subfolder}")

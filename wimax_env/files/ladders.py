@@ -2,16 +2,16 @@
 
 import os
 from pathlib import Path
-from typing import Any
 
 from wimax_env.checks import InputError
 from wimax_env.files.cells.entries import id_key
 from wimax_env.files.cells.table import TITLES
-from wimax_env.files.table import find_table, unguarded
+from wimax_env.files.table import find_table, unescape_formula
 from wimax_env.files.text import file_error, fold, parse_json, read_bytes, read_text
 from wimax_env.files.values import RATE_UNITS, kbps_per_unit, parse_decimal, parse_rate
 from wimax_env.files.workbooks import WORKBOOKS, sheet_texts
 from wimax_env.model.ladder import GENRES, Ladder, as_ladders
+from wimax_env.types import Unchecked
 
 FORMAT, VERSION = "wimax-ladders", 1
 
@@ -24,7 +24,7 @@ _TITLES = {
 _REQUIRED = {"a programme": ("programme",), "a rate": ("rate",), "a quality": ("quality",)}
 
 
-def load_ladders(source: Any) -> tuple[Ladder, ...]:
+def load_ladders(source: Unchecked) -> tuple[Ladder, ...]:
     """The ladders of some programmes; docs/broadcast.md describes the files.
 
     Args:
@@ -54,9 +54,10 @@ def load_ladders(source: Any) -> tuple[Ladder, ...]:
 
 
 def programme_number(name: str, ladders: tuple[Ladder, ...]) -> int:
-    """By a ladder's name or, failing that, its place from 0."""
+    """The index of the programme that a file names, by its ladder's name or by a number from 0."""
     for key in (id_key, fold):
-        if (names := [key(ladder.name) for ladder in ladders]).count(key(name)) == 1:
+        names = [key(ladder.name) for ladder in ladders]
+        if names.count(key(name)) == 1:
             return names.index(key(name))
     if name.isdecimal() and int(name) < len(ladders):
         return int(name)
@@ -77,14 +78,15 @@ def _from_table(path: Path, text: str) -> tuple[Ladder, ...]:
             if fold(name) in ("total", "sum") or not name:
                 raise InputError(f"a layer needs a programme's name, got {name!r}")
             rate_kbps = parse_rate(rate, unit, GENRES["sports"].rates_kbps, table.delimiter)
-            place = parse_decimal("layer", layer) if layer else rate_kbps
-            rung = place, rate_kbps, parse_decimal("quality", quality)
+            order = parse_decimal("layer", layer) if layer else rate_kbps
+            entry = order, rate_kbps, parse_decimal("quality", quality)
         except InputError as error:
             raise file_error(path, str(error), row) from None
-        programmes.setdefault(fold(name) or name, (unguarded(name), []))[1].append(rung)
+        _, layers = programmes.setdefault(fold(name) or name, (unescape_formula(name), []))
+        layers.append(entry)
     ladders = []
-    for name, rungs in programmes.values():
-        _, rates, qualities = zip(*sorted(rungs), strict=True)
+    for name, layers in programmes.values():
+        _, rates, qualities = zip(*sorted(layers), strict=True)
         try:
             ladders.append(Ladder(rates, qualities, name))
         except InputError as error:

@@ -2,19 +2,19 @@
 
 import os
 from pathlib import Path
-from typing import Any
 
 from wimax_env.checks import InputError
 from wimax_env.files.text import file_error, parse_json, read_text
 from wimax_env.model.radio import RADIOS, RadioProfile, radio_from_json
+from wimax_env.types import Arguments
 
 FORMAT, VERSION = "wimax-radio", 1
 
-RadioSource = RadioProfile | str | os.PathLike[str] | dict[str, Any]
+RadioSource = RadioProfile | str | os.PathLike[str] | Arguments
 
 
 def load_radio(source: RadioSource) -> RadioProfile:
-    """A radio profile.
+    """Load a radio profile.
 
     Args:
         source: "paper", "802.16e", "3gpp" or "nr"; a JSON file; or a dict of a profile's fields.

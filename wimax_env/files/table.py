@@ -9,7 +9,7 @@ from itertools import islice
 from pathlib import Path
 
 from wimax_env.checks import InputError
-from wimax_env.files.columns import Choice, shown
+from wimax_env.files.columns import ColumnChoice, format_titles
 from wimax_env.files.text import file_error, fold
 
 MAX_LINES = 4_000_000
@@ -26,18 +26,21 @@ def is_missing(text: str) -> bool:
     return text.lower() in _MISSING
 
 
-def unguarded(text: str) -> str:
+def unescape_formula(text: str) -> str:
     """Undo the apostrophe that keeps a spreadsheet from running text as a formula."""
-    guarded = text.startswith("'") and text.lstrip("'").startswith(FORMULA_STARTS)
-    return text[1:] if guarded else text
+    is_escaped = text.startswith("'") and text.lstrip("'").startswith(FORMULA_STARTS)
+    return text[1:] if is_escaped else text
 
 
 def clean(text: str) -> str:
+    """Strip spaces and invisible characters from a field."""
     return text.strip() if text.isascii() else text.translate(_INVISIBLE).strip()
 
 
 @dataclass(frozen=True)
 class Table:
+    """The text of a CSV table, with its header and the columns found for each role."""
+
     path: Path
     text: str
     delimiter: str
@@ -46,7 +49,7 @@ class Table:
     found: dict[str, list[int]]  # by role: the columns that could be it
 
     def position(self, role: str) -> int:
-        """Past the last column for a role that has none. Two that fit are refused only now."""
+        """The index of a role's column, or one past the last if it has none. Refuses a tie."""
         first, *others = self.found.get(role, [len(self.header)])
         if others:
             both = f"both {self.header[first]!r} and {self.header[others[0]]!r} could be {role}"
@@ -90,10 +93,10 @@ def _reader(text: str, delimiter: str) -> Iterator[list[str]]:
     return csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
 
 
-def matching(titles: Sequence[str], patterns: Sequence[str]) -> list[int]:
-    """The folded titles that match the first pattern that any does."""
+def match_titles(titles: Sequence[str], patterns: Sequence[str]) -> list[int]:
+    """The indices of the folded titles that match a pattern: the first that any of them matches."""
     for pattern in patterns:
-        if found := [at for at, title in enumerate(titles) if re.fullmatch(pattern, title)]:
+        if found := [index for index, title in enumerate(titles) if re.fullmatch(pattern, title)]:
             return found
     return []
 
@@ -103,7 +106,7 @@ def find_table(
     text: str,
     patterns: Mapping[str, Sequence[str]],
     required: Mapping[str, Collection[str]],
-    choices: Mapping[str, Choice] | None = None,
+    choices: Mapping[str, ColumnChoice] | None = None,
 ) -> Table:
     """Find the header, below any title, and the delimiter.
 
@@ -112,20 +115,18 @@ def find_table(
     """
     if max(text.count("\n"), text.count("\r")) > MAX_LINES:
         raise file_error(path, f"more than the limit of {MAX_LINES:,} lines")
-    may_choose, choices, candidates = choices is not None, choices or {}, []
+    may_choose = choices is not None
+    choices = choices or {}
+    candidates = []
     for delimiter in _DELIMITERS:
         try:
-            candidates += [
-                (row, delimiter, fields)
-                for row, fields in enumerate(
-                    islice(_reader(text[:1_000_000], delimiter), HEADER_WITHIN_ROWS), 1
-                )
-            ]
+            rows = islice(_reader(text[:1_000_000], delimiter), HEADER_WITHIN_ROWS)
+            candidates += [(row, delimiter, fields) for row, fields in enumerate(rows, 1)]
         except csv.Error:
             continue
     closest: tuple[int, list[str], list[str]] | None = None
     for row, delimiter, fields in candidates:
-        found = _roles(path, fields[:1000], patterns, choices)
+        found = _find_roles(path, fields[:1000], patterns, choices)
         missing = [name for name, roles in required.items() if not set(roles) & set(found)]
         missing += [
             f"{role}={choice.column}" for role, choice in choices.items() if role not in found
@@ -137,32 +138,37 @@ def find_table(
         if closest is None or (len(missing), -len(fields)) < (len(closest[1]), -len(closest[2])):
             closest = row, missing, fields
     row, missing, fields = closest or (1, list(required), [])
-    cause = f"no column for {'; '.join(missing)}, among the titles {shown(fields)}"
+    cause = f"no column for {'; '.join(missing)}, among the titles {format_titles(fields)}"
     if may_choose:
         cause += f"; name it with --columns ROLE=TITLE (roles: {', '.join(patterns)})"
     raise file_error(path, cause, row)
 
 
-def _roles(
+def _find_roles(
     path: Path,
     fields: list[str],
     patterns: Mapping[str, Sequence[str]],
-    choices: Mapping[str, Choice],
+    choices: Mapping[str, ColumnChoice],
 ) -> dict[str, list[int]]:
+    """For each role, the columns of a would-be header that could be it."""
     try:
         chosen = {role: choice.position(fields) for role, choice in choices.items()}
     except InputError as error:
         raise file_error(path, str(error)) from None
-    titles = ["" if at in chosen.values() else fold(field[:100]) for at, field in enumerate(fields)]
-    found = {role: matching(titles, each) for role, each in patterns.items()}
-    found |= {role: [] if at is None else [at] for role, at in chosen.items()}
-    return {role: ats for role, ats in found.items() if ats}
+    titles = [
+        "" if index in chosen.values() else fold(field[:100]) for index, field in enumerate(fields)
+    ]
+    found = {role: match_titles(titles, each) for role, each in patterns.items()}
+    found |= {role: [] if index is None else [index] for role, index in chosen.items()}
+    return {role: indices for role, indices in found.items() if indices}
 
 
 def _is_title_row(
-    fields: list[str], found: dict[str, list[int]], choices: Mapping[str, Choice]
+    fields: list[str], found: dict[str, list[int]], choices: Mapping[str, ColumnChoice]
 ) -> bool:
-    """Columns that are all chosen by number fit any row; one of titles holds no bare number."""
+    """Whether a row holds titles. Columns chosen by number fit a row of data too."""
     by_number = all(isinstance(choice.column, int) for choice in choices.values())
-    has_number = any(re.fullmatch(r"[-+]?[\d.,]+", clean(fields[ats[0]])) for ats in found.values())
+    has_number = any(
+        re.fullmatch(r"[-+]?[\d.,]+", clean(fields[indices[0]])) for indices in found.values()
+    )
     return not (by_number and has_number)

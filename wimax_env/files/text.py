@@ -9,13 +9,13 @@ import warnings
 from collections import Counter
 from collections.abc import Collection
 from pathlib import Path
-from typing import Any
 
 from wimax_env.checks import InputError
+from wimax_env.types import Json
 
 MAX_FILE_BYTES = 256 * 2**20
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -31,7 +31,7 @@ NOT_TEXT = {
 
 
 def fold(text: str) -> str:
-    """The letters and digits of a name, in lower case."""
+    """Reduce a name to its letters and digits in lower case, so that spellings compare equal."""
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", text).casefold())
 
 
@@ -68,9 +68,9 @@ def read_text(path: Path, encoding: str | None = None) -> str:
     return text
 
 
-def marked_encoding(data: bytes) -> str | None:
+def detect_encoding(data: bytes) -> str | None:
     """The encoding that a byte-order mark, or the zeros of UTF-16, give away."""
-    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    marked = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
     head = data[:200]
     if marked is None and head.count(0) > len(head) / 4:
         marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
@@ -78,7 +78,7 @@ def marked_encoding(data: bytes) -> str | None:
 
 
 def _decode(path: Path, data: bytes, encoding: str | None) -> str:
-    marked = marked_encoding(data)
+    marked = detect_encoding(data)
     candidates = [marked] if marked else ["utf-8", encoding or "cp1252"]
     for name in candidates:
         try:
@@ -98,10 +98,10 @@ def _decode(path: Path, data: bytes, encoding: str | None) -> str:
     raise file_error(path, f"not valid {' or '.join(candidates)} text; name its encoding")
 
 
-def parse_json(path: Path, text: str, format_name: str, newest: int) -> dict[str, Any]:
-    """A JSON object of ours, after its `format` and `version` were checked."""
+def parse_json(path: Path, text: str, format_name: str, newest: int) -> dict[str, Json]:
+    """Parse one of our JSON files, and check its `format` and `version`."""
 
-    def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    def refuse_repeats(pairs: list[tuple[str, Json]]) -> dict[str, Json]:
         fields = dict(pairs)
         if len(fields) < len(pairs):
             repeated = Counter(key for key, _ in pairs).most_common(1)[0][0]
@@ -109,7 +109,7 @@ def parse_json(path: Path, text: str, format_name: str, newest: int) -> dict[str
         return fields
 
     try:
-        document = json.loads(text, object_pairs_hook=without_repeats)
+        document = json.loads(text, object_pairs_hook=refuse_repeats)
     except json.JSONDecodeError as error:
         raise file_error(path, f"not valid JSON ({error.msg})", error.lineno) from None
     except (ValueError, RecursionError) as error:

@@ -28,7 +28,7 @@ _GROUPED = re.compile(
 )
 
 
-class ValueFault(InputError):
+class ColumnError(InputError):
     """A wrong value in a column, and its place there."""
 
     def __init__(self, cause: str, index: int) -> None:
@@ -36,8 +36,8 @@ class ValueFault(InputError):
         self.index = index
 
 
-def readings(text: str) -> list[Decimal]:
-    """What a number could mean. `2,048` has two readings: the decimal one, then the grouped."""
+def possible_numbers(text: str) -> list[Decimal]:
+    """The numbers that a text could mean. `2,048` gives two: the decimal, then the grouped."""
     text = unicodedata.normalize("NFKC", text[:100]).replace("\u2212", "-").strip()
     text = text.removeprefix("=").strip("'\"")  # how spreadsheets keep a number as text
     found = []
@@ -49,21 +49,22 @@ def readings(text: str) -> list[Decimal]:
 
 
 def parse_decimal(what: str, text: str) -> float:
-    """A quantity that never reaches the thousands, so that a comma or point is decimal."""
-    if not (found := readings(text)):
+    """Parse a quantity that never reaches the thousands, so that a comma or point is decimal."""
+    if not (found := possible_numbers(text)):
         raise InputError(f"{what} {text[:60]!r} is not a number")
     return float(found[0])
 
 
-def numbers_in(texts: Sequence[str], unit: str = "") -> tuple[np.ndarray, np.ndarray]:
-    """A column as numbers, NaN where there is none; and where that is for text of another kind."""
+def parse_column(texts: Sequence[str], unit: str = "") -> tuple[np.ndarray, np.ndarray]:
+    """Parse a column. Returns its numbers, NaN where there is none, and a mask of wrong texts."""
     try:
-        numbers, wrong = np.array(texts, np.float64), np.zeros(len(texts), np.bool_)
+        numbers = np.array(texts, np.float64)
+        wrong = np.zeros(len(texts), np.bool_)
     except ValueError:
         known = {}
         for text in dict.fromkeys(texts):
             bare = clean(text).lower().removesuffix(unit)
-            found = readings(bare)
+            found = possible_numbers(bare)
             absent = is_missing(bare) or bare.lstrip("+-") in ("inf", "nan")
             known[text] = (float(found[0]), False) if found else (np.nan, not absent)
         numbers, wrong = map(np.array, zip(*map(known.__getitem__, texts), strict=True))
@@ -85,16 +86,15 @@ def kbps_per_unit(title: str) -> Decimal | None:
 
 
 def parse_rate(text: str, unit: Decimal, usual: Collection[float], delimiter: str) -> float:
-    """A rate in kbit/s. Of two readings, one of the `usual` rates wins."""
+    """Parse a rate into kbit/s. If it could mean two numbers, one of the `usual` rates wins."""
     number = text
     if stated := _RATE_UNIT.search(text[:100]):
         if re.search(r"B(?![iI])", stated[0]) and not stated[0].endswith("S"):
             raise InputError(f"rate {text[:60]!r} may be in bytes; write it in kbit/s")
-        number, unit = (
-            text[: stated.start()],
-            _KBPS_PER_UNIT[(stated[1] or stated[2] or "").lower()],
-        )
-    options = [float(reading * unit) for reading in readings(number)]
+        number = text[: stated.start()]
+        prefix = stated[1] or stated[2] or ""
+        unit = _KBPS_PER_UNIT[prefix.lower()]
+    options = [float(reading * unit) for reading in possible_numbers(number)]
     if not options:
         raise InputError(f"rate {text[:60]!r} is not a number of kbit/s")
     if len(options) == 2:
@@ -102,7 +102,8 @@ def parse_rate(text: str, unit: Decimal, usual: Collection[float], delimiter: st
         if len(known) == 1:
             options = known
         elif delimiter == ",":  # such files write decimals with a point
-            options = [options["," in number]]
+            as_decimal, as_grouped = options
+            options = [as_grouped if "," in number else as_decimal]
         else:
             raise InputError(
                 f"rate {text!r} may be {options[0]:g} or {options[1]:g} kbit/s; "
@@ -116,16 +117,16 @@ def _modulation_key(name: str) -> str:
 
 
 def parse_cq(text: str, radio: RadioProfile) -> float:
-    """An efficiency, a modulation's name or, under a profile of CQIs, the bare index.
+    """Parse a CQ: an efficiency, a modulation's name or, under a profile of CQIs, the index.
 
     0 stands for out of coverage.
     """
-    if (cq := _cq(text, radio)) is None:
+    if (cq := _find_cq(text, radio)) is None:
         allowed = ", ".join(
             f"{cq:g} ({name})"
             for cq, name in zip(radio.efficiencies, radio.modulations, strict=True)
         )
-        others = [name for name, other in RADIOS.items() if _cq(text, other) is not None]
+        others = [name for name, other in RADIOS.items() if _find_cq(text, other) is not None]
         advice = f"; --radio {others[0]} would read it" if others else ""
         raise InputError(f"unknown CQ {text[:60]!r}; radio {radio.name!r} allows {allowed}{advice}")
     return cq
@@ -133,7 +134,7 @@ def parse_cq(text: str, radio: RadioProfile) -> float:
 
 def parse_cqi(text: str, radio: RadioProfile) -> float:
     """The CQ in a column titled CQI, where a number is an index and never bits per symbol."""
-    if not (numbers := readings(text)):
+    if not (numbers := possible_numbers(text)):
         return parse_cq(text, radio)
     if "cqi1" not in map(_modulation_key, radio.modulations):
         raise InputError(
@@ -147,10 +148,10 @@ def parse_cqi(text: str, radio: RadioProfile) -> float:
     return parse_cq(f"CQI {int(numbers[0])}", radio)
 
 
-def _cq(text: str, radio: RadioProfile) -> float | None:
+def _find_cq(text: str, radio: RadioProfile) -> float | None:
     named = dict(zip(map(_modulation_key, radio.modulations), radio.efficiencies, strict=True))
     named = {"cqi0": 0.0, "outofcoverage": 0.0, "outofrange": 0.0} | named
-    if not (numbers := readings(text)):
+    if not (numbers := possible_numbers(text)):
         return named.get(_modulation_key(text[:100]))
     if float(numbers[0]) in radio.efficiencies:
         return float(numbers[0])

@@ -5,7 +5,6 @@ import io
 import zipfile
 from datetime import datetime, time
 from pathlib import Path
-from typing import Any
 
 from wimax_env.files.text import MAX_FILE_BYTES, file_error
 
@@ -13,7 +12,7 @@ WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
 
 
 def sheet_texts(path: Path, data: bytes) -> dict[str, str]:
-    """By name, the sheets that hold anything. A formula gives the value that was saved with it."""
+    """The text of each sheet that is not empty, by name. A formula gives its saved value."""
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
@@ -37,11 +36,11 @@ def sheet_texts(path: Path, data: bytes) -> dict[str, str]:
     return texts
 
 
-def _text(value: Any) -> str:
+def _text(value: object) -> str:
     if isinstance(value, datetime | time):
         return value.isoformat()
     if isinstance(value, float):
         text = str(int(value)) if value.is_integer() else repr(value)
         # A fourth decimal keeps a number such as 2.048 from being read as thousands.
-        return text + "0" * (text[-4:-3] == ".")
+        return text + "0" if text[-4:-3] == "." else text
     return str(value)

@@ -11,16 +11,19 @@ import tempfile
 from collections.abc import Iterable, Sequence
 from itertools import islice
 from pathlib import Path
-from typing import Any, BinaryIO, cast
+from typing import IO
 
 from wimax_env.files.table import FORMULA_STARTS
+from wimax_env.types import Json
 
-_SPOOLED_BYTES, _ROWS_AT_ONCE = 2**24, 10_000
+_SPOOLED_BYTES = 2**24
+_ROWS_AT_ONCE = 10_000
 
 
-def write_atomically(path: str | os.PathLike[str], data: bytes | BinaryIO) -> None:
+def write_atomically(path: str | os.PathLike[str], data: bytes | IO[bytes]) -> None:
     """Replace a file in one step, so that a crash leaves the old contents or the new."""
-    path, source = Path(path), io.BytesIO(data) if isinstance(data, bytes) else data
+    path = Path(path)
+    source = io.BytesIO(data) if isinstance(data, bytes) else data
     if path.exists() and not path.is_file() and not path.is_dir():  # a pipe or a device
         path.write_bytes(source.read())
         return
@@ -39,27 +42,28 @@ def write_atomically(path: str | os.PathLike[str], data: bytes | BinaryIO) -> No
         draft.unlink(missing_ok=True)
 
 
-def write_json(path: str | os.PathLike[str], document: Any) -> None:
+def write_json(path: str | os.PathLike[str], document: Json) -> None:
     text = json.dumps(document, indent=1, ensure_ascii=False, allow_nan=False)
     write_atomically(path, f"{text}\n".encode(errors="backslashreplace"))
 
 
-def write_csv(path: str | os.PathLike[str], rows: Iterable[Sequence[Any]]) -> None:
+def write_csv(path: str | os.PathLike[str], rows: Iterable[Sequence[object]]) -> None:
     """Write rows, with an apostrophe before any text that a spreadsheet would run as a formula."""
     with tempfile.SpooledTemporaryFile(_SPOOLED_BYTES) as spool:
         spool.write(codecs.BOM_UTF8)
-        is_ascii, remaining = True, iter(rows)
+        is_ascii = True
+        remaining = iter(rows)
         while block := list(islice(remaining, _ROWS_AT_ONCE)):
             buffer = io.StringIO()
-            csv.writer(buffer).writerows([_guarded(field) for field in row] for row in block)
+            csv.writer(buffer).writerows([_escape_formula(field) for field in row] for row in block)
             is_ascii &= buffer.getvalue().isascii()
             spool.write(buffer.getvalue().encode(errors="replace"))
         # Without the byte-order mark, Excel would read other scripts in its own code page.
-        spool.seek(len(codecs.BOM_UTF8) * is_ascii)
-        write_atomically(path, cast(BinaryIO, spool))
+        spool.seek(len(codecs.BOM_UTF8) if is_ascii else 0)
+        write_atomically(path, spool)
 
 
-def _guarded(field: Any) -> Any:
+def _escape_formula(field: object) -> object:
     risky = isinstance(field, str) and field.lstrip("'").startswith(FORMULA_STARTS)
     return f"'{field}" if risky else field
 

@@ -2,16 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict
-from typing import Any
 
 from wimax_env.checks import InputError
-from wimax_env.files.cells.entries import Entry, Fault, assemble_tree
+from wimax_env.files.cells.entries import Entry, ErrorFactory, assemble_tree
 from wimax_env.files.ladders import programme_number
 from wimax_env.files.table import is_missing
 from wimax_env.files.values import parse_decimal
 from wimax_env.model.broadcast import BroadcastCell
 from wimax_env.model.ladder import MAX_LAYERS, Ladder
 from wimax_env.model.radio import RadioProfile
+from wimax_env.types import Json
 
 FORMAT, VERSION = "wimax-broadcast-cell", 1
 
@@ -21,19 +21,20 @@ def assemble_broadcast(
     bandwidth_khz: float,
     radio: RadioProfile,
     name: str,
-    fault: Fault,
+    make_error: ErrorFactory,
     ladders: tuple[Ladder, ...],
 ) -> BroadcastCell:
-    tree, viewers = assemble_tree(entries, fault), []
+    tree = assemble_tree(entries, make_error)
+    viewers = []
     for station, viewer in zip(tree.stations, tree.subscribers, strict=True):
-        programme, limit = viewer.wish
+        programme, limit = viewer.programme, viewer.max_layers
         try:
             layers = MAX_LAYERS if is_missing(limit) else parse_decimal("max_layers", limit)
             if layers < 1 or layers % 1:
                 raise InputError(f"max_layers must be a whole number of at least 1, got {limit!r}")
             viewers.append((station, viewer.cq, programme_number(programme, ladders), layers))
         except InputError as error:
-            raise fault(str(error), viewer.place) from None
+            raise make_error(str(error), viewer.place) from None
     return BroadcastCell(
         [relay.cq for relay in tree.relays],
         bandwidth_khz,
@@ -47,12 +48,13 @@ def assemble_broadcast(
     )
 
 
-def viewer_wishes(cell: BroadcastCell) -> list[tuple[str, int]]:
+def viewer_requests(cell: BroadcastCell) -> list[tuple[str, int]]:
     """Each viewer's programme, by its name in `stored_ladders`, and its device limit."""
     names = cell.programme_ids
     return [(names[viewer.programme], viewer.max_layers) for viewer in cell.viewers]
 
 
-def stored_ladders(cell: BroadcastCell) -> list[dict[str, Any]]:
+def stored_ladders(cell: BroadcastCell) -> list[dict[str, Json]]:
+    """A cell's ladders as its JSON file holds them, each under a distinct name."""
     pairs = zip(cell.programmes, cell.programme_ids, strict=True)
     return [asdict(ladder) | {"name": name} for ladder, name in pairs]

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from wimax_env.checks import InputError
 from wimax_env.files.text import fold
@@ -12,29 +12,36 @@ from wimax_env.model.radio import RadioProfile
 
 MAX_FILE_SUBSCRIBERS = 1_000_000
 TOO_MANY_SUBSCRIBERS = f"more than the limit of {MAX_FILE_SUBSCRIBERS:,} SSs"
-_UNFED = -1  # in place of a station
+_UNCOVERED = -1  # in place of the station number of a relay that is out of coverage
 
 
 class Entry(NamedTuple):
+    """One station or SS, as a file lists it."""
+
     place: int  # where it stands in the file
     id: str
     parent: str  # empty in the base station's own row
     cq: float  # 0 out of coverage
-    wish: Any  # a rate in kbit/s, or a programme and a limit; None for a station
+    is_station: bool = False
+    rate_kbps: float = 0.0  # in a multicast cell
+    programme: str = ""  # this and the next in a broadcast cell, as the file spells them
+    max_layers: str = ""
 
 
 class Tree(NamedTuple):
+    """A cell's relays and SSs that are in coverage, and the station of each SS."""
+
     relays: list[Entry]
     subscribers: list[Entry]
     stations: list[int]  # of each of those
     out_of_coverage: list[str]
 
 
-Fault = Callable[[str, int], InputError]  # makes the error for a cause and an entry's place
+ErrorFactory = Callable[[str, int], InputError]  # from a cause and an entry's place
 
 
 def id_key(name: str) -> str:
-    """Ids match whatever their letter case and spacing."""
+    """The form in which ids are compared, which ignores letter case and spacing."""
     if name.isascii() and " " not in name:
         return name.lower()
     return " ".join(unicodedata.normalize("NFC", name).casefold().split())
@@ -49,14 +56,18 @@ def looks_like_relay(name: str) -> bool:
 
 
 def assemble_cell(
-    entries: Sequence[Entry], bandwidth_khz: float, radio: RadioProfile, name: str, fault: Fault
+    entries: Sequence[Entry],
+    bandwidth_khz: float,
+    radio: RadioProfile,
+    name: str,
+    make_error: ErrorFactory,
 ) -> Cell:
-    tree = assemble_tree(entries, fault)
+    tree = assemble_tree(entries, make_error)
     return Cell(
         [relay.cq for relay in tree.relays],
         bandwidth_khz,
         [
-            (station, ss.cq, ss.wish)
+            (station, ss.cq, ss.rate_kbps)
             for station, ss in zip(tree.stations, tree.subscribers, strict=True)
         ],
         radio=radio,
@@ -67,28 +78,28 @@ def assemble_cell(
     )
 
 
-def assemble_tree(entries: Sequence[Entry], fault: Fault) -> Tree:
-    """Who listens to whom. An SS behind a relay that is out of coverage is out of it too."""
-    base, entries = (
-        _base_station(entries, fault),
-        [e for e in entries if e.parent or e.wish is not None],
-    )
+def assemble_tree(entries: Sequence[Entry], make_error: ErrorFactory) -> Tree:
+    """Find each SS's station. An SS behind a relay that is out of coverage is out of it too."""
+    base = _base_station(entries, make_error)
+    entries = [entry for entry in entries if entry.parent or not entry.is_station]
     seen: dict[str, Entry] = {}
     for entry in entries:
         if not entry.id or is_base_station(entry.id) or id_key(entry.id) == base:
-            raise fault(f"a relay or SS needs an id other than BS, got {entry.id!r}", entry.place)
+            raise make_error(
+                f"a relay or SS needs an id other than BS, got {entry.id!r}", entry.place
+            )
         if seen.setdefault(id_key(entry.id), entry) is not entry:
-            raise fault(f"the id {entry.id!r:.60} is repeated", entry.place)
+            raise make_error(f"the id {entry.id!r:.60} is repeated", entry.place)
 
-    relays = [entry for entry in entries if entry.wish is None]
-    subscribers = [entry for entry in entries if entry.wish is not None]
+    relays = [entry for entry in entries if entry.is_station]
+    subscribers = [entry for entry in entries if not entry.is_station]
     if len(relays) > MAX_RELAYS:
-        raise fault(f"more than the limit of {MAX_RELAYS:,} relays", relays[MAX_RELAYS].place)
+        raise make_error(f"more than the limit of {MAX_RELAYS:,} relays", relays[MAX_RELAYS].place)
     if len(subscribers) > MAX_FILE_SUBSCRIBERS:
-        raise fault(TOO_MANY_SUBSCRIBERS, subscribers[MAX_FILE_SUBSCRIBERS].place)
-    fed = [relay for relay in relays if relay.cq]
-    numbers = {id_key(relay.id): _UNFED for relay in relays}
-    numbers |= {id_key(relay.id): number for number, relay in enumerate(fed, 1)}
+        raise make_error(TOO_MANY_SUBSCRIBERS, subscribers[MAX_FILE_SUBSCRIBERS].place)
+    covered_relays = [relay for relay in relays if relay.cq]
+    numbers = {id_key(relay.id): _UNCOVERED for relay in relays}
+    numbers |= {id_key(relay.id): number for number, relay in enumerate(covered_relays, 1)}
 
     stations: dict[str, int] = {}
     for entry in entries:
@@ -98,39 +109,39 @@ def assemble_tree(entries: Sequence[Entry], fault: Fault) -> Tree:
                 stations[entry.parent] = numbers.get(key, 0)
             elif key in seen:
                 cause = f"the parent {entry.parent!r:.60} has a rate, so it is an SS, not a relay"
-                raise fault(cause, entry.place)
+                raise make_error(cause, entry.place)
             else:
                 allowed = ", ".join([base or "BS", *(repr(relay.id[:30]) for relay in relays[:8])])
-                raise fault(f"unknown parent {entry.parent!r:.60}; allowed: {allowed}", entry.place)
-        if entry.wish is None and stations[entry.parent]:
+                raise make_error(
+                    f"unknown parent {entry.parent!r:.60}; allowed: {allowed}", entry.place
+                )
+        if entry.is_station and stations[entry.parent]:
             cause = (
                 f"{entry.id!r:.60} has no rate, so it is a relay, but behind {entry.parent!r:.60} "
                 "it would make a third hop; a relay's parent must be BS"
             )
-            raise fault(cause, entry.place)
-    covered = [ss for ss in subscribers if ss.cq and stations[ss.parent] != _UNFED]
-    uncovered = [ss.id for ss in subscribers if not ss.cq or stations[ss.parent] == _UNFED]
-    return Tree(fed, covered, [stations[ss.parent] for ss in covered], uncovered)
+            raise make_error(cause, entry.place)
+    covered = [ss for ss in subscribers if ss.cq and stations[ss.parent] != _UNCOVERED]
+    uncovered = [ss.id for ss in subscribers if not ss.cq or stations[ss.parent] == _UNCOVERED]
+    return Tree(covered_relays, covered, [stations[ss.parent] for ss in covered], uncovered)
 
 
-def _base_station(entries: Sequence[Entry], fault: Fault) -> str | None:
-    """The key of its own name: that of a row with no parent, or of the one parent with no row."""
+def _base_station(entries: Sequence[Entry], make_error: ErrorFactory) -> str | None:
+    """The file's own id for the BS, if any: a row with no parent, or a parent with no row."""
     roots = {
-        id_key(e.id): e
-        for e in entries
-        if not e.parent and e.wish is None and not is_base_station(e.id)
+        id_key(entry.id): entry
+        for entry in entries
+        if not entry.parent and entry.is_station and not is_base_station(entry.id)
     }
     parents = {id_key(parent) for parent in {entry.parent for entry in entries} if parent}
     for index, entry in enumerate(roots.values()):
         if index or looks_like_relay(entry.id) or any(map(is_base_station, parents)):
-            raise fault(
+            raise make_error(
                 f"{entry.id!r:.60} has no parent, as only the one base station may", entry.place
             )
     if roots or any(map(is_base_station, parents)):
         return next(iter(roots), None)
-    strangers = parents - {id_key(entry.id) for entry in entries}
-    return (
-        strangers.pop()
-        if len(strangers) == 1 and not any(map(looks_like_relay, strangers))
-        else None
-    )
+    unlisted = parents - {id_key(entry.id) for entry in entries}
+    if len(unlisted) == 1 and not any(map(looks_like_relay, unlisted)):
+        return unlisted.pop()
+    return None

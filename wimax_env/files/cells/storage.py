@@ -3,9 +3,9 @@
 import os
 import re
 import warnings
+from collections.abc import Sequence
 from functools import cache, partial
 from pathlib import Path
-from typing import Any
 
 from wimax_env.checks import InputError, check_amount, check_choice
 from wimax_env.files.cells import broadcast as broadcast_cells
@@ -19,18 +19,19 @@ from wimax_env.files.cells.entries import (
     id_key,
     looks_like_relay,
 )
-from wimax_env.files.columns import Choice, Columns, read_choices
+from wimax_env.files.columns import ColumnChoice, Columns, read_choices
 from wimax_env.files.ladders import load_ladders
 from wimax_env.files.radios import RadioSource, load_radio
 from wimax_env.files.table import Table
 from wimax_env.files.text import data_files, file_error, parse_json, read_bytes, read_text
-from wimax_env.files.values import RATE_UNITS, parse_cq, parse_rate, readings
+from wimax_env.files.values import RATE_UNITS, parse_cq, parse_rate, possible_numbers
 from wimax_env.files.workbooks import WORKBOOKS, sheet_texts
 from wimax_env.files.writing import write_csv, write_json
-from wimax_env.model.broadcast import BroadcastCell
-from wimax_env.model.cell import Cell, check_cell
+from wimax_env.model.broadcast import AnyCell, BroadcastCell
+from wimax_env.model.cell import check_cell
 from wimax_env.model.ladder import GENRES, as_ladders
 from wimax_env.model.radio import PAPER, THREE_GPP, RadioProfile, radio_from_json, radio_to_json
+from wimax_env.types import Json, Unchecked
 
 FORMAT, VERSION = "wimax-cell", 1
 
@@ -42,8 +43,8 @@ def load_cell(
     radio: RadioSource | None = None,
     encoding: str | None = None,
     columns: Columns | None = None,
-    ladders: Any = None,
-) -> Any:
+    ladders: Unchecked = None,
+) -> AnyCell:
     """Read a `Cell`, or a `BroadcastCell`; docs/files.md describes the forms.
 
     Args:
@@ -56,8 +57,7 @@ def load_cell(
             snr (dB, ratio), rate (kbit/s, Mbit/s, kB/s and so on), programme, layers.
         ladders: those of the programmes that a table names. None: the built-in genres.
     """
-    options = bandwidth_khz, radio, encoding, columns, ladders
-    return _load(Path(path), Path(path).name, *options)
+    return _load(Path(path), Path(path).name, bandwidth_khz, radio, encoding, columns, ladders)
 
 
 def load_cells(
@@ -67,8 +67,8 @@ def load_cells(
     radio: RadioSource | None = None,
     encoding: str | None = None,
     columns: Columns | None = None,
-    ladders: Any = None,
-) -> list[Any]:
+    ladders: Unchecked = None,
+) -> list[AnyCell]:
     """Read every cell file under a folder, in the order of their paths.
 
     Args:
@@ -82,7 +82,7 @@ def load_cells(
     return cells
 
 
-def save_cell(cell: Cell | BroadcastCell, path: str | os.PathLike[str]) -> None:
+def save_cell(cell: AnyCell, path: str | os.PathLike[str]) -> None:
     """Write a cell to a file.
 
     Args:
@@ -90,51 +90,52 @@ def save_cell(cell: Cell | BroadcastCell, path: str | os.PathLike[str]) -> None:
         path: ending in .json or, to leave out the budget, the radio and any ladders, in .csv.
     """
     suffix = check_choice("cell file suffix", Path(path).suffix.lower(), (".json", ".csv"))
-    document: dict[str, Any] = {"format": FORMAT, "version": VERSION}
-    wishes: list[tuple[Any, ...]]
+    document: dict[str, Json] = {"format": FORMAT, "version": VERSION}
+    titles = ["id", "parent", "cq"]
+    requests: Sequence[tuple[str | float, ...]]
+    placeholder: tuple[str | float, ...]  # the request of an SS that is out of coverage
     if isinstance(cell, BroadcastCell):
-        document |= {
-            "format": broadcast_cells.FORMAT,
-            "programmes": broadcast_cells.stored_ladders(cell),
-        }
-        titles, wishes = ["programme", "max_layers"], [*broadcast_cells.viewer_wishes(cell)]
-        any_wish: tuple[Any, ...] = cell.programme_ids[0], 1
+        document["format"] = broadcast_cells.FORMAT
+        document["programmes"] = broadcast_cells.stored_ladders(cell)
+        titles += ["programme", "max_layers"]
+        requests = broadcast_cells.viewer_requests(cell)
+        placeholder = (cell.programme_ids[0], 1)
     else:
-        titles, wishes = (
-            ["rate_kbps"],
-            [(_tidy(rate),) for rate in check_cell(cell).rates_kbps.tolist()],
-        )
-        any_wish = (_tidy(cell.radio.rates_kbps[0]),)
-    titles, stations = ["id", "parent", "cq", *titles], cell.station_ids
+        check_cell(cell)
+        titles += ["rate_kbps"]
+        requests = [(_int_if_whole(rate),) for rate in cell.rates_kbps.tolist()]
+        placeholder = (_int_if_whole(cell.radio.rates_kbps[0]),)
+    stations = cell.station_ids
     relays = [
-        (name, "BS", _tidy(cq)) for name, cq in zip(cell.relay_ids, cell.relay_cq, strict=True)
+        (name, "BS", _int_if_whole(cq))
+        for name, cq in zip(cell.relay_ids, cell.relay_cq, strict=True)
     ]
-    subscribers: list[tuple[Any, ...]] = [
-        (name, stations[ss.station], _tidy(ss.cq), *wish)
-        for name, ss, wish in zip(cell.ids, cell.subscribers, wishes, strict=True)
+    subscribers = [
+        (name, stations[ss.station], _int_if_whole(ss.cq), *request)
+        for name, ss, request in zip(cell.ids, cell.subscribers, requests, strict=True)
     ]
-    subscribers += [(name, "BS", 0, *any_wish) for name in cell.out_of_coverage]
-    entries = [Entry(0, *relay, None) for relay in relays] + [
-        Entry(0, *ss[:4]) for ss in subscribers
-    ]
+    subscribers += [(name, "BS", 0, *placeholder) for name in cell.out_of_coverage]
+    entries = [Entry(0, *relay, is_station=True) for relay in relays]
+    entries += [Entry(0, str(name), str(parent), float(cq)) for name, parent, cq, *_ in subscribers]
     # Refuse now what could not be read back later.
     assemble_tree(entries, lambda cause, _: file_error(Path(path), cause))
     if suffix == ".csv":
-        rows = [(*relay, *[""] * len(any_wish)) for relay in relays]
+        blanks = [""] * len(placeholder)
+        rows = [(*relay, *blanks) for relay in relays]
         # A fourth decimal keeps a rate such as 2.048 from being read as thousands.
         rows += [(*ss[:-1], re.sub(r"\.\d{3}$", r"\g<0>0", str(ss[-1]))) for ss in subscribers]
         write_csv(path, [titles, *rows])
         return
     document |= {
         "radio": radio_to_json(cell.radio),
-        "bandwidth_khz": _tidy(cell.bandwidth_khz),
+        "bandwidth_khz": _int_if_whole(cell.bandwidth_khz),
         "relays": [{"id": name, "cq": cq} for name, _, cq in relays],
         "subscribers": [dict(zip(titles, ss, strict=True)) for ss in subscribers],
     }
     write_json(path, document)
 
 
-def _tidy(number: float) -> float:
+def _int_if_whole(number: float) -> float:
     return int(number) if number.is_integer() else number
 
 
@@ -145,14 +146,12 @@ def _load(
     radio: RadioSource | None,
     encoding: str | None,
     columns: Columns | None,
-    ladders: Any,
-) -> Any:
+    ladders: Unchecked,
+) -> AnyCell:
     if bandwidth_khz is not None:
         check_amount("bandwidth_khz", bandwidth_khz)
-    profile, choices = (
-        None if radio is None else load_radio(radio),
-        read_choices(columns, cell_table.UNITS),
-    )
+    profile = None if radio is None else load_radio(radio)
+    choices = read_choices(columns, cell_table.UNITS)
     if path.suffix.lower() in WORKBOOKS:
         table = _only_sheet(path, choices)
     else:
@@ -168,8 +167,10 @@ def _load(
     return cell.with_bandwidth(bandwidth_khz)
 
 
-def _only_sheet(path: Path, choices: dict[str, Choice]) -> Table:
-    tables, errors = {}, []
+def _only_sheet(path: Path, choices: dict[str, ColumnChoice]) -> Table:
+    """The table of the one sheet of a workbook that holds a cell."""
+    tables = {}
+    errors = []
     for sheet, text in sheet_texts(path, read_bytes(path)).items():
         try:
             tables[sheet] = cell_table.find_cell_table(path, text, choices)
@@ -185,26 +186,31 @@ def _only_sheet(path: Path, choices: dict[str, Choice]) -> Table:
 
 
 def _from_table(
-    table: Table, name: str, radio: RadioProfile | None, choices: dict[str, Choice], ladders: Any
-) -> Any:
-    fault = partial(file_error, table.path)
+    table: Table,
+    name: str,
+    radio: RadioProfile | None,
+    choices: dict[str, ColumnChoice],
+    ladders: Unchecked,
+) -> AnyCell:
+    make_error = partial(file_error, table.path)
     if cell_table.lists_programmes(table):
-        radio, known = radio or THREE_GPP, load_ladders(ladders or list(GENRES))
+        radio = radio or THREE_GPP
+        programmes = load_ladders(ladders or list(GENRES))
         entries = cell_table.table_entries(table, radio, choices)
         _check_idle_relays(table.path, entries)
-        return broadcast_cells.assemble_broadcast(entries, 0, radio, name, fault, known)
+        return broadcast_cells.assemble_broadcast(entries, 0, radio, name, make_error, programmes)
     entries = cell_table.table_entries(table, radio or PAPER, choices)
-    cell = assemble_cell(entries, 0, radio or PAPER, name, fault)
+    cell = assemble_cell(entries, 0, radio or PAPER, name, make_error)
     _check_idle_relays(table.path, entries)
     cell_table.warn_of_tiny_rates(table, cell.rates_kbps, choices)
     return cell
 
 
 def _check_idle_relays(path: Path, entries: list[Entry]) -> None:
-    """An SS whose rate was left out must not pass for a relay with no SSs."""
+    """Refuse an SS whose rate was left out, which would pass for a relay with no SSs."""
     parents = {id_key(parent) for parent in {entry.parent for entry in entries}}
     for entry in entries:
-        idle = entry.wish is None and entry.parent and id_key(entry.id) not in parents
+        idle = entry.is_station and entry.parent and id_key(entry.id) not in parents
         if idle and not looks_like_relay(entry.id):
             cause = (
                 f"{entry.id!r:.60} has no rate or programme and no children; give it one or, "
@@ -215,12 +221,13 @@ def _check_idle_relays(path: Path, entries: list[Entry]) -> None:
 
 def _from_json(
     path: Path, text: str, name: str, bandwidth_khz: float | None, radio: RadioProfile | None
-) -> Any:
+) -> AnyCell:
     if text.count('"rate_kbps"') > MAX_FILE_SUBSCRIBERS:
         raise file_error(path, TOO_MANY_SUBSCRIBERS)
     is_broadcast = f'"{broadcast_cells.FORMAT}"' in text
     document = parse_json(path, text, broadcast_cells.FORMAT if is_broadcast else FORMAT, VERSION)
-    relays, subscribers = document.get("relays") or [], document.get("subscribers")
+    relays = document.get("relays") or []
+    subscribers = document.get("subscribers")
     try:
         profile = radio or radio_from_json(
             document.get("radio", THREE_GPP if is_broadcast else PAPER)
@@ -228,7 +235,7 @@ def _from_json(
         ladders = as_ladders(document.get("programmes")) if is_broadcast else ()
         if bandwidth_khz is None:
             stored = document.get("bandwidth_khz")
-            quoted = readings(stored) if isinstance(stored, str) else []
+            quoted = possible_numbers(stored) if isinstance(stored, str) else []
             bandwidth_khz = check_amount(
                 "bandwidth_khz", float(quoted[0]) if len(quoted) == 1 else stored
             )
@@ -237,7 +244,7 @@ def _from_json(
     except InputError as error:
         raise file_error(path, str(error)) from None
 
-    def fault(cause: str, place: int) -> InputError:
+    def make_error(cause: str, place: int) -> InputError:
         kind = f"relays[{place}]" if place < len(relays) else f"subscribers[{place - len(relays)}]"
         return InputError(f"{path}, {kind}: {cause}")
 
@@ -245,26 +252,32 @@ def _from_json(
     read_rate = cache(lambda text: parse_rate(text, RATE_UNITS["kbit/s"], profile.rates_kbps, ","))
     entries = []
     for place, item in enumerate(relays + subscribers):
+        is_station = place < len(relays)
+        rate_kbps, programme, max_layers = 0.0, "", ""
         try:
-            if place < len(relays):
+            if is_station:
                 item = {"parent": "BS", **item} if isinstance(item, dict) else item
-                wish: Any = None
             elif is_broadcast:
-                wish = _field(item, "programme"), _field({"max_layers": "", **item}, "max_layers")
+                programme = _field(item, "programme")
+                max_layers = _field(item, "max_layers") if "max_layers" in item else ""
             else:
-                wish = read_rate(_field(item, "rate_kbps"))
+                rate_kbps = read_rate(_field(item, "rate_kbps"))
             cq = read_cq(_field(item, "cq"))
-            entries.append(Entry(place, _field(item, "id"), _field(item, "parent"), cq, wish))
+            label, parent = _field(item, "id"), _field(item, "parent")
+            entries.append(
+                Entry(place, label, parent, cq, is_station, rate_kbps, programme, max_layers)
+            )
         except InputError as error:
-            raise fault(str(error), place) from None
+            raise make_error(str(error), place) from None
     if is_broadcast:
         return broadcast_cells.assemble_broadcast(
-            entries, bandwidth_khz, profile, name, fault, ladders
+            entries, bandwidth_khz, profile, name, make_error, ladders
         )
-    return assemble_cell(entries, bandwidth_khz, profile, name, fault)
+    return assemble_cell(entries, bandwidth_khz, profile, name, make_error)
 
 
-def _field(item: Any, key: str) -> str:
+def _field(item: Json, key: str) -> str:
+    """One field of a relay or SS in JSON, as the text that a table would hold."""
     value = item.get(key) if isinstance(item, dict) else None
     if type(value) not in (str, int, float):
         raise InputError(f'"{key}" must be text or a number, got {value!r:.60}')

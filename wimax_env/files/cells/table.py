@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from itertools import islice
 from pathlib import Path
 
@@ -16,8 +16,8 @@ from wimax_env.files.cells.entries import (
     Entry,
     looks_like_relay,
 )
-from wimax_env.files.columns import Choice
-from wimax_env.files.table import Table, find_table, is_missing, unguarded
+from wimax_env.files.columns import ColumnChoice, chosen_unit
+from wimax_env.files.table import Table, find_table, is_missing, unescape_formula
 from wimax_env.files.text import file_error, fold
 from wimax_env.files.values import (
     RATE_UNITS,
@@ -63,10 +63,13 @@ _MAX_ROWS = MAX_FILE_SUBSCRIBERS + MAX_RELAYS + 1
 _LEAST_VIDEO_KBPS = 20
 
 
-def find_cell_table(path: Path, text: str, choices: dict[str, Choice]) -> Table:
-    chosen = set(_QUALITIES) if set(_QUALITIES) & set(choices) else set()
-    chosen |= {"rate"} if "programme" in choices else set()
-    titles = {role: () if role in chosen else patterns for role, patterns in TITLES.items()}
+def find_cell_table(path: Path, text: str, choices: dict[str, ColumnChoice]) -> Table:
+    titles: dict[str, tuple[str, ...]] = dict(TITLES)
+    # A chosen column rules out the other columns that could say the same.
+    if set(_QUALITIES) & set(choices):
+        titles |= dict.fromkeys(_QUALITIES, ())
+    if "programme" in choices:
+        titles["rate"] = ()
     table = find_table(path, text, titles, _REQUIRED, choices)
     if max(text.count("\n"), text.count("\r")) > _MAX_ROWS:  # count before the slower parsing
         for row, _ in islice(table.rows("id"), _MAX_ROWS, None):
@@ -79,32 +82,50 @@ def lists_programmes(table: Table) -> bool:
     return "rate" not in table.found
 
 
-def table_entries(table: Table, radio: RadioProfile, choices: dict[str, Choice]) -> list[Entry]:
+def table_entries(
+    table: Table, radio: RadioProfile, choices: dict[str, ColumnChoice]
+) -> list[Entry]:
     quality = next(role for role in _QUALITIES if role in table.found)
     read_cq = cache(_quality_reader(table, quality, radio, choices))
-    asked = "programme" if lists_programmes(table) else "rate"
-    read_rate, entries = cache(_rate_reader(table, radio, choices)), []
-    roles = ("id", "parent", quality, asked, *["layers"] * lists_programmes(table))
-    for row, (name, parent, cq, wish, *limit) in table.rows(*roles):
-        if wish == "0" and looks_like_relay(name) and asked == "rate":
-            wish = ""
-        is_station = is_missing(wish)
+    read_rate = cache(_rate_reader(table, radio, choices))
+    is_broadcast = lists_programmes(table)
+    asked = "programme" if is_broadcast else "rate"
+    roles = ["id", "parent", quality, asked]
+    if is_broadcast:
+        roles.append("layers")
+    entries = []
+    for row, (name, parent, cq, request, *layers) in table.rows(*roles):
+        if request == "0" and looks_like_relay(name) and not is_broadcast:
+            request = ""
+        is_station = is_missing(request)
         try:
             if "parent" not in table.found and is_station and not is_missing(cq):
                 raise InputError(f"{name!r:.60} has no {asked}; a relay needs a parent column")
+            name = unescape_formula(name)
             if is_station and is_missing(parent):  # the base station's own row
-                entries.append(Entry(row, unguarded(name), "", 0.0, None))
+                entries.append(Entry(row, name, "", 0.0, is_station=True))
                 continue
-            parent = unguarded(parent) if "parent" in table.found else "BS"
-            wanted = None if is_station else (unguarded(wish), *limit) if limit else read_rate(wish)
-            entries.append(Entry(row, unguarded(name), parent, read_cq(cq), wanted))
+            parent = unescape_formula(parent) if "parent" in table.found else "BS"
+            if is_station:
+                entry = Entry(row, name, parent, read_cq(cq), is_station=True)
+            elif is_broadcast:
+                programme = unescape_formula(request)
+                entry = Entry(
+                    row, name, parent, read_cq(cq), programme=programme, max_layers=layers[0]
+                )
+            else:
+                rate_kbps = read_rate(request)
+                entry = Entry(row, name, parent, read_cq(cq), rate_kbps=rate_kbps)
+            entries.append(entry)
         except InputError as error:
             raise file_error(table.path, str(error), row) from None
     return entries
 
 
-def warn_of_tiny_rates(table: Table, rates_kbps: np.ndarray, choices: dict[str, Choice]) -> None:
-    stated = kbps_per_unit(table.title("rate")) or choices.get("rate", Choice(0)).unit
+def warn_of_tiny_rates(
+    table: Table, rates_kbps: np.ndarray, choices: dict[str, ColumnChoice]
+) -> None:
+    stated = kbps_per_unit(table.title("rate")) or chosen_unit(choices, "rate")
     if not stated and rates_kbps.size and rates_kbps.max() < _LEAST_VIDEO_KBPS:
         warnings.warn(
             f"{table.path}: rates of at most {rates_kbps.max():g} kbit/s are below any video's; "
@@ -115,17 +136,18 @@ def warn_of_tiny_rates(table: Table, rates_kbps: np.ndarray, choices: dict[str, 
 
 
 def _quality_reader(
-    table: Table, role: str, radio: RadioProfile, choices: dict[str, Choice]
+    table: Table, role: str, radio: RadioProfile, choices: dict[str, ColumnChoice]
 ) -> Callable[[str], float]:
-    """From a field to a CQ, which is 0 out of coverage."""
+    """Make the function that turns a field into a CQ, which is 0 out of coverage."""
     if role != "snr":
-        return lambda text: (parse_cq if role == "cq" else parse_cqi)(text, radio)
+        return partial(parse_cq if role == "cq" else parse_cqi, radio=radio)
     titled = "ratio" if fold(table.title("snr")).endswith(("linear", "ratio")) else "dB"
-    is_ratio = (choices.get("snr", Choice(0)).unit or titled) != "dB"
+    is_ratio = (chosen_unit(choices, "snr") or titled) != "dB"
 
     def read(text: str) -> float:
         snr = parse_decimal("SINR", re.sub(r"(?i)\s*db$", "", text))
-        if snr < 0 if is_ratio else abs(snr) > 100:
+        out_of_range = snr < 0 if is_ratio else abs(snr) > 100
+        if out_of_range:
             raise InputError(
                 f"SINR {text!r} is out of range; allowed: -100 to 100 dB, or a power ratio"
             )
@@ -136,10 +158,12 @@ def _quality_reader(
 
 
 def _rate_reader(
-    table: Table, radio: RadioProfile, choices: dict[str, Choice]
+    table: Table, radio: RadioProfile, choices: dict[str, ColumnChoice]
 ) -> Callable[[str], float]:
+    """Make the function that turns a field into a rate in kbit/s."""
+
     def read(text: str) -> float:
-        named = choices.get("rate", Choice(0)).unit
+        named = chosen_unit(choices, "rate")
         unit = RATE_UNITS[named] if named else kbps_per_unit(table.title("rate"))
         return parse_rate(text, unit or RATE_UNITS["kbit/s"], radio.rates_kbps, table.delimiter)
 

@@ -6,13 +6,13 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from wimax_env.checks import InputError
-from wimax_env.files.columns import Choice, shown
+from wimax_env.files.columns import ColumnChoice, chosen_unit, format_titles
 from wimax_env.files.logs import tools
 from wimax_env.files.logs.sources import Source
 from wimax_env.files.logs.timestamps import looks_like_time
-from wimax_env.files.table import HEADER_WITHIN_ROWS, is_missing, matching
+from wimax_env.files.table import HEADER_WITHIN_ROWS, is_missing, match_titles
 from wimax_env.files.text import fold
-from wimax_env.files.values import readings
+from wimax_env.files.values import possible_numbers
 
 UNITS = {
     **dict.fromkeys(tools.TITLES, ()),
@@ -22,11 +22,15 @@ UNITS = {
 }
 SPACES = " "
 _DELIMITERS = ("\t", ";", "|", ",", SPACES)
-_HOW = "name them with --columns time=1 snr=9 (columns={'time': 1, 'snr': 9}), by title or number"
+_COLUMNS_ADVICE = (
+    "name them with --columns time=1 snr=9 (columns={'time': 1, 'snr': 9}), by title or number"
+)
 
 
 @dataclass(frozen=True)
 class Header:
+    """How a log is laid out: its delimiter, the column of each role, and the units."""
+
     delimiter: str
     skipped: int  # lines before the first row of data
     titles: list[str]  # empty ones where there is no header
@@ -37,8 +41,8 @@ class Header:
     snr_is_ratio: bool
 
     def title(self, role: str) -> str:
-        at = self.positions[role]
-        return self.titles[at].strip() or f"column {at + 1}"
+        position = self.positions[role]
+        return self.titles[position].strip() or f"column {position + 1}"
 
 
 def split_rows(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
@@ -49,34 +53,35 @@ def split_rows(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
     return ([found.strip('"') for found in field.findall(line)] for line in lines)
 
 
-def find_header(source: Source, text: str, choices: dict[str, Choice]) -> Header:
+def find_header(source: Source, text: str, choices: dict[str, ColumnChoice]) -> Header:
     lines = text[:200_000].split("\n")[:HEADER_WITHIN_ROWS]
     candidates = [
         (number, delimiter, fields)
         for number, line in enumerate(lines)
-        for delimiter, fields in _splits(line)
+        for delimiter, fields in _split_line(line)
     ]
     for number, delimiter, fields in candidates:
-        if not _is_data(fields) and (
-            header := _by_titles(source, fields, delimiter, number + 1, choices)
-        ):
+        if _is_data(fields):
+            continue
+        header = _match_header(source, fields, delimiter, number + 1, choices)
+        if header is not None:
             return header
     for number, delimiter, fields in candidates:  # no titles: the first row that the numbers fit
-        header = _by_titles(source, [""] * len(fields), delimiter, number, choices)
+        header = _match_header(source, [""] * len(fields), delimiter, number, choices)
         if header is not None and _fits(header, fields):
             return header
-    first = max(
-        candidates, key=lambda each: (_role_count(each[2]), -each[0], len(each[2])), default=None
-    )
-    if first is None:
-        raise source.no_log("no columns of a log" if text.strip() else "the file is empty")
+    if not candidates:
+        raise source.no_log_error("no columns of a log" if text.strip() else "the file is empty")
+    # Report the row that is most like a header: the most roles, then the first, then the widest.
+    _, _, fields = max(candidates, key=lambda each: (_role_count(each[2]), -each[0], len(each[2])))
     named = ", ".join(f"{role}={choice.column}" for role, choice in choices.items())
-    found = "it has no header" if _is_data(first[2]) else f"its titles are {shown(first[2])}"
+    found = "it has no header" if _is_data(fields) else f"its titles are {format_titles(fields)}"
     needed = f"not the columns {named}" if named else "a log needs time, and cqi or snr, columns"
-    raise source.no_log(f"{found}, but {needed}; {_HOW}")
+    raise source.no_log_error(f"{found}, but {needed}; {_COLUMNS_ADVICE}")
 
 
-def _splits(line: str) -> Iterator[tuple[str, list[str]]]:
+def _split_line(line: str) -> Iterator[tuple[str, list[str]]]:
+    """Split a line at each delimiter that gives it several fields."""
     for delimiter in _DELIMITERS:
         try:
             fields = next(split_rows([re.sub(r"^[%#]+ *", "", line)], delimiter), [])
@@ -87,73 +92,77 @@ def _splits(line: str) -> Iterator[tuple[str, list[str]]]:
 
 
 def _is_data(fields: list[str]) -> bool:
-    return 2 * sum(bool(readings(field)) or looks_like_time(field) for field in fields) >= len(
-        fields
-    )
+    """Whether at least half of a row's fields are numbers or times."""
+    numeric = sum(bool(possible_numbers(field)) or looks_like_time(field) for field in fields)
+    return 2 * numeric >= len(fields)
 
 
 def _fits(header: Header, fields: list[str]) -> bool:
+    """Whether a row has a time and a channel quality where the header expects them."""
     value = fields[header.positions.get("cqi", header.positions.get("snr", 0))].strip()
-    return looks_like_time(fields[header.positions.get("time", 0)]) and (
-        bool(readings(value)) or is_missing(value)
-    )
+    time = fields[header.positions.get("time", 0)]
+    return looks_like_time(time) and (bool(possible_numbers(value)) or is_missing(value))
 
 
 def _role_count(fields: list[str]) -> int:
     titles = [fold(field[:100]) for field in fields]
-    return sum(bool(matching(titles, patterns)) for patterns in tools.TITLES.values())
+    return sum(bool(match_titles(titles, patterns)) for patterns in tools.TITLES.values())
 
 
-def _by_titles(
-    source: Source, fields: list[str], delimiter: str, skipped: int, choices: dict[str, Choice]
+def _match_header(
+    source: Source,
+    fields: list[str],
+    delimiter: str,
+    skipped: int,
+    choices: dict[str, ColumnChoice],
 ) -> Header | None:
+    """The header that these fields make, or None if they lack a column that a log needs."""
     titles = [fold(field[:100]) for field in fields]
-    tool = next(tool for tool in tools.TOOLS if set(tool.marks) <= set(titles))
+    tool = next(tool for tool in tools.TOOLS if set(tool.signature) <= set(titles))
     found = {
-        role: matching(titles, tool.titles.get(role, ()) + patterns)
+        role: match_titles(titles, tool.titles.get(role, ()) + patterns)
         for role, patterns in tools.TITLES.items()
     }
-    found["network"] = matching(titles, (tools.NETWORK_TITLE,))
+    found["network"] = match_titles(titles, (tools.NETWORK_TITLE,))
     is_chosen = bool({"cqi", "snr"} & set(choices))
     if is_chosen:
         found["cqi"] = found["snr"] = []
     for role, choice in choices.items():
         try:
-            at = choice.position(fields)
+            position = choice.position(fields)
         except InputError as error:
             raise source.error(str(error)) from None
-        if at is None:
+        if position is None:
             return None
-        found = {other: [each for each in ats if each != at] for other, ats in found.items()} | {
-            role: [at]
+        found = {
+            other: [each for each in indices if each != position]
+            for other, indices in found.items()
         }
+        found[role] = [position]
     if not (found["time"] or found["date"]) or not (found["cqi"] or found["snr"]):
         return None
     name = source.path.name.lower()
-    if not is_chosen and (
-        (tool.uplink and not name.startswith("dl")) or re.match(tools.UPLINK_FILE, name)
-    ):
-        raise source.no_log(
+    is_uplink = (tool.uplink and not name.startswith("dl")) or re.match(tools.UPLINK_FILE, name)
+    if is_uplink and not is_chosen:
+        raise source.no_log_error(
             "this is a log of the uplink; to use it anyway, name its column: --columns snr=TITLE"
         )
     networks = found.pop("network")
-    positions = _positions(source, fields, found, tool)
-    time_unit, snr_unit = (
-        choices[role].unit if role in choices else None for role in ("time", "snr")
-    )
-    time_unit = time_unit or _time_unit(titles[positions.get("time", 0)]) or tool.time_unit
+    positions = _choose_positions(source, fields, found, tool)
+    time_title = titles[positions.get("time", 0)]
+    time_unit = chosen_unit(choices, "time") or _time_unit(time_title) or tool.time_unit
+    snr_unit = chosen_unit(choices, "snr")
     if snr_unit is None and "snr" in positions:
-        title = titles[positions["snr"]]
-        stated = "ratio" if re.fullmatch(tools.RATIO_TITLE, title) else "dB" * title.endswith("db")
-        snr_unit = stated or tool.snr_unit
+        snr_unit = _snr_unit(titles[positions["snr"]]) or tool.snr_unit
     return Header(
         delimiter, skipped, fields, tool, positions, networks, time_unit, snr_unit != "dB"
     )
 
 
-def _positions(
+def _choose_positions(
     source: Source, fields: list[str], found: dict[str, list[int]], tool: tools.Tool
 ) -> dict[str, int]:
+    """Settle on one column for each role, or refuse a tie."""
     if found["phone"]:  # it outlasts a handover, which an RNTI does not
         found["rnti"] = []
     if not found["rnti"]:
@@ -161,14 +170,22 @@ def _positions(
     if len(found["snr"]) > 1 and len(found["cqi"]) == 1 and not tool.prefers_snr:
         found["snr"] = []
     found["carrier"] = found["carrier"][:1]
-    for role, ats in found.items():
-        if len(ats) > 1:
-            offers = " or ".join(f"{fields[at].strip()!r} (column {at + 1})" for at in ats)
-            raise source.error(
-                f"{role} could be {offers}; choose with --columns {role}={ats[0] + 1} "
-                f"(columns={{{role!r}: {fields[ats[0]].strip()!r}}})"
+    for role, indices in found.items():
+        if len(indices) > 1:
+            options = " or ".join(
+                f"{fields[position].strip()!r} (column {position + 1})" for position in indices
             )
-    return {role: ats[0] for role, ats in found.items() if ats}
+            raise source.error(
+                f"{role} could be {options}; choose with --columns {role}={indices[0] + 1} "
+                f"(columns={{{role!r}: {fields[indices[0]].strip()!r}}})"
+            )
+    return {role: indices[0] for role, indices in found.items() if indices}
+
+
+def _snr_unit(title: str) -> str | None:
+    if re.fullmatch(tools.RATIO_TITLE, title):
+        return "ratio"
+    return "dB" if title.endswith("db") else None
 
 
 def _time_unit(title: str) -> str | None:

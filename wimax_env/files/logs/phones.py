@@ -3,11 +3,17 @@
 import hashlib
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from wimax_env.files.logs.rows import CARRIER, KEPT, NO_PHONE, REASONS, Rows
-from wimax_env.files.logs.series import MAX_FILLED_SECONDS, medians, split_at_restarts, stretches_of
+from wimax_env.files.logs.series import (
+    MAX_FILLED_SECONDS,
+    fill_gaps,
+    median_per_second,
+    split_at_restarts,
+)
 from wimax_env.files.logs.sources import Source
 from wimax_env.model.radio import RadioProfile
 
@@ -41,55 +47,74 @@ class TraceFile:
         return hashlib.sha256(b"|".join(each.tobytes() for each in self.stretches)).hexdigest()
 
 
-def phones_of(source: Source, rows: Rows, radio: RadioProfile) -> list[TraceFile]:
+class _Timing(NamedTuple):
+    """The timestamps of one phone, between two restarts of the clock."""
+
+    span_s: float
+    rows: int
+    gaps_s: np.ndarray
+
+
+def split_by_phone(source: Source, rows: Rows, radio: RadioProfile) -> list[TraceFile]:
+    """Split a log's rows into one `TraceFile` for each phone and run."""
     labels = _settle_missing_ids(rows)
     order = np.argsort(rows.series, kind="stable")
     edges = np.searchsorted(rows.series[order], np.arange(len(labels) + 1))
     cqi_db = np.array([radio.snr_thresholds_db[0] - _BELOW_RANGE_DB, *radio.snr_middles_db])
-    members = {label: order[edges[at] : edges[at + 1]] for at, label in enumerate(labels)}
-    members = {label: own for label, own in members.items() if own.size}
-    files, steps, reading = [], [], _reading(rows)
-    for (phone, run), own in members.items():
-        reasons = rows.reasons[own]
+    members = {label: order[edges[index] : edges[index + 1]] for index, label in enumerate(labels)}
+    members = {label: row_indices for label, row_indices in members.items() if row_indices.size}
+    reading = _describe_columns(rows)
+    files = []
+    timings = []
+    for (phone, run), row_indices in members.items():
+        reasons = rows.reasons[row_indices]
         if rows.carriers.size and (reasons == KEPT).any():
-            further = rows.carriers[own] > rows.carriers[own][reasons == KEPT].min()
+            further = rows.carriers[row_indices] > rows.carriers[row_indices][reasons == KEPT].min()
             reasons[(reasons == KEPT) & further] = CARRIER
-        kept, stretches, measured = own[reasons == KEPT], [], 0
-        for times, values in (
-            split_at_restarts(rows.seconds[kept], rows.values[kept]) if kept.size else ()
-        ):
-            seconds, values = medians(times, values)
+        kept = row_indices[reasons == KEPT]
+        pieces = split_at_restarts(rows.seconds[kept], rows.values[kept]) if kept.size else []
+        stretches = []
+        measured = 0
+        for times, values in pieces:
+            seconds, values = median_per_second(times, values)
             if rows.scale == "cqi":  # a half rounds down, as a scheduler would play safe
                 values = cqi_db[np.ceil(values - 0.5).astype(np.int64)]
-            stretches += stretches_of(seconds, values)
-            steps.append((np.ptp(times), len(times), np.diff(seconds)))
+            stretches += fill_gaps(seconds, values)
+            timings.append(_Timing(np.ptp(times), len(times), np.diff(seconds)))
             measured += len(seconds)
-        dropped = dict(
-            zip(REASONS[1:], np.bincount(reasons, minlength=len(REASONS))[1:].tolist(), strict=True)
-        )
+        counts = np.bincount(reasons, minlength=len(REASONS)).tolist()
+        dropped = dict(zip(REASONS[1:], counts[1:], strict=True))
         dropped["repeating a second"] = len(kept) - measured
-        suffix = ", ".join(filter(None, [phone, run and f"run {run}"]))
+        name = _trace_name(source.name, phone, run) if len(members) > 1 else source.name
+        if phone and "phone" not in rows.header.positions:
+            phone = f"{source.name}#{phone}"  # an RNTI means nothing outside its file
         files.append(
             TraceFile(
-                f"{source.name}#{suffix}" if suffix and len(members) > 1 else source.name,
-                tuple(stretches),
-                len(own),
-                {reason: count for reason, count in dropped.items() if count},
-                sum(map(len, stretches)) - measured,
-                source.name,
-                # An RNTI means nothing outside its file.
-                phone and (phone if "phone" in rows.header.positions else f"{source.name}#{phone}"),
-                rows.scale,
-                reading,
+                name=name,
+                stretches=tuple(stretches),
+                rows=len(row_indices),
+                dropped={reason: count for reason, count in dropped.items() if count},
+                filled=sum(map(len, stretches)) - measured,
+                source=source.name,
+                phone=phone,
+                scale=rows.scale,
+                reading=reading,
             )
         )
-    if steps:
-        _check_clock(source, rows, steps)
+    if timings:
+        _check_clock(source, rows, timings)
     return files
 
 
+def _trace_name(file_name: str, phone: str, run: str) -> str:
+    parts = [phone] if phone else []
+    if run:
+        parts.append(f"run {run}")
+    return f"{file_name}#{', '.join(parts)}" if parts else file_name
+
+
 def _settle_missing_ids(rows: Rows) -> list[tuple[str, str]]:
-    """A row with no phone id belongs to the only phone, and among several to none."""
+    """Give rows with no phone id to the only phone, or drop them if there are several."""
     phones = {phone for phone, _ in rows.labels if phone}
     if len(phones) > 1:
         unknown = np.array([not phone for phone, _ in rows.labels])[rows.series]
@@ -101,17 +126,21 @@ def _settle_missing_ids(rows: Rows) -> list[tuple[str, str]]:
     return list(codes)
 
 
-def _check_clock(source: Source, rows: Rows, runs: list[tuple[float, int, np.ndarray]]) -> None:
-    span, most_rows = max(run[0] for run in runs), max(run[1] for run in runs)
-    gaps = np.concatenate([run[2] for run in runs])
+def _check_clock(source: Source, rows: Rows, timings: list[_Timing]) -> None:
+    """Refuse timestamps that cannot give about one row a second."""
+    span = max(timing.span_s for timing in timings)
+    most_rows = max(timing.rows for timing in timings)
+    gaps = np.concatenate([timing.gaps_s for timing in timings])
     if span == 0 and most_rows > 10:
         raise source.error(
             f"every timestamp is {rows.clock.first!r}; were the seconds lost from them?"
         )
     if 0 < span < _LEAST_SPAN_S:
-        raise source.no_log(f"it spans only {span:.2g} s, but a frame stands for one second")
+        raise source.no_log_error(f"it spans only {span:.2g} s, but a frame stands for one second")
     is_guess = rows.clock.is_numeric and rows.header.time_unit is None
-    gap = (np.median(gaps) if is_guess else gaps.min()) if gaps.size else 0
+    if not gaps.size:
+        return
+    gap = np.median(gaps) if is_guess else gaps.min()
     if gap > MAX_FILLED_SECONDS + 1 and (gaps.size > 1 or is_guess):
         advice = (
             "give their unit, as in --columns time=TITLE:ms"
@@ -123,12 +152,16 @@ def _check_clock(source: Source, rows: Rows, runs: list[tuple[float, int, np.nda
         )
 
 
-def _reading(rows: Rows) -> str:
+def _describe_columns(rows: Rows) -> str:
+    """Say which columns of a log were used, and in which units."""
     header = rows.header
     snr_unit = "a power ratio" if header.snr_is_ratio else "dB"
     units = {"time": rows.clock.unit, rows.scale: snr_unit if rows.scale == "snr" else "an index"}
-    roles = [role for role in header.positions if role in units or role not in ("cqi", "snr")]
-    parts = [
-        f"{role}={header.title(role)}" + f" ({units.get(role)})" * (role in units) for role in roles
-    ]
-    return f"{header.tool.name}: " * bool(header.tool.name) + ", ".join(parts)
+    parts = []
+    for role in header.positions:
+        if role in units:
+            parts.append(f"{role}={header.title(role)} ({units[role]})")
+        elif role not in ("cqi", "snr"):
+            parts.append(f"{role}={header.title(role)}")
+    text = ", ".join(parts)
+    return f"{header.tool.name}: {text}" if header.tool.name else text

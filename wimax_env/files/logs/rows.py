@@ -10,19 +10,25 @@ from operator import itemgetter
 import numpy as np
 
 from wimax_env.checks import InputError
-from wimax_env.files.columns import Choice
+from wimax_env.files.columns import ColumnChoice
 from wimax_env.files.logs import tools
 from wimax_env.files.logs.header import Header, find_header, split_rows
 from wimax_env.files.logs.sources import Source, text_blocks
-from wimax_env.files.logs.timestamps import Clock
+from wimax_env.files.logs.timestamps import TimestampParser
 from wimax_env.files.table import clean, is_missing
 from wimax_env.files.text import fold
-from wimax_env.files.values import ValueFault, numbers_in
+from wimax_env.files.values import ColumnError, parse_column
 
 REASONS = (
     "",  # a row that is kept
-    *("on 2G or 3G", "on the uplink", "while not attached", "with no CQI", "with no CQI or SNR"),
-    *("with no timestamp", "with no phone id", "on a further carrier"),
+    "on 2G or 3G",
+    "on the uplink",
+    "while not attached",
+    "with no CQI",
+    "with no CQI or SNR",
+    "with no timestamp",
+    "with no phone id",
+    "on a further carrier",
 )
 KEPT, BEFORE_LTE, UPLINK, UNATTACHED, NO_CQI, NO_QUALITY, NO_TIME, NO_PHONE, CARRIER = range(9)
 _ROWS_AT_ONCE = 2000
@@ -30,9 +36,11 @@ _ROWS_AT_ONCE = 2000
 
 @dataclass
 class Rows:
+    """All rows of one log, with an entry for each in every array."""
+
     header: Header
     scale: str  # "cqi" or "snr": the column that is used
-    clock: Clock
+    clock: TimestampParser
     seconds: np.ndarray
     values: np.ndarray  # a CQI, or an SNR in dB
     reasons: np.ndarray  # why each is dropped: an index into REASONS
@@ -41,7 +49,9 @@ class Rows:
     carriers: np.ndarray
 
 
-def read_rows(source: Source, choices: dict[str, Choice], advance: Callable[[int], object]) -> Rows:
+def read_rows(
+    source: Source, choices: dict[str, ColumnChoice], advance: Callable[[int], object]
+) -> Rows:
     blocks = text_blocks(source, advance)
     first = next(blocks, "")
     header = find_header(source, first, choices)
@@ -51,7 +61,7 @@ def read_rows(source: Source, choices: dict[str, Choice], advance: Callable[[int
         for numbers, rows in _data_rows(source, header, islice(lines, header.skipped, None)):
             collector.add(numbers, rows)
     finally:
-        blocks.close()  # type: ignore[attr-defined]
+        blocks.close()
     return collector.finish()
 
 
@@ -59,28 +69,26 @@ def _data_rows(
     source: Source, header: Header, lines: Iterator[str]
 ) -> Iterator[tuple[Sequence[int], list[list[str]]]]:
     """Blocks of rows as wide as the header, with their numbers in the file."""
-    reader, width, number = split_rows(lines, header.delimiter), len(header.titles), header.skipped
-    at = header.positions.get("time", header.positions.get("date", 0))
-    title = fold(header.titles[at])
+    reader = split_rows(lines, header.delimiter)
+    width = len(header.titles)
+    number = header.skipped
+    allows_extra_fields = header.delimiter == "\t" and bool(header.tool.name)
+    position = header.positions.get("time", header.positions.get("date", 0))
+    title = fold(header.titles[position])
     try:
         while rows := list(islice(reader, _ROWS_AT_ONCE)):
-            numbers, number = range(number + 1, number + 1 + len(rows)), number + len(rows)
-            if set(map(len, rows)) == {width} and all(row[at][:1].isdigit() for row in rows):
+            numbers = range(number + 1, number + 1 + len(rows))
+            number += len(rows)
+            if set(map(len, rows)) == {width} and all(row[position][:1].isdigit() for row in rows):
                 yield numbers, rows
                 continue
             kept = {}
             for row_number, row in zip(numbers, rows, strict=True):
-                filled = [field for field in row if clean(field)]
-                is_comment = (
-                    row[:1]
-                    and row[0].lstrip().startswith(("#", "%"))
-                    and not row[0].startswith("#N")
-                )
-                if not filled or is_comment or (title and fold("".join(row[at : at + 1])) == title):
+                if not any(map(clean, row)) or _is_comment(row[0]):
+                    continue
+                if title and position < len(row) and fold(row[position]) == title:
                     continue  # joined files repeat the header
-                if any(map(clean, row[width:])) and not (
-                    header.delimiter == "\t" and header.tool.name
-                ):
+                if any(map(clean, row[width:])) and not allows_extra_fields:
                     cause = (
                         f"{len(row)} fields under a header of {width}; put quotes around a value"
                     )
@@ -92,34 +100,45 @@ def _data_rows(
         raise source.error(f"not valid CSV ({error})", number + 1) from None
 
 
+def _is_comment(first_field: str) -> bool:
+    # A spreadsheet's #N/A is a missing value.
+    return first_field.lstrip().startswith(("#", "%")) and not first_field.startswith("#N")
+
+
 class _Collector:
+    """Parses blocks of rows into arrays, and joins them at the end."""
+
     def __init__(self, source: Source, header: Header) -> None:
-        self.source, self.header, self.clock = source, header, Clock(header.time_unit)
+        self.source = source
+        self.header = header
+        self.clock = TimestampParser(header.time_unit)
         self.scales = [role for role in ("cqi", "snr") if role in header.positions]
         self.parts: dict[str, list[np.ndarray]] = {
-            k: [] for k in (*self.scales, "reasons", "series", "carriers")
+            name: [] for name in (*self.scales, "reasons", "series", "carriers")
         }
-        self.faults: dict[str, InputError] = {}  # they count only in the column that is used
+        self.errors: dict[str, InputError] = {}  # they count only in the column that is used
         self.labels: dict[tuple[str, str], int] = {}
 
     def add(self, numbers: Sequence[int], rows: list[list[str]]) -> None:
         def column(role: str) -> list[str]:
-            at = self.header.positions.get(role)
-            return [""] * len(rows) if at is None else list(map(itemgetter(at), rows))
+            position = self.header.positions.get(role)
+            return [""] * len(rows) if position is None else list(map(itemgetter(position), rows))
 
         reasons = np.zeros(len(rows), np.int8)
         if "attached" in self.header.positions:
-            reasons[numbers_in(column("attached"))[0] == 0] = UNATTACHED
+            reasons[parse_column(column("attached"))[0] == 0] = UNATTACHED
         if "direction" in self.header.positions:
-            reasons[_each(column("direction"), lambda text: fold(text) in tools.UPLINK)] = UPLINK
-        for at in self.header.networks:
-            texts = list(map(itemgetter(at), rows))
-            reasons[_each(texts, lambda text: fold(text).startswith(tools.BEFORE_LTE))] = BEFORE_LTE
+            is_uplink = _map_distinct(column("direction"), lambda text: fold(text) in tools.UPLINK)
+            reasons[is_uplink] = UPLINK
+        for position in self.header.networks:
+            texts = list(map(itemgetter(position), rows))
+            is_old = _map_distinct(texts, lambda text: fold(text).startswith(tools.BEFORE_LTE))
+            reasons[is_old] = BEFORE_LTE
         has_value = np.zeros(len(rows), np.bool_)
         for scale in self.scales:
-            values, fault = self._qualities(scale, column(scale), reasons == KEPT)
-            if fault is not None:
-                self.faults.setdefault(scale, self.source.error(str(fault), numbers[fault.index]))
+            values, error = self._parse_qualities(scale, column(scale), reasons == KEPT)
+            if error is not None:
+                self.errors.setdefault(scale, self.source.error(str(error), numbers[error.index]))
             self.parts[scale].append(values)
             has_value |= ~np.isnan(values)
         stamps = column("time")
@@ -128,19 +147,19 @@ class _Collector:
             stamps = [time if len(time) > 12 else f"{date} {time}" for date, time in pairs]
         try:
             self.clock.add(stamps, has_value & (reasons == KEPT))
-        except ValueFault as fault:
-            raise self.source.error(str(fault), numbers[fault.index]) from None
+        except ColumnError as error:
+            raise self.source.error(str(error), numbers[error.index]) from None
         keys = list(zip(*map(column, ("phone", "cell", "rnti", "run")), strict=True))
-        self.parts["series"].append(_each(keys, self._series, np.int32))
+        self.parts["series"].append(_map_distinct(keys, self._series_number, np.int32))
         self.parts["reasons"].append(reasons)
         if "carrier" in self.header.positions:
             self.parts["carriers"].append(
-                np.nan_to_num(numbers_in(column("carrier"))[0]).astype(np.float32)
+                np.nan_to_num(parse_column(column("carrier"))[0]).astype(np.float32)
             )
 
     def finish(self) -> Rows:
         if not self.parts["reasons"]:
-            raise self.source.no_log("no usable row under its header")
+            raise self.source.no_log_error("no usable row under its header")
         joined = {
             name: np.concatenate(self.parts.pop(name) or [np.zeros(0)]) for name in list(self.parts)
         }
@@ -152,10 +171,10 @@ class _Collector:
         # A CQI is what a scheduler gets, so it wins unless it is mostly missing.
         bias = 0.5 if self.header.tool.prefers_snr else 2
         scale = max(self.scales, key=lambda each: counts[each] * (bias if each == "cqi" else 1))
-        if fault := self.faults.get(scale) or (
-            not counts[scale] and next(iter(self.faults.values()), None)
-        ):
-            raise fault
+        if scale in self.errors:
+            raise self.errors[scale]
+        if self.errors and not counts[scale]:
+            raise next(iter(self.errors.values()))
         try:
             seconds = self.clock.seconds()
         except InputError as error:
@@ -166,28 +185,27 @@ class _Collector:
         arrays = seconds, joined[scale], reasons, joined["series"]
         return Rows(self.header, scale, self.clock, *arrays, list(self.labels), joined["carriers"])
 
-    def _series(self, key: tuple[str, ...]) -> int:
-        phone, cell, rnti, run = (_identity(text) for text in key)
-        label = phone or (rnti and (f"cell {cell}, " * bool(cell) + f"RNTI {rnti}")), run
-        return self.labels.setdefault(label, len(self.labels))
+    def _series_number(self, key: tuple[str, ...]) -> int:
+        """The number of the (phone, run) that a row's phone, cell, RNTI and run fields name."""
+        phone, cell, rnti, run = (_clean_id(text) for text in key)
+        if rnti and not phone:
+            phone = f"cell {cell}, RNTI {rnti}" if cell else f"RNTI {rnti}"
+        return self.labels.setdefault((phone, run), len(self.labels))
 
-    def _qualities(
+    def _parse_qualities(
         self, scale: str, texts: list[str], wanted: np.ndarray
-    ) -> tuple[np.ndarray, ValueFault | None]:
-        """NaN where there is none, and the first wanted row that is wrong."""
-        values, wrong = numbers_in(texts, "db")
+    ) -> tuple[np.ndarray, ColumnError | None]:
+        """Parse a column of CQIs or SNRs, NaN where missing. Also finds the first wrong row."""
+        values, wrong = parse_column(texts, "db")
         if scale == "cqi":
-            values[
-                np.isin(values, tools.NO_CQI)
-                | ((values >= 0) & (values < self.header.tool.least_cqi))
-            ] = np.nan
-            outside, cause = (values < 0) | (values > 15), "CQI {!r} is unknown; allowed: 0 to 15"
+            unreported = (values >= 0) & (values < self.header.tool.least_cqi)
+            values[np.isin(values, tools.NO_CQI) | unreported] = np.nan
+            outside = (values < 0) | (values > 15)
+            cause = "CQI {!r} is unknown; allowed: 0 to 15"
         elif self.header.snr_is_ratio:
             values[np.isin(values, tools.NO_RATIO)] = np.nan
-            outside, cause = (
-                values < 0,
-                "SNR {!r} is no power ratio; if it is in dB, say --columns snr=TITLE:dB",
-            )
+            outside = values < 0
+            cause = "SNR {!r} is no power ratio; if it is in dB, say --columns snr=TITLE:dB"
             values = (10 * np.log10(np.abs(values))).clip(-100, 100)
         else:
             values[np.isin(values, tools.NO_DB)] = np.nan
@@ -196,19 +214,21 @@ class _Collector:
                 "SNR {!r} is outside -100 to 100 dB; "
                 "if it is a power ratio, say --columns snr=TITLE:ratio"
             )
-        if not (faulty := (wrong | outside) & wanted).any():
+        faulty = (wrong | outside) & wanted
+        if not faulty.any():
             return values, None
         index = int(faulty.argmax())
         cause = f"{scale.upper()} {{!r}} is not a number" if wrong[index] else cause
-        return values, ValueFault(cause.format(texts[index].strip()[:60]), index)
+        return values, ColumnError(cause.format(texts[index].strip()[:60]), index)
 
 
-def _each(texts: Sequence, read: Callable, dtype: type = np.bool_) -> np.ndarray:
-    """`read` of each text, which is called once for each distinct one."""
+def _map_distinct(texts: Sequence, read: Callable, dtype: type = np.bool_) -> np.ndarray:
+    """Apply `read` to each text, with only one call for each distinct one."""
     known = {text: read(text) for text in dict.fromkeys(texts)}
     return np.fromiter(map(known.__getitem__, texts), dtype, len(texts))
 
 
-def _identity(text: str) -> str:
+def _clean_id(text: str) -> str:
+    """An id as text, without the decimal that a spreadsheet adds; "" if it is missing."""
     text = clean(text)
     return "" if is_missing(text) else text.removesuffix(".0").removesuffix(",0")

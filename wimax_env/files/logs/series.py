@@ -7,7 +7,7 @@ _ROUNDING_S = 1e-6
 
 
 def split_at_restarts(times: np.ndarray, values: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
-    """The runs between which the clock started again. Rows merely out of order are one run."""
+    """Split rows where the clock started again. Rows merely out of order stay together."""
     steps = np.diff(times)
     if (steps <= 0).all():  # newest first
         return [(times, values)]
@@ -22,8 +22,8 @@ def split_at_restarts(times: np.ndarray, values: np.ndarray) -> list[tuple[np.nd
     return list(zip(np.split(times, starts), np.split(values, starts), strict=True))
 
 
-def medians(times: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The seconds that have rows, from the first, and the median of each."""
+def median_per_second(times: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The seconds that have rows, counted from the first, and the median value in each."""
     seconds = np.floor(times - times.min() + _ROUNDING_S)
     order = np.lexsort((values, seconds))
     seconds, values = seconds[order], values[order]
@@ -32,7 +32,7 @@ def medians(times: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarr
     return seconds[starts], (values[starts + (counts - 1) // 2] + values[starts + counts // 2]) / 2
 
 
-def stretches_of(seconds: np.ndarray, values: np.ndarray) -> list[np.ndarray]:
+def fill_gaps(seconds: np.ndarray, values: np.ndarray) -> list[np.ndarray]:
     """Hold each value through a short gap, and start a new stretch after a long one."""
     holds = np.append(np.diff(seconds), 1)
     ends = holds > MAX_FILLED_SECONDS + 1

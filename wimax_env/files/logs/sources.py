@@ -4,21 +4,25 @@ import gzip
 import io
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path, PurePosixPath
-from typing import IO, Any, NamedTuple
+from typing import IO, Any, NamedTuple, TypeAlias
 
 from wimax_env.checks import InputError
-from wimax_env.files.text import NOT_TEXT, data_files, file_error, is_clutter, marked_encoding
+from wimax_env.files.text import NOT_TEXT, data_files, detect_encoding, file_error, is_clutter
 from wimax_env.files.workbooks import WORKBOOKS, sheet_texts
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".log", ".dat", ".gz", *WORKBOOKS)
 MAX_LOG_BYTES = 2 * 2**30  # of one log, and of all that one zip unpacks to
 MAX_ZIP_FILES = 100_000
-_MAX_PACKING, _SMALL_BYTES = 200, 64 * 2**20  # no real log of that size packs so tightly
+_SMALL_BYTES = 64 * 2**20
+_MAX_PACKING = 200  # no real log above _SMALL_BYTES packs so tightly
 _BLOCK_CHARACTERS = 2**20
+
+# An open file, zip member or gzip stream. All have `peek`, but the library gives them no one type.
+PeekableFile: TypeAlias = Any
 
 
 class NoLogError(InputError):
@@ -26,37 +30,36 @@ class NoLogError(InputError):
 
 
 class Source(NamedTuple):
+    """One file that may be a log, on disk or inside a zip."""
+
     name: str  # within the set
     path: Path  # for messages
     size: int
-    open: Callable[[], IO[bytes]]
+    open: Callable[[], PeekableFile]
 
     def error(self, cause: str, row: int | None = None) -> InputError:
         return file_error(self.path, cause, row)
 
-    def no_log(self, cause: str) -> NoLogError:
+    def no_log_error(self, cause: str) -> NoLogError:
         return NoLogError(str(self.error(cause)))
 
 
 @contextmanager
-def sources(root: Path) -> Iterator[list[Source]]:
+def open_sources(root: Path) -> Iterator[list[Source]]:
+    """List the files under `root` that may be logs. Zips stay open until the context ends."""
     with ExitStack() as archives:
         found = []
         for path in data_files(root, (*SUFFIXES, ".zip")):
             name = path.name if path == root else path.relative_to(root).as_posix()
             if path.suffix.lower() == ".zip":
-                found += _members(path, "" if path == root else f"{name}/", archives)
+                found += _zip_sources(path, "" if path == root else f"{name}/", archives)
             else:
                 size = path.stat().st_size if path.exists() else 0
-                found.append(Source(name, path, size, partial(_opened, path)))
+                found.append(Source(name, path, size, partial(path.open, "rb")))
         yield found
 
 
-def _opened(path: Path) -> IO[bytes]:
-    return path.open("rb")
-
-
-def _members(path: Path, prefix: str, archives: ExitStack) -> list[Source]:
+def _zip_sources(path: Path, prefix: str, archives: ExitStack) -> list[Source]:
     try:
         archive = archives.enter_context(zipfile.ZipFile(path))
     except (zipfile.BadZipFile, OSError) as error:
@@ -84,6 +87,7 @@ def _members(path: Path, prefix: str, archives: ExitStack) -> list[Source]:
 
 
 def _check_unpacked(path: Path, unpacked: int, packed: int) -> None:
+    """Refuse a log that is too large, or that is packed like a zip bomb."""
     if unpacked > MAX_LOG_BYTES:
         raise file_error(path, f"it holds more than the limit of {MAX_LOG_BYTES // 2**30} GB")
     if unpacked > max(_SMALL_BYTES, _MAX_PACKING * packed):
@@ -92,40 +96,42 @@ def _check_unpacked(path: Path, unpacked: int, packed: int) -> None:
         )
 
 
-def text_blocks(source: Source, advance: Callable[[int], object]) -> Iterator[str]:
-    """The text in blocks of whole lines. `advance` is told how many of its bytes were read."""
+def text_blocks(source: Source, advance: Callable[[int], object]) -> Generator[str, None, None]:
+    """Read a log in blocks of whole lines. `advance` gets the number of bytes read so far."""
     _check_unpacked(source.path, source.size, source.size)
     try:
         with source.open() as raw:
             if source.path.suffix.lower() in WORKBOOKS:
                 first, *others = sheet_texts(source.path, raw.read()).values()
                 if others:
-                    raise source.no_log("a log must be the only sheet of its workbook")
+                    raise source.no_log_error("a log must be the only sheet of its workbook")
                 yield first
                 return
-            packed = raw.peek(2)[:2] == b"\x1f\x8b"  # type: ignore[attr-defined]
-            yield from _decoded(source, gzip.GzipFile(fileobj=raw) if packed else raw, raw, advance)
+            packed = raw.peek(2)[:2] == b"\x1f\x8b"
+            yield from _decode_blocks(
+                source, gzip.GzipFile(fileobj=raw) if packed else raw, raw, advance
+            )
     except (OSError, EOFError, zlib.error, zipfile.BadZipFile, RuntimeError) as error:
         cause = getattr(error, "strerror", None) or error
         raise source.error(f"cannot read it ({cause!s:.80})") from None
 
 
-def _decoded(
-    source: Source, data: Any, raw: IO[bytes], advance: Callable[[int], object]
+def _decode_blocks(
+    source: Source, data: PeekableFile, raw: IO[bytes], advance: Callable[[int], object]
 ) -> Iterator[str]:
     head = data.peek(4096)[:4096]
     for signature, kind in NOT_TEXT.items():
         if head.startswith(signature):
-            raise source.no_log(f"this is {kind}, not text")
-    # The columns that matter are ASCII in every code page, so what UTF-8 cannot decode is spared.
-    with io.TextIOWrapper(data, marked_encoding(head) or "utf-8", errors="replace") as text:
+            raise source.no_log_error(f"this is {kind}, not text")
+    # The columns that matter are ASCII in every code page, so what UTF-8 cannot decode is replaced.
+    with io.TextIOWrapper(data, detect_encoding(head) or "utf-8", errors="replace") as text:
         total = 0
         while block := text.read(_BLOCK_CHARACTERS):
             rest = text.readline(_BLOCK_CHARACTERS)
             block = (block + rest).replace("\ufeff", "").rstrip("\x1a\0")
             if len(rest) == _BLOCK_CHARACTERS or "\0" in block:
                 cause = "binary data, not lines of text"
-                raise source.error(cause) if total else source.no_log(cause)
+                raise source.error(cause) if total else source.no_log_error(cause)
             total += len(block)
             _check_unpacked(source.path, total, raw.tell())
             advance(raw.tell())

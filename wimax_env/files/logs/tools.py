@@ -56,8 +56,10 @@ NO_CQI = (2147483647, -2147483648, 255, -125, -1)
 
 
 class Tool(NamedTuple):
+    """A program that writes logs, and how its logs differ from the usual."""
+
     name: str
-    marks: tuple[str, ...]  # titles that tell it, all together
+    signature: tuple[str, ...]  # the titles that together identify it
     titles: dict[str, tuple[str, ...]] = {}  # noqa: RUF012  (preferred to the general ones)
     time_unit: str | None = None  # None: dates, or Unix time in the unit that gives a likely date
     snr_unit: str = "dB"
