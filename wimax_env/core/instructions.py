@@ -1,7 +1,7 @@
 """Two instructions of the CPU that Numba does not offer, each with its meaning in plain Python."""
 
 import threading
-from typing import Any
+from typing import Any, TypeAlias
 
 import numba
 import numpy as np
@@ -9,41 +9,47 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-_ADDING = threading.Lock()
+# What Numba hands to an intrinsic: its contexts and types, and LLVM's builder and values.
+Codegen: TypeAlias = Any
+
+_ADD_LOCK = threading.Lock()
 
 
 def prefetch(array: np.ndarray, byte: int) -> None:
-    """Ask for the memory so far from an array's start. Past its end, too, this is harmless."""
+    """Start loading the memory `byte` bytes from an array's start. Harmless past its end."""
 
 
 def fetch_add(counters: np.ndarray, index: int, amount: int) -> int:
     """Add to one of some int64 counters, safely among threads. Returns what it held before."""
-    with _ADDING:
+    with _ADD_LOCK:
         counters[index] += amount
         return int(counters[index]) - amount
 
 
 @intrinsic
-def _prefetch(typing: Any, array: Any, byte: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer, number = cgutils.voidptr_t, ir.IntType(32)
+def _prefetch(typing: Codegen, array: Codegen, byte: Codegen) -> Codegen:
+    def generate(
+        context: Codegen, builder: Codegen, signature: Codegen, arguments: Codegen
+    ) -> Codegen:
+        pointer, int32 = cgutils.voidptr_t, ir.IntType(32)
         data = context.make_array(array)(context, builder, arguments[0]).data
-        kind = ir.FunctionType(ir.VoidType(), [pointer, number, number, number])
-        hint = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
+        function_type = ir.FunctionType(ir.VoidType(), [pointer, int32, int32, int32])
+        hint = builder.module.declare_intrinsic("llvm.prefetch", [pointer], function_type)
         address = cgutils.pointer_add(builder, data, arguments[1], pointer)
-        builder.call(hint, [address, number(1), number(3), number(1)])  # to write, soon, as data
+        builder.call(hint, [address, int32(1), int32(3), int32(1)])  # to write, soon, as data
         return context.get_dummy_value()
 
     return numba.void(array, numba.intp), generate
 
 
 @intrinsic
-def _fetch_add(typing: Any, counters: Any, index: Any, amount: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _fetch_add(typing: Codegen, counters: Codegen, index: Codegen, amount: Codegen) -> Codegen:
+    def generate(
+        context: Codegen, builder: Codegen, signature: Codegen, arguments: Codegen
+    ) -> Codegen:
         data = context.make_array(counters)(context, builder, arguments[0]).data
-        return builder.atomic_rmw(
-            "add", builder.gep(data, [arguments[1]]), arguments[2], "monotonic"
-        )
+        address = builder.gep(data, [arguments[1]])
+        return builder.atomic_rmw("add", address, arguments[2], "monotonic")
 
     return numba.int64(counters, numba.intp, numba.int64), generate
 

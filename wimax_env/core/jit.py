@@ -7,7 +7,7 @@ from collections import namedtuple
 from collections.abc import Callable, Iterable
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar, cast, overload
+from typing import Any, TypeAlias, TypeVar, cast, overload
 
 import numba
 import numpy as np
@@ -16,7 +16,9 @@ from numba.extending import register_jitable
 
 from wimax_env.notices import notice
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+Function = TypeVar("Function", bound=Callable[..., object])
+# A named tuple of ints, whose fields are known only at run time.
+NamedIndices: TypeAlias = Any
 
 _ROOT = Path(__file__).parent.parent.parent
 _PACKAGES = ("wimax_env", "baselines", "agents")  # each may call into those before it
@@ -30,25 +32,27 @@ def record(**fields: str) -> np.dtype:
     return np.dtype((np.record, plain)) if numba.config.DISABLE_JIT else plain
 
 
-def named_indices(names: Iterable[str]) -> Any:
-    """Each name's index as an attribute. In compiled code these are constants."""
+def named_indices(names: Iterable[str]) -> NamedIndices:
+    """Return each name's index as an attribute. In compiled code these are constants."""
     listed = list(names)
-    return namedtuple("Positions", listed)(*range(len(listed)))
+    return namedtuple("Indices", listed)(*range(len(listed)))
 
 
 def compiled_sources(package: str) -> list[Path]:
-    paths = sorted((_ROOT / package).rglob("*.py"))
-    return [path for path in paths if any(map(path.read_bytes().__contains__, _MARKS))]
+    """Return the files of a package that hold compiled code, or its constants."""
+    sources = {path: path.read_bytes() for path in sorted((_ROOT / package).rglob("*.py"))}
+    return [path for path, source in sources.items() if any(mark in source for mark in _MARKS)]
 
 
 @cache
 def _digest(package: str) -> int:
+    """Return a checksum of the compiled sources of a package and of those that it may call."""
     index = _PACKAGES.index(package)
     below = _digest(_PACKAGES[index - 1]) if index else 0
     return zlib.crc32(b"".join(path.read_bytes() for path in compiled_sources(package)), below)
 
 
-def _compile(function: Function, **options: Any) -> Function:
+def _compile(function: Function, **options: bool | str | set[str]) -> Function:
     if numba.config.DISABLE_JIT:  # the random numbers overflow on purpose
         return np.errstate(all="ignore")(function)
     # Numba's cache watches only the function's own file, and would outlive a change to a callee.
@@ -68,7 +72,7 @@ def _compile(function: Function, **options: Any) -> Function:
 
 
 def allocating_kernel(function: Function) -> Function:
-    """Like `kernel`, for a function that makes arrays, and so must count references."""
+    """Compile, with Numba, a function that makes arrays, and so must count references."""
     return _compile(function, _nrt=True)
 
 
@@ -82,7 +86,7 @@ def kernel(function: Function) -> Function:
 
 
 def fastmath_kernel(function: Function) -> Function:
-    """A `kernel` whose sums may go in any order, so that their last digit depends on the CPU."""
+    """Compile a kernel whose sums may go in any order, so their last digit depends on the CPU."""
     return _compile(function, _nrt=False, fastmath={"reassoc", "contract"})
 
 
@@ -90,8 +94,10 @@ def fastmath_kernel(function: Function) -> Function:
 def helper(function: Function, /) -> Function: ...
 @overload
 def helper(*, inline: bool) -> Callable[[Function], Function]: ...
-def helper(function: Any = None, /, *, inline: bool = True) -> Any:
-    """A part of kernels. It gets no entry from Python, which would cost compile time.
+def helper(
+    function: Function | None = None, /, *, inline: bool = True
+) -> Function | Callable[[Function], Function]:
+    """Compile a function that only kernels call. An entry from Python would cost compile time.
 
     A large one that is called from several places compiles sooner with `inline=False`.
     """
@@ -100,32 +106,34 @@ def helper(function: Any = None, /, *, inline: bool = True) -> Any:
     return decorate if function is None else decorate(function)
 
 
-class _WhileCompiling(event.Listener):
-    """Says so once, and pauses the garbage collector, whose passes would add a tenth."""
+class _CompileListener(event.Listener):
+    """Announces compiling once, and pauses the garbage collector, which would add a tenth."""
 
-    said, depth, collected = False, 0, False
+    notified = False
+    depth = 0  # of nested compilations
+    gc_was_enabled = False
 
-    def on_start(self, started: Any) -> None:
-        if not _is_ours(started):
+    def on_start(self, compilation: event.Event) -> None:
+        if not _is_ours(compilation):
             return
-        if not self.said:
-            self.said = True
+        if not self.notified:
+            self.notified = True
             notice("compiling for this machine, which takes a few seconds; later runs skip this")
         if not self.depth:
-            self.collected = gc.isenabled()
+            self.gc_was_enabled = gc.isenabled()
             gc.disable()
         self.depth += 1
 
-    def on_end(self, ended: Any) -> None:
-        if _is_ours(ended):
+    def on_end(self, compilation: event.Event) -> None:
+        if _is_ours(compilation):
             self.depth -= 1
-            if self.collected and not self.depth:
+            if self.gc_was_enabled and not self.depth:
                 gc.enable()
 
 
-def _is_ours(compilation: Any) -> bool:
+def _is_ours(compilation: event.Event) -> bool:
     module = compilation.data["dispatcher"].py_func.__module__ or ""
     return module.partition(".")[0] in _PACKAGES
 
 
-event.register("numba:compile", _WhileCompiling())
+event.register("numba:compile", _CompileListener())

@@ -8,14 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wimax_env.core.generators import PATH_LOSS, draw_subscriber, link
+from wimax_env.core.generators import PATH_LOSS, draw_subscriber, set_link
 from wimax_env.core.jit import helper, record
-from wimax_env.core.propagation import World, attach, quality_at, shadow
-from wimax_env.core.random import in_ring, integer, normal_pair, uniform
+from wimax_env.core.propagation import World, choose_station, quality_at, update_shadowing
+from wimax_env.core.random import integer, normal_pair, point_in_ring, uniform
 from wimax_env.core.state import OUT_OF_COVERAGE, State
 
+# How channels change: viewers walk, they only fade, or they follow measured traces.
 MOVING, FIXED, TRACED = range(3)
-MEMORY = 0.9  # of the moving averages, per frame
+DECAY = 0.9  # the share of a moving average that is kept each frame
 
 CLOCK = record(
     frame="i8",
@@ -24,7 +25,7 @@ CLOCK = record(
     fairness="?",
     interruption_penalty="f8",
     frames="i8",
-    viewers="i8",
+    viewers="i8",  # who have joined so far, which is the next id
     mode="i8",
 )
 VIEWER = record(
@@ -45,6 +46,8 @@ SAMPLE = record(snr_db="f8", source="i4", last="?")
 
 
 class Mobility(NamedTuple):
+    """The arrays that carry viewers from one frame to the next."""
+
     clocks: np.ndarray  # (B,) CLOCK
     next_clock: np.ndarray  # (1,) CLOCK: how the episodes to come start
     viewers: np.ndarray  # (B, N) VIEWER
@@ -60,7 +63,7 @@ def _cq(state: State, quality: int) -> float:
 @helper
 def _update_link(state: State, world: World, row: int, slot: int, station: int) -> None:
     quality = quality_at(world.thresholds_db, world.positions[row, slot].snr_db)
-    link(state, row, state.subscribers[row, slot], station, quality)
+    set_link(state, row, state.subscribers[row, slot], station, quality)
 
 
 @helper
@@ -70,7 +73,7 @@ def add_viewer(state: State, world: World, mobility: Mobility, row: int, slot: i
     ss, viewer = state.subscribers[row, slot], mobility.viewers[row, slot]
     position = world.positions[row, slot]
     if clock.mode == MOVING:
-        x, y = in_ring(cell, 0.0, 1.0)
+        x, y = point_in_ring(cell, 0.0, 1.0)
         viewer.heading_x, viewer.heading_y = x / math.hypot(x, y), y / math.hypot(x, y)
     elif clock.mode == FIXED:
         position.snr_db = viewer.mean_snr_db
@@ -81,18 +84,17 @@ def add_viewer(state: State, world: World, mobility: Mobility, row: int, slot: i
     ss.present = True
     viewer.id = clock.viewers
     clock.viewers += 1
-    viewer.served_share, viewer.unserved_frames, viewer.was_satisfied = 1.0, 0, False
+    viewer.served_share = 1.0
+    viewer.unserved_frames = 0
+    viewer.was_satisfied = False
     viewer.previous_cq = viewer.mean_cq = _cq(state, ss.quality)
 
 
 @helper
 def _walk(world: World, mobility: Mobility, row: int, slot: int) -> None:
-    """Go straight on, and bounce off the edge of the cell."""
-    settings, position, viewer = (
-        world.settings[row],
-        world.positions[row, slot],
-        mobility.viewers[row, slot],
-    )
+    """Move a viewer straight on, and bounce it off the edge of the cell."""
+    settings = world.settings[row]
+    position, viewer = world.positions[row, slot], mobility.viewers[row, slot]
     position.x_m += settings.speed_m_per_frame * viewer.heading_x
     position.y_m += settings.speed_m_per_frame * viewer.heading_y
     distance = math.sqrt(position.x_m**2 + position.y_m**2)
@@ -106,14 +108,16 @@ def _walk(world: World, mobility: Mobility, row: int, slot: int) -> None:
 
 @helper
 def _change_channel(state: State, world: World, mobility: Mobility, row: int, slot: int) -> None:
+    """Give a viewer who stays its SNR, station and CQ for the next frame."""
     cell, settings, mode = state.cells[row], world.settings[row], mobility.clocks[row].mode
     ss, viewer = state.subscribers[row, slot], mobility.viewers[row, slot]
-    position, station = world.positions[row, slot], ss.station
+    position = world.positions[row, slot]
+    station = ss.station
     if mode == MOVING:
         _walk(world, mobility, row, slot)
         links = world.shadowing_db[row, slot, : cell.relays + 1]
-        shadow(cell, links, settings.shadowing_db, settings.correlation)
-        station = attach(world, row, slot, cell.relays, station)
+        update_shadowing(cell, links, settings.shadowing_db, settings.correlation)
+        station = choose_station(world, row, slot, cell.relays, station)
     elif mode == FIXED:
         spread = settings.shadowing_db * math.sqrt(1 - settings.correlation**2)
         shadowing_db = settings.correlation * (position.snr_db - viewer.mean_snr_db)
@@ -123,11 +127,12 @@ def _change_channel(state: State, world: World, mobility: Mobility, row: int, sl
         position.snr_db = mobility.samples[viewer.sample].snr_db
     viewer.previous_cq = _cq(state, ss.quality)
     _update_link(state, world, row, slot, station)
-    viewer.mean_cq = MEMORY * viewer.mean_cq + (1 - MEMORY) * _cq(state, ss.quality)
+    viewer.mean_cq = DECAY * viewer.mean_cq + (1 - DECAY) * _cq(state, ss.quality)
 
 
 @helper
 def next_frame(state: State, world: World, mobility: Mobility, row: int) -> None:
+    """Let each viewer of a row leave or change its channel, and each empty slot fill."""
     cell, clock, settings = state.cells[row], mobility.clocks[row], world.settings[row]
     for slot in range(cell.slots):
         ss, viewer = state.subscribers[row, slot], mobility.viewers[row, slot]
@@ -153,5 +158,6 @@ def first_frame(state: State, world: World, mobility: Mobility, row: int, suppli
         mobility.clocks[row].mode = FIXED
     for slot in range(state.cells[row].slots):
         ss, viewer = state.subscribers[row, slot], mobility.viewers[row, slot]
-        viewer.base_value, viewer.mean_snr_db = ss.value, mobility.band_middles_db[ss.quality]
+        viewer.base_value = ss.value
+        viewer.mean_snr_db = mobility.band_middles_db[ss.quality]
         add_viewer(state, world, mobility, row, slot)

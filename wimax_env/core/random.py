@@ -5,17 +5,18 @@ batch has its own sequence, and a saved environment carries on where it was.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
 from wimax_env.core.jit import helper
+from wimax_env.types import Record
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
 @helper
 def _mix(bits: np.uint64) -> np.uint64:
+    """Scramble 64 bits, by SplitMix64's finaliser."""
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return bits ^ (bits >> np.uint64(31))
@@ -23,26 +24,27 @@ def _mix(bits: np.uint64) -> np.uint64:
 
 @helper
 def episode_key(seed: np.uint64, episode: np.uint64, split: int) -> np.uint64:
-    """Where an episode's sequence starts. The top two bits are the split, so none is shared."""
+    """Return an episode's first random state. Its top two bits are the split, so none is shared."""
     mixed = _mix(_mix(seed + _GOLDEN) + episode * _GOLDEN)
     return (np.uint64(split) << np.uint64(62)) | (mixed >> np.uint64(2))
 
 
 @helper
-def uniform(cell: Any) -> float:
+def uniform(cell: Record) -> float:
+    """Draw a float from [0, 1)."""
     cell.random += _GOLDEN
     return np.int64(_mix(cell.random) >> np.uint64(11)) * 2.0**-53
 
 
 @helper
-def integer(cell: Any, low: int, high: int) -> int:
-    """Uniform from `low` to `high`, both included."""
+def integer(cell: Record, low: int, high: int) -> int:
+    """Draw a whole number from `low` to `high`, both included."""
     return low + int(uniform(cell) * (high - low + 1))
 
 
 @helper
-def in_ring(cell: Any, inner: float, outer: float) -> tuple[float, float]:
-    """A uniform point between two circles around the origin."""
+def point_in_ring(cell: Record, inner: float, outer: float) -> tuple[float, float]:
+    """Draw a uniform point between two circles around the origin."""
     while True:
         x, y = 2 * uniform(cell) - 1, 2 * uniform(cell) - 1
         if (inner / outer) ** 2 < x * x + y * y < 1:
@@ -50,9 +52,9 @@ def in_ring(cell: Any, inner: float, outer: float) -> tuple[float, float]:
 
 
 @helper
-def normal_pair(cell: Any) -> tuple[float, float]:
-    """Two independent standard normals, by Marsaglia's polar method."""
-    x, y = in_ring(cell, 0.0, 1.0)
+def normal_pair(cell: Record) -> tuple[float, float]:
+    """Draw two independent standard normals, by Marsaglia's polar method."""
+    x, y = point_in_ring(cell, 0.0, 1.0)
     squared = x * x + y * y
     factor = math.sqrt(-2 * math.log(squared) / squared)
     return x * factor, y * factor

@@ -23,8 +23,8 @@ BUDGET_SLACK = 1 + 1e-13
 SUBSCRIBER = record(
     rate="f8",
     value="f8",
-    stake="f8",  # what leaving it unserved would cost, where gains are to count that
-    gain="f8",  # the value and stakes that serving it now would satisfy, free riders included
+    stake="f8",  # the penalty for leaving it unserved, where gains are to count that
+    gain="f8",  # the value and spared penalties of serving it now, free riders included
     margin_db="f8",  # on a stream's shortlist: its SNR above the threshold of its CQ
     bs_cost="f8",
     relay_cost="f8",
@@ -68,6 +68,8 @@ STEP_REPORT = record(
 
 
 class State(NamedTuple):
+    """The cells of a batch, with their SSs and their multicast tables."""
+
     cells: np.ndarray  # (B,) CELL
     subscribers: np.ndarray  # (B, N) SUBSCRIBER
     tables: np.ndarray  # (B, M + 1, Q) cumulative kbit/s
@@ -89,6 +91,7 @@ class State(NamedTuple):
         ]
 
     def with_room(self, stations: int, layers: int = 0) -> "State":
+        """Return the state with arrays large enough for this many stations and layers."""
         return self._replace(
             tables=pad_to(self.tables, (0, stations, 0)),
             demand=pad_to(self.demand, (0, stations, 0, layers)),
@@ -97,12 +100,12 @@ class State(NamedTuple):
 
 
 class StepOutput(NamedTuple):
-    """What one call hands to its caller. It is never reused, so the caller may keep it."""
+    """What a step or a reset returns. It is never reused, so the caller may keep it."""
 
     observations: np.ndarray  # (B, header + N * features) float32
     masks: np.ndarray  # (B, N + 1) int8
     newly_satisfied: np.ndarray  # (B, N) bool
-    reports: np.ndarray  # (B,) REPORT
+    reports: np.ndarray  # (B,) STEP_REPORT
 
 
 def empty_state(radio: RadioProfile, copies: int, slots: int, relays: int, layers: int) -> State:
@@ -122,11 +125,11 @@ def empty_state(radio: RadioProfile, copies: int, slots: int, relays: int, layer
 
 
 def pad_to(array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    """The array, padded with zeros to at least this shape."""
+    """Return the array, padded with zeros to at least this shape."""
     if all(old >= new for old, new in zip(array.shape, shape, strict=True)):
         return array
     larger = np.zeros(np.maximum(array.shape, shape), array.dtype)
-    larger[tuple(map(slice, array.shape))] = array
+    larger[tuple(slice(size) for size in array.shape)] = array
     return larger
 
 
@@ -158,20 +161,26 @@ def write_cell(state: State, row: int, cell: Cell, values: np.ndarray) -> State:
 
 
 def make_state(cell: Cell, values: np.ndarray) -> State:
-    """A batch of one, with nothing served yet."""
+    """Return the state of a batch of one cell, with nothing served yet."""
     return write_cell(empty_state(cell.radio, 1, cell.size, len(cell.relay_cq), 0), 0, cell, values)
 
 
 def covered_slots(state: State, row: int) -> np.ndarray:
-    """The slots that hold an SS in coverage. Only a stream leaves gaps among them."""
+    """Return the slots that hold an SS in coverage. Only a stream leaves gaps among them."""
     subscribers = state.subscribers[row, : state.cells["slots"][row]]
     return np.flatnonzero(subscribers["present"] & (subscribers["quality"] != OUT_OF_COVERAGE))
 
 
+def slot_ids(slots: np.ndarray) -> list[str] | None:
+    """Name SSs by their slots. None if there are no gaps, as a cell's default ids then match."""
+    has_gaps = slots.size > 0 and slots[-1] >= slots.size
+    return [f"SS{slot}" for slot in slots.tolist()] if has_gaps else None
+
+
 def read_cell(state: State, row: int, radio: RadioProfile) -> Cell:
+    """Return the SSs in coverage in a row, as a `Cell`."""
     slots = covered_slots(state, row)
     subscribers = state.subscribers[row, slots]
-    has_gaps = slots.size and slots[-1] >= slots.size
     relay_qualities = state.relay_qualities[row, 1 : state.cells["relays"][row] + 1]
     columns = (
         subscribers["station"],
@@ -183,5 +192,5 @@ def read_cell(state: State, row: int, radio: RadioProfile) -> Cell:
         state.cells["bandwidth_khz"][row],
         np.column_stack(columns),
         radio=radio,
-        ids=[f"SS{slot}" for slot in slots.tolist()] if has_gaps else None,
+        ids=slot_ids(slots),
     )

@@ -11,16 +11,20 @@ from wimax_env.core.tables import accumulate_demand, link_cost, receives, satisf
 def update_costs(state: State, row: int) -> None:
     """Bring each SS's cost, gain and legality up to date, and end a frame that is played out.
 
-    It must follow `open_frame`, and each `apply_action` or `serve_subscriber`, as it redoes only what the last one
-    can have changed. They do not call it, since each level of calls adds to the compile time.
+    It must follow `open_frame`, and each `apply_action` or `serve_subscriber`, as it redoes only
+    what the last one can have changed. They do not call it, since each level of calls adds to the
+    compile time.
     """
     cell, subscribers, row_costs = state.cells[row], state.subscribers[row], state.row_costs
     tables, demand = state.tables[row], state.demand[row]
-    waiting, touched, count = state.queues[row, 0, : cell.waiting], state.queues[row, 1], 0
+    waiting, touched = state.queues[row, 0, : cell.waiting], state.queues[row, 1]
     changed, bs_changed = cell.changed, cell.bs_changed
-    first, last = 0 if bs_changed else changed, cell.relays if changed == EVERY_STATION else changed
+    first = 0 if bs_changed else changed
+    last = cell.relays if changed == EVERY_STATION else changed
+    count = 0
     for slot in waiting:  # a list spares the later loop a branch that cannot be predicted
-        station, touched[count] = subscribers[slot].station, slot
+        station = subscribers[slot].station
+        touched[count] = slot
         count += (changed == EVERY_STATION) | (station == first) | (station == last)
     stations = range(first, last + 1, max(changed, 1))
     for station in stations:
@@ -30,11 +34,12 @@ def update_costs(state: State, row: int) -> None:
     for slot in touched[:count]:
         ss = subscribers[slot]
         own_cost = link_cost(tables[ss.station], ss.quality, ss.rate, row_costs)
-        ss.relay_cost = own_cost * (ss.station > 0)
+        ss.relay_cost = own_cost * (ss.station > 0)  # a product, to spare a branch
         demand[ss.station, np.uint32(ss.quality), ss.layer] += ss.value + ss.stake
     for station in stations:
         accumulate_demand(demand[station], cell.layers)
-    any_legal, used, budget = False, cell.used, cell.budget
+    used, budget = cell.used, cell.budget
+    any_legal = False
     for slot in waiting:
         ss = subscribers[slot]
         if bs_changed:
@@ -66,7 +71,7 @@ def open_frame(state: State, row: int) -> None:
         if ss.present:
             total_value += abs(ss.value)
             state.queues[row, 0, count] = slot
-            count += ss.quality != OUT_OF_COVERAGE
+            count += ss.quality != OUT_OF_COVERAGE  # the next SS overwrites one without coverage
     cell.total_value, cell.waiting = total_value, count
     cell.changed, cell.bs_changed = EVERY_STATION, True
 
@@ -80,7 +85,8 @@ def serve_subscriber(
     cell.used += chosen.bs_cost + chosen.relay_cost
     cell.changed, cell.bs_changed = chosen.station, chosen.bs_cost > 0
     reclaimed = serve(tables, chosen, state.row_costs)
-    value, waiting, count = 0.0, state.queues[row, 0, : cell.waiting], 0
+    waiting = state.queues[row, 0, : cell.waiting]
+    value, count = 0.0, 0
     for other in waiting:
         ss = state.subscribers[row, other]
         if receives(tables, ss):
@@ -127,6 +133,7 @@ def apply_action(state: State, row: int, action: int, out: StepOutput) -> None:
 
 @helper
 def finish_report(state: State, row: int, out: StepOutput) -> None:
+    """Write the budget left, and whether the episode is over, into a row's report."""
     cell, report = state.cells[row], out.reports[row]
     report.remaining_khz = max(cell.bandwidth_khz - cell.used / cell.units_per_khz, 0.0)
     report.terminated, report.truncated = cell.terminated, cell.truncated

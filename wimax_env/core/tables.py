@@ -5,13 +5,14 @@ Sending rate d at quality c is `R[q] = max(R[q], d)` for all q >= c. That covers
 the paper's rows are the differences of R. A table costs `sum(R * row_costs)` cost units.
 """
 
-from typing import Any
+from typing import cast
 
 import numpy as np
 
 from wimax_env.core.jit import helper
+from wimax_env.types import Record
 
-_BS: Any = np.uint32(0)  # typed as any other station, so that `send` is compiled once
+_BS = cast(int, np.uint32(0))  # typed as any other station, so that `send` is compiled once
 
 
 @helper
@@ -27,7 +28,10 @@ def hop_cost(
 
 @helper
 def link_cost(table: np.ndarray, quality: int, rate: float, row_costs: np.ndarray) -> float:
-    """`hop_cost`, for callers whose `quality` varies: a loop of fixed length is predicted well."""
+    """Return the net cost of making one station's table deliver `rate` at `quality`.
+
+    It equals `hop_cost`, but has no branch on `quality`, so it is faster where that varies.
+    """
     cost = 0.0
     for row in range(len(row_costs)):
         missing = rate - table[row]
@@ -36,8 +40,9 @@ def link_cost(table: np.ndarray, quality: int, rate: float, row_costs: np.ndarra
 
 
 @helper
-def hop_costs(tables: np.ndarray, ss: Any, row_costs: np.ndarray) -> tuple[float, float]:
+def hop_costs(tables: np.ndarray, ss: Record, row_costs: np.ndarray) -> tuple[float, float]:
     """The net cost of serving an SS at the BS, and at its relay if it has one."""
+    # The product spares a branch.
     relay_cost = link_cost(tables[ss.station], ss.quality, ss.rate, row_costs) * (ss.station > 0)
     return link_cost(tables[0], ss.feed_quality, ss.rate, row_costs), relay_cost
 
@@ -57,14 +62,14 @@ def send(
 
 
 @helper
-def serve(tables: np.ndarray, ss: Any, row_costs: np.ndarray) -> float:
+def serve(tables: np.ndarray, ss: Record, row_costs: np.ndarray) -> float:
     """Serve an SS on each of its hops. Returns the cost reclaimed."""
     reclaimed = send(tables, _BS, ss.feed_quality, ss.rate, row_costs)
     return reclaimed + send(tables, ss.station, ss.quality, ss.rate, row_costs)
 
 
 @helper
-def receives(tables: np.ndarray, ss: Any) -> bool:
+def receives(tables: np.ndarray, ss: Record) -> bool:
     """Whether an SS is satisfied. A relay only ever sends what the BS feeds it."""
     return tables[ss.station, np.uint32(ss.quality)] >= ss.rate
 
@@ -80,13 +85,12 @@ def accumulate_demand(demand: np.ndarray, layers: int) -> None:
         quality, total = np.uint32(top - step), 0.0
         for layer in range(layers):
             total += demand[quality, layer]
-            demand[quality, layer] = total + (
-                demand[quality + np.uint32(1), layer] if step else 0.0
-            )
+            better = demand[quality + np.uint32(1), layer] if step else 0.0
+            demand[quality, layer] = total + better
 
 
 @helper
-def satisfied_by(demand: np.ndarray, ss: Any) -> float:
+def satisfied_by(demand: np.ndarray, ss: Record) -> float:
     """The accumulated demand met by serving an SS, with those who overhear the BS feed a relay."""
     own = demand[ss.station, np.uint32(ss.quality), ss.layer]
-    return own + demand[0, np.uint32(ss.feed_quality), ss.layer] * (ss.station > 0)
+    return own + demand[0, np.uint32(ss.feed_quality), ss.layer] * (ss.station > 0)  # no branch

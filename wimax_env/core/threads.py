@@ -7,10 +7,11 @@ are not safe in a process that forks, as SB3 and Gymnasium do.
 
 import os
 import threading
+from _thread import LockType
 from collections.abc import Callable
 from functools import cache
 from queue import SimpleQueue
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from wimax_env.core.jit import helper
 _SLOTS_PER_THREAD = 20_000  # with less work, waking a thread costs more than it saves
 _MAX_DEFAULT_THREADS = 8
 _BLOCKS_PER_THREAD = 64
-_LINE = 16  # int64s between two threads' counters, so that they share no cache line
+_COUNTER_SPACING = 16  # int64s between two threads' counters, so that they share no cache line
 _FROM_THE_END = 1 << 32  # a counter's low half counts blocks taken from the start
 
 
@@ -33,7 +34,12 @@ class Worker(NamedTuple):
     block: int  # rows in each
 
 
+# The lock held while it runs, the list for its error, the function, and its arguments.
+_Job = tuple[LockType, list[BaseException], Callable[..., None], tuple[object, ...]]
+
+
 def choose_count(asked: int | None, slots: int) -> int:
+    """Return the number of threads asked for, or as many as a batch of this size pays for."""
     if asked is not None:
         return check_count("threads", asked, 1, 256)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
@@ -42,12 +48,13 @@ def choose_count(asked: int | None, slots: int) -> int:
 
 @helper
 def next_row(worker: Worker | None, row: int, rows: int) -> int:
-    """The row to work on after `row`, or -1. Start with -1; without a turn, every row comes."""
+    """Return the row to work on after `row`, or -1. Start with -1. No worker means all rows."""
     if worker is None:
         return row + 1 if row + 1 < rows else -1
     if (row + 1) % worker.block and row + 1 < rows:
         return row + 1
-    threads, blocks = len(worker.taken), (rows + worker.block - 1) // worker.block
+    threads = len(worker.taken)
+    blocks = (rows + worker.block - 1) // worker.block
     for distance in range(threads):
         owner = (worker.thread + distance) % threads
         start, stop = blocks * owner // threads, blocks * (owner + 1) // threads
@@ -58,46 +65,53 @@ def next_row(worker: Worker | None, row: int, rows: int) -> int:
     return -1
 
 
-def run_in_threads(rows: int, count: int, work: Callable[..., None], *arguments: Any) -> None:
+def run_in_threads(rows: int, count: int, work: Callable[..., None], *arguments: object) -> None:
     """Call `work(*arguments, worker)` in `count` threads. It gets its rows from `next_row`."""
     if count == 1:
         work(*arguments, None)
         return
-    taken, block = np.zeros((count, _LINE), np.int64), rows // (count * _BLOCKS_PER_THREAD) or 1
-    gates = [threading.Lock() for _ in range(1, count)]
+    taken = np.zeros((count, _COUNTER_SPACING), np.int64)
+    block = max(rows // (count * _BLOCKS_PER_THREAD), 1)
+    locks = [threading.Lock() for _ in range(1, count)]
     errors: list[BaseException] = []
-    for thread, gate in enumerate(gates, 1):
-        job = gate, errors, work, (*arguments, Worker(taken, thread, block))
+    for thread, lock in enumerate(locks, 1):
+        job = lock, errors, work, (*arguments, Worker(taken, thread, block))
         _job_queue(os.getpid(), thread).put(job)
     try:
         work(*arguments, Worker(taken, 0, block))
     finally:
-        for gate in gates:  # waits for those at work, and shuts out those not yet awake
-            gate.acquire()
+        for lock in locks:  # waits for those at work, and shuts out those not yet awake
+            lock.acquire()
     if errors:
         raise errors[0]
 
 
 @cache
-def _job_queue(process_id: int, thread: int) -> SimpleQueue[Any]:
-    """A thread's queue of jobs. A forked child inherits the queues, but not their threads."""
-    jobs: SimpleQueue[Any] = SimpleQueue()
+def _job_queue(process_id: int, thread: int) -> SimpleQueue[_Job]:
+    """Start a thread, and return its job queue. A forked child must start threads of its own."""
+    jobs: SimpleQueue[_Job] = SimpleQueue()
     threading.Thread(
         target=_run_jobs, args=(jobs,), name=f"wimax_env_{thread}", daemon=True
     ).start()
     return jobs
 
 
-def _run_jobs(jobs: SimpleQueue[Any]) -> None:
+def _run_jobs(jobs: SimpleQueue[_Job]) -> None:
     while True:
         _run(*jobs.get())
 
 
-def _run(gate: Any, errors: list[BaseException], work: Callable[..., None], arguments: Any) -> None:
-    if gate.acquire(blocking=False):
+def _run(
+    lock: LockType,
+    errors: list[BaseException],
+    work: Callable[..., None],
+    arguments: tuple[object, ...],
+) -> None:
+    """Run a job, unless the caller has finished the rows and taken its lock."""
+    if lock.acquire(blocking=False):
         try:
             work(*arguments)
         except BaseException as error:
             errors.append(error)
         finally:
-            gate.release()
+            lock.release()

@@ -23,6 +23,7 @@ from wimax_env.model.broadcast import AnyAllocation, AnyCell
 from wimax_env.types import Arguments, Unchecked
 
 CellType = TypeVar("CellType", bound=AnyCell)
+AllocationType = TypeVar("AllocationType", bound=AnyAllocation)
 
 _INFO_FIELDS = ("spent_khz", "reclaimed_khz", "remaining_khz", "illegal_action")
 # For each number observed: two outputs, a last one, and the bounds of the batched space.
@@ -79,7 +80,7 @@ class Batch(ABC, Generic[CellType]):
     def start_episodes(
         self, rows: np.ndarray, supplied: dict[int, tuple[CellType, np.ndarray]], out: StepOutput
     ) -> None:
-        """Open the first frame in some rows: of the cell supplied for a row, or of the drawn one."""
+        """Open the first frame in some rows, of each one's supplied or drawn cell."""
 
     @abstractmethod
     def observe(self, rows: np.ndarray, out: StepOutput) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from wimax_env.checks import check_count
-from wimax_env.core.generators import GENERATORS, OWN, PATH_LOSS, begin_episodes
+from wimax_env.core.generators import GENERATORS, PATH_LOSS, USER_CELLS, begin_episodes
 from wimax_env.core.propagation import GENERATOR_SETTINGS, POSITION, World
 from wimax_env.core.random import episode_key
 from wimax_env.core.state import SUBSCRIBER, State, pad_to
@@ -31,7 +31,7 @@ def empty_world(scenario: Scenario, copies: int) -> World:
 def set_generator(scenario: Scenario, state: State, world: World) -> tuple[State, World]:
     """Make the episodes to come draw by a scenario. The arrays are returned, as they may grow."""
     settings, efficiencies = world.next_settings, scenario.profile.efficiencies
-    generator = GENERATORS.index(str(scenario.generator)) if scenario.draws_cells else OWN
+    generator = GENERATORS.index(str(scenario.generator)) if scenario.draws_cells else USER_CELLS
     settings["generator"], settings["split"] = generator, SPLITS.index(scenario.split)
     settings["min_subscribers"], settings["max_subscribers"] = scenario.subscriber_range
     settings["min_relays"], settings["max_relays"] = scenario.relay_range
@@ -42,7 +42,7 @@ def set_generator(scenario: Scenario, state: State, world: World) -> tuple[State
     settings["value_per_user"], settings["value_per_mbps"] = counts_users, not counts_users
     for name, value in vars(scenario.channel).items():
         settings[name] = value
-    if generator == OWN:  # a supplied cell makes room for itself
+    if generator == USER_CELLS:  # a supplied cell makes room for itself
         return state, world
     stations = scenario.relay_range[1] + 1
     links = stations if generator == PATH_LOSS else 0

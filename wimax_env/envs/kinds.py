@@ -1,8 +1,8 @@
 """The registry of kinds of environment. Other code asks a kind what it needs, never which it is."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import gymnasium as gym
 
@@ -12,6 +12,7 @@ from wimax_env.envs.batch import Batch
 from wimax_env.envs.rendering import Visualizer
 from wimax_env.envs.scenario import Scenario
 from wimax_env.envs.scorer import Scorer
+from wimax_env.types import Json, Unchecked
 
 
 class References(NamedTuple):
@@ -35,14 +36,14 @@ class Training(NamedTuple):
     discount: float = 1.0  # per step
     validation_cases: int = 200
     test_cases: int = 1000
-    variety: Sequence[tuple[int, Mapping[str, Any]]] = ()  # of 256 copies, how many play what
+    variety: Sequence[tuple[int, Mapping[str, Unchecked]]] = ()  # of 256 copies, how many play what
     agents: Mapping[str, str] = {}  # the pretrained agent for each objective
 
 
 class Suite(NamedTuple):
-    """`count` test cases for each of the `settings`. A suite never changes."""
+    """A named test set that never changes: so many `cases` for each of the `settings`."""
 
-    settings: Sequence[Mapping[str, Any]]
+    settings: Sequence[Mapping[str, Unchecked]]
     cases: int
 
 
@@ -77,28 +78,31 @@ class Kind:
     cases: int = 100
     single_frame: bool = False
     task_arguments: Sequence[str] = ()
-    presets: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    presets: Mapping[str, Mapping[str, Unchecked]] = field(default_factory=dict)
     entry_points: tuple[str, str] | None = None
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[Callable[[str], "Kind"], tuple[str]]:
         return find_kind, (self.name,)
 
     @property
     def scenario_class(self) -> type[Scenario]:
         return self.batch_class.scenario_class
 
-    def task(self, arguments: Mapping[str, Any]) -> dict[str, Any]:
-        """What an agent that trains under these arguments is trained for."""
-        defaults = {each.name: each.default for each in fields(self.batch_class.scenario_class)}
+    def task(self, arguments: Mapping[str, Unchecked]) -> dict[str, Json]:
+        """Return the kind and the reward's arguments: what an agent trained under these is for."""
+        defaults = {each.name: each.default for each in fields(self.scenario_class)}
         known = {
             name: to_plain_data(arguments.get(name, defaults[name])) for name in self.task_arguments
         }
-        return {"env": self.name} | {k: v for k, v in known.items() if not callable(v)}
+        storable = {name: value for name, value in known.items() if not callable(value)}
+        return {"env": self.name} | storable
 
     def visualizer_class(self) -> type[Visualizer]:
-        films = {kind.batch_class: kind.visualizer for kind in KINDS.values()}
+        """Return the kind's visualizer, or that of the nearest base class of its batch."""
+        visualizers = {kind.batch_class: kind.visualizer for kind in KINDS.values()}
         for base in self.batch_class.__mro__:
-            if visualizer := films.get(base):
+            visualizer = visualizers.get(base)
+            if visualizer is not None:
                 return visualizer
         raise InputError(f"{self.env_id} has no pictures, so it allows no render_mode")
 
@@ -122,7 +126,7 @@ def register_kind(kind: Kind) -> Kind:
 
 
 def find_kind(name: str) -> Kind:
-    """By its name or any of its ids. `module:name` imports the module that registers it first."""
+    """Return a kind by its name or an id. `module:name` first imports the module that adds it."""
     if isinstance(name, str) and ":" in name:
         module, _, name = name.partition(":")
         import_object(f"{module}:")
@@ -133,9 +137,9 @@ def find_kind(name: str) -> Kind:
 
 
 def kind_of_cell(cell: object) -> Kind:
-    """The first kind that plays such a cell."""
+    """Return the first kind that plays a cell of this class."""
     for kind in KINDS.values():
-        if isinstance(cell, kind.batch_class.scenario_class.cell_class):
+        if isinstance(cell, kind.scenario_class.cell_class):
             return kind
     raise InputError(f"expected a wimax_env.Cell, got {cell!r:.80}")
 

@@ -9,11 +9,12 @@ observation belongs to the one whose header and slots add up to its length.
 """
 
 import math
-from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 from gymnasium.spaces import Box
+from numpy.typing import ArrayLike
 
 from wimax_env.checks import InputError, check_choice
 from wimax_env.core.jit import helper, named_indices
@@ -38,9 +39,10 @@ class Table(NamedTuple):
 
 
 class Layout:
-    """`header` and `features` map names to scales, in stored order.
+    """The names, order and scales of the numbers in one form of observation.
 
-    `entry.NAME` and `column.NAME` are their indices, which compiled code takes as constants.
+    `header` and `features` map names to scales, in stored order. `entry.NAME` and `column.NAME`
+    are their indices, which compiled code takes as constants.
     """
 
     name: str
@@ -57,18 +59,20 @@ class Layout:
     ) -> None:
         if tag is not None and any(other.tag == tag and other.name != name for other in LAYOUTS):
             raise InputError(f"the layout tag {tag} is taken; choose another for {name!r}")
-        self.name, self.tag, self.tables, self.features = name, tag, tables, features
+        self.name, self.tag = name, tag
+        self.tables, self.features = tables, features
         self.header = header if tag is None else {"tag": Count(TAG_SCALE), **header}
         self.entry, self.column = named_indices(self.header), named_indices(features)
         LAYOUTS.append(self)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[Callable[[str], "Layout"], tuple[str]]:
         return named_layout, (self.name,)
 
     def scales(self, slots: int, **sizes: int) -> np.ndarray:
-        blocks = [np.array([*self.header.values()], np.float32)]
+        """Return the scale of each number in an observation."""
+        blocks = [np.array(list(self.header.values()), np.float32)]
         for shape, features in self._blocks(slots, sizes):
-            blocks.append(np.tile(np.array([*features.values()], np.float32), math.prod(shape)))
+            blocks.append(np.tile(np.array(list(features.values()), np.float32), math.prod(shape)))
         return np.concatenate(blocks)
 
     def length(self, slots: int, **sizes: int) -> int:
@@ -76,14 +80,16 @@ class Layout:
         return len(self.header) + sum(math.prod(shape) * len(each) for shape, each in blocks)
 
     def space(self, slots: int, **sizes: int) -> Box:
+        """Return the observation space. Its first lower bound carries the tag."""
         shape = (self.length(slots, **sizes),)
-        low: Any = -1.0
+        low: float | np.ndarray = -1.0
         if self.tag is not None:
             low = np.full(shape, -1, np.float32)
             low[0] = np.nextafter(np.float32(-self.tag / (self.tag + TAG_SCALE)), np.float32(-1))
         return Box(low, 1.0, shape, np.float32)
 
     def slots(self, length: int, **sizes: int) -> int:
+        """Return how many slots an observation of this length holds."""
         return (length - self.length(0, **sizes)) // len(self.features)
 
     def fits(self, length: int, **sizes: int) -> bool:
@@ -91,12 +97,15 @@ class Layout:
         return slots >= 0 and self.length(slots, **sizes) == length
 
     def sizes(self, observation: np.ndarray) -> dict[str, int]:
-        """The axes of the tables, from the header of one observation."""
+        """Return the length of each axis of the tables, from the header of one observation."""
         axes = {axis for table in self.tables for axis in table.axes}
-        return {a: int(_decoded(observation[getattr(self.entry, a)], self.header[a])) for a in axes}
+        return {
+            axis: int(_decode(observation[getattr(self.entry, axis)], self.header[axis]))
+            for axis in axes
+        }
 
     def views(self, observations: np.ndarray) -> dict[str, tuple[np.ndarray, float]]:
-        """Each part as it is stored, with its scale."""
+        """Return each part of some observations as it is stored, with its scale."""
         batch, length = observations.shape[:-1], observations.shape[-1]
         sizes = self.sizes(observations.reshape(-1, length)[0]) if self.tables else {}
         parts = {
@@ -112,11 +121,14 @@ class Layout:
         return parts
 
     def decode(self, observations: np.ndarray, *names: str) -> dict[str, np.ndarray]:
-        """The named parts, or all of them, in their own units."""
+        """Return the named parts of some observations, or all parts, in their own units."""
         views = self.views(observations)
-        return {name: _decoded(*views[name]) for name in names or views if name != "tag"}
+        return {name: _decode(*views[name]) for name in names or views if name != "tag"}
 
-    def _blocks(self, slots: int, sizes: Mapping[str, int]) -> Iterator[tuple[Any, Any]]:
+    def _blocks(
+        self, slots: int, sizes: Mapping[str, int]
+    ) -> Iterator[tuple[tuple[int, ...], dict[str, float]]]:
+        """Yield the shape and the features of each table, and last those of the slots."""
         for table in self.tables:
             yield tuple(sizes[axis] for axis in table.axes), table.features
         yield (slots,), self.features
@@ -128,11 +140,11 @@ def named_layout(name: str) -> Layout:
 
 
 def find_layout(observation: np.ndarray) -> Layout | None:
-    """The layout of an observation, of a batch of them, or of a space's lower bounds."""
+    """Return the layout of an observation, a batch of them or a space's lower bounds, if any."""
     if not observation.size or not observation.ndim:
         return None
     first = observation[(0,) * (observation.ndim - 1)]
-    tag = -int(_decoded(first[0], Count(TAG_SCALE))) if -1 < first[0] < 0 else None
+    tag = -int(_decode(first[0], Count(TAG_SCALE))) if -1 < first[0] < 0 else None
     for layout in LAYOUTS:
         fits_header = layout.tag == tag and len(first) >= len(layout.header)
         if fits_header and layout.fits(len(first), **layout.sizes(first)):
@@ -141,9 +153,10 @@ def find_layout(observation: np.ndarray) -> Layout | None:
 
 
 def layout_of(observation: np.ndarray | int) -> Layout:
-    """Like `find_layout`, with an error for what is none of ours. A length names no tag."""
+    """Return the layout of an observation, or raise. A length finds only untagged layouts."""
     array = np.zeros(observation) if isinstance(observation, int) else observation
-    if (layout := find_layout(array)) is None:
+    layout = find_layout(array)
+    if layout is None:
         raise InputError(
             f"an array of shape {array.shape} is no wimax_env observation; was it stacked, "
             "normalised or cut by a wrapper?"
@@ -165,7 +178,7 @@ def decode_observation(observation: np.ndarray) -> dict[str, np.ndarray]:
     return layout_of(stored).decode(stored)
 
 
-def _decoded(stored: Any, scale: float) -> np.ndarray:
+def _decode(stored: ArrayLike, scale: float) -> np.ndarray:
     stored = np.asarray(stored, np.float64)
     if scale == FLAG:
         return stored > 0
@@ -177,15 +190,18 @@ def _decoded(stored: Any, scale: float) -> np.ndarray:
 
 @helper
 def squash(quantity: float, scale: float) -> float:
+    """Map a quantity into [-1, 1], as observations store it."""
     return quantity / (abs(quantity) + scale)
 
 
 @helper
 def unsquash(stored: float, scale: float) -> float:
+    """Return the quantity that a stored number stands for."""
     return float(stored) * scale / max(1.0 - abs(float(stored)), 2.0**-25)
 
 
 @helper
 def squash_all(observation: np.ndarray, scales: np.ndarray) -> None:
+    """Map each quantity of an observation into [-1, 1], in place."""
     for index in range(len(observation)):
         observation[index] /= abs(observation[index]) + scales[index]

@@ -2,7 +2,6 @@
 
 import os
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -52,11 +51,11 @@ class MultiFrameScenario(Scenario):
         return [] if self.split_logs is None else [file.name for file in self.split_logs.files]
 
     def notes(self) -> list[str]:
-        return (
-            [] if self.split_logs is None else [f"{self.split} split: {self.split_logs.summary()}"]
-        )
+        if self.split_logs is None:
+            return []
+        return [f"{self.split} split: {self.split_logs.summary()}"]
 
-    def loaded_arguments(self) -> dict[str, Any]:
+    def loaded_arguments(self) -> Arguments:
         return super().loaded_arguments() | ({} if self.logs is None else {"traces": self.logs})
 
 
@@ -65,28 +64,29 @@ def empty_mobility(scenario: MultiFrameScenario, copies: int) -> Mobility:
         np.zeros(copies, CLOCK),
         np.zeros(1, CLOCK),
         np.zeros((copies, scenario.slots), VIEWER),
-        _samples(scenario.split_logs),
+        _join_traces(scenario.split_logs),
         np.array(scenario.profile.snr_middles_db),
     )
 
 
 def set_clock(mobility: Mobility, scenario: MultiFrameScenario) -> None:
-    """Make the episodes to come follow a scenario."""
+    """Set the length and the kind of channel of the episodes to come."""
     simulated = MOVING if scenario.generator == "path_loss" else FIXED
     mobility.next_clock["mode"] = simulated if scenario.logs is None else TRACED
     mobility.next_clock["frames"] = scenario.frames
 
 
 def viewer_sources(mobility: Mobility, rows: np.ndarray) -> np.ndarray:
-    """Which log each slot's viewer follows; 0 on simulated channels."""
+    """Return which log each slot's viewer follows; 0 on simulated channels."""
     samples = mobility.viewers["sample"][rows]
     return mobility.samples["source"][samples] if len(mobility.samples) else np.zeros_like(samples)
 
 
-def _samples(traces: Traces | None) -> np.ndarray:
+def _join_traces(traces: Traces | None) -> np.ndarray:
+    """Return the samples of all traces, end to end."""
     files = () if traces is None else traces.files
     stretches = [stretch for file in files for stretch in file.stretches]
-    samples = np.zeros(sum(map(len, stretches)), SAMPLE)
+    samples = np.zeros(sum(len(stretch) for stretch in stretches), SAMPLE)
     if stretches:
         samples["snr_db"] = np.concatenate(stretches)
         samples["source"] = np.repeat(np.arange(len(files)), [file.seconds for file in files])

@@ -52,4 +52,5 @@ def ended_episodes(step: VectorStep) -> EndedEpisodes | None:
 
 
 def clear_reports(out: StepOutput, rows: np.ndarray) -> None:
-    out.reports[rows], out.newly_satisfied[rows] = 0, False
+    out.reports[rows] = 0
+    out.newly_satisfied[rows] = False

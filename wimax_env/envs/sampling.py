@@ -1,15 +1,14 @@
 """Cells from the generators, without an environment around them."""
 
 from collections.abc import Iterator
-from itertools import count as forever
 from itertools import islice
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 
 from wimax_env.arguments import document_arguments
 from wimax_env.checks import check_count
-from wimax_env.envs.batch import Batch
+from wimax_env.envs.batch import Batch, CellType
 from wimax_env.envs.multicast.batch import MulticastBatch
 from wimax_env.envs.multicast.scenario import CellArguments, MulticastScenario
 from wimax_env.limits import MAX_CASES, check_memory
@@ -35,9 +34,10 @@ def draw_cells(
     return list(islice(first_cells(batch, seed), count))
 
 
-def first_cells(batch: Batch, seed: int) -> Iterator[Any]:
-    """The cell that opens each episode of a batch of one."""
+def first_cells(batch: Batch[CellType], seed: int) -> Iterator[CellType]:
+    """Yield the cell that opens each episode of a batch of one."""
     rows, out = np.zeros(1, np.int64), batch.new_output()
-    for index in forever():
-        batch.reset(rows, out, None if index else [seed])
+    batch.reset(rows, out, [seed])
+    while True:
         yield batch.cell(0)
+        batch.reset(rows, out)

@@ -5,13 +5,14 @@ the spare actions repeat the first ones. The list depends on nothing that the fu
 lacks, so an agent trained on it can also play the full form.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from wimax_env.core.instructions import prefetch
 from wimax_env.core.jit import helper, named_indices, record
 from wimax_env.envs.layout import CQ, FLAG, KBPS, KHZ, SHARE, TAG_SCALE, Layout, squash
+from wimax_env.types import Record
 
 ORDERS = ("station", "best_first")
 DEFAULT_LENGTH, MAX_LENGTH = 12, 1000
@@ -26,7 +27,7 @@ _HEADER = {
     "remaining_khz": _BUDGET_SCALE,  # of the budget
     "remaining_share": SHARE,  # the same, over the whole budget
     "reach_share": SHARE,  # the value of the legal SSs, over that of all
-    "plenty": SHARE,  # what the budget left buys at the best gain per kHz, over that plus the reach
+    "plenty": SHARE,  # what the budget left buys at the best gain per kHz, against that value
 }
 _FEATURES = {
     "present": FLAG,  # 0 where a spare action repeats an entry
@@ -48,8 +49,9 @@ def shortlist_layouts(
     header: dict[str, float] | None = None,
     features: dict[str, float] | None = None,
 ) -> dict[str, Layout]:
-    """A layout for each order, since a model trained on one cannot play the other."""
-    all_header, all_features = _HEADER | (header or {}), _FEATURES | (features or {})
+    """Return a layout for each order, since a model trained on one cannot play the other."""
+    all_header = _HEADER | (header or {})
+    all_features = _FEATURES | (features or {})
     return {
         order: Layout(f"{kind} shortlist, {order}", all_header, all_features, tag=tag)
         for order, tag in zip(ORDERS, tags, strict=True)
@@ -57,6 +59,8 @@ def shortlist_layouts(
 
 
 class Shortlist(NamedTuple):
+    """The SSs on offer in each copy, and the order that they are listed in."""
+
     offers: np.ndarray  # (B, K) OFFER; with nothing on offer, each holds the stop action
     best_first: bool
     tag: int
@@ -67,13 +71,13 @@ def empty_shortlist(copies: int, length: int, order: str, layout: Layout) -> Sho
 
 
 @helper
-def _key(ss: Any) -> int:
-    """The same for SSs that are alike; it rises with the station, then the CQ, then the rate."""
+def _key(ss: Record) -> int:
+    """Return a sort key by station, then CQ, then rate. SSs that are alike share one."""
     return int(np.int64(ss.station) << 48 | np.int64(ss.quality) << 32 | np.int64(ss.layer))
 
 
 @helper
-def _put(offer: Any, slot: int, efficiency: float, key: int) -> None:
+def _set_offer(offer: Record, slot: int, efficiency: float, key: int) -> None:
     offer.slot, offer.efficiency, offer.key = slot, efficiency, key
 
 
@@ -84,9 +88,10 @@ def _keep_best(subscribers: np.ndarray, offers: np.ndarray) -> int:
     for slot in range(len(subscribers)):
         ss = subscribers[slot]
         efficiency = ss.gain / (ss.bs_cost + ss.relay_cost)
-        if not (ss.legal & (efficiency > to_beat)):
+        if not (ss.legal & (efficiency > to_beat)):  # one branch, where `and` would make two
             continue
-        key, listed = _key(ss), False
+        key = _key(ss)
+        listed = False
         for index in range(count):
             listed |= offers[index].key == key
         if listed:
@@ -95,9 +100,9 @@ def _keep_best(subscribers: np.ndarray, offers: np.ndarray) -> int:
         place = count - 1
         while place > 0 and efficiency > offers[place - 1].efficiency * _TIE:
             above = offers[place - 1]
-            _put(offers[place], above.slot, above.efficiency, above.key)
+            _set_offer(offers[place], above.slot, above.efficiency, above.key)
             place -= 1
-        _put(offers[place], slot, efficiency, key)
+        _set_offer(offers[place], slot, efficiency, key)
         to_beat = offers[count - 1].efficiency * _TIE if count == len(offers) else 0.0
     return count
 
@@ -109,14 +114,14 @@ def _sort_by_station(offers: np.ndarray, count: int) -> None:
         place = end
         while place > 0 and key < offers[place - 1].key:
             above = offers[place - 1]
-            _put(offers[place], above.slot, above.efficiency, above.key)
+            _set_offer(offers[place], above.slot, above.efficiency, above.key)
             place -= 1
-        _put(offers[place], slot, efficiency, key)
+        _set_offer(offers[place], slot, efficiency, key)
 
 
 @helper
 def write_shortlist(
-    cell: Any,
+    cell: Record,
     subscribers: np.ndarray,
     efficiencies: np.ndarray,
     shortlist: Shortlist,
@@ -125,26 +130,27 @@ def write_shortlist(
     observation: np.ndarray,
 ) -> int:
     """Choose a row's offers and write the parts that all shortlists share. Returns how many."""
-    offers, held = shortlist.offers[row], subscribers[: cell.slots]
-    count = _keep_best(held, offers)
+    offers = shortlist.offers[row]
+    in_use = subscribers[: cell.slots]
+    count = _keep_best(in_use, offers)
     best = offers[0].efficiency if count else 0.0
     if not shortlist.best_first:
         _sort_by_station(offers, count)
-    reach = total = _TINY
-    for slot, ss in enumerate(held):
+    legal_value = total_value = _TINY
+    for slot, ss in enumerate(in_use):
         prefetch(subscribers, subscribers.nbytes + slot * subscribers.itemsize)  # the next row's
         prefetch(subscribers, subscribers.nbytes + slot * subscribers.itemsize + 40)
-        worth = abs(ss.value + ss.stake) if ss.present else 0.0
-        total += worth
-        reach += worth if ss.legal else 0.0
+        value = abs(ss.value + ss.stake) if ss.present else 0.0
+        total_value += value
+        legal_value += value if ss.legal else 0.0
     left = max(cell.budget - cell.used, _TINY)
     for index in range(len(observation)):
         observation[index] = 0.0
     observation[_ENTRY.tag] = squash(-shortlist.tag, TAG_SCALE)
     observation[_ENTRY.remaining_khz] = squash(left / cell.units_per_khz, _BUDGET_SCALE)
     observation[_ENTRY.remaining_share] = left / max(cell.budget, left)
-    observation[_ENTRY.reach_share] = reach / total
-    observation[_ENTRY.plenty] = squash(best * left, reach)
+    observation[_ENTRY.reach_share] = legal_value / total_value
+    observation[_ENTRY.plenty] = squash(best * left, legal_value)
     stride = (len(observation) - header) // len(offers)
     for index in range(len(offers)):
         if not count:
@@ -152,12 +158,12 @@ def write_shortlist(
             continue
         offer = offers[index if index < count else index - count]
         offers[index].slot, offers[index].efficiency = offer.slot, offer.efficiency
-        ss, features = held[offer.slot], observation[header + index * stride :]
+        ss, features = in_use[offer.slot], observation[header + index * stride :]
         features[_COLUMN.present] = index < count
         features[_COLUMN.efficiency] = 2 * min(offer.efficiency / best, 1.0) ** _SHARPNESS - 1
         features[_COLUMN.bs_cost_share] = min(ss.bs_cost / left, 1.0)
         features[_COLUMN.relay_cost_share] = min(ss.relay_cost / left, 1.0)
-        features[_COLUMN.gain_share] = min(ss.gain / reach, 1.0)
+        features[_COLUMN.gain_share] = min(ss.gain / legal_value, 1.0)
         features[_COLUMN.rate_kbps] = squash(ss.rate, KBPS)
         features[_COLUMN.cq] = squash(efficiencies[ss.quality], CQ)
         features[_COLUMN.bs_cq] = squash(efficiencies[ss.feed_quality], CQ)
@@ -167,7 +173,7 @@ def write_shortlist(
 
 @helper
 def offered_slot(shortlist: Shortlist | None, row: int, action: int, stop: int) -> int:
-    """The action of the full form that an action stands for. Past the list comes stop."""
+    """Return the full form's action that an action stands for. Past the list comes stop."""
     if shortlist is None:
         return action
     return shortlist.offers[row, action].slot if action < shortlist.offers.shape[1] else stop

@@ -1,9 +1,10 @@
 """What the single and the vector environments share: both are views of a batch."""
 
 from dataclasses import fields, replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
+from gymnasium.envs.registration import EnvSpec
 
 from wimax_env.arguments import to_plain_data
 from wimax_env.checks import InputError
@@ -11,23 +12,26 @@ from wimax_env.core.state import StepOutput
 from wimax_env.envs.batch import Batch
 from wimax_env.envs.kinds import Kind, find_kind
 from wimax_env.envs.rendering import Renderer, Visualizer
-from wimax_env.types import Arguments
+from wimax_env.types import Arguments, Unchecked
+
+# What an attribute holds that is read or set by its name.
+Attribute: TypeAlias = Any
 
 
 class BaseEnv:
-    """The arguments read as attributes, and setting one changes the episodes to come."""
+    """An environment whose arguments read as attributes. Setting one changes later episodes."""
 
     batch_class: ClassVar[type[Batch]]
     kind: Kind
-    batch: Any
+    batch: Batch
     _np_random: np.random.Generator | None
     _np_random_seed: int | None
     _argument_names: frozenset[str] = frozenset()
     _renderer: Renderer | None = None
-    _spec: Any = None
+    _spec: EnvSpec | None = None
 
     def _build(
-        self, kind: str, copies: int, threads: int | None, mode: str | None, arguments: Any
+        self, kind: str, copies: int, threads: int | None, mode: str | None, arguments: Arguments
     ) -> None:
         self.kind = find_kind(kind)
         batch_class = getattr(type(self), "batch_class", self.kind.batch_class)
@@ -37,7 +41,7 @@ class BaseEnv:
             self._renderer = Renderer(mode, self.kind.visualizer_class()(self.batch))
         self._argument_names = frozenset(each.name for each in fields(self.batch.scenario))
 
-    def configure(self, **changes: Any) -> None:
+    def configure(self, **changes: Unchecked) -> None:
         """Change arguments for the episodes to come, as a curriculum does.
 
         Args:
@@ -63,17 +67,17 @@ class BaseEnv:
             self._renderer.record_step(out, actions)
 
     @property
-    def spec(self) -> Any:
+    def spec(self) -> EnvSpec | None:
         return self._spec
 
     @spec.setter
-    def spec(self, spec: Any) -> None:
-        """Gymnasium stores the arguments as they were given; ours are made fit for JSON."""
-        self._spec = spec and replace(spec, kwargs=to_plain_data(spec.kwargs))
+    def spec(self, spec: EnvSpec | None) -> None:
+        """Store Gymnasium's spec, with the arguments in a form that JSON can hold."""
+        self._spec = None if spec is None else replace(spec, kwargs=to_plain_data(spec.kwargs))
 
     @property
     def np_random(self) -> np.random.Generator:
-        """Assigning a generator makes it seed the episodes to come."""
+        """Gymnasium's generator. One that is assigned seeds the episodes to come."""
         return super().np_random  # type: ignore[misc]
 
     @np_random.setter
@@ -81,12 +85,12 @@ class BaseEnv:
         self._np_random, self._np_random_seed = generator, -1
         self.batch.reseed(generator.integers(2**64, size=self.batch.copies, dtype=np.uint64))
 
-    def __getattr__(self, name: str) -> Any:
+    def __getattr__(self, name: str) -> Attribute:
         if name in self._argument_names:
             return getattr(self.batch.scenario, name)
         raise AttributeError(f"{type(self).__name__} has no attribute {name!r}")
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: Attribute) -> None:
         if name in self._argument_names:
             self.configure(**{name: value})
         else:

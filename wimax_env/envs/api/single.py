@@ -1,27 +1,27 @@
 """The single Gymnasium environment of any kind."""
 
 import operator
-from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
 from wimax_env.envs.api.base import BaseEnv, read_options
 from wimax_env.envs.rendering import RENDER_FPS, RENDER_MODES
+from wimax_env.envs.results import SingleStep
+from wimax_env.model.broadcast import AnyAllocation, AnyCell
+from wimax_env.types import Arguments, GymValue, Info, Unchecked
 
 SINGLE_ARGUMENTS = """Args:
     render_mode: None, "ansi", "rgb_array" or "human".
 """
 
-Step = tuple[np.ndarray, float, bool, bool, dict[str, Any]]
 
-
-class Env(BaseEnv, gym.Env[np.ndarray, Any]):
+class Env(BaseEnv, gym.Env[np.ndarray, GymValue]):
     """One copy of a registered kind of environment."""
 
     metadata = {"render_modes": list(RENDER_MODES), "render_fps": RENDER_FPS}  # noqa: RUF012
 
-    def __init__(self, kind: str, render_mode: str | None = None, **arguments: Any) -> None:
+    def __init__(self, kind: str, render_mode: str | None = None, **arguments: Unchecked) -> None:
         self._build(kind, 1, 1, render_mode, arguments)
         self.observation_space = self.batch.observation_space
         self.action_space = self.batch.action_space
@@ -30,8 +30,8 @@ class Env(BaseEnv, gym.Env[np.ndarray, Any]):
         self._actions = np.zeros(1, np.int64) if discrete else None
 
     def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[np.ndarray, dict[str, Any]]:
+        self, *, seed: int | None = None, options: Arguments | None = None
+    ) -> tuple[np.ndarray, Info]:
         """Start an episode.
 
         Args:
@@ -46,7 +46,7 @@ class Env(BaseEnv, gym.Env[np.ndarray, Any]):
         observation, _, _, _, info = self.batch.single_step_result(out)
         return observation, info
 
-    def step(self, action: Any) -> Step:
+    def step(self, action: GymValue) -> SingleStep:
         """Take one action. An illegal pick is skipped; one outside the action space is an error."""
         batch, actions = self.batch, self._actions
         if actions is None:
@@ -69,17 +69,17 @@ class Env(BaseEnv, gym.Env[np.ndarray, Any]):
         return self.batch.action_masks()[0]
 
     @property
-    def cell(self) -> Any:
+    def cell(self) -> AnyCell:
         """The cell being scheduled."""
         return self.batch.cell(0)
 
     @property
-    def allocation(self) -> Any:
+    def allocation(self) -> AnyAllocation:
         """What has been allocated to `cell` so far."""
         return self.batch.allocation(0)
 
-    def render(self) -> Any:
-        return self._renderer and self._renderer.render(0)
+    def render(self) -> GymValue:
+        return None if self._renderer is None else self._renderer.render(0)
 
     def close(self) -> None:
         if self._renderer is not None:

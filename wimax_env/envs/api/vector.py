@@ -2,17 +2,19 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
+from numpy.typing import ArrayLike
 
 from wimax_env.checks import InputError, check_choice, check_count
-from wimax_env.envs.api.base import BaseEnv, read_options
-from wimax_env.envs.rendering import RENDER_FPS, RENDER_MODES
+from wimax_env.envs.api.base import Attribute, BaseEnv, read_options
+from wimax_env.envs.rendering import RENDER_FPS, RENDER_MODES, AnyScene
 from wimax_env.envs.results import VectorStep, vector_step
+from wimax_env.model.broadcast import AnyAllocation, AnyCell
+from wimax_env.types import Arguments, GymValue, Info, Unchecked
 
 VECTOR_ARGUMENTS = """Copy i plays as a single environment seeded `seed + i`.
 
@@ -44,7 +46,7 @@ class VectorEnv(BaseEnv, gym.vector.VectorEnv):
         render_mode: str | None = None,
         threads: int | None = None,
         max_episode_steps: int | None = None,
-        **arguments: Any,
+        **arguments: Unchecked,
     ) -> None:
         if not isinstance(autoreset_mode, AutoresetMode):
             check_choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
@@ -58,25 +60,25 @@ class VectorEnv(BaseEnv, gym.vector.VectorEnv):
         self.single_observation_space = self.batch.observation_space
         self.single_action_space = self.batch.action_space
         self._finished = np.zeros(self.num_envs, np.bool_)
-        self._every_copy = ~self._finished
+        self._every_copy = np.ones(self.num_envs, np.bool_)
         self._steps = np.zeros(self.num_envs, np.int64)
         self.closed = False
 
     # Made on first use: they take longer than a small cell's episode, and much memory in a big one.
     @cached_property
-    def observation_space(self) -> gym.Space[Any]:  # type: ignore[override]
+    def observation_space(self) -> gym.Space[np.ndarray]:  # type: ignore[override]
         return batch_space(self.single_observation_space, self.num_envs)
 
     @cached_property
-    def action_space(self) -> gym.Space[Any]:  # type: ignore[override]
+    def action_space(self) -> gym.Space[np.ndarray]:  # type: ignore[override]
         return batch_space(self.single_action_space, self.num_envs)
 
     def reset(
         self,
         *,
         seed: int | Sequence[int | None] | None = None,
-        options: dict[str, Any] | None = None,
-    ) -> tuple[np.ndarray, dict[str, Any]]:
+        options: Arguments | None = None,
+    ) -> tuple[np.ndarray, Info]:
         """Start episodes.
 
         Args:
@@ -96,9 +98,11 @@ class VectorEnv(BaseEnv, gym.vector.VectorEnv):
         if isinstance(cells, self.batch.scenario.cell_class):
             cells = [cells] * self.num_envs
         out = self.batch.new_output() if chosen.all() else self.batch.observe_all()
-        self.batch.reset(rows, out, self._pick("seed", seed, rows), self._pick("cell", cells, rows))
+        seeds = self._select_rows("seed", seed, rows)
+        self.batch.reset(rows, out, seeds, self._select_rows("cell", cells, rows))
         super().reset(seed=first_seed)
-        self._finished[rows], self._steps[rows] = False, 0
+        self._finished[rows] = False
+        self._steps[rows] = 0
         self.show(out)
         infos = self.batch.infos(out)
         for array in infos.values():
@@ -106,8 +110,8 @@ class VectorEnv(BaseEnv, gym.vector.VectorEnv):
         return out.observations, _with_masks(infos, chosen)
 
     def step(
-        self, actions: Any
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
+        self, actions: ArrayLike
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, Info]:
         step = self.advance(self.check_actions(actions), self.autoreset_mode)
         np.logical_or(step.terminated, step.truncated, out=self._finished)
         infos = _with_masks(step.infos, self._every_copy)
@@ -116,7 +120,7 @@ class VectorEnv(BaseEnv, gym.vector.VectorEnv):
         return step.out.observations, step.rewards, step.terminated, step.truncated, infos
 
     def advance(self, actions: np.ndarray, mode: AutoresetMode) -> VectorStep:
-        """A step under an autoreset mode, with its results as the batch gives them."""
+        """Step under an autoreset mode, and return the results as the batch gives them."""
         batch, limit = self.batch, self.max_episode_steps
         if mode == AutoresetMode.SAME_STEP and limit is None:
             step = batch.step_and_restart(actions)
@@ -141,20 +145,20 @@ class VectorEnv(BaseEnv, gym.vector.VectorEnv):
         return self.batch.action_masks()
 
     @property
-    def cells(self) -> list[Any]:
+    def cells(self) -> list[AnyCell]:
         """The cell that each copy is scheduling."""
         return [self.batch.cell(row) for row in range(self.num_envs)]
 
     @property
-    def allocations(self) -> list[Any]:
+    def allocations(self) -> list[AnyAllocation]:
         """What each copy has allocated so far."""
         return [self.batch.allocation(row) for row in range(self.num_envs)]
 
-    def get_attr(self, name: str) -> tuple[Any, ...]:
-        """An attribute as each copy, made alone, would have it."""
+    def get_attr(self, name: str) -> tuple[Attribute, ...]:
+        """Return an attribute as each copy, made alone, would have it."""
         return self.call(name)
 
-    def set_attr(self, name: str, values: Any) -> None:
+    def set_attr(self, name: str, values: Attribute) -> None:
         """Set an attribute for all copies. A list or tuple of `num_envs` gives one value each."""
         if isinstance(values, list | tuple) and len(values) == self.num_envs:
             if any(value is not values[0] and value != values[0] for value in values):
@@ -165,7 +169,7 @@ class VectorEnv(BaseEnv, gym.vector.VectorEnv):
             values = values[0]
         setattr(self, name, values)
 
-    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+    def call(self, name: str, *args: object, **kwargs: object) -> tuple[Attribute, ...]:
         """Call a method of each copy, or read an attribute."""
         if name in ("reset", "step", "close"):
             raise InputError(f"call {name}() on the vector environment itself")
@@ -177,23 +181,28 @@ class VectorEnv(BaseEnv, gym.vector.VectorEnv):
         by_copy = name in ("action_masks", "render") and result is not None
         return tuple(result) if by_copy else (result,) * self.num_envs
 
-    def render(self) -> Any:
-        if self._renderer is None or self.render_mode == "human":
-            return self._renderer and self._renderer.render(0)
+    def render(self) -> GymValue:
+        if self._renderer is None:
+            return None
+        if self.render_mode == "human":
+            return self._renderer.render(0)
         return tuple(self._renderer.render(row) for row in range(self.num_envs))
 
-    def scene(self, row: int) -> Any:
+    def scene(self, row: int) -> AnyScene:
         """What `render` would draw of one copy."""
         return self.visualizer.scene(row)
 
-    def close_extras(self, **kwargs: Any) -> None:
+    def close_extras(self, **kwargs: object) -> None:
         if self._renderer is not None:
             self._renderer.close()
 
-    def check_actions(self, actions: Any) -> np.ndarray:
+    def check_actions(self, actions: ArrayLike) -> np.ndarray:
         return self.batch.check_actions(actions)
 
-    def _pick(self, what: str, per_copy: Any, rows: np.ndarray) -> list[Any] | None:
+    def _select_rows(
+        self, what: str, per_copy: Unchecked, rows: np.ndarray
+    ) -> list[Unchecked] | None:
+        """Return some rows' entries of a list that must have one for each copy."""
         if per_copy is None:
             return None
         if not isinstance(per_copy, Sequence | np.ndarray) or len(per_copy) != self.num_envs:
@@ -202,13 +211,13 @@ class VectorEnv(BaseEnv, gym.vector.VectorEnv):
 
     def _final_info(
         self, rows: np.ndarray, observations: np.ndarray, infos: dict[str, np.ndarray]
-    ) -> dict[str, Any]:
+    ) -> Info:
         final_obs = np.empty(self.num_envs, object)
         final_obs[rows] = np.fromiter(observations, object, len(rows))
         final = {"final_obs": final_obs, "final_info": _with_masks(infos, self._finished)}
         return _with_masks(final, self._finished)
 
 
-def _with_masks(infos: dict[str, Any], valid: np.ndarray) -> dict[str, Any]:
-    """Gymnasium's form of a vector info: `_key` says which rows of `key` hold a value."""
+def _with_masks(infos: Info, valid: np.ndarray) -> Info:
+    """Add Gymnasium's masks to a vector info: `_key` says which rows of `key` hold a value."""
     return infos | {f"_{key}": valid.copy() for key in infos}

@@ -1,13 +1,14 @@
 """Copies of `WimaxBroadcast-v0` stepped together."""
 
 import math
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import gymnasium as gym
 import numpy as np
+from numpy.typing import ArrayLike
 
 from wimax_env.checks import InputError
-from wimax_env.core.state import OUT_OF_COVERAGE, StepOutput, write_cell
+from wimax_env.core.state import OUT_OF_COVERAGE, StepOutput, slot_ids, write_cell
 from wimax_env.core.threads import Worker
 from wimax_env.envs.batch import Batch
 from wimax_env.envs.broadcast import step
@@ -16,7 +17,7 @@ from wimax_env.envs.broadcast.observation import BROADCAST, MARGINS
 from wimax_env.envs.broadcast.scenario import BroadcastScenario
 from wimax_env.envs.broadcast.state import MESSAGE, empty_broadcast_state
 from wimax_env.envs.multi_frame import empty_mobility, set_clock
-from wimax_env.envs.results import clear_reports
+from wimax_env.envs.results import SingleStep, clear_reports
 from wimax_env.envs.scenario import Scenario
 from wimax_env.limits import check_memory
 from wimax_env.model.broadcast import (
@@ -26,24 +27,23 @@ from wimax_env.model.broadcast import (
     unicast_costs,
 )
 from wimax_env.model.ladder import Ladder, ladder_arrays
+from wimax_env.types import Arguments
 
 MARGINS_DB = (0.0, 12.0)
 _CLOCK_INFOS = ("frame", "frame_ended")
 
 
 class BroadcastBatch(Batch[BroadcastCell]):
-    """Each step gives a group one more layer at a modulation; or, with margins, fills a frame."""
+    """Copies of a broadcast. A step gives a group a layer more or, with margins, fills a frame."""
 
     scenario_class: ClassVar[type[Scenario]] = BroadcastScenario
-    full_form: ClassVar[dict[str, Any]] = {"margins": False}
+    full_form: ClassVar[Arguments] = {"margins": False}
     scenario: BroadcastScenario
 
     def make_spaces(self) -> None:
         scenario = self.scenario
         programmes, stations, _ = scenario.shape
-        check_memory(
-            "the tables and reports", self.copies * (self._table_bytes() + self._report_bytes())
-        )
+        check_memory("the tables and reports", self.copies * self._own_bytes())
         if scenario.margins:
             entries, sizes = programmes * stations, {}
             self.layout, self.mask_length = MARGINS, 1
@@ -55,30 +55,28 @@ class BroadcastBatch(Batch[BroadcastCell]):
         self.observation_space = self.layout.space(entries, **sizes)
         self.scales = self.layout.scales(entries, **sizes)
 
-    def _table_bytes(self) -> float:
-        return 8 * math.prod(self.scenario.shape) * (self.scenario.layers + 10)
-
     def bytes_per_copy(self) -> float:
-        return super().bytes_per_copy() + self._table_bytes() + self._report_bytes()
+        return super().bytes_per_copy() + self._own_bytes()
 
-    def _report_bytes(self) -> int:
-        return self.slots * (self.scenario.report_delay + 2) * MESSAGE.itemsize
+    def _own_bytes(self) -> int:
+        """Estimate the memory of one copy's tables and reports."""
+        tables = 8 * math.prod(self.scenario.shape) * (self.scenario.layers + 10)
+        return tables + self.slots * (self.scenario.report_delay + 2) * MESSAGE.itemsize
 
     def allocate(self) -> None:
         scenario = self.scenario
         self.state = self.state.with_room(scenario.stations)
         self.mobility = empty_mobility(scenario, self.copies)
         self.broadcast = empty_broadcast_state(
-            self.copies, self.slots, scenario.shape, scenario.layers, 0, len(self.scales)
+            self.copies, self.slots, scenario.shape, scenario.layers, len(self.scales)
         )
         self._ladders: list[tuple[Ladder, ...]] = [scenario.programme_ladders] * self.copies
         self._given: dict[int, BroadcastCell] = {}
-        self.unicast_khz = np.zeros(
-            self.copies
-        )  # spent on unicast in the frame in play, or just ended
+        self.unicast_khz = np.zeros(self.copies)  # spent in the frame in play, or just ended
 
-    def check_change(self, new: Any) -> None:
+    def check_change(self, new: Scenario) -> None:
         super().check_change(new)
+        assert isinstance(new, BroadcastScenario)
         if (new.shape, new.layers) != (self.scenario.shape, self.scenario.layers):
             raise InputError(
                 "the most relays, programmes and layers shape the spaces, so they cannot change"
@@ -91,16 +89,16 @@ class BroadcastBatch(Batch[BroadcastCell]):
         for name in ("report_delay", "report_share", "drop_penalty", "outage_penalty"):
             settings[name] = getattr(scenario, name)
         settings["min_layers"], settings["max_layers"] = scenario.range_of("device_layers")
-        chances = np.arange(1, len(scenario.programme_ladders) + 1) ** -float(
-            scenario.zipf_exponent
-        )
+        ranks = np.arange(1, len(scenario.programme_ladders) + 1)
+        chances = ranks ** -float(scenario.zipf_exponent)
         self.broadcast.popularity[:-1] = (chances.cumsum() / chances.sum())[:-1]
         self._lengthen_ring(scenario.report_delay)
         self._own_arrays = ladder_arrays(scenario.programme_ladders, scenario.layers)
 
     def _lengthen_ring(self, delay: int) -> None:
-        """Keeps each message in play at the place of its frame."""
-        old, length = self.broadcast.messages, delay + 2
+        """Make room for reports of a longer delay, and keep those that are on their way."""
+        old = self.broadcast.messages
+        length = delay + 2
         if length > old.shape[2]:
             new = np.zeros((*old.shape[:2], length), MESSAGE)
             for row, frame in enumerate(self.mobility.clocks["frame"]):
@@ -125,28 +123,28 @@ class BroadcastBatch(Batch[BroadcastCell]):
             self._given.pop(row, None)
         for row, (cell, values) in supplied.items():
             self.state = write_cell(self.state, row, cell.requests, values)
-            broadcast.settings["is_given"][row], count = True, len(cell.programmes)
+            broadcast.settings["is_given"][row] = True
             broadcast.rates[row], broadcast.worths[row], broadcast.counts[row] = 0, 0, 0
-            arrays = ladder_arrays(cell.programmes, self.scenario.layers)
-            (
-                broadcast.rates[row, :count],
-                broadcast.worths[row, :count],
-                broadcast.counts[row, :count],
-            ) = arrays
+            rates, ladder_worths, counts = ladder_arrays(cell.programmes, self.scenario.layers)
+            programmes = len(cell.programmes)
+            broadcast.rates[row, :programmes] = rates
+            broadcast.worths[row, :programmes] = ladder_worths
+            broadcast.counts[row, :programmes] = counts
             broadcast.known["programme"][row, : cell.size] = cell.watching
             broadcast.known["max_layers"][row, : cell.size] = cell.max_layers
-            self._ladders[row], self._given[row] = cell.programmes, cell
+            self._ladders[row] = cell.programmes
+            self._given[row] = cell
         step.begin_broadcasts(self.state, self.world, self.mobility, broadcast, rows)
         self.observe(rows, out)
 
     def observe(self, rows: np.ndarray, out: StepOutput) -> None:
         clear_reports(out, rows)
-        self._show(rows, out)
+        self._write_observations(rows, out)
 
     def step(self, actions: np.ndarray) -> StepOutput:
         out = super().step(actions)
         if self.scenario.margins:
-            self._show(np.arange(self.copies), out)
+            self._write_observations(np.arange(self.copies), out)
         return out
 
     def step_rows(self, actions: np.ndarray, out: StepOutput, worker: Worker | None) -> None:
@@ -157,15 +155,15 @@ class BroadcastBatch(Batch[BroadcastCell]):
             step.step_broadcasts(*arrays, actions, worker, self.scales, out)
 
     def play_frames(self, levels: np.ndarray, *, observed: bool = True) -> StepOutput:
-        """A whole frame in each copy, with the layers to send by (programme, station, quality)."""
+        """Play a whole frame in each copy, given the layers by (programme, station, quality)."""
         out = self.new_output()
         self.broadcast.levels[:] = levels
         step.end_frames(self.state, self.world, self.mobility, self.broadcast, out)
         if observed:
-            self._show(np.arange(self.copies), out)
+            self._write_observations(np.arange(self.copies), out)
         return out
 
-    def _show(self, rows: np.ndarray, out: StepOutput) -> None:
+    def _write_observations(self, rows: np.ndarray, out: StepOutput) -> None:
         if self.scenario.margins:
             step.observe_groups(self.state, self.mobility, self.broadcast, rows, self.scales, out)
         else:
@@ -173,8 +171,8 @@ class BroadcastBatch(Batch[BroadcastCell]):
                 self.state, self.world, self.mobility, self.broadcast, rows, self.scales, out
             )
 
-    def check_actions(self, actions: Any) -> np.ndarray:
-        """Margins outside their range are taken at its ends, as Gaussian policies expect."""
+    def check_actions(self, actions: ArrayLike) -> np.ndarray:
+        """Return the actions as `step` takes them. Margins are clipped, for Gaussian policies."""
         if not self.scenario.margins:
             return super().check_actions(actions)
         shape = (self.copies, *(self.action_space.shape or ()))
@@ -197,23 +195,21 @@ class BroadcastBatch(Batch[BroadcastCell]):
         return masks
 
     def infos(self, out: StepOutput) -> dict[str, np.ndarray]:
-        infos = super().infos(out) | {
-            name: self.mobility.clocks[name].copy() for name in _CLOCK_INFOS
-        }
-        return {key: array for key, array in infos.items() if key not in self._unsaid}
+        clocks = self.mobility.clocks
+        infos = super().infos(out) | {name: clocks[name].copy() for name in _CLOCK_INFOS}
+        return {key: array for key, array in infos.items() if key not in self._omitted_infos}
 
-    def single_step_result(
-        self, out: StepOutput
-    ) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
-        *step_result, info = super().single_step_result(out)
+    def single_step_result(self, out: StepOutput) -> SingleStep:
+        result = super().single_step_result(out)
+        info = result[-1]
         info["frame"], _, info["frame_ended"], *_ = self.mobility.clocks.item()
-        for key in self._unsaid:
+        for key in self._omitted_infos:
             del info[key]
-        return *step_result, info  # type: ignore[return-value]
+        return result
 
     @property
-    def _unsaid(self) -> tuple[str, ...]:
-        """The infos of picking SSs that mean nothing here."""
+    def _omitted_infos(self) -> tuple[str, ...]:
+        """The keys of the base class's info that mean nothing in a broadcast."""
         return ("newly_satisfied", "action_mask") if self.scenario.margins else ("newly_satisfied",)
 
     def row_arrays(self) -> list[np.ndarray]:
@@ -225,53 +221,41 @@ class BroadcastBatch(Batch[BroadcastCell]):
         return [*super().row_arrays(), self.mobility.clocks, self.mobility.viewers, *own]
 
     def covered_slots(self, row: int) -> np.ndarray:
-        """For each viewer of `cell(row)`, its slot."""
-        known = self.broadcast.known[row]
-        return np.flatnonzero(known["present"] & (known["quality"] != OUT_OF_COVERAGE))
+        """Return the slot of each viewer of `cell(row)`."""
+        return _covered_slots(self.broadcast.known[row])
 
     def cell(self, row: int) -> BroadcastCell:
-        """As the reports have it: the viewers who last reported coverage, at those CQs."""
+        """Return the cell as reported: the viewers who last reported coverage, at those CQs."""
         self.check_started()
-        if (
-            row in self._given
-            and self.mobility.clocks["frame"][row] == 0
-            and self.scenario.logs is None
-        ):
+        is_first_frame = self.mobility.clocks["frame"][row] == 0
+        if row in self._given and is_first_frame and self.scenario.logs is None:
             return self._given[row]
         return self.cell_from_viewers(row, self.broadcast.known[row])
 
     def cell_from_viewers(self, row: int, known: np.ndarray) -> BroadcastCell:
+        """Return a row's cell with the viewers that these KNOWN records describe."""
         state, efficiencies = self.state, self.state.efficiencies
-        slots = np.flatnonzero(known["present"] & (known["quality"] != OUT_OF_COVERAGE))
-        seen = known[slots]
+        slots = _covered_slots(known)
+        viewers = known[slots]
+        cqs = efficiencies[viewers["quality"]]
         return BroadcastCell(
             efficiencies[state.relay_qualities[row, 1 : state.cells["relays"][row] + 1]],
             state.cells["bandwidth_khz"][row],
-            np.column_stack(
-                [
-                    seen["station"],
-                    efficiencies[seen["quality"]],
-                    seen["programme"],
-                    seen["max_layers"],
-                ]
-            ),
+            np.column_stack([viewers["station"], cqs, viewers["programme"], viewers["max_layers"]]),
             self._ladders[row],
             radio=self.scenario.profile,
-            ids=[f"SS{slot}" for slot in slots.tolist()]
-            if slots.size and slots[-1] >= slots.size
-            else None,
+            ids=slot_ids(slots),
         )
 
     def allocation(self, row: int) -> BroadcastAllocation:
-        """What `cell(row)` gets of the tables so far."""
+        """Return what the viewers of `cell(row)` get from the tables so far."""
         return broadcast_allocation(self.cell(row), self.broadcast.levels[row])
 
     def frame(self, row: int, known: np.ndarray | None = None) -> BroadcastFrame:
         cell = self.cell(row) if known is None else self.cell_from_viewers(row, known)
-        known, settings = (
-            self.broadcast.known[row] if known is None else known,
-            self.broadcast.settings[row],
-        )
+        if known is None:
+            known = self.broadcast.known[row]
+        settings = self.broadcast.settings[row]
         return BroadcastFrame.of(
             cell,
             known[known["present"]],
@@ -281,24 +265,23 @@ class BroadcastBatch(Batch[BroadcastCell]):
         )
 
     def true_viewers(self, row: int) -> np.ndarray:
-        """The records of `frame`, as a scheduler that saw everything would have them."""
+        """Return a row's KNOWN records, as a scheduler that saw everything would have them."""
         known = self.broadcast.known[row].copy()
-        known["quality"], known["had_layers"] = (
-            self.state.subscribers["quality"][row],
-            self.broadcast.hidden["layers"][row],
-        )
+        known["quality"] = self.state.subscribers["quality"][row]
+        known["had_layers"] = self.broadcast.hidden["layers"][row]
         return known
 
     def send_unicast(self, row: int, layers: np.ndarray) -> None:
         """Give each viewer of `cell(row)` a stream of its own, outside the tables."""
         cell, header = self.cell(row), self.state.cells[row]
-        cost = (
-            self.broadcast.rates[row, cell.watching, layers] * unicast_costs(cell.requests)
-        ).sum()
+        rates = self.broadcast.rates[row, cell.watching, layers]
+        cost = (rates * unicast_costs(cell.requests)).sum()
         if cost > header["budget"] or self.broadcast.levels[row].any():
             raise InputError("copies must fit in the budget, and need empty tables")
-        header["used"], self.broadcast.hidden["unicast_layers"][row, self.covered_slots(row)] = (
-            cost,
-            layers,
-        )
+        header["used"] = cost
+        self.broadcast.hidden["unicast_layers"][row, self.covered_slots(row)] = layers
         self.unicast_khz[row] = cost / header["units_per_khz"]
+
+
+def _covered_slots(known: np.ndarray) -> np.ndarray:
+    return np.flatnonzero(known["present"] & (known["quality"] != OUT_OF_COVERAGE))

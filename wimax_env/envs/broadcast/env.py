@@ -1,6 +1,6 @@
 """`WimaxBroadcast-v0`, single and vector."""
 
-from typing import Any, ClassVar, Unpack
+from typing import ClassVar, Unpack
 
 import gymnasium as gym
 import numpy as np
@@ -12,12 +12,15 @@ from wimax_env.envs.api.vector import VECTOR_ARGUMENTS, VectorEnv
 from wimax_env.envs.batch import Batch
 from wimax_env.envs.broadcast.batch import BroadcastBatch
 from wimax_env.envs.broadcast.scenario import BroadcastArguments, BroadcastScenario
+from wimax_env.files.logs.traces import Traces
+from wimax_env.types import GymValue
 
 
-class BroadcastEnv(Env, gym.Env[np.ndarray, Any]):  # skrl looks for Gymnasium among the bases
+class BroadcastEnv(Env, gym.Env[np.ndarray, GymValue]):  # skrl looks for Gymnasium among the bases
     """`WimaxBroadcast-v0`: several programmes, from late reports. See docs/broadcast.md."""
 
     batch_class: ClassVar[type[Batch]] = BroadcastBatch
+    batch: BroadcastBatch
 
     @document_arguments(BroadcastScenario, SINGLE_ARGUMENTS)
     def __init__(
@@ -27,9 +30,8 @@ class BroadcastEnv(Env, gym.Env[np.ndarray, Any]):  # skrl looks for Gymnasium a
 
     def action(self, station: int, programme: int, modulation: int) -> int:
         """The action that gives a group's receivers of one quality (from 0) a layer more."""
-        return int(
-            np.ravel_multi_index((programme, station, modulation), self.batch.scenario.shape)
-        )
+        shape = self.batch.scenario.shape
+        return int(np.ravel_multi_index((programme, station, modulation), shape))
 
     @property
     def slots(self) -> np.ndarray:
@@ -37,7 +39,7 @@ class BroadcastEnv(Env, gym.Env[np.ndarray, Any]):  # skrl looks for Gymnasium a
         return self.batch.covered_slots(0)
 
     @property
-    def traces(self) -> Any:
+    def traces(self) -> Traces | None:
         """The logs that this split plays."""
         return self.batch.scenario.split_logs
 
@@ -46,6 +48,7 @@ class BroadcastVectorEnv(VectorEnv, gym.vector.VectorEnv):
     """`num_envs` copies of `WimaxBroadcast-v0`, stepped in one compiled call."""
 
     batch_class: ClassVar[type[Batch]] = BroadcastBatch
+    batch: BroadcastBatch
 
     @document_arguments(BroadcastScenario, VECTOR_ARGUMENTS)
     def __init__(

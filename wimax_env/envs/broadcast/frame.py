@@ -1,7 +1,6 @@
 """What a rule knows when it schedules one frame of a broadcast."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -16,7 +15,9 @@ from wimax_env.model.ladder import ladder_arrays
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class BroadcastFrame(Frame):
-    """In `cell`, each viewer asks for its device's top layer, at the CQ that it last reported.
+    """One frame of a broadcast, before anything is sent.
+
+    In `cell`, each viewer asks for its device's top layer, at the CQ that it last reported.
 
     Attributes:
         broadcast: the same viewers as a `BroadcastCell`, with their programmes.
@@ -30,51 +31,59 @@ class BroadcastFrame(Frame):
     broadcast: BroadcastCell
     viewers: np.ndarray
     cost_model: CostModel
-    worths: np.ndarray  # (P, L + 1)
+    worths: np.ndarray  # (P, L + 1) to one viewer, of that many layers of each programme
     outage_penalty: float = 0.0
     index: int = 0
 
     @classmethod
     def of(
-        cls, cell: BroadcastCell, viewers: np.ndarray | None = None, **settings: Any
+        cls,
+        cell: BroadcastCell,
+        viewers: np.ndarray | None = None,
+        *,
+        interruption_penalty: float = 0.0,
+        outage_penalty: float = 0.0,
+        index: int = 0,
     ) -> "BroadcastFrame":
-        """Without `viewers`, a frame with no past, whose channels are known."""
+        """Return a cell's frame. Without `viewers`, it has no past and its channels are known."""
         if viewers is None:
             viewers = np.zeros(cell.size, KNOWN)
             viewers["station"], viewers["programme"] = cell.stations, cell.watching
             viewers["quality"], viewers["max_layers"] = cell.qualities, cell.max_layers
             viewers["snr_db"] = np.array(cell.radio.snr_middles_db)[cell.qualities]
-        rates, worths, _ = ladder_arrays(cell.programmes)
+        rates, ladder_worths, _ = ladder_arrays(cell.programmes)
         feeds = np.searchsorted(cell.radio.efficiencies, (0, *cell.relay_cq))
-        had_all = (viewers["had_layers"] == viewers["max_layers"])[
-            viewers["quality"] != OUT_OF_COVERAGE
-        ]
+        covered = viewers[viewers["quality"] != OUT_OF_COVERAGE]
+        had_all = covered["had_layers"] == covered["max_layers"]
         return cls(
             cell.requests,
-            worths[cell.watching, cell.max_layers],
+            ladder_worths[cell.watching, cell.max_layers],
             had_all,
             np.ones(cell.size),
             np.zeros(cell.size),
             broadcast=cell,
             viewers=viewers,
             cost_model=CostModel(rates, feeds, cell.radio.row_costs),
-            worths=worths,
-            **settings,
+            worths=ladder_worths,
+            interruption_penalty=interruption_penalty,
+            outage_penalty=outage_penalty,
+            index=index,
         )
 
     @property
     def budget(self) -> float:
-        """In the radio's cost units."""
+        """The budget in the radio's cost units."""
         return self.cell.bandwidth_khz * self.cell.radio.units_per_khz * BUDGET_SLACK
 
     @property
     def shape(self) -> tuple[int, int, int]:
+        """The numbers of programmes, stations and modulations."""
         return len(self.worths), len(self.cost_model.feeds), len(self.cost_model.row_costs)
 
     def viewer_rewards(self, penalties: bool, new_share: float = 1.0) -> np.ndarray:
-        """(viewers, L + 1): the reward for sending each that many layers, if it decodes them.
+        """Return the reward for sending each viewer each number of layers, if it decodes them.
 
-        A layer that it did not have counts `new_share` of its worth.
+        The shape is (viewers, L + 1). A layer that it did not have counts `new_share` of its worth.
         """
         viewers = self.viewers
         layers = np.minimum(np.arange(self.worths.shape[1]), viewers["max_layers"][:, None])
@@ -89,10 +98,10 @@ class BroadcastFrame(Frame):
         return rewards - (1 - new_share) * (values - had_worth).clip(min=0)
 
     def worth_at(self, qualities: np.ndarray, values: np.ndarray) -> np.ndarray:
-        """(P, S, Q, L + 1), if each viewer has one quality for certain."""
-        worth, covered = np.zeros((*self.shape, values.shape[1])), qualities != OUT_OF_COVERAGE
+        """Sum the viewers' `values` into (P, S, Q, L + 1), if each has one quality for certain."""
+        covered = qualities != OUT_OF_COVERAGE
         viewers = self.viewers[covered]
-        np.add.at(
-            worth, (viewers["programme"], viewers["station"], qualities[covered]), values[covered]
-        )
-        return worth
+        group_worth = np.zeros((*self.shape, values.shape[1]))
+        places = viewers["programme"], viewers["station"], qualities[covered]
+        np.add.at(group_worth, places, values[covered])
+        return group_worth

@@ -10,7 +10,7 @@ OFFER = named_indices(["ratio", "layers", "cost", "best"])  # the first axis of 
 
 
 class CostModel(NamedTuple):
-    """What filling needs to know of one frame."""
+    """What it takes to work out the cost of sending a layer in one frame."""
 
     rates: np.ndarray  # (P, L + 1) cumulative kbit/s
     feeds: np.ndarray  # (S,) the quality of each relay's link; -1 for one that is not there
@@ -20,17 +20,18 @@ class CostModel(NamedTuple):
 @helper(inline=False)
 def rate_offers(
     cost_model: CostModel,
-    worth: np.ndarray,
+    group_worth: np.ndarray,
     levels: np.ndarray,
     programme: int,
     left: float,
     offers: np.ndarray,
 ) -> None:
-    """For each station and quality of a programme, the layers to reach that pay best per cost.
+    """Find the layers that pay best per cost, for each station and quality of a programme.
 
+    `group_worth` is (P, S, Q, L + 1): what that many layers are worth to a quality's receivers.
     `offers` is (len(OFFER), P, S, Q). A ratio of 0 says that nothing which pays fits in `left`.
     """
-    rates, own, sent = cost_model.rates[programme], worth[programme], levels[programme]
+    rates, own, sent = cost_model.rates[programme], group_worth[programme], levels[programme]
     stations, qualities, counts = own.shape
     ratios = offers[OFFER.ratio, programme]
     for station in range(stations):
@@ -47,9 +48,8 @@ def rate_offers(
                     if sent[0, quality] >= layers:
                         break
                     gain += own[0, quality, layers] - own[0, quality, sent[0, quality]]
-                    cost += (rates[layers] - rates[sent[0, quality]]) * cost_model.row_costs[
-                        quality
-                    ]
+                    added_kbps = rates[layers] - rates[sent[0, quality]]
+                    cost += added_kbps * cost_model.row_costs[quality]
             for quality in range(qualities - 1, -1, -1):
                 held = sent[station, quality]
                 if rates[held] >= rates[layers]:
@@ -66,13 +66,15 @@ def rate_offers(
 
 @helper
 def raise_levels(levels: np.ndarray, station: int, quality: int, layers: int) -> None:
+    """Give at least `layers` to a station's receivers of one quality, and to all better ones."""
     for better in range(quality, levels.shape[1]):
         levels[station, better] = max(levels[station, better], layers)
 
 
 @helper
 def _best_offer(ratios: np.ndarray) -> int:
-    flat, best = ratios.reshape(ratios.size), 0
+    flat = ratios.reshape(ratios.size)
+    best = 0
     for index in range(len(flat)):
         if flat[index] > flat[best]:
             best = index
@@ -81,16 +83,21 @@ def _best_offer(ratios: np.ndarray) -> int:
 
 @kernel
 def fill_greedily(
-    cost_model: CostModel, worth: np.ndarray, budget: float, levels: np.ndarray, offers: np.ndarray
+    cost_model: CostModel,
+    group_worth: np.ndarray,
+    budget: float,
+    levels: np.ndarray,
+    offers: np.ndarray,
 ) -> float:
     """Raise `levels` by the best offer, of any depth, until none is left. Returns the cost."""
     programmes, _, qualities = levels.shape
     used = 0.0
     for programme in range(programmes):
-        rate_offers(cost_model, worth, levels, programme, budget, offers)
+        rate_offers(cost_model, group_worth, levels, programme, budget, offers)
         offers[OFFER.best, programme, 0, 0] = _best_offer(offers[OFFER.ratio, programme])
     while True:
-        best, chosen, station, quality = 0.0, -1, 0, 0
+        best = 0.0
+        chosen, station, quality = -1, 0, 0
         for programme in range(programmes):
             at_station, at_quality = divmod(int(offers[OFFER.best, programme, 0, 0]), qualities)
             if offers[OFFER.ratio, programme, at_station, at_quality] > best:
@@ -105,5 +112,5 @@ def fill_greedily(
             raise_levels(levels[chosen], station, quality, layers)
             if station:
                 raise_levels(levels[chosen], 0, cost_model.feeds[station], layers)
-        rate_offers(cost_model, worth, levels, chosen, budget - used, offers)
+        rate_offers(cost_model, group_worth, levels, chosen, budget - used, offers)
         offers[OFFER.best, chosen, 0, 0] = _best_offer(offers[OFFER.ratio, chosen])

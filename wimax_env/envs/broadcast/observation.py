@@ -17,6 +17,7 @@ from wimax_env.envs.layout import (
     Layout,
     Table,
     squash,
+    squash_all,
 )
 
 _DB, _LAYERS, _SIZE = 16.0, Count(4), Count(64)
@@ -96,7 +97,7 @@ _ENTRY, _VIEWER, _GROUP = BROADCAST.entry, BROADCAST.column, MARGINS.column
 _SETTING, _MODULATION = named_indices(_SETTINGS), named_indices(_MODULATIONS.features)
 _LADDER, _ACTION = named_indices(_LADDERS.features), named_indices(_ACTIONS.features)
 _TAG, _MARGINS_TAG = -(BROADCAST.tag or 0), -(MARGINS.tag or 0)
-_ACTION_SCALES = named_indices(_ACTIONS.features)._make(map(float, _ACTIONS.features.values()))
+_ACTION_SCALES = _ACTION._make(float(scale) for scale in _ACTIONS.features.values())
 _REMAINING_SCALE = BROADCAST.header["remaining_khz"]
 _FIRST_SETTING, _MARGINS_FIRST_SETTING = _ENTRY.frame, MARGINS.entry.frame
 _MARGINS_HEADER = len(MARGINS.header)
@@ -117,6 +118,7 @@ def _write_settings(
 
 @helper
 def _actions_start(broadcast: BroadcastState) -> int:
+    """Return where the table of actions starts in an observation."""
     return (
         broadcast.shown.shape[1]
         - broadcast.known.shape[1] * len(_VIEWER)
@@ -125,7 +127,7 @@ def _actions_start(broadcast: BroadcastState) -> int:
 
 
 @helper(inline=False)
-def show_frame(
+def cache_frame(
     state: State,
     world: World,
     mobility: Mobility,
@@ -134,29 +136,33 @@ def show_frame(
     scales: np.ndarray,
 ) -> None:
     """Write the parts of `BROADCAST` that stay as they are through a frame."""
-    shown, (programmes, stations, qualities) = broadcast.shown[row], broadcast.costs[row].shape
-    for index in range(len(shown)):
-        shown[index] = 0.0
-    shown[_ENTRY.tag] = _TAG
-    shown[_ENTRY.programmes], shown[_ENTRY.stations] = programmes, stations
-    shown[_ENTRY.modulations], shown[_ENTRY.ladder_length] = qualities, broadcast.rates.shape[2] - 1
-    _write_settings(state, mobility, broadcast, row, shown[_FIRST_SETTING:])
+    cached = broadcast.shown[row]
+    programmes, stations, qualities = broadcast.costs[row].shape
+    for index in range(len(cached)):
+        cached[index] = 0.0
+    cached[_ENTRY.tag] = _TAG
+    cached[_ENTRY.programmes], cached[_ENTRY.stations] = programmes, stations
+    cached[_ENTRY.modulations], cached[_ENTRY.ladder_length] = (
+        qualities,
+        broadcast.rates.shape[2] - 1,
+    )
+    _write_settings(state, mobility, broadcast, row, cached[_FIRST_SETTING:])
     at = len(_ENTRY)
     for quality in range(qualities):
-        shown[at + _MODULATION.efficiency] = state.efficiencies[quality]
-        shown[at + _MODULATION.threshold_db] = world.thresholds_db[quality]
+        cached[at + _MODULATION.efficiency] = state.efficiencies[quality]
+        cached[at + _MODULATION.threshold_db] = world.thresholds_db[quality]
         at += len(_MODULATION)
     for programme in range(programmes):
         for layers in range(1, broadcast.rates.shape[2]):
-            shown[at + _LADDER.ladder_rate_kbps] = broadcast.rates[row, programme, layers]
-            shown[at + _LADDER.ladder_worth] = broadcast.worths[row, programme, layers]
+            cached[at + _LADDER.ladder_rate_kbps] = broadcast.rates[row, programme, layers]
+            cached[at + _LADDER.ladder_worth] = broadcast.worths[row, programme, layers]
             at += len(_LADDER)
     for station in range(1, state.cells[row].relays + 1):
-        shown[at + station] = state.efficiencies[state.relay_qualities[row, station]]
+        cached[at + station] = state.efficiencies[state.relay_qualities[row, station]]
     for slot in range(broadcast.known.shape[1]):
         known = broadcast.known[row, slot]
         if known.present:
-            features = shown[len(shown) - (broadcast.known.shape[1] - slot) * len(_VIEWER) :]
+            features = cached[len(cached) - (broadcast.known.shape[1] - slot) * len(_VIEWER) :]
             features[_VIEWER.present] = 1.0
             features[_VIEWER.station] = known.station
             features[_VIEWER.programme] = known.programme
@@ -172,14 +178,14 @@ def show_frame(
             features[_VIEWER.reported_layers] = known.reported_layers
             features[_VIEWER.had_layers] = known.had_layers
             features[_VIEWER.frames_watched] = known.frames_watched
-    for index in range(len(shown)):
-        shown[index] /= abs(shown[index]) + scales[index]
+    squash_all(cached, scales)
 
 
 @helper
-def show_action(
+def cache_action(
     broadcast: BroadcastState, row: int, action: int, layers: int, cost_khz: float, gain: float
 ) -> None:
+    """Update one action's features in the cached observation."""
     at = _actions_start(broadcast) + action * len(_ACTION)
     broadcast.shown[row, at + _ACTION.sent_layers] = squash(layers, _ACTION_SCALES.sent_layers)
     broadcast.shown[row, at + _ACTION.cost_khz] = squash(cost_khz, _ACTION_SCALES.cost_khz)
@@ -194,9 +200,10 @@ def copy_observation(
     remaining_khz: float,
     observation: np.ndarray,
 ) -> None:
-    shown = broadcast.shown[row]
+    """Copy out the cached observation, with the budget left and the legal actions."""
+    cached = broadcast.shown[row]
     for index in range(len(observation)):
-        observation[index] = shown[index]
+        observation[index] = cached[index]
     observation[_ENTRY.remaining_khz] = squash(remaining_khz, _REMAINING_SCALE)
     actions = observation[_actions_start(broadcast) :]
     for action in range(len(mask) - 1):
@@ -204,7 +211,7 @@ def copy_observation(
 
 
 @helper
-def describe_groups(
+def write_group_observation(
     state: State,
     mobility: Mobility,
     broadcast: BroadcastState,
@@ -212,19 +219,18 @@ def describe_groups(
     scales: np.ndarray,
     observation: np.ndarray,
 ) -> None:
-    """Write `MARGINS`."""
+    """Write a row's observation of the form with margins: a summary of each group's reports."""
     for index in range(len(observation)):
         observation[index] = 0.0
     observation[0] = _MARGINS_TAG
     _write_settings(state, mobility, broadcast, row, observation[_MARGINS_FIRST_SETTING:])
-    groups = observation[_MARGINS_HEADER:].reshape(
-        broadcast.costs.shape[1] * broadcast.costs.shape[2], len(_GROUP)
-    )
+    _, programmes, stations, _ = broadcast.costs.shape
+    groups = observation[_MARGINS_HEADER:].reshape(programmes * stations, len(_GROUP))
     viewers = 0
     for known in broadcast.known[row]:
         if known.present:
             viewers += 1
-            group = groups[known.programme * broadcast.costs.shape[2] + known.station]
+            group = groups[known.programme * stations + known.station]
             group[_GROUP.viewer_share] += 1
             share = 1 / group[_GROUP.viewer_share]
             if share == 1 or known.snr_db < group[_GROUP.worst_snr_db]:

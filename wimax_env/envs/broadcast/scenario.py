@@ -102,7 +102,7 @@ class BroadcastScenario(MultiFrameScenario):
         return {"ladders": self.own_ladders}
 
     def size_spaces(self) -> None:
-        """The spaces hold the largest of the cells, or what the arguments ask for."""
+        """Size the spaces for the largest of the cells, or for what the arguments ask."""
         ladders = self.own_ladders or tuple(GENRES.values())
         count = self.programmes or (len(ladders) if self.own_ladders else _DEFAULT_PROGRAMMES)
         self.stations = self.relay_range[1] + 1
@@ -112,13 +112,12 @@ class BroadcastScenario(MultiFrameScenario):
             count = max(self.programmes or 0, *(len(cell.programmes) for cell in cells))
             self.stations = max(len(cell.relay_cq) for cell in self.pool) + 1
         self.programme_ladders = tuple(ladders[index % len(ladders)] for index in range(count))
-        self.layers = max(
-            len(ladder.rates_kbps) for ladder in (ladders if self.pool else self.programme_ladders)
-        )
+        playable = ladders if self.pool else self.programme_ladders
+        self.layers = max(len(ladder.rates_kbps) for ladder in playable)
 
     @property
     def shape(self) -> tuple[int, int, int]:
-        """Programmes, stations and modulations: the actions, but for stop."""
+        """The numbers of programmes, stations and modulations, which span all actions but stop."""
         return len(self.programme_ladders), self.stations, len(self.profile.efficiencies)
 
     @property

@@ -51,11 +51,13 @@ MESSAGE = record(quality="i4", station="i4", layers="i4", is_sent="?")
 
 
 class BroadcastState(NamedTuple):
-    settings: np.ndarray  # (B,) RULES
-    next_settings: np.ndarray  # (1,) RULES: those of the episodes to come
+    """The programmes, reports and tables of a batch of broadcasts."""
+
+    settings: np.ndarray  # (B,) BROADCAST_SETTINGS
+    next_settings: np.ndarray  # (1,) BROADCAST_SETTINGS of the episodes to come
     popularity: np.ndarray  # (P,) cumulative chances
     rates: np.ndarray  # (B, P, L + 1) cumulative kbit/s
-    worths: np.ndarray  # (B, P, L + 1)
+    worths: np.ndarray  # (B, P, L + 1) the ladders: what that many layers are worth to one viewer
     counts: np.ndarray  # (B, P) the layers that each has
     known: np.ndarray  # (B, N) KNOWN
     hidden: np.ndarray  # (B, N) HIDDEN
@@ -64,13 +66,13 @@ class BroadcastState(NamedTuple):
     levels: np.ndarray  # (B, P, S, Q) the same in layers
     last_levels: np.ndarray  # (B, P, S, Q) those of the last frame that ended
     costs: np.ndarray  # (B, P, S, Q) of each action; infinite where there is no further layer
-    worth: np.ndarray  # (B, P, S, Q, L + 1) of a quality's receivers getting that many layers
+    worth: np.ndarray  # (B, P, S, Q, L + 1) the same, summed over a group's viewers of a quality
     offers: np.ndarray  # (B, len(OFFER), P, S, Q) scratch for filling greedily
-    shown: np.ndarray  # (B, length) the observation, kept up to date
+    shown: np.ndarray  # (B, length) the cached observation, kept up to date
 
 
 def empty_broadcast_state(
-    copies: int, slots: int, shape: tuple[int, int, int], layers: int, delay: int, length: int
+    copies: int, slots: int, shape: tuple[int, int, int], layers: int, observation_length: int
 ) -> BroadcastState:
     programmes = shape[0]
     return BroadcastState(
@@ -82,12 +84,12 @@ def empty_broadcast_state(
         np.zeros((copies, programmes), np.int64),
         np.zeros((copies, slots), KNOWN),
         np.zeros((copies, slots), HIDDEN),
-        np.zeros((copies, slots, delay + 2), MESSAGE),
+        np.zeros((copies, slots, 2), MESSAGE),  # the batch lengthens it to suit the delay
         np.zeros((copies, *shape)),
         np.zeros((copies, *shape), np.int64),
         np.zeros((copies, *shape), np.int64),
         np.zeros((copies, *shape)),
         np.zeros((copies, *shape, layers + 1)),
         np.zeros((copies, len(OFFER), *shape)),
-        np.zeros((copies, length), np.float32),
+        np.zeros((copies, observation_length), np.float32),
     )

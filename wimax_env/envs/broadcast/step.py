@@ -11,16 +11,12 @@ from wimax_env.core.state import BUDGET_SLACK, OUT_OF_COVERAGE, State, StepOutpu
 from wimax_env.core.step import clear_report, finish_report
 from wimax_env.core.tables import hop_cost, send
 from wimax_env.core.threads import Worker, next_row
-from wimax_env.envs.broadcast.greedy_fill import (
-    CostModel,
-    fill_greedily,
-    raise_levels,
-)
+from wimax_env.envs.broadcast.greedy_fill import CostModel, fill_greedily, raise_levels
 from wimax_env.envs.broadcast.observation import (
+    cache_action,
+    cache_frame,
     copy_observation,
-    describe_groups,
-    show_action,
-    show_frame,
+    write_group_observation,
 )
 from wimax_env.envs.broadcast.reports import decode_frame, receive_reports
 from wimax_env.envs.broadcast.reward import viewer_reward
@@ -28,34 +24,35 @@ from wimax_env.envs.broadcast.state import BroadcastState
 
 
 @helper(inline=False)
-def _sum_worth(
+def _sum_group_worth(
     world: World, broadcast: BroadcastState, row: int, margins_db: np.ndarray | None
 ) -> None:
-    """By the reports as they are; or lowered by each group's margin, and with the penalties."""
-    worth, settings = broadcast.worth[row], broadcast.settings[row]
-    flat = worth.reshape(worth.size)
+    """Sum what each number of layers is worth to the viewers of each group and reported quality.
+
+    With `margins_db`, each report is lowered by its group's margin, and the penalties count.
+    """
+    group_worth, settings = broadcast.worth[row], broadcast.settings[row]
+    flat = group_worth.reshape(group_worth.size)
     for index in range(len(flat)):
         flat[index] = 0.0
     for known in broadcast.known[row]:
-        quality, had_layers = known.quality, 0
+        quality = known.quality
+        had_layers = 0
         if margins_db is not None:
-            margin_db = margins_db[known.programme * worth.shape[1] + known.station]
+            margin_db = margins_db[known.programme * group_worth.shape[1] + known.station]
             # One in coverage is still worth a try at the most robust modulation.
             lowered = max(quality_at(world.thresholds_db, known.snr_db - margin_db), 0)
-            quality, had_layers = (
-                min(lowered, quality) if quality < 0 else lowered,
-                known.had_layers,
-            )
+            if quality != OUT_OF_COVERAGE:
+                quality = lowered
+            had_layers = known.had_layers
         if known.present and quality != OUT_OF_COVERAGE:
-            worths, own = (
-                broadcast.worths[row, known.programme],
-                worth[known.programme, known.station, quality],
-            )
+            ladder_worths = broadcast.worths[row, known.programme]
+            own = group_worth[known.programme, known.station, quality]
             for count in range(len(own)):
                 layers = min(count, known.max_layers)
                 own[count] += viewer_reward(
-                    worths[layers],
-                    worths[had_layers],
+                    ladder_worths[layers],
+                    ladder_worths[had_layers],
                     layers,
                     had_layers,
                     settings.drop_penalty,
@@ -64,48 +61,36 @@ def _sum_worth(
 
 
 @helper(inline=False)
-def _reprice(state: State, broadcast: BroadcastState, row: int, programme: int) -> None:
+def _update_actions(state: State, broadcast: BroadcastState, row: int, programme: int) -> None:
     """Bring the cost and the gain of a programme's actions up to date."""
-    cell, tables, levels = (
-        state.cells[row],
-        broadcast.tables[row, programme],
-        broadcast.levels[row, programme],
-    )
-    worth, rates, (stations, qualities) = (
-        broadcast.worth[row, programme],
-        broadcast.rates[row, programme],
-        levels.shape,
-    )
+    cell = state.cells[row]
+    tables, levels = broadcast.tables[row, programme], broadcast.levels[row, programme]
+    group_worth, rates = broadcast.worth[row, programme], broadcast.rates[row, programme]
+    stations, qualities = levels.shape
     for station in range(stations):
-        held, own_cost, own_gain, feed_cost, feed_gain = -1, 0.0, 0.0, 0.0, 0.0
+        held = -1
+        own_cost = own_gain = feed_cost = feed_gain = 0.0
         for quality in range(qualities - 1, -1, -1):
             action = (programme * stations + station) * qualities + quality
             layers = levels[station, quality] + 1
             if station > cell.relays or layers > broadcast.counts[row, programme]:
                 broadcast.costs[row, programme, station, quality] = math.inf
-                show_action(broadcast, row, action, layers - 1, 0.0, 0.0)
+                cache_action(broadcast, row, action, layers - 1, 0.0, 0.0)
                 continue
             if layers - 1 != held:  # better receivers have this layer already
-                held, own_cost, own_gain, feed_cost, feed_gain = layers - 1, 0.0, 0.0, 0.0, 0.0
+                held = layers - 1
+                own_cost = own_gain = feed_cost = feed_gain = 0.0
                 if station:
                     feed = state.relay_qualities[row, station]
                     feed_cost = hop_cost(tables, 0, feed, rates[layers], state.row_costs)
                     for heard in range(feed, qualities):
-                        feed_gain += (
-                            worth[0, heard, max(layers, levels[0, heard])]
-                            - worth[0, heard, levels[0, heard]]
-                        )
+                        at_bs, sent = group_worth[0, heard], levels[0, heard]
+                        feed_gain += at_bs[max(layers, sent)] - at_bs[sent]
             own_cost += (rates[layers] - rates[held]) * state.row_costs[quality]
-            own_gain += worth[station, quality, layers] - worth[station, quality, held]
+            own_gain += group_worth[station, quality, layers] - group_worth[station, quality, held]
             broadcast.costs[row, programme, station, quality] = own_cost + feed_cost
-            show_action(
-                broadcast,
-                row,
-                action,
-                held,
-                (own_cost + feed_cost) / cell.units_per_khz,
-                own_gain + feed_gain,
-            )
+            cost_khz = (own_cost + feed_cost) / cell.units_per_khz
+            cache_action(broadcast, row, action, held, cost_khz, own_gain + feed_gain)
 
 
 @helper
@@ -114,7 +99,8 @@ def _open_frame(
 ) -> None:
     cell = state.cells[row]
     cell.budget = cell.bandwidth_khz * cell.units_per_khz * BUDGET_SLACK
-    cell.used, cell.steps, broadcast.settings[row].illegal_picks = 0.0, 0, 0
+    cell.used = 0.0
+    cell.steps = broadcast.settings[row].illegal_picks = 0
     cell.serial += 1
     cell.terminated = cell.truncated = False
     size = broadcast.levels[row].size
@@ -133,12 +119,12 @@ def _close_frame(
     row: int,
     out: StepOutput,
 ) -> None:
-    clock, size = mobility.clocks[row], broadcast.levels[row].size
+    """Reward a row's frame, and open the next unless it was the last."""
+    clock = mobility.clocks[row]
     out.reports[row].reward = decode_frame(state, broadcast, row, clock.frame)
-    levels, last_levels = (
-        broadcast.levels[row].reshape(size),
-        broadcast.last_levels[row].reshape(size),
-    )
+    size = broadcast.levels[row].size
+    levels = broadcast.levels[row].reshape(size)
+    last_levels = broadcast.last_levels[row].reshape(size)
     for index in range(size):
         last_levels[index] = levels[index]
     clock.frame_ended = True
@@ -150,9 +136,11 @@ def _close_frame(
 
 @helper(inline=False)
 def _write_mask(state: State, broadcast: BroadcastState, row: int, mask: np.ndarray) -> bool:
-    """Returns whether anything but stop is legal."""
-    costs, cell, legal = broadcast.costs[row].reshape(len(mask) - 1), state.cells[row], 0
+    """Write the action mask. Returns whether anything but stop is legal."""
+    cell = state.cells[row]
+    costs = broadcast.costs[row].reshape(len(mask) - 1)
     left = cell.budget - cell.used
+    legal = 0
     for action in range(len(costs)):
         mask[action] = costs[action] <= left
         legal += costs[action] <= left
@@ -171,10 +159,10 @@ def _observe(
     out: StepOutput,
 ) -> None:
     if state.cells[row].steps == 0:
-        show_frame(state, world, mobility, broadcast, row, scales)
-        _sum_worth(world, broadcast, row, None)
+        cache_frame(state, world, mobility, broadcast, row, scales)
+        _sum_group_worth(world, broadcast, row, None)
         for programme in range(broadcast.levels.shape[1]):
-            _reprice(state, broadcast, row, programme)
+            _update_actions(state, broadcast, row, programme)
     finish_report(state, row, out)
     _write_mask(state, broadcast, row, out.masks[row])
     copy_observation(
@@ -186,6 +174,7 @@ def _observe(
 def _add_layer(
     state: State, broadcast: BroadcastState, row: int, action: int, out: StepOutput
 ) -> None:
+    """Send the further layer that an action stands for, or count the action as illegal."""
     cell, report = state.cells[row], out.reports[row]
     group, quality = divmod(action, broadcast.levels.shape[3])
     programme, station = divmod(group, broadcast.levels.shape[2])
@@ -196,21 +185,16 @@ def _add_layer(
         return
     tables, levels = broadcast.tables[row, programme], broadcast.levels[row, programme]
     layers = levels[station, quality] + 1
-    rate, feed = (
-        broadcast.rates[row, programme, layers],
-        state.relay_qualities[row, station] if station else quality,
-    )
-    reclaimed = send(tables, 0, feed, rate, state.row_costs) + send(
-        tables, station, quality, rate, state.row_costs
-    )
+    rate = broadcast.rates[row, programme, layers]
+    feed = state.relay_qualities[row, station] if station else quality
+    reclaimed = send(tables, 0, feed, rate, state.row_costs)
+    reclaimed += send(tables, station, quality, rate, state.row_costs)
     raise_levels(levels, 0, feed, layers)
     raise_levels(levels, station, quality, layers)
     cell.used += cost
-    report.spent_khz, report.reclaimed_khz = (
-        cost / cell.units_per_khz,
-        reclaimed / cell.units_per_khz,
-    )
-    _reprice(state, broadcast, row, programme)
+    report.spent_khz = cost / cell.units_per_khz
+    report.reclaimed_khz = reclaimed / cell.units_per_khz
+    _update_actions(state, broadcast, row, programme)
 
 
 @kernel
@@ -249,13 +233,17 @@ def step_broadcasts(
     scales: np.ndarray,
     out: StepOutput,
 ) -> None:
-    """A frame ends on stop, when nothing is legal, or after more illegal picks than groups."""
+    """Apply each row's action.
+
+    A frame ends on stop, when nothing is legal, or after more illegal picks than there are groups.
+    """
     row = -1
     while True:
         row = next_row(worker, row, len(state.cells))
         if row < 0:
             return
-        cell, stops = state.cells[row], actions[row] == out.masks.shape[1] - 1
+        cell = state.cells[row]
+        stops = actions[row] == out.masks.shape[1] - 1
         clear_report(row, out)
         mobility.clocks[row].frame_ended = False
         if cell.terminated or cell.truncated:
@@ -265,10 +253,8 @@ def step_broadcasts(
             if not stops:
                 _add_layer(state, broadcast, row, actions[row], out)
             cell.terminated = stops or not _write_mask(state, broadcast, row, out.masks[row])
-            is_stuck = (
-                broadcast.settings[row].illegal_picks
-                > broadcast.levels.shape[1] * broadcast.levels.shape[2]
-            )
+            groups = broadcast.levels.shape[1] * broadcast.levels.shape[2]
+            is_stuck = broadcast.settings[row].illegal_picks > groups
             cell.truncated = is_stuck and not cell.terminated
             if cell.terminated or cell.truncated:
                 _close_frame(state, world, mobility, broadcast, row, out)
@@ -284,7 +270,8 @@ def end_frames(
         clear_report(row, out)
         mobility.clocks[row].frame_ended = False
         if not state.cells[row].terminated:
-            state.cells[row].terminated, state.cells[row].steps = True, 1
+            state.cells[row].terminated = True
+            state.cells[row].steps = 1
             _close_frame(state, world, mobility, broadcast, row, out)
 
 
@@ -298,6 +285,7 @@ def step_margins(
     worker: Worker | None,
     out: StepOutput,
 ) -> None:
+    """Play a whole frame in each row, filled greedily under each group's margin."""
     row = -1
     while True:
         row = next_row(worker, row, len(state.cells))
@@ -307,7 +295,7 @@ def step_margins(
         clear_report(row, out)
         mobility.clocks[row].frame_ended = False
         if not cell.terminated:
-            _sum_worth(world, broadcast, row, margins_db[row])
+            _sum_group_worth(world, broadcast, row, margins_db[row])
             cost_model = CostModel(
                 broadcast.rates[row], state.relay_qualities[row], state.row_costs
             )
@@ -319,7 +307,8 @@ def step_margins(
                 broadcast.offers[row],
             )
             out.reports[row].spent_khz = cell.used / cell.units_per_khz
-            cell.terminated, cell.steps = True, 1
+            cell.terminated = True
+            cell.steps = 1
             _close_frame(state, world, mobility, broadcast, row, out)
 
 
@@ -332,7 +321,8 @@ def observe_groups(
     scales: np.ndarray,
     out: StepOutput,
 ) -> None:
+    """Write some rows' observations of the form with margins."""
     for row in rows:
         finish_report(state, row, out)
-        describe_groups(state, mobility, broadcast, row, scales, out.observations[row])
+        write_group_observation(state, mobility, broadcast, row, scales, out.observations[row])
         out.masks[row, 0] = 1

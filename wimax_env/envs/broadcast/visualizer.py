@@ -1,22 +1,27 @@
 """A broadcast as text and as a picture."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from wimax_env.core.state import StepOutput
+from wimax_env.envs.broadcast.batch import BroadcastBatch
 from wimax_env.envs.rendering import Visualizer
 from wimax_env.files.writing import printable
 from wimax_env.model.broadcast import BroadcastAllocation, BroadcastCell, broadcast_allocation
 from wimax_env.pictures.text import aligned, name_lines, table_lines
+from wimax_env.types import Json
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _MAX_LISTED = 500
 
 
 @dataclass(frozen=True)
 class BroadcastScene:
-    """Also the solution that `wimax solve` prints and stores."""
+    """What a picture shows of a broadcast, and the solution that `wimax solve` prints."""
 
     cell: BroadcastCell
     allocation: BroadcastAllocation
@@ -35,43 +40,30 @@ class BroadcastScene:
         return f"{used_khz:,.10g} of {self.cell.bandwidth_khz:,.10g} kHz used"
 
     def groups(self) -> dict[tuple[str, str], dict[float, float]]:
-        """The tables, by the names of the station and the programme."""
+        """Return the tables, by the names of the station and the programme."""
         stations, programmes = self.cell.station_ids, self.cell.programme_ids
         return {
-            (stations[s], programmes[p]): table for (s, p), table in self.allocation.tables.items()
+            (stations[station], programmes[programme]): table
+            for (station, programme), table in self.allocation.tables.items()
         }
 
-    def rows(self) -> list[list[Any]]:
+    def rows(self) -> list[list[str | float]]:
         cell = self.cell
         stations, programmes = cell.station_ids, cell.programme_ids
-        rows: list[list[Any]] = [
+        rows: list[list[str | float]] = [
             ["id", "parent", "cq", "programme", "max_layers", "layers", "quality"]
         ]
         for name, viewer, layers in zip(
             cell.ids, cell.viewers, self.allocation.layers, strict=True
         ):
             quality = (0, *cell.programmes[viewer.programme].qualities)[layers]
-            rows.append(
-                [
-                    name,
-                    stations[viewer.station],
-                    viewer.cq,
-                    programmes[viewer.programme],
-                    viewer.max_layers,
-                    layers,
-                    quality,
-                ]
-            )
+            station, programme = stations[viewer.station], programmes[viewer.programme]
+            rows.append([name, station, viewer.cq, programme, viewer.max_layers, layers, quality])
         return rows + [[name, "", 0, "", "", 0, 0] for name in cell.out_of_coverage]
 
     def lines(self) -> list[str]:
         rows = self.rows()[: 1 + min(self.cell.size, _MAX_LISTED)]
-        lines = aligned(
-            [
-                [printable(f"{f:g}" if isinstance(f, float) else str(f), 30) for f in row]
-                for row in rows
-            ]
-        )
+        lines = aligned([[_field_text(field) for field in row] for row in rows])
         if self.cell.size > _MAX_LISTED:
             lines.append(f"and {self.cell.size - _MAX_LISTED:,} more (see --json or --csv)")
         if self.cell.out_of_coverage:
@@ -83,8 +75,9 @@ class BroadcastScene:
         }
         return [*lines, "", *table_lines(self.cell.radio, list(sent), list(sent.values()))]
 
-    def document(self) -> dict[str, Any]:
-        cell, tables = self.cell, dict[str, dict[str, Any]]()
+    def document(self) -> dict[str, Json]:
+        cell = self.cell
+        tables: dict[str, dict[str, dict[str, float]]] = {}
         for (station, programme), table in self.groups().items():
             named = zip(cell.radio.modulations, table.values(), strict=True)
             tables.setdefault(station, {})[programme] = {name: rate for name, rate in named if rate}
@@ -96,10 +89,16 @@ class BroadcastScene:
         }
 
 
-class BroadcastVisualizer(Visualizer):
-    """The frame in play is shown as its reports have it; one that has ended, as it truly was."""
+def _field_text(field: str | float) -> str:
+    return printable(f"{field:g}" if isinstance(field, float) else str(field), 30)
 
-    def __init__(self, batch: Any) -> None:
+
+class BroadcastVisualizer(Visualizer[BroadcastCell, BroadcastAllocation, BroadcastScene]):
+    """Shows the frame in play as its reports have it, and one that has ended as it truly was."""
+
+    batch: BroadcastBatch
+
+    def __init__(self, batch: BroadcastBatch) -> None:
         super().__init__(batch)
         self._opened: dict[int, np.ndarray] = {}  # by row: the viewers of the frame in play
         self._closed: dict[int, BroadcastScene] = {}
@@ -112,9 +111,8 @@ class BroadcastVisualizer(Visualizer):
                 cell = batch.cell_from_viewers(row, self._opened[row])
                 allocation = broadcast_allocation(cell, batch.broadcast.last_levels[row])
                 remark = f"On the true channels; reward {out.reports['reward'][row]:.2f}"
-                self._closed[row] = BroadcastScene(
-                    cell, allocation, f"frame {clock['frame'] - is_new}", remark
-                )
+                ended = clock["frame"] - 1 if is_new else clock["frame"]
+                self._closed[row] = BroadcastScene(cell, allocation, f"frame {ended}", remark)
             elif clock["frame"] == 0:
                 self._closed.pop(row, None)
             if is_new:
@@ -133,7 +131,7 @@ class BroadcastVisualizer(Visualizer):
         return self._closed[row]
 
     @staticmethod
-    def still(cell: Any, allocation: Any, title: str) -> BroadcastScene:
+    def still(cell: BroadcastCell, allocation: BroadcastAllocation, title: str) -> BroadcastScene:
         return BroadcastScene(cell, allocation, title)
 
     @staticmethod
@@ -142,12 +140,11 @@ class BroadcastVisualizer(Visualizer):
 
     @staticmethod
     def text(scene: BroadcastScene) -> str:
-        return "\n".join(
-            [scene.title, f"{scene.totals}; {scene.budget}", scene.remark, *scene.lines(), ""]
-        )
+        summary = f"{scene.totals}; {scene.budget}"
+        return "\n".join([scene.title, summary, scene.remark, *scene.lines(), ""])
 
     @staticmethod
-    def figure(scene: BroadcastScene) -> Any:
+    def figure(scene: BroadcastScene) -> "Figure":
         from wimax_env.pictures.broadcast import broadcast_figure  # loads matplotlib
 
         return broadcast_figure(scene)

@@ -1,10 +1,10 @@
 """The results of a step that also restarts the episodes that it ends.
 
-The threads write them as they are returned, since what is left to the caller's thread takes as
-long with any number of cores.
+The threads write them as they are returned, since work left to the caller's thread does not
+get faster with more cores.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,25 +12,28 @@ from wimax_env.core.instructions import fetch_add
 from wimax_env.core.jit import helper
 from wimax_env.core.state import StepOutput
 from wimax_env.envs.results import EndedEpisodes, VectorStep
+from wimax_env.types import Record
 
-_SHOWN, _LAST = 0, 1  # the info that goes with the observation; that of an episode that ended
+_CURRENT, _FINAL = 0, 1  # the info that goes with the observation; that of an episode that ended
 
 
 class AutoresetOutput(NamedTuple):
+    """The arrays that the threads fill during a step that restarts episodes."""
+
     rewards: np.ndarray  # (B,)
     terminated: np.ndarray  # (B,)
     truncated: np.ndarray  # (B,)
-    amounts: np.ndarray  # (2, 3, B) shown and last: spent, reclaimed and remaining kHz
-    illegal: np.ndarray  # (2, B) shown and last
-    masks: np.ndarray  # the last ones, and zeros in other rows
+    amounts: np.ndarray  # (2, 3, B) current and final: spent, reclaimed and remaining kHz
+    illegal: np.ndarray  # (2, B) current and final
+    masks: np.ndarray  # the final ones, and zeros in other rows
     newly_satisfied: np.ndarray  # likewise
-    observations: np.ndarray  # the last ones, packed so that they stay in the cache
+    observations: np.ndarray  # the final ones, packed so that they stay in the cache
     rows: np.ndarray  # (B + 1,) the row of each of those, and at the end their number
 
 
-def empty_autoreset_output(out: StepOutput, room: np.ndarray) -> AutoresetOutput:
-    """`room` is shaped as the observations, and may serve again at the next step."""
-    copies = len(room)
+def empty_autoreset_output(out: StepOutput, buffer: np.ndarray) -> AutoresetOutput:
+    """Make one step's arrays. `buffer` takes the final observations, and may be reused."""
+    copies = len(buffer)
     rows = np.empty(copies + 1, np.int64)
     rows[-1] = 0
     return AutoresetOutput(
@@ -41,17 +44,19 @@ def empty_autoreset_output(out: StepOutput, room: np.ndarray) -> AutoresetOutput
         np.zeros((2, copies), np.bool_),
         np.zeros(out.masks.shape, np.int8),
         np.zeros(out.newly_satisfied.shape, np.bool_),
-        room,
+        buffer,
         rows,
     )
 
 
 def collect_step(out: StepOutput, autoreset: AutoresetOutput) -> VectorStep:
-    count, ended = autoreset.rows.item(-1), None
+    """Return the arrays that the threads filled as a `VectorStep`."""
+    count = autoreset.rows.item(-1)
+    ended = None
     if count:
-        last = _infos(autoreset, _LAST, autoreset.masks, autoreset.newly_satisfied)
-        ended = EndedEpisodes(autoreset.rows[:count], autoreset.observations[:count].copy(), last)
-    infos = _infos(autoreset, _SHOWN, out.masks, out.newly_satisfied)
+        final = _infos(autoreset, _FINAL, autoreset.masks, autoreset.newly_satisfied)
+        ended = EndedEpisodes(autoreset.rows[:count], autoreset.observations[:count].copy(), final)
+    infos = _infos(autoreset, _CURRENT, out.masks, out.newly_satisfied)
     return VectorStep(
         out, autoreset.rewards, autoreset.terminated, autoreset.truncated, infos, ended
     )
@@ -71,7 +76,7 @@ def _infos(
 
 
 @helper
-def note_step(out: StepOutput, row: int, autoreset: AutoresetOutput) -> bool:
+def store_step(out: StepOutput, row: int, autoreset: AutoresetOutput) -> bool:
     """Keep what a restart would overwrite. Returns whether the row's episode is over."""
     report = out.reports[row]
     over = report.terminated | report.truncated
@@ -80,7 +85,7 @@ def note_step(out: StepOutput, row: int, autoreset: AutoresetOutput) -> bool:
     if over:
         place = fetch_add(autoreset.rows, len(autoreset.rewards), 1)
         autoreset.rows[place] = row
-        _note_info(report, row, _LAST, autoreset)
+        _store_info(report, row, _FINAL, autoreset)
         _copy(out.observations[row], autoreset.observations[place])
         _copy(out.masks[row], autoreset.masks[row])
         _copy(out.newly_satisfied[row], autoreset.newly_satisfied[row])
@@ -88,12 +93,12 @@ def note_step(out: StepOutput, row: int, autoreset: AutoresetOutput) -> bool:
 
 
 @helper
-def note_shown(out: StepOutput, row: int, autoreset: AutoresetOutput) -> None:
-    _note_info(out.reports[row], row, _SHOWN, autoreset)
+def store_current_info(out: StepOutput, row: int, autoreset: AutoresetOutput) -> None:
+    _store_info(out.reports[row], row, _CURRENT, autoreset)
 
 
 @helper
-def _note_info(report: Any, row: int, which: int, autoreset: AutoresetOutput) -> None:
+def _store_info(report: Record, row: int, which: int, autoreset: AutoresetOutput) -> None:
     autoreset.amounts[which, 0, row] = report.spent_khz
     autoreset.amounts[which, 1, row] = report.reclaimed_khz
     autoreset.amounts[which, 2, row] = report.remaining_khz

@@ -1,6 +1,6 @@
 """Copies of `WimaxMulticast-v0` stepped together."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import gymnasium as gym
 import numpy as np
@@ -14,22 +14,23 @@ from wimax_env.envs.layout import Layout
 from wimax_env.envs.multicast.autoreset import AutoresetOutput, collect_step, empty_autoreset_output
 from wimax_env.envs.multicast.observation import MULTICAST, SHORTLISTS
 from wimax_env.envs.multicast.scenario import MulticastScenario
-from wimax_env.envs.multicast.step import LOOK, OPEN, PASS, advance_rows
+from wimax_env.envs.multicast.step import OBSERVE, OPEN, SKIP, advance_rows
 from wimax_env.envs.results import VectorStep
 from wimax_env.envs.scenario import Scenario
 from wimax_env.envs.shortlist import Shortlist, empty_shortlist
 from wimax_env.model.allocation import Allocation, allocation_of
 from wimax_env.model.cell import Cell
 from wimax_env.model.objective import subscriber_values
+from wimax_env.types import Arguments
 
 SuppliedCells = dict[int, tuple[Cell, np.ndarray]]  # by row: the user's cell, and its SSs' values
 
 
 class MulticastBatch(Batch[Cell]):
-    """Each step picks an SS: by its slot, or by its place on the shortlist."""
+    """Copies of one frame. Each step picks an SS: by its slot, or by its place on the shortlist."""
 
     scenario_class: ClassVar[type[Scenario]] = MulticastScenario
-    full_form: ClassVar[dict[str, Any]] = {"shortlist": None}
+    full_form: ClassVar[Arguments] = {"shortlist": None}
     full_layout: ClassVar[Layout] = MULTICAST
     shortlist_layouts: ClassVar[dict[str, Layout]] = SHORTLISTS
     offers_stop: ClassVar[bool] = False  # on a shortlist
@@ -75,17 +76,17 @@ class MulticastBatch(Batch[Cell]):
             self._given[row] = self.state.cells["serial"][row], cell
 
     def open_frames(self, rows: np.ndarray, supplied: SuppliedCells, out: StepOutput) -> None:
-        self._move(rows, OPEN, out)
+        self._apply_command(rows, OPEN, out)
 
     def observe(self, rows: np.ndarray, out: StepOutput) -> None:
-        self._move(rows, LOOK, out)
+        self._apply_command(rows, OBSERVE, out)
 
     def step_rows(self, actions: np.ndarray, out: StepOutput, worker: Worker | None) -> None:
         self._advance(actions, out, None, worker)
 
     def step_and_restart(self, actions: np.ndarray) -> VectorStep:
-        compiled_alone = self.scenario.draws_cells and not callable(self.scenario.objective)
-        if type(self) is not MulticastBatch or not compiled_alone:  # a subclass may add to a step
+        all_compiled = self.scenario.draws_cells and not callable(self.scenario.objective)
+        if type(self) is not MulticastBatch or not all_compiled:  # a subclass may add to a step
             return super().step_and_restart(actions)
         self.check_started()
         out = self.new_output()
@@ -95,24 +96,23 @@ class MulticastBatch(Batch[Cell]):
         run_in_threads(self.copies, self.thread_count, self._advance, actions, out, autoreset)
         return collect_step(out, autoreset)
 
-    def _move(self, rows: np.ndarray, move: int, out: StepOutput) -> None:
-        moves = np.full(self.copies, PASS)
-        moves[rows] = move
-        self._advance(moves, out, None, None)
+    def _apply_command(self, rows: np.ndarray, command: int, out: StepOutput) -> None:
+        commands = np.full(self.copies, SKIP)
+        commands[rows] = command
+        self._advance(commands, out, None, None)
 
     def _advance(
         self,
-        moves: np.ndarray,
+        commands: np.ndarray,
         out: StepOutput,
         autoreset: AutoresetOutput | None,
         worker: Worker | None,
     ) -> None:
-        world, placed = None, None  # only restarts need the generators compiled
+        world, path_loss = None, None  # only restarts need the generators compiled
         if autoreset is not None:
-            world, placed = self.world, path_loss_switch(self.scenario)
-        advance_rows(
-            self.state, moves, worker, self.scales, self.shortlist, out, autoreset, world, placed
-        )
+            world, path_loss = self.world, path_loss_switch(self.scenario)
+        state, scales, shortlist = self.state, self.scales, self.shortlist
+        advance_rows(state, commands, worker, scales, shortlist, out, autoreset, world, path_loss)
 
     def action_masks(self) -> np.ndarray:
         self.check_started()
@@ -122,7 +122,7 @@ class MulticastBatch(Batch[Cell]):
         return masks
 
     def picked_slots(self) -> np.ndarray:
-        """For each copy and action, the slot that it picks; `slots` stands for stop."""
+        """Return the slot that each action picks in each copy; `slots` stands for stop."""
         table = np.full((self.copies, self.mask_length), self.slots)
         if self.shortlist is None:
             table[:] = np.arange(self.mask_length)
@@ -138,14 +138,15 @@ class MulticastBatch(Batch[Cell]):
         return read_cell(self.state, row, self.scenario.profile)
 
     def covered_slots(self, row: int) -> np.ndarray:
-        """For each SS of `cell(row)`, its slot."""
+        """Return the slot of each SS of `cell(row)`."""
         return covered_slots(self.state, row)
 
     def values(self, row: int) -> np.ndarray:
+        """Return the value of each SS of `cell(row)`."""
         return self.state.subscribers["value"][row, self.covered_slots(row)]
 
     def own_values(self, row: int) -> tuple[np.ndarray, np.ndarray]:
-        """The slots in coverage, and what the user's objective says that they are worth."""
+        """Return the slots in coverage, and their values by the user's objective."""
         cell = read_cell(self.state, row, self.scenario.profile)
         return self.covered_slots(row), subscriber_values(cell, self.scenario.objective)
 
@@ -158,5 +159,5 @@ class MulticastBatch(Batch[Cell]):
         return Frame.without_past(self.cell(row), self.values(row))
 
     def caption(self, row: int) -> tuple[str, str]:
-        """A picture's title, and what it says before the first step."""
+        """Return a picture's title, and what it says before the first step."""
         return self.cell(row).name, ""

@@ -1,6 +1,6 @@
 """`WimaxMulticast-v0`, single and vector."""
 
-from typing import Any, ClassVar, Unpack
+from typing import ClassVar, Unpack
 
 import gymnasium as gym
 import numpy as np
@@ -12,12 +12,14 @@ from wimax_env.envs.api.vector import VECTOR_ARGUMENTS, VectorEnv
 from wimax_env.envs.batch import Batch
 from wimax_env.envs.multicast.batch import MulticastBatch
 from wimax_env.envs.multicast.scenario import MulticastArguments, MulticastScenario
+from wimax_env.types import GymValue
 
 
-class MulticastEnv(Env, gym.Env[np.ndarray, Any]):  # skrl looks for Gymnasium among the bases
+class MulticastEnv(Env, gym.Env[np.ndarray, GymValue]):  # skrl looks for Gymnasium among the bases
     """`WimaxMulticast-v0`: schedule one frame, one SS per step. See docs/environment.md."""
 
     batch_class: ClassVar[type[Batch]] = MulticastBatch
+    batch: MulticastBatch
 
     @document_arguments(MulticastScenario, SINGLE_ARGUMENTS)
     def __init__(
@@ -35,6 +37,7 @@ class MulticastVectorEnv(VectorEnv, gym.vector.VectorEnv):
     """`num_envs` copies of `WimaxMulticast-v0`, stepped in one compiled call."""
 
     batch_class: ClassVar[type[Batch]] = MulticastBatch
+    batch: MulticastBatch
 
     @document_arguments(MulticastScenario, VECTOR_ARGUMENTS)
     def __init__(

@@ -1,10 +1,12 @@
 """What a comparison measures of one frame."""
 
-from typing import Any, ClassVar
+from collections.abc import Sequence
+from typing import ClassVar
 
 import numpy as np
 
 from wimax_env.envs.scorer import Column, Scorer, ratio
+from wimax_env.model.allocation import Allocation
 from wimax_env.model.validity import check_allocation
 
 SERVICE = {
@@ -16,7 +18,9 @@ SERVICE = {
 }
 
 
-def service_metrics(throughput: Any, users: Any, used: Any) -> dict[str, np.ndarray]:
+def service_metrics(
+    throughput: np.ndarray, users: np.ndarray, used: np.ndarray
+) -> dict[str, np.ndarray]:
     return {
         "throughput_kbps": throughput,
         "satisfied_users": users,
@@ -26,12 +30,12 @@ def service_metrics(throughput: Any, users: Any, used: Any) -> dict[str, np.ndar
     }
 
 
-class CellScorer(Scorer):
+class CellScorer(Scorer[Allocation]):
     service: ClassVar[dict[str, Column]] = SERVICE
     check = staticmethod(check_allocation)
 
     @staticmethod
-    def measure(allocations: list[Any]) -> dict[str, np.ndarray]:
+    def measure(allocations: Sequence[Allocation]) -> dict[str, np.ndarray]:
         return Scorer.measure(allocations) | service_metrics(
             np.array([allocation.throughput_kbps for allocation in allocations]),
             np.array([len(allocation.satisfied) for allocation in allocations]),

@@ -38,7 +38,7 @@ _ENTRY, _COLUMN = MULTICAST.entry, MULTICAST.column
 
 
 @helper
-def describe(state: State, row: int, header: int, stride: int, out: StepOutput) -> None:
+def write_observation(state: State, row: int, header: int, stride: int, out: StepOutput) -> None:
     """Write the mask, and the parts of `MULTICAST` in their own units."""
     cell, tables = state.cells[row], state.tables[row]
     observation, mask = out.observations[row], out.masks[row]
@@ -49,7 +49,8 @@ def describe(state: State, row: int, header: int, stride: int, out: StepOutput) 
     blocks = observation[header:].reshape(len(mask) - 1, stride)
     subscribers, demand, queues = state.subscribers[row], state.demand[row], state.queues[row]
     demand_step = demand.nbytes // len(mask) + 1
-    top_layer, column = cell.layers - 1, _COLUMN
+    top_layer = cell.layers - 1
+    column = _COLUMN
     for slot in range(cell.slots):
         ss, features = subscribers[slot], blocks[slot]
         mask[slot] = ss.legal
@@ -80,5 +81,6 @@ def describe(state: State, row: int, header: int, stride: int, out: StepOutput) 
         features[column.relay_cost_khz] = ss.relay_cost * khz_per_unit
         features[column.received_kbps] = tables[ss.station, quality]
         features[column.bs_received_kbps] = tables[0, feed_quality]
-    mask[cell.slots :], observation[header + cell.slots * stride :] = 0, 0.0
+    observation[header + cell.slots * stride :] = 0.0
+    mask[cell.slots :] = 0
     mask[-1] = 1

@@ -1,29 +1,27 @@
 """A scheduled cell, as `wimax solve` prints and stores it."""
 
-from typing import Any
-
 from wimax_env.pictures.scene import Scene
 from wimax_env.pictures.text import name_lines, table_lines
+from wimax_env.types import Json
 
 
 class CellSolution:
     def __init__(self, scene: Scene) -> None:
-        self.scene, self.served = scene, set(scene.allocation.satisfied)
+        self.scene = scene
+        self.served = set(scene.allocation.satisfied)
 
     def lines(self) -> list[str]:
-        cell, lines = self.scene.cell, []
+        cell = self.scene.cell
+        lines = []
         for title, wanted in (("Served", True), ("Not served", False)):
             names = [name for at, name in enumerate(cell.ids) if (at in self.served) == wanted]
             lines += name_lines(title, names)
         if cell.out_of_coverage:
             lines += name_lines("Out of coverage", cell.out_of_coverage)
-        return [
-            *lines,
-            "",
-            *table_lines(cell.radio, cell.station_ids, self.scene.allocation.tables),
-        ]
+        tables = table_lines(cell.radio, cell.station_ids, self.scene.allocation.tables)
+        return [*lines, "", *tables]
 
-    def document(self) -> dict[str, Any]:
+    def document(self) -> dict[str, Json]:
         cell, allocation = self.scene.cell, self.scene.allocation
         return {
             "satisfied": [cell.ids[index] for index in allocation.satisfied],
@@ -35,10 +33,10 @@ class CellSolution:
             },
         }
 
-    def rows(self) -> list[list[Any]]:
+    def rows(self) -> list[list[str | float]]:
         cell = self.scene.cell
         stations = cell.station_ids
-        rows = [
+        rows: list[list[str | float]] = [
             [name, stations[ss.station], ss.cq, ss.rate_kbps, int(index in self.served)]
             for index, (name, ss) in enumerate(zip(cell.ids, cell.subscribers, strict=True))
         ]

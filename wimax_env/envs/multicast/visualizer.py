@@ -1,7 +1,7 @@
 """The pictures of a cell whose SSs are picked one by one."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,12 +10,19 @@ from wimax_env.envs.multicast.batch import MulticastBatch
 from wimax_env.envs.multicast.solution import CellSolution
 from wimax_env.envs.rendering import Visualizer
 from wimax_env.files.writing import printable
+from wimax_env.model.allocation import Allocation
+from wimax_env.model.cell import Cell
 from wimax_env.pictures.scene import Scene, defining_subscribers
 from wimax_env.pictures.text import scene_text
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass
 class _History:
+    """What has been picked in one copy's frame so far."""
+
     serial: int = -1
     picked_slots: list[int] = field(default_factory=list)
     last_slot: int | None = None
@@ -23,7 +30,7 @@ class _History:
     reclaimed_khz: float = 0.0
 
 
-class CellVisualizer(Visualizer):
+class CellVisualizer(Visualizer[Cell, Allocation, Scene]):
     batch: MulticastBatch
     text = staticmethod(scene_text)
     solution = staticmethod(CellSolution)
@@ -41,7 +48,8 @@ class CellVisualizer(Visualizer):
                 self._histories[row] = _History(serial)
             elif actions is not None:
                 slot = int(self._picks[row, actions[row]])
-                history.last_slot, history.reclaimed_khz = None, float(report["reclaimed_khz"])
+                history.last_slot = None
+                history.reclaimed_khz = float(report["reclaimed_khz"])
                 if report["illegal_action"]:
                     history.last_step = f"Skipped illegal pick {actions[row]}"
                 elif slot == self.batch.slots:
@@ -58,9 +66,11 @@ class CellVisualizer(Visualizer):
 
     def scene(self, row: int) -> Scene:
         batch, history = self.batch, self._histories[row]
-        cell, (title, opening) = batch.cell(row), batch.caption(row)
+        cell = batch.cell(row)
+        title, opening = batch.caption(row)
         index_of = {slot: index for index, slot in enumerate(batch.covered_slots(row).tolist())}
-        last_step, last_pick = history.last_step or opening, None
+        last_step = history.last_step or opening
+        last_pick = None
         if history.last_slot is not None:
             last_pick = index_of[history.last_slot]
             last_step = f"Served {printable(cell.ids[last_pick], 20)}: {last_step}"
@@ -77,11 +87,11 @@ class CellVisualizer(Visualizer):
         )
 
     @staticmethod
-    def still(cell: Any, allocation: Any, title: str) -> Scene:
+    def still(cell: Cell, allocation: Allocation, title: str) -> Scene:
         return Scene(cell, allocation, defining_subscribers(cell, allocation), title)
 
     @staticmethod
-    def figure(scene: Scene) -> Any:
+    def figure(scene: Scene) -> "Figure":
         from wimax_env.pictures.cell import scene_figure  # loads matplotlib
 
         return scene_figure(scene)

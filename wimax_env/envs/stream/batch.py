@@ -1,6 +1,6 @@
 """Copies of `WimaxStream-v0` stepped together."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from wimax_env.envs.frame import Frame
 from wimax_env.envs.layout import Layout
 from wimax_env.envs.multi_frame import empty_mobility, set_clock
 from wimax_env.envs.multicast.batch import MulticastBatch, SuppliedCells
-from wimax_env.envs.results import clear_reports
+from wimax_env.envs.results import SingleStep, clear_reports
 from wimax_env.envs.scenario import Scenario
 from wimax_env.envs.stream.observation import SHORTLISTS, STREAM
 from wimax_env.envs.stream.scenario import StreamScenario
@@ -22,6 +22,8 @@ _CLOCK_INFOS = ("frame", "interruptions", "frame_ended")  # the first fields of 
 
 
 class StreamBatch(MulticastBatch):
+    """Copies of a stream: when a frame ends, its viewers move and the next one opens."""
+
     scenario_class: ClassVar[type[Scenario]] = StreamScenario
     full_layout: ClassVar[Layout] = STREAM
     shortlist_layouts: ClassVar[dict[str, Layout]] = SHORTLISTS
@@ -46,34 +48,35 @@ class StreamBatch(MulticastBatch):
     def open_frames(self, rows: np.ndarray, supplied: SuppliedCells, out: StepOutput) -> None:
         begin_streams(self.state, self.world, self.mobility, rows, np.isin(rows, list(supplied)))
         clear_reports(out, rows)
-        self._show(rows, True, out)
+        self._write_observations(rows, out, opening=True)
         if self.traces is not None and callable(self.scenario.objective):
             self._revalue(rows, out)
 
     def observe(self, rows: np.ndarray, out: StepOutput) -> None:
         clear_reports(out, rows)
-        self._show(rows, False, out)
+        self._write_observations(rows, out, opening=False)
 
     def step(self, actions: np.ndarray) -> StepOutput:
-        return self._revalued(super().step(actions))
+        out = super().step(actions)
+        self._revalue_new_frames(out)
+        return out
 
     def step_rows(self, actions: np.ndarray, out: StepOutput, worker: Worker | None) -> None:
         arrays = self.state, self.world, self.mobility
         step_streams(*arrays, actions, worker, self.scales, self.shortlist, out)
 
     def play_frames(self, chosen: np.ndarray) -> StepOutput:
-        """A whole frame in each copy of the full form, with a bool for each slot to serve."""
+        """Play a whole frame in each copy of the full form, given a bool for each slot to serve."""
         out = self.new_output()
         serve_frames(self.state, self.world, self.mobility, chosen, self.scales, out)
-        return self._revalued(out)
+        self._revalue_new_frames(out)
+        return out
 
     def infos(self, out: StepOutput) -> dict[str, np.ndarray]:
         clocks = self.mobility.clocks
         return super().infos(out) | {name: clocks[name].copy() for name in _CLOCK_INFOS}
 
-    def single_step_result(
-        self, out: StepOutput
-    ) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+    def single_step_result(self, out: StepOutput) -> SingleStep:
         step = super().single_step_result(out)
         step[-1].update(zip(_CLOCK_INFOS, self.mobility.clocks.item(), strict=False))
         return step
@@ -84,13 +87,14 @@ class StreamBatch(MulticastBatch):
         return super().cell(row)
 
     def frame(self, row: int) -> Frame:
-        viewers = self.mobility.viewers[row, slots := self.covered_slots(row)]
+        slots = self.covered_slots(row)
+        viewers = self.mobility.viewers[row, slots]
         penalty = float(self.mobility.clocks["interruption_penalty"][row])
         past = viewers["was_satisfied"], viewers["served_share"], self.margins_db(row)[slots]
         return Frame(self.cell(row), self.values(row), *past, penalty)
 
     def margins_db(self, rows: int | slice = slice(None)) -> np.ndarray:
-        """By slot: its SNR above the threshold of its CQ."""
+        """Return each slot's SNR above the threshold of its CQ."""
         qualities = self.state.subscribers["quality"][rows].clip(min=0)
         return self.world.positions["snr_db"][rows] - self.world.thresholds_db[qualities]
 
@@ -105,19 +109,18 @@ class StreamBatch(MulticastBatch):
             f"{uncovered} out of coverage; {clock['interruptions']} cut off last frame",
         )
 
-    def _show(self, rows: np.ndarray, opening: bool, out: StepOutput) -> None:
+    def _write_observations(self, rows: np.ndarray, out: StepOutput, *, opening: bool) -> None:
         arrays = self.state, self.world, self.mobility
         observe_streams(*arrays, rows, opening, self.scales, self.shortlist, out)
 
-    def _revalued(self, out: StepOutput) -> StepOutput:
+    def _revalue_new_frames(self, out: StepOutput) -> None:
         if callable(self.scenario.objective):
             over = out.reports["terminated"] | out.reports["truncated"]
             self._revalue(np.flatnonzero(self.mobility.clocks["frame_ended"] & ~over), out)
-        return out
 
     def _revalue(self, rows: np.ndarray, out: StepOutput) -> None:
         """Ask the user's objective about new frames. An SS out of coverage keeps its last value."""
         for row in rows:
             slots, values = self.own_values(row)
             self.mobility.viewers["base_value"][row, slots] = values
-        self._show(rows, True, out)
+        self._write_observations(rows, out, opening=True)

@@ -1,6 +1,6 @@
 """`WimaxStream-v0`, single and vector."""
 
-from typing import Any, ClassVar, Unpack
+from typing import ClassVar, Unpack
 
 import gymnasium as gym
 import numpy as np
@@ -14,12 +14,14 @@ from wimax_env.envs.multicast.env import MulticastEnv, MulticastVectorEnv
 from wimax_env.envs.stream.batch import StreamBatch
 from wimax_env.envs.stream.scenario import StreamArguments, StreamScenario
 from wimax_env.files.logs.traces import Traces
+from wimax_env.types import GymValue
 
 
-class StreamEnv(MulticastEnv, gym.Env[np.ndarray, Any]):
+class StreamEnv(MulticastEnv, gym.Env[np.ndarray, GymValue]):
     """`WimaxStream-v0`: schedule frame after frame of a changing cell. See docs/stream.md."""
 
     batch_class: ClassVar[type[Batch]] = StreamBatch
+    batch: StreamBatch
 
     @document_arguments(StreamScenario, SINGLE_ARGUMENTS)
     def __init__(
@@ -42,6 +44,7 @@ class StreamVectorEnv(MulticastVectorEnv, gym.vector.VectorEnv):
     """`num_envs` copies of `WimaxStream-v0`, stepped in one compiled call."""
 
     batch_class: ClassVar[type[Batch]] = StreamBatch
+    batch: StreamBatch
 
     @document_arguments(StreamScenario, VECTOR_ARGUMENTS)
     def __init__(

@@ -1,7 +1,5 @@
 """What a policy sees of a stream's frame, and the code that writes it."""
 
-from typing import Any
-
 import numpy as np
 
 from wimax_env.core.instructions import prefetch
@@ -10,8 +8,9 @@ from wimax_env.core.mobility import Mobility
 from wimax_env.core.propagation import World
 from wimax_env.core.state import State, StepOutput
 from wimax_env.envs.layout import CQ, FLAG, SHARE, Count, Layout, squash, squash_all
-from wimax_env.envs.multicast.observation import MULTICAST, describe
+from wimax_env.envs.multicast.observation import MULTICAST, write_observation
 from wimax_env.envs.shortlist import Shortlist, shortlist_layouts, write_shortlist
+from wimax_env.types import Record
 
 _PENALTY_SCALE, _MARGIN_SCALE = 4.0, 8.0
 
@@ -38,7 +37,7 @@ SHORTLISTS = shortlist_layouts(
     tags=(3, 4),
     header={
         "interruption_penalty": _PENALTY_SCALE,  # as above
-        "stake_share": SHARE,  # the penalties that stopping now would cost, over all at stake
+        "stake_share": SHARE,  # the penalties that stopping now would cost, over all penalties
     },
     features={
         "was_satisfied": FLAG,  # in the last frame
@@ -54,27 +53,26 @@ _SHORT_HEADER, _SHORT_STRIDE = len(_SHORT_ENTRY), len(_SHORT_COLUMN)
 
 @helper
 def margin_db(world: World, row: int, slot: int, quality: int) -> float:
+    """Return a slot's SNR above the threshold of its CQ."""
     return world.positions[row, slot].snr_db - world.thresholds_db[max(quality, 0)]
 
 
 @helper
-def describe_stream(
+def write_stream_observation(
     state: State, world: World, mobility: Mobility, row: int, scales: np.ndarray, out: StepOutput
 ) -> None:
-    describe(state, row, _HEADER, _STRIDE, out)
+    """Write a row's mask and its `STREAM` observation."""
+    write_observation(state, row, _HEADER, _STRIDE, out)
     clock, observation = mobility.clocks[row], out.observations[row]
     observation[_ENTRY.interruption_penalty] = clock.interruption_penalty
     observation[_ENTRY.fairness] = clock.fairness
     observation[_ENTRY.frame] = clock.frame
-    subscribers, viewers, positions = (
-        state.subscribers[row],
-        mobility.viewers[row],
-        world.positions[row],
-    )
+    subscribers = state.subscribers[row]
+    viewers, positions = mobility.viewers[row], world.positions[row]
     blocks = observation[_HEADER:].reshape(len(subscribers), _STRIDE)
     for slot in range(state.cells[row].slots):
         ss, viewer, features = subscribers[slot], viewers[slot], blocks[slot]
-        # As in `describe`, which fetches one cache line of each slot's features.
+        # Fetch the next row early, with the cache line of features not yet asked for.
         prefetch(viewers, viewers.nbytes + slot * viewers.itemsize)
         prefetch(viewers, viewers.nbytes + slot * viewers.itemsize + 44)
         prefetch(positions, positions.nbytes + slot * positions.itemsize)
@@ -91,7 +89,7 @@ def describe_stream(
 
 @helper
 def write_stream_shortlist(
-    cell: Any,
+    cell: Record,
     subscribers: np.ndarray,
     efficiencies: np.ndarray,
     shortlist: Shortlist,
@@ -99,16 +97,16 @@ def write_stream_shortlist(
     penalty: float,
     observation: np.ndarray,
 ) -> None:
-    """Each SS's `stake` and `margin_db` must be up to date."""
+    """Write a stream's shortlist. Each SS's `stake` and `margin_db` must be up to date."""
     count = write_shortlist(
         cell, subscribers, efficiencies, shortlist, row, _SHORT_HEADER, observation
     )
-    waiting = total = 0.0
+    legal_penalties = penalties = 0.0
     for ss in subscribers[: cell.slots]:
-        total += abs(ss.stake)
-        waiting += abs(ss.stake) if ss.legal else 0.0
+        penalties += abs(ss.stake)
+        legal_penalties += abs(ss.stake) if ss.legal else 0.0
     observation[_SHORT_ENTRY.interruption_penalty] = squash(penalty, _PENALTY_SCALE)
-    observation[_SHORT_ENTRY.stake_share] = waiting / total if total else 0.0
+    observation[_SHORT_ENTRY.stake_share] = legal_penalties / penalties if penalties else 0.0
     for index in range(shortlist.offers.shape[1] if count else 0):
         ss = subscribers[shortlist.offers[row, index].slot]
         features = observation[_SHORT_HEADER + index * _SHORT_STRIDE :]

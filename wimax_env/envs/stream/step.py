@@ -3,7 +3,7 @@
 import numpy as np
 
 from wimax_env.core.jit import helper, kernel
-from wimax_env.core.mobility import MEMORY, Mobility, first_frame, next_frame
+from wimax_env.core.mobility import DECAY, Mobility, first_frame, next_frame
 from wimax_env.core.propagation import World
 from wimax_env.core.state import State, StepOutput
 from wimax_env.core.step import (
@@ -17,7 +17,11 @@ from wimax_env.core.step import (
 from wimax_env.core.tables import hop_costs
 from wimax_env.core.threads import Worker, next_row
 from wimax_env.envs.shortlist import Shortlist, offered_slot
-from wimax_env.envs.stream.observation import describe_stream, margin_db, write_stream_shortlist
+from wimax_env.envs.stream.observation import (
+    margin_db,
+    write_stream_observation,
+    write_stream_shortlist,
+)
 
 MIN_SERVED_SHARE = 0.1  # caps a proportional-fair weight at 10
 
@@ -32,20 +36,22 @@ def _close_frame(state: State, mobility: Mobility, row: int, out: StepOutput) ->
             out.reports[row].reward -= clock.interruption_penalty * ss.value
             clock.interruptions += 1
         viewer.was_satisfied = viewer.served_last_frame = ss.satisfied
-        viewer.served_share = MEMORY * viewer.served_share + (1 - MEMORY) * ss.satisfied
+        viewer.served_share = DECAY * viewer.served_share + (1 - DECAY) * ss.satisfied
         viewer.unserved_frames = 0 if ss.satisfied else viewer.unserved_frames + 1
     clock.frame_ended = True
 
 
 @helper
-def _open_frame(state: State, world: World, mobility: Mobility, row: int, staked: bool) -> None:
-    """With `staked`, gains also count the penalties that serving would spare."""
+def _open_frame(
+    state: State, world: World, mobility: Mobility, row: int, with_penalties: bool
+) -> None:
+    """Value the SSs and open a frame. `with_penalties` adds the penalties spared to the gains."""
     clock = mobility.clocks[row]
     for slot in range(state.cells[row].slots):
         ss, viewer = state.subscribers[row, slot], mobility.viewers[row, slot]
         share = max(viewer.served_share, MIN_SERVED_SHARE) if clock.fairness else 1.0
         ss.value = viewer.base_value / share
-        if staked:
+        if with_penalties:
             ss.stake = clock.interruption_penalty * ss.value * viewer.was_satisfied
             ss.margin_db = margin_db(world, row, slot, ss.quality)
     open_frame(state, row)
@@ -53,15 +59,16 @@ def _open_frame(state: State, world: World, mobility: Mobility, row: int, staked
 
 
 @helper
-def _move_on(
-    state: State, world: World, mobility: Mobility, row: int, staked: bool, out: StepOutput
+def _advance_frame(
+    state: State, world: World, mobility: Mobility, row: int, with_penalties: bool, out: StepOutput
 ) -> None:
+    """Close a row's frame, and open the next unless it was the last."""
     _close_frame(state, mobility, row, out)
     clock = mobility.clocks[row]
     if clock.frame + 1 < clock.frames:
         clock.frame += 1
         next_frame(state, world, mobility, row)
-        _open_frame(state, world, mobility, row, staked)
+        _open_frame(state, world, mobility, row, with_penalties)
 
 
 @helper
@@ -76,7 +83,7 @@ def _observe(
 ) -> None:
     finish_report(state, row, out)
     if shortlist is None:
-        describe_stream(state, world, mobility, row, scales, out)
+        write_stream_observation(state, world, mobility, row, scales, out)
     else:
         cell, subscribers = state.cells[row], state.subscribers[row]
         penalty = mobility.clocks[row].interruption_penalty
@@ -105,7 +112,7 @@ def observe_streams(
     shortlist: Shortlist | None,
     out: StepOutput,
 ) -> None:
-    """`opening` starts the frame, or starts it again after its base values changed."""
+    """Write some rows' observations. `opening` first starts their frames, or starts them again."""
     for row in rows:
         if opening:
             _open_frame(state, world, mobility, row, shortlist is not None)
@@ -123,6 +130,7 @@ def step_streams(
     shortlist: Shortlist | None,
     out: StepOutput,
 ) -> None:
+    """Apply each row's action, and go on to the next frame where that ends one."""
     row = -1
     while True:
         row = next_row(worker, row, len(state.cells))
@@ -131,12 +139,11 @@ def step_streams(
         cell, clock = state.cells[row], mobility.clocks[row]
         clock.interruptions, clock.frame_ended = 0, False
         was_over = cell.terminated or cell.truncated
-        apply_action(
-            state, row, offered_slot(shortlist, row, actions[row], state.subscribers.shape[1]), out
-        )
+        action = offered_slot(shortlist, row, actions[row], state.subscribers.shape[1])
+        apply_action(state, row, action, out)
         update_costs(state, row)
         if not was_over and (cell.terminated or cell.truncated):
-            _move_on(state, world, mobility, row, shortlist is not None, out)
+            _advance_frame(state, world, mobility, row, shortlist is not None, out)
         _observe(state, world, mobility, row, scales, shortlist, out)
 
 
@@ -149,20 +156,19 @@ def serve_frames(
     scales: np.ndarray,
     out: StepOutput,
 ) -> None:
-    """A whole frame in each row: serve the chosen slots, as far as they fit, and stop."""
+    """Play a whole frame in each row: serve the chosen slots, as far as they fit, and stop."""
     for row in range(len(chosen)):
-        cell = state.cells[row]
+        cell, clock = state.cells[row], mobility.clocks[row]
         clear_report(row, out)
-        mobility.clocks[row].interruptions, mobility.clocks[row].frame_ended = 0, False
+        clock.interruptions, clock.frame_ended = 0, False
         if not cell.terminated:
             for slot in range(cell.slots):
                 ss = state.subscribers[row, slot]
                 if chosen[row, slot] and ss.legal and not ss.satisfied:
                     ss.bs_cost, ss.relay_cost = hop_costs(state.tables[row], ss, state.row_costs)
                     if cell.used + ss.bs_cost + ss.relay_cost <= cell.budget:
-                        out.reports[row].reward += serve_subscriber(
-                            state, row, slot, out.newly_satisfied[row]
-                        )[0]
+                        value, _ = serve_subscriber(state, row, slot, out.newly_satisfied[row])
+                        out.reports[row].reward += value
             cell.terminated = True
-            _move_on(state, world, mobility, row, False, out)
+            _advance_frame(state, world, mobility, row, False, out)
         _observe(state, world, mobility, row, scales, None, out)

@@ -1,24 +1,27 @@
 """The pictures of a stream: those of a cell, and each frame as it ended."""
 
-from typing import Any
-
 import numpy as np
 
 from wimax_env.core.state import StepOutput
 from wimax_env.envs.multicast.visualizer import CellVisualizer
+from wimax_env.envs.stream.batch import StreamBatch
 from wimax_env.model.allocation import allocation_of, tables_serving
+from wimax_env.model.cell import Cell
 from wimax_env.pictures.scene import Scene
 
 
 class StreamVisualizer(CellVisualizer):
-    def __init__(self, batch: Any) -> None:
+    batch: StreamBatch
+
+    def __init__(self, batch: StreamBatch) -> None:
         super().__init__(batch)
-        self._open: dict[int, Any] = {}  # by row: the frame in play, as it opened
+        # By row: the cell, slots, values and title of the frame in play, as it opened.
+        self._open: dict[int, tuple[Cell, np.ndarray, np.ndarray, str]] = {}
         self._closed: dict[int, Scene] = {}
 
     def record_step(self, out: StepOutput, actions: np.ndarray | None) -> None:
         super().record_step(out, actions)
-        batch: Any = self.batch
+        batch = self.batch
         for row, clock in enumerate(batch.mobility.clocks):
             if actions is not None and clock["frame_ended"]:
                 cell, slots, values, title = self._open[row]
