@@ -275,7 +275,7 @@ def test_solve_prints_layers_and_tables(wimax, root, tmp_path):
             "would need about",
         ),
         (
-            lambda: broadcast(radio="paper", relays=0).reset(options={"cell": CELL}),
+            lambda: broadcast(radio="paper", relays=0).reset(seed=0, options={"cell": CELL}),
             "1 relays, but the spaces allow 0",
         ),
         (lambda: on(CELL, margins=True)[0].step([np.nan] * 4), "4 margins in dB"),

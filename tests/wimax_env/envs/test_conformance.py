@@ -15,19 +15,26 @@ from support import legal_action
 from wimax_env import wrappers
 
 
+def seeded(env):
+    env.reset(seed=0)
+    env.action_space.seed(0)
+    return env
+
+
 def test_gymnasium_checker(small):
-    check_env(gym.make(**small).unwrapped)
+    check_env(seeded(gym.make(**small).unwrapped))
 
 
 def test_sb3_checker(small):
     from stable_baselines3.common.env_checker import check_env as sb3_check_env
 
-    sb3_check_env(gym.make(**small))
+    sb3_check_env(seeded(gym.make(**small)))
 
 
 def test_masks_describe_the_state_after_the_step(small):
     env, rng = gym.make(**small), np.random.default_rng(0)
     _, info = env.reset(seed=0)
+    env.action_space.seed(0)
     for _ in range(300):
         assert info["action_mask"].dtype == np.int8
         assert env.unwrapped.action_masks().dtype == np.bool_
@@ -94,7 +101,7 @@ def test_registry_imports_the_package_and_nothing_heavy_loads(figure2_csv):
     code = f"""
 import sys, gymnasium
 env = gymnasium.make("wimax_env:WimaxMulticast-v0")
-env.reset(), env.step(0)
+env.reset(seed=0), env.step(0)
 import baselines, agents.cli
 assert agents.cli.main(["solve", {str(figure2_csv)!r}, "--bandwidth", "80"]) == 0
 assert not {{"torch", "matplotlib"}} & set(sys.modules)

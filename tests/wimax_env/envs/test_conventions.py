@@ -90,6 +90,8 @@ def test_an_episode_in_play_keeps_its_scenario():
 def test_a_curriculum_reaches_each_vector_form():
     native = gym.make_vec("WimaxMulticast-v0", 2, autoreset_mode="SameStep")
     adapter = agents.make_vec_env(n_envs=2)
+    native.reset(seed=0)
+    adapter.seed(0)
     for envs in (native, adapter):
         envs.reset()
         envs.set_attr("bandwidth_khz", 50)

@@ -87,7 +87,7 @@ def test_a_streams_list_counts_the_penalty_and_offers_stop():
         channel=still,
         interruption_penalty=9,
     )
-    env.reset(options={"cell": cell})
+    env.reset(seed=0, options={"cell": cell})
     assert env.unwrapped.picks.tolist() == [1, 0, 50]
     assert env.step(1)[4]["frame_ended"]
     assert env.unwrapped.picks.tolist() == [0, 1, 50]

@@ -89,7 +89,7 @@ def test_illegal_picks_are_truncated(figure2):
 @pytest.mark.parametrize("env_id", ["WimaxMulticast-v0", "WimaxStream-v0"])
 def test_cells_with_nothing_to_do_are_valid(env_id, cell):
     env = gym.make(env_id, **({"frames": 1} if "Stream" in env_id else {}))
-    _, info = env.reset(options={"cell": cell})
+    _, info = env.reset(seed=0, options={"cell": cell})
     assert info["action_mask"].sum() == 1
     assert env.step(env.action_space.n - 1)[1:4] == (0, True, False)
 

@@ -48,7 +48,7 @@ def test_one_frame_is_the_multicast_environment(generator, objective):
 
 def test_cutting_a_viewer_off_costs_the_penalty(figure2):
     env = stream(frames=3, channel=STILL, subscribers=6)
-    env.reset(options={"cell": figure2})
+    env.reset(seed=0, options={"cell": figure2})
     steps = [env.step(action) for action in (1, 6, 3, 6, 3, 6)]
     assert [step[1] for step in steps] == pytest.approx([0.128, 0, 0.064, -5 * 0.128, 0.064, 0])
     assert [step[4]["interruptions"] for step in steps] == [0, 0, 0, 1, 0, 0]
@@ -62,13 +62,13 @@ def test_cutting_a_viewer_off_costs_the_penalty(figure2):
 
 def test_a_viewer_who_left_costs_nothing(figure2):
     env = stream(frames=2, channel=Channel(leave_probability=1), subscribers=6)
-    env.reset(options={"cell": figure2})
+    env.reset(seed=0, options={"cell": figure2})
     assert [env.step(action)[1] for action in (1, 6, 6)] == [0.128, 0, 0]
 
 
 def test_fairness_weights_those_who_wait(figure2):
     env = stream(frames=40, channel=STILL, subscribers=6, fairness=True, objective="users")
-    env.reset(options={"cell": figure2})
+    env.reset(seed=0, options={"cell": figure2})
     values = [decode_observation(env.step(6)[0])["value"][0] for _ in range(30)]
     assert values == pytest.approx(np.minimum(1 / 0.9 ** np.arange(1, 31), 10), rel=1e-4)
 
@@ -141,7 +141,7 @@ def test_myopic_keeps_a_viewer_whom_the_blind_optimum_drops():
     cell = Cell([6, 6], 128, [(1, 6, 192), (2, 6, 384)])
     for policy, expected in ((baselines.Myopic, 0.192), (baselines.Optimal, 0.384 - 5 * 0.192)):
         env = stream(frames=2, channel=STILL, subscribers=2)
-        env.reset(options={"cell": cell})
+        env.reset(seed=0, options={"cell": cell})
         assert sum(play(env, policy(env), env.step(0)[0])) == pytest.approx(expected)
 
 

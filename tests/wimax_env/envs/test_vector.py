@@ -70,7 +70,7 @@ def test_vector_agrees_with_singles(small, mode, extra):
 def test_vector_plays_given_cells(figure2):
     env = gym.make_vec("WimaxMulticast-v0", 2)
     cells = [figure2, figure2.with_bandwidth(10)]
-    env.reset(options={"cell": cells})
+    env.reset(seed=0, options={"cell": cells})
     env.step([1, 1])
     assert env.cells == cells
     assert [allocation.satisfied for allocation in env.allocations] == [[1], []]
@@ -106,6 +106,7 @@ def test_adapter_agrees_with_dummy_vec_env(small):
 
 def test_adapter_attributes_and_options(figure2):
     env = agents.make_vec_env(n_envs=2)
+    env.seed(0)
     env.set_options({"cell": figure2})
     env.reset()
     assert env.get_attr("cell") == [figure2, figure2]
