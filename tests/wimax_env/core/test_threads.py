@@ -16,9 +16,10 @@ from wimax_env.core import threads
 
 @numba.njit(nogil=True)
 def count_visits(visits, worker):
+    thread = 0 if worker is None else worker.thread
     row = threads.next_row(worker, -1, visits.shape[1])
     while row >= 0:
-        visits[worker.thread, row] += 1
+        visits[thread, row] += 1
         row = threads.next_row(worker, row, visits.shape[1])
 
 
