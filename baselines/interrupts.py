@@ -1,33 +1,37 @@
-"""Long work in compiled code, which would otherwise be silent and deaf to Ctrl-C."""
+"""Running long compiled work so that Ctrl-C or a deadline can stop it."""
 
 import math
 import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
 from wimax_env.notices import notice
 
-_POLL_S, _QUIET_S = 0.05, 2.0
+_POLL_S = 0.05
+_NOTICE_AFTER_S = 2.0
+
+Result = TypeVar("Result")
 
 
 def deadline_after(seconds: float | None) -> float:
+    """Return the time on the monotonic clock after this many seconds. None means never."""
     return math.inf if seconds is None else time.monotonic() + seconds
 
 
 def new_stop_flag() -> np.ndarray:
-    """A stop flag that is not set. Compiled loops give up once its one entry is."""
+    """Return an array of one False. Compiled loops give up once it is set to True."""
     return np.zeros(1, np.bool_)
 
 
 def run_interruptibly(
-    what: str, work: Callable[[], Any], halt: Callable[[], object], deadline: float = math.inf
-) -> Any:
-    """Do `work` in a thread, and say so if it lasts. `halt` ends it, at the deadline or Ctrl-C."""
-    future: Future[Any] = Future()
+    label: str, work: Callable[[], Result], halt: Callable[[], object], deadline: float = math.inf
+) -> Result:
+    """Run `work` in a thread, with a notice if slow. Call `halt` at the deadline or on Ctrl-C."""
+    future: Future[Result] = Future()
 
     def run() -> None:
         try:
@@ -35,24 +39,25 @@ def run_interruptibly(
         except BaseException as error:
             future.set_exception(error)
 
-    thread, speak_at = threading.Thread(target=run, daemon=True), time.monotonic() + _QUIET_S
+    thread = threading.Thread(target=run, daemon=True)
+    notice_at = time.monotonic() + _NOTICE_AFTER_S
     thread.start()
     try:
         while thread.is_alive():
             if time.monotonic() >= deadline:
                 halt()
             thread.join(_POLL_S)
-            if time.monotonic() > speak_at:
-                speak_at = math.inf
-                notice(f"{what} is still running; Ctrl-C stops it")
+            if time.monotonic() > notice_at:
+                notice_at = math.inf
+                notice(f"{label} is still running; Ctrl-C stops it")
     finally:
         halt()
     return future.result()
 
 
 def run_with_stop_flag(
-    what: str, work: Callable[[np.ndarray], Any], deadline: float = math.inf
-) -> Any:
-    """`run_interruptibly`, for compiled code that takes a stop flag."""
+    label: str, work: Callable[[np.ndarray], Result], deadline: float = math.inf
+) -> Result:
+    """Run `work(stop)` in a thread, and set the flag `stop` at the deadline or on Ctrl-C."""
     stop = new_stop_flag()
-    return run_interruptibly(what, lambda: work(stop), lambda: stop.fill(True), deadline)
+    return run_interruptibly(label, lambda: work(stop), lambda: stop.fill(True), deadline)

@@ -15,24 +15,23 @@ MAX_SUBSCRIBERS = 30
 
 
 def brute_force(cell: Cell, values: np.ndarray) -> np.ndarray:
-    """The satisfied SSs of a best set."""
+    """Return the SSs that the best allocation satisfies, by trying every set that fits."""
     if cell.size > MAX_SUBSCRIBERS:
         raise InputError(f"brute force allows up to {MAX_SUBSCRIBERS} SSs, got {cell.size}")
-    return np.flatnonzero(
-        run_with_stop_flag("brute force", partial(_search, make_state(cell, values)))
-    )
+    search = partial(_search, make_state(cell, values))
+    return np.flatnonzero(run_with_stop_flag("brute force", search))
 
 
 @allocating_kernel
 def _search(state: State, stop: np.ndarray) -> np.ndarray:
     subscribers = state.subscribers[0]
     best, best_value = np.zeros(len(subscribers), np.bool_), 0.0
-    pending = [(0, 0.0, state.tables[0].copy())]
+    pending = [(0, 0.0, state.tables[0].copy())]  # the next SS to try, the cost so far, the tables
     while pending and not stop[0]:
         first, used, tables = pending.pop()
         value = 0.0
         for ss in subscribers:
-            value += ss.value * receives(tables, ss)
+            value += ss.value * receives(tables, ss)  # no branch in the hot loop
         if value > best_value:
             best, best_value = np.array([receives(tables, ss) for ss in subscribers]), value
         for index in range(first, len(subscribers)):

@@ -1,6 +1,7 @@
-"""One call of HiGHS. A long one gets a process of its own, as nothing else can stop it in time.
+"""Calling the MILP solver HiGHS.
 
-This file is also that process's script, so at the top it imports nothing of the project.
+A long call gets a process of its own, as nothing else can stop it in time. This file is also that
+process's script, so at the top it imports nothing of the project.
 """
 
 import ctypes
@@ -13,30 +14,38 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from subprocess import PIPE
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 _SMALL_VARIABLES, _SMALL_SECONDS = 3000, 1.0  # what may be tried in this process first
 _GRACE_S = 1.5  # HiGHS may overrun its time limit
 _STDOUT_LOCK = threading.Lock()
 
+# The costs, which variables are whole numbers, and the matrix and limits of the constraints.
+MilpArrays = tuple[np.ndarray, np.ndarray, "csr_array", np.ndarray]
 # The best point if any, whether it is proven best, and a lower bound on the cost.
-Answer = tuple[Any, bool, float]
+Answer = tuple[np.ndarray | None, bool, float]
 
 
-def minimise(costs: Any, integrality: Any, matrix: Any, limits: Any, deadline: float) -> Answer:
-    """Over 0 <= x <= 1 with `matrix @ x <= limits`, until `deadline` on the monotonic clock."""
+def minimise(milp: MilpArrays, deadline: float) -> Answer:
+    """Minimise `costs @ x` over 0 <= x <= 1 with `matrix @ x <= limits`, until `deadline`."""
     from baselines.interrupts import run_interruptibly
 
-    milp = costs, integrality, matrix, limits
-    first: Answer = None, False, -math.inf
+    costs = milp[0]
+    x, exact, bound = None, False, -math.inf
     if len(costs) <= _SMALL_VARIABLES:
-        first = _run(*milp, min(deadline - time.monotonic(), _SMALL_SECONDS))
-    if first[1] or time.monotonic() >= deadline:
-        return first
-    pipes: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-    with subprocess.Popen([sys.executable, "-P", __file__], **pipes) as process:
+        x, exact, bound = _run(milp, min(deadline - time.monotonic(), _SMALL_SECONDS))
+    if exact or time.monotonic() >= deadline:
+        return x, exact, bound
+    command = [sys.executable, "-P", __file__]
+    with subprocess.Popen(command, stdin=PIPE, stdout=PIPE, stderr=PIPE) as process:
 
-        def ask() -> Answer | None:
+        def ask_child() -> Answer | None:
             assert process.stdin is not None
             assert process.stdout is not None
             try:
@@ -47,19 +56,22 @@ def minimise(costs: Any, integrality: Any, matrix: Any, limits: Any, deadline: f
                 return None
 
         answer = run_interruptibly(
-            "the MILP for the optimum", ask, process.kill, deadline + _GRACE_S
+            "the MILP for the optimum", ask_child, process.kill, deadline + _GRACE_S
         )
         if answer is None and time.monotonic() < deadline:
             assert process.stderr is not None
             cause = process.stderr.read().decode(errors="replace").strip().rpartition("\n")[2]
             raise RuntimeError(f"HiGHS failed: {cause or 'its process was killed'}")
-    return first if answer is None or (answer[0] is None and first[0] is not None) else answer
+    if answer is None or (answer[0] is None and x is not None):
+        return x, exact, bound  # the child found no point in time
+    return answer
 
 
-def _run(costs: Any, integrality: Any, matrix: Any, limits: Any, seconds: float) -> Answer:
+def _run(milp: MilpArrays, seconds: float) -> Answer:
     from scipy import optimize
 
-    with _silenced_stdout():
+    costs, integrality, matrix, limits = milp
+    with _silence_stdout():
         result = optimize.milp(
             costs,
             integrality=integrality,
@@ -74,8 +86,8 @@ def _run(costs: Any, integrality: Any, matrix: Any, limits: Any, seconds: float)
 
 
 @contextmanager
-def _silenced_stdout() -> Iterator[None]:
-    """HiGHS prints from C, so only the file descriptor can stop it."""
+def _silence_stdout() -> Iterator[None]:
+    """Send stdout to the null device, by its file descriptor, as HiGHS prints from C."""
     flush_c = ctypes.CDLL("ucrtbase" if os.name == "nt" else None).fflush
     with _STDOUT_LOCK, open(os.devnull, "wb") as sink:
         if sys.stdout is not None:
@@ -91,7 +103,8 @@ def _silenced_stdout() -> Iterator[None]:
             os.close(saved)
 
 
-def _serve_parent() -> None:
+def _answer_parent() -> None:
+    """Read a MILP from stdin, solve it, and write the answer to stdout."""
     milp, deadline = pickle.load(sys.stdin.buffer)
 
     def end_with_parent() -> None:
@@ -101,11 +114,10 @@ def _serve_parent() -> None:
     threading.Thread(target=end_with_parent, daemon=True).start()
     import scipy.optimize  # noqa: F401  (before the clock is read)
 
-    costs, integrality, matrix, limits = milp
-    answer = _run(costs, integrality, matrix, limits, deadline - time.time())
+    answer = _run(milp, deadline - time.time())
     pickle.dump(answer, sys.stdout.buffer)
     sys.stdout.buffer.flush()
 
 
 if __name__ == "__main__":
-    _serve_parent()
+    _answer_parent()

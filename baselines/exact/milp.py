@@ -1,12 +1,11 @@
-"""The optimum as a mixed-integer programme, solved by HiGHS.
+"""The optimum as a mixed-integer linear problem (MILP), solved by HiGHS.
 
 Binary x[t, q, l] says that a receiver of quality q decodes layer l from transmitter t, so the
-programme's size does not depend on N.
+MILP's size does not depend on N.
 """
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
@@ -20,7 +19,7 @@ _LARGEST_VALUE = 1e6
 
 @dataclass
 class _Budget:
-    """A row that must hold exactly, in the radio's whole cost units."""
+    """A cell's budget constraint, which must hold exactly, in the radio's whole cost units."""
 
     variables: np.ndarray
     costs: np.ndarray
@@ -39,7 +38,7 @@ class Milp:
     _row_count: int = 0
 
     def add_variables(self, values: np.ndarray) -> np.ndarray:
-        """Variables from 0 to 1, each worth its value."""
+        """Add variables from 0 to 1, each worth its value. Return their indices."""
         self._values.append(values.ravel())
         self._variable_count += values.size
         return np.arange(self._variable_count - values.size, self._variable_count)
@@ -47,14 +46,14 @@ class Milp:
     def add_rows(
         self, variables: np.ndarray, factors: np.ndarray | list[float], limit: float
     ) -> None:
-        """`sum(factors * x[line]) <= limit` for each line of a 2-D array of variables."""
+        """Require `sum(factors * x[line]) <= limit` for each line of a 2-D array of variables."""
         rows = self._row_count + np.repeat(np.arange(len(variables)), variables.shape[1])
-        spread = np.broadcast_to(factors, variables.shape)
-        self._terms.append((rows, variables.ravel(), spread.ravel()))
+        factors = np.broadcast_to(factors, variables.shape)
+        self._terms.append((rows, variables.ravel(), factors.ravel()))
         self._limits.append(np.full(len(variables), limit))
         self._row_count += len(variables)
 
-    def add_tables(self, worth: np.ndarray, rates: np.ndarray, cell: Any) -> np.ndarray:
+    def add_tables(self, worth: np.ndarray, rates: np.ndarray, cell: Cell) -> np.ndarray:
         """Add the tables of some programmes under a cell's budget. Returns their binaries.
 
         `worth` is that of each layer, by (programme, station, quality, layer). `rates` are
@@ -69,9 +68,11 @@ class Milp:
             (x[:, 1:, -1], feeds),  # a relay sends only what it is fed
         ):
             self.add_rows(np.column_stack([lesser.ravel(), greater.ravel()]), [1.0, -1.0], 0.0)
-        steps = np.diff(rates, prepend=0.0)[:, None, None, :]
-        costs = np.broadcast_to(radio.row_costs[:, None] * steps, x.shape).ravel()
-        khz = np.broadcast_to((radio.row_costs / radio.units_per_khz)[:, None] * steps, x.shape)
+        layer_rates = np.diff(rates, prepend=0.0)[:, None, None, :]
+        costs = np.broadcast_to(radio.row_costs[:, None] * layer_rates, x.shape).ravel()
+        khz = np.broadcast_to(
+            (radio.row_costs / radio.units_per_khz)[:, None] * layer_rates, x.shape
+        )
         budget = cell.bandwidth_khz * BUDGET_SLACK
         self.add_rows(x.reshape(1, -1), khz.ravel(), budget)
         self._budgets.append(_Budget(x.ravel(), costs, budget * radio.units_per_khz))
@@ -86,7 +87,7 @@ class Milp:
         return x[cell.stations, cell.qualities, layers]
 
     def solve(self, deadline: float = math.inf) -> tuple[np.ndarray, bool, float]:
-        """Which variables are 1, whether that is proven best, and a bound on the value."""
+        """Return which variables are 1, whether that is proven best, and a bound on the value."""
         while True:
             x, exact, bound = self._run_highs(deadline)
             # HiGHS accepts a row that is over by its tolerance: forbid such an answer, and retry.
@@ -104,13 +105,16 @@ class Milp:
         from scipy import sparse
 
         values = np.concatenate(self._values)
-        nothing, ceiling = np.zeros(len(values), np.bool_), float(values.clip(min=0).sum())
+        all_zero = np.zeros(len(values), np.bool_)
+        ceiling = float(values.clip(min=0).sum())
         if ceiling == 0:
-            return nothing, True, 0.0
-        rows, columns, factors = map(np.concatenate, zip(*self._terms, strict=True))
+            return all_zero, True, 0.0
+        rows, columns, factors = (np.concatenate(part) for part in zip(*self._terms, strict=True))
         matrix = sparse.csr_array((factors, (rows, columns)), (self._row_count, len(values)))
         integrality = np.zeros(len(values))
         integrality[np.concatenate([row.variables for row in self._budgets])] = 1
-        scale, limits = _LARGEST_VALUE / np.abs(values).max(), np.concatenate(self._limits)
-        x, exact, bound = minimise(-values * scale, integrality, matrix, limits, deadline)
-        return nothing if x is None else x > 0.5, exact, min(ceiling, -bound / scale)
+        scale = _LARGEST_VALUE / np.abs(values).max()
+        limits = np.concatenate(self._limits)
+        x, exact, bound = minimise((-values * scale, integrality, matrix, limits), deadline)
+        chosen = all_zero if x is None else x > 0.5
+        return chosen, exact, min(ceiling, -bound / scale)

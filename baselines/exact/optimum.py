@@ -3,7 +3,6 @@
 import time
 from dataclasses import dataclass, replace
 from functools import singledispatch
-from typing import Any
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from baselines.heuristics.plan import Plan, plan_serving, satisfied_mask
 from baselines.interrupts import deadline_after
 from wimax_env.checks import InputError, check_amount, check_choice
 from wimax_env.core.state import make_state
+from wimax_env.model.broadcast import AnyAllocation, AnyCell
 from wimax_env.model.cell import Cell, check_cell
 from wimax_env.model.objective import Objective, subscriber_values
 
@@ -23,22 +23,25 @@ METHODS = ("auto", "dp", "milp", "brute_force")
 
 @dataclass(frozen=True)
 class Optimum:
-    """`exact` is False if the time limit struck first. No allocation is worth more than `bound`."""
+    """The best allocation that a search found.
 
-    allocation: Any  # an Allocation, or a BroadcastAllocation
+    `exact` is False if the time limit came first. No allocation is worth more than `bound`.
+    """
+
+    allocation: AnyAllocation
     exact: bool
     bound: float
     method: str
 
     @classmethod
-    def of(cls, allocation: Any, bound: float | None, method: str) -> "Optimum":
-        """A `bound` of None says that the allocation is proven best."""
+    def of(cls, allocation: AnyAllocation, bound: float | None, method: str) -> "Optimum":
+        """Build the result of a search. A `bound` of None means that it is proven best."""
         highest = allocation.value if bound is None else max(bound, allocation.value)
         return cls(allocation, bound is None, highest, method)
 
 
 def optimum(
-    cell: Any,
+    cell: AnyCell,
     objective: Objective = "throughput",
     *,
     method: str = "auto",
@@ -49,7 +52,7 @@ def optimum(
     Args:
         cell: a `Cell` or a `BroadcastCell`.
         objective: "throughput", "users", one value per SS, or a function from a cell to those.
-        method: "dp", "milp" or "brute_force"; "auto" takes the dynamic programme where a table
+        method: "dp", "milp" or "brute_force"; "auto" takes dynamic programming where a table
             has few states, and otherwise the MILP.
         time_limit_s: after this many seconds, settle for the best found: at least `greedy`'s.
     """
@@ -60,9 +63,12 @@ def optimum(
 
 
 @singledispatch
-def optimum_of(cell: Any, objective: Objective, method: str, time_limit_s: float | None) -> Optimum:
-    """Another type of cell registers its own."""
-    values = subscriber_values(check_cell(cell), objective)
+def optimum_of(
+    cell: AnyCell, objective: Objective, method: str, time_limit_s: float | None
+) -> Optimum:
+    """Find a cell's optimum. Each other type of cell registers its own function."""
+    cell = check_cell(cell)
+    values = subscriber_values(cell, objective)
     plan, method = best_plan(cell, values, method, time_limit_s)
     return Optimum.of(plan.allocation(cell, values), plan.bound, method)
 
@@ -70,14 +76,15 @@ def optimum_of(cell: Any, objective: Objective, method: str, time_limit_s: float
 def best_plan(
     cell: Cell, values: np.ndarray, method: str = "auto", time_limit_s: float | None = None
 ) -> tuple[Plan, str]:
-    """Also returns the method used."""
+    """Return the plan of most value within the budget, and the method that found it."""
     deadline = deadline_after(time_limit_s)
     if method == "brute_force":
         return plan_serving(cell, brute_force(cell, values)), method
     if method != "milp":
         state = make_state(cell, values)
         if method == "dp" or has_few_states(*state.demand.shape[2:]):
-            if (chosen := best_additions(state, 0, values, deadline)) is not None:
+            chosen = best_additions(state, 0, values, deadline)
+            if chosen is not None:
                 return plan_serving(cell, np.flatnonzero(chosen)), "dp"
             if method == "dp" and time.monotonic() < deadline:
                 raise InputError("this cell has too many table states for 'dp'; use 'milp'")

@@ -1,4 +1,4 @@
-"""The best tables, by a dynamic programme over their states.
+"""The best tables, by dynamic programming over their states.
 
 A table is a chain: for each quality, from the most robust up, the number of layers that it
 decodes, which never falls. Its cost and the value it satisfies are sums over that chain. So the
@@ -23,11 +23,11 @@ _FRONT_SHARE = 32  # of the pool, at most, for one front
 _POINT = record(cost="f8", value="f8", left="i4", right="i4")
 FULL = -1  # in place of a front's start: the pool ran out, or the search was stopped
 
-Front = tuple[int, int]
+Front = tuple[int, int]  # its start and end in the pool
 
 
 class Problem(NamedTuple):
-    """P programmes, S stations, Q modulations and L layers."""
+    """What to optimise, for P programmes, S stations, Q modulations and L layers."""
 
     worth: np.ndarray  # (P, S, Q, L + 1) of a quality's receivers getting that many layers
     rates: np.ndarray  # (P, L + 1) cumulative kbit/s
@@ -38,24 +38,26 @@ class Problem(NamedTuple):
 
 
 class Workspace(NamedTuple):
+    """The arrays that a search works in, made beforehand."""
+
     pool: np.ndarray
     scratch: np.ndarray
     fronts: np.ndarray  # (S, L + 1, 2) by station, and layers at most
     relaxed: np.ndarray  # (S, L + 1, 2) for pruning
-    pending: np.ndarray
+    pending: np.ndarray  # a stack of points, for tracing the answer back
     sent: np.ndarray  # (P S Q,) the answer: how many layers each quality gets
     stop: np.ndarray
 
 
-class Cut(NamedTuple):
-    """Keep only the points within `slack` of a front's best value less `price` times cost."""
+class Pruning(NamedTuple):
+    """A rule that keeps a front's points within `slack` of its best `value - price * cost`."""
 
     price: float
     slack: float
 
 
-def workspace(shape: tuple[int, ...], points: int, stop: np.ndarray) -> Workspace:
-    """For problems whose `worth` has at most this shape."""
+def new_workspace(shape: tuple[int, ...], points: int, stop: np.ndarray) -> Workspace:
+    """Allocate a pool of `points`, for problems whose `worth` has at most this shape."""
     leaves = math.prod(shape[:3])
     return Workspace(
         np.empty(points, _POINT),
@@ -78,7 +80,10 @@ def _merge(
     tolerance: float,
     out: np.ndarray,
 ) -> int:
-    """Write the front of `kept` and of `front` plus point `shift`. Returns its size, or FULL."""
+    """Merge two fronts into `out`: `kept`, and `front` with point `shift` added to each point.
+
+    Return the size of the result, or FULL.
+    """
     count = old = 0
     new, end = front
     shift_cost, shift_value = pool[shift].cost, pool[shift].value
@@ -108,112 +113,132 @@ def _merge(
 @helper(inline=False)
 def _combine(
     work: Workspace,
-    top: int,
+    free: int,
     first: Front,
     second: Front,
-    rivals: Front,
+    alternatives: Front,
     budget: float,
     tolerance: float,
-    cut: Cut | None,
+    pruning: Pruning | None,
 ) -> Front:
-    """Write from `top` the front of `rivals` and of all sums of `first` and `second`."""
+    """Build the Pareto front of all sums of two fronts, together with `alternatives`.
+
+    It is written to the pool from index `free` on.
+    """
     pool = work.pool
     if first[0] == FULL:
         return first
     if first[1] - first[0] < second[1] - second[0]:
         first, second = second, first
-    kept = pool[rivals[0] : rivals[1]]
+    kept = pool[alternatives[0] : alternatives[1]]
     for shift in range(second[0], second[1]):
         out = work.scratch[shift & 1]
         count = _merge(kept, pool, first, shift, budget, tolerance, out)
         if count == FULL or work.stop[0]:
             return FULL, FULL
         kept = out[:count]
-    if top + len(kept) >= len(pool):
+    if free + len(kept) >= len(pool):
         return FULL, FULL
     price, floor = 0.0, -math.inf
-    if cut is not None:
-        price = cut.price
+    if pruning is not None:
+        price = pruning.price
         for index in range(len(kept)):
-            floor = max(floor, kept[index].value - price * kept[index].cost - cut.slack)
-    end = top
+            floor = max(floor, kept[index].value - price * kept[index].cost - pruning.slack)
+    end = free
     for index in range(len(kept)):
         if kept[index].value - price * kept[index].cost >= floor:
             pool[end] = kept[index]
             end += 1
-    return top, end
+    return free, end
 
 
 @helper
 def _programme_front(
-    problem: Problem, work: Workspace, programme: int, top: int, tolerance: float, cut: Cut | None
+    problem: Problem,
+    work: Workspace,
+    programme: int,
+    free: int,
+    tolerance: float,
+    pruning: Pruning | None,
 ) -> Front:
-    worth, tables, row_costs = (
-        problem.worth[programme],
-        problem.tables[programme],
-        problem.row_costs,
-    )
+    """Build the Pareto front of one programme's tables: the relays first, then the BS."""
+    worth = problem.worth[programme]
+    tables = problem.tables[programme]
+    row_costs = problem.row_costs
     stations, qualities, counts = worth.shape
-    fronts, origin, nothing = work.fronts, (0, 1), (0, 0)
+    fronts = work.fronts
+    origin = (0, 1)  # the front of one point, of no cost and no value
+    empty = (0, 0)
     front = origin
     for station in range(stations - 1, -1, -1):
         for count in range(counts):
             fronts[station, count, 0], fronts[station, count, 1] = origin
         for quality in range(qualities):
-            fewer = nothing
+            fewer_layers = empty
             for count in range(counts):
                 rate = problem.rates[programme, count]
                 # What the rest of the chain must pay for these layers is not there to spend.
                 budget = problem.budget - hop_cost(tables, station, quality + 1, rate, row_costs)
                 if station:
                     budget -= hop_cost(tables, 0, problem.feeds[station], rate, row_costs)
-                leaf = work.pool[top]
+                leaf = work.pool[free]
                 leaf.cost = max(rate - tables[station, quality], 0.0) * row_costs[quality]
                 leaf.value = worth[station, quality, count]
+                # A negative link marks a leaf, and encodes its place in `work.sent`.
                 leaf.left = -1 - ((programme * stations + station) * qualities + quality)
                 leaf.right = count
                 front = (fronts[station, count, 0], fronts[station, count, 1])
                 front = _combine(
-                    work, top + 1, front, (top, top + 1), nothing, budget, tolerance, cut
+                    work, free + 1, front, (free, free + 1), empty, budget, tolerance, pruning
                 )
-                for relay in range(1, stations if station == 0 else 0):
+                for relay in range(1, stations if station == 0 else 0):  # only the BS has relays
                     if problem.feeds[relay] == quality:
-                        offers = (fronts[relay, count, 0], fronts[relay, count, 1])
+                        relay_front = (fronts[relay, count, 0], fronts[relay, count, 1])
                         front = _combine(
-                            work, front[1], front, offers, nothing, budget, tolerance, cut
+                            work, front[1], front, relay_front, empty, budget, tolerance, pruning
                         )
-                front = _combine(work, front[1], front, origin, fewer, budget, tolerance, cut)
+                front = _combine(
+                    work, front[1], front, origin, fewer_layers, budget, tolerance, pruning
+                )
                 if front[0] == FULL:
                     return front
-                fronts[station, count, 0], fronts[station, count, 1] = fewer = front
-                top = front[1]
+                fronts[station, count, 0], fronts[station, count, 1] = front
+                fewer_layers = front
+                free = front[1]
     return front
 
 
 @helper(inline=False)
-def search(problem: Problem, work: Workspace, tolerance: float, cut: Cut | None) -> float:
-    """Fill `work.sent`. Returns its value; NaN if it gave up; -inf if the cut left nothing."""
+def search(problem: Problem, work: Workspace, tolerance: float, pruning: Pruning | None) -> float:
+    """Find the best tables, write them to `work.sent`, and return their value.
+
+    The value is NaN if the search gave up, and -inf if pruning left nothing.
+    """
     pool = work.pool
     pool[0].cost = pool[0].value = 0.0
-    total = (0, 1)
+    total_front = (0, 1)
     for programme in range(len(problem.worth)):
-        front = _programme_front(problem, work, programme, total[1], tolerance, cut)
+        front = _programme_front(problem, work, programme, total_front[1], tolerance, pruning)
         if programme:
-            front = _combine(work, front[1], front, total, (0, 0), problem.budget, tolerance, cut)
+            front = _combine(
+                work, front[1], front, total_front, (0, 0), problem.budget, tolerance, pruning
+            )
         if front[0] == FULL:
             return math.nan
         if front[0] == front[1]:
             return -math.inf
-        total = front
-    work.pending[0], waiting = total[1] - 1, 1
-    while waiting:
-        waiting -= 1
-        point = pool[work.pending[waiting]]
+        total_front = front
+    # The last point is the best. Follow its links down to the leaves.
+    work.pending[0] = total_front[1] - 1
+    pending_count = 1
+    while pending_count:
+        pending_count -= 1
+        point = pool[work.pending[pending_count]]
         if point.left < 0:
             work.sent[-1 - point.left] = point.right
             continue
         for link in (point.left, point.right):
             if link:
-                work.pending[waiting] = link
-                waiting += 1
-    return pool[total[1] - 1].value
+                work.pending[pending_count] = link
+                pending_count += 1
+    return pool[total_front[1] - 1].value

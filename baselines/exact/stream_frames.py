@@ -12,6 +12,8 @@ NOBODY = -1
 
 
 class TrueFrame(NamedTuple):
+    """One frame of a stream, with who is in each slot."""
+
     cell: Cell  # the SSs in coverage
     slots: np.ndarray  # the slot of each of those
     viewers: np.ndarray  # by slot: who is in it, or NOBODY
@@ -19,8 +21,9 @@ class TrueFrame(NamedTuple):
 
 
 def frames_ahead(batch: StreamBatch) -> list[list[TrueFrame]]:
-    """Each row's frames, from a batch that was just reset. The batch is left as it is."""
-    batch = copy.deepcopy(batch, {id(kept): kept for kept in (batch.scenario, batch.arguments)})
+    """Return each row's coming frames, from a batch that was just reset. It is not changed."""
+    not_copied = {id(part): part for part in (batch.scenario, batch.arguments)}
+    batch = copy.deepcopy(batch, not_copied)
     episodes: list[list[TrueFrame]] = [[] for _ in range(batch.copies)]
     for _ in range(batch.scenario.frames):
         viewers = np.where(batch.state.subscribers["present"], batch.mobility.viewers["id"], NOBODY)
@@ -29,5 +32,5 @@ def frames_ahead(batch: StreamBatch) -> list[list[TrueFrame]]:
             frames.append(
                 TrueFrame(batch.cell(row), batch.covered_slots(row), viewers[row], values[row])
             )
-        batch.step(np.full(batch.copies, batch.mask_length - 1))
+        batch.step(np.full(batch.copies, batch.mask_length - 1))  # the stop action
     return episodes

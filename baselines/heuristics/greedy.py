@@ -12,15 +12,23 @@ from wimax_env.core.step import open_frame, open_frames, serve_subscriber, updat
 from wimax_env.model.cell import Cell
 
 _TIE = 1 + 1e-12  # so that input order breaks ties, and rounding does not
-_QUICK_SIZE = 20_000
+_INTERRUPTIBLE_ABOVE = 20_000  # SSs or entries of demand; a smaller run ends within moments
 
 
 def greedy(cell: Cell, values: np.ndarray, starts: int = 1) -> Plan:
-    """With `starts`, the best of that many runs: from its own first pick, and the largest gains."""
+    """Serve the SS of most gain per kHz until none fits, and keep the best of `starts` runs.
+
+    Each run after the first begins with another SS, those of largest gain first.
+    """
     state = make_state(cell, values)
-    picks, scratch = np.empty(cell.size, np.int64), np.empty(cell.size, np.bool_)
-    best, best_value, is_long = None, -np.inf, max(cell.size, state.demand.size) > _QUICK_SIZE
-    for first in [-1, *(_other_firsts(state)[: starts - 1] if starts > 1 else ())]:
+    picks = np.empty(cell.size, np.int64)
+    scratch = np.empty(cell.size, np.bool_)
+    is_long = max(cell.size, state.demand.size) > _INTERRUPTIBLE_ABOVE
+    first_picks = [-1]
+    if starts > 1:
+        first_picks.extend(_other_first_picks(state)[: starts - 1])
+    best, best_value = None, -np.inf
+    for first in first_picks:
         run = partial(_run, state, first, picks, scratch)
         count, value = run_with_stop_flag("greedy", run) if is_long else run(new_stop_flag())
         if best is None or value > best_value + 1e-12 * abs(best_value):
@@ -29,19 +37,22 @@ def greedy(cell: Cell, values: np.ndarray, starts: int = 1) -> Plan:
     return best
 
 
-def _other_firsts(state: State) -> np.ndarray:
-    """One legal SS of each station, CQ and rate, by falling gain, less greedy's own pick."""
+def _other_first_picks(state: State) -> np.ndarray:
+    """Return one legal SS per station, CQ and rate, by falling gain, except greedy's own pick."""
     open_frames(state, np.zeros(1, np.int64))
-    subscribers, own = state.subscribers[0], _most_efficient(state)
+    subscribers = state.subscribers[0]
     legal = np.flatnonzero(subscribers["legal"])
-    kinds = np.column_stack([subscribers[name][legal] for name in ("station", "quality", "layer")])
-    firsts = legal[np.sort(np.unique(kinds, axis=0, return_index=True)[1])]
+    requests = np.column_stack(
+        [subscribers[name][legal] for name in ("station", "quality", "layer")]
+    )
+    firsts = legal[np.sort(np.unique(requests, axis=0, return_index=True)[1])]
     firsts = firsts[np.argsort(-subscribers["gain"][firsts], kind="stable")]
-    return firsts[firsts != own]
+    return firsts[firsts != _most_efficient(state)]
 
 
 @kernel
 def _most_efficient(state: State) -> int:
+    """Return the legal SS of most gain per cost, or -1 if none gains anything."""
     best, best_efficiency = -1, 0.0
     for index, ss in enumerate(state.subscribers[0]):
         if ss.legal and ss.gain / (ss.bs_cost + ss.relay_cost) > best_efficiency * _TIE:
@@ -53,11 +64,12 @@ def _most_efficient(state: State) -> int:
 def _run(
     state: State, first: int, picks: np.ndarray, scratch: np.ndarray, stop: np.ndarray
 ) -> tuple[int, float]:
+    """Fill `picks`, from SS `first` unless it is -1. Return their count and value."""
     open_frame(state, 0)
     count, value = 0, 0.0
     while not stop[0]:
         update_costs(state, 0)
-        index = first if first >= 0 and not count else _most_efficient(state)
+        index = first if first >= 0 and count == 0 else _most_efficient(state)
         if index < 0:
             break
         picks[count] = index

@@ -12,34 +12,34 @@ from wimax_env.core.tables import send
 from wimax_env.model.cell import Cell
 
 
-def weights(cell: Cell, goal: str, *, free_relay_links: bool = False) -> np.ndarray:
-    """W = profit / B on empty tables, per kHz. The profit is the SS's rate, or `user`."""
-    return _weights(cell, _opened(cell), goal, free_relay_links)
+def weights(cell: Cell, goal: str) -> np.ndarray:
+    """Return each SS's profit per kHz on empty tables: its rate, or the users it satisfies."""
+    return _weights(cell, _empty_frame(cell), goal)
 
 
 def gwa(cell: Cell, goal: str) -> Plan:
-    """Algorithm 1."""
-    state = _opened(cell)
-    return first_fit(state, _by_weight(_weights(cell, state, goal, False)))
+    """Serve the SSs by falling weight, and skip those that do not fit (Algorithm 1)."""
+    state = _empty_frame(cell)
+    return first_fit(state, _order_by_weight(_weights(cell, state, goal)))
 
 
 def bgwa(cell: Cell, goal: str) -> Plan:
-    """Algorithm 2."""
-    state = _opened(cell)
-    return _better_pass(cell, state, _by_weight(_weights(cell, state, goal, False)), goal)
+    """Keep the better of GWA and a second pass over the SSs that it left out (Algorithm 2)."""
+    state = _empty_frame(cell)
+    return _better_pass(cell, state, _order_by_weight(_weights(cell, state, goal)), goal)
 
 
 def bgwa_reserved(cell: Cell, goal: str) -> Plan:
-    """Theorem 3: first feed every relay the highest rate asked for behind any of them."""
+    """Feed every relay the highest rate asked for behind any, then run BGWA (Theorem 3)."""
     relayed_rates = cell.rates_kbps[cell.stations > 0]
     if not relayed_rates.size:
         return bgwa(cell, goal)
-    state = _opened(cell)
+    state = _empty_frame(cell)
     quality = cell.radio.efficiencies.index(min(cell.relay_cq))
     reserve = relayed_rates.max() * cell.radio.unit_costs[quality]
     if reserve > state.cells["budget"][0]:
         return bgwa(cell, goal)
-    order = _by_weight(_weights(cell, state, goal, True))
+    order = _order_by_weight(_weights(cell, state, goal, free_relay_links=True))
     send(state.tables[0], 0, quality, relayed_rates.max(), state.row_costs)
     state.cells["used"] = reserve
     plan = _better_pass(cell, state, order, goal)
@@ -62,16 +62,17 @@ def bgwa_bound(cell: Cell, *, reserved: bool = False) -> int:
     return 2 * (max(bs_degree, relay_degree) if reserved else bs_degree * relay_degree)
 
 
-def _opened(cell: Cell) -> State:
-    """Empty tables, on which each SS's gain is the paper's `user`."""
+def _empty_frame(cell: Cell) -> State:
+    """Return a state of empty tables, in which an SS's gain is how many users it satisfies."""
     state = make_state(cell, np.ones(cell.size))
     open_frames(state, np.zeros(1, np.int64))
     return state
 
 
-def _weights(cell: Cell, state: State, goal: str, free_relay_links: bool) -> np.ndarray:
+def _weights(cell: Cell, state: State, goal: str, free_relay_links: bool = False) -> np.ndarray:
     subscribers = state.subscribers[0]
-    users, costs = subscribers["gain"], subscribers["bs_cost"] + subscribers["relay_cost"]
+    users = subscribers["gain"]
+    costs = subscribers["bs_cost"] + subscribers["relay_cost"]
     if free_relay_links:
         users = state.demand[0, cell.stations, cell.qualities, subscribers["layer"]]
         costs = np.where(cell.stations > 0, subscribers["relay_cost"], costs)
@@ -81,7 +82,7 @@ def _weights(cell: Cell, state: State, goal: str, free_relay_links: bool) -> np.
     return cell.radio.units_per_khz / np.rint(costs / cell.rates_kbps)
 
 
-def _by_weight(weights: np.ndarray) -> np.ndarray:
+def _order_by_weight(weights: np.ndarray) -> np.ndarray:
     return np.argsort(-weights, kind="stable")
 
 
@@ -90,6 +91,6 @@ def _better_pass(cell: Cell, state: State, order: np.ndarray, goal: str) -> Plan
     first = first_fit(state, order)
     satisfied = satisfied_mask(cell, first)
     second = first_fit(state, order[~satisfied[order]])
-    return (
-        second if profits[satisfied_mask(cell, second)].sum() > profits[satisfied].sum() else first
-    )
+    if profits[satisfied_mask(cell, second)].sum() > profits[satisfied].sum():
+        return second
+    return first

@@ -1,4 +1,4 @@
-"""What every reference algorithm returns."""
+"""The plan that an algorithm returns for one cell, and first fit, which builds one."""
 
 from dataclasses import dataclass, replace
 
@@ -31,8 +31,9 @@ def plan_serving(cell: Cell, picks: np.ndarray) -> Plan:
 
 
 def first_fit(state: State, order: np.ndarray) -> Plan:
-    """Algorithm 1's loop, from the state's tables: serve each SS in turn, or skip it."""
-    tables, taken = state.tables[0].copy(), np.zeros(len(order), np.bool_)
+    """Serve each SS in `order` if it fits, from the state's tables on. The state is unchanged."""
+    tables = state.tables[0].copy()
+    taken = np.zeros(len(order), np.bool_)
     _first_fit(state, tables, order, taken)
     return Plan(order[taken], tables)
 

@@ -11,12 +11,13 @@ from wimax_env.model.cell import Cell
 
 
 def naive(cell: Cell) -> Plan:
-    """Section 5.3: in increasing CQ, each SS pays its whole stand-alone cost or is skipped."""
+    """Serve the SSs by rising CQ, each at its whole stand-alone cost if it fits (section 5.3)."""
     unit_costs, units_per_khz = cell.radio.unit_costs, cell.radio.units_per_khz
     relay_hops = np.where(cell.stations > 0, unit_costs[cell.qualities], 0)
     costs = (cell.rates_kbps * (unit_costs[cell.feed_qualities] + relay_hops)).tolist()
     budget = cell.bandwidth_khz * units_per_khz * BUDGET_SLACK
-    paid, picks = 0.0, []
+    paid = 0.0
+    picks = []
     for index in np.argsort(cell.cqs, kind="stable").tolist():
         if paid + costs[index] <= budget:
             paid += costs[index]
@@ -26,7 +27,7 @@ def naive(cell: Cell) -> Plan:
 
 
 def random(cell: Cell, seed: int) -> Plan:
-    """A uniform legal SS each step, as a function of the seed and the cell.
+    """Pick a legal SS at random each step. The seed and the cell decide the picks.
 
     An illegal SS never becomes legal, so this is first fit in a shuffled order.
     """

@@ -12,13 +12,13 @@ import pytest
 from support import many_rates
 
 import baselines
-from baselines import interrupts as waiting
+from baselines import interrupts
 from baselines.exact import dynamic, highs
 from wimax_env import check_allocation, draw_cells, save_cell
 
 
 @pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGTERM])
-def test_the_milp_speaks_and_stops(tmp_path, sent):
+def test_the_milp_gives_notice_and_stops(tmp_path, sent):
     save_cell(many_rates(1500, 20), tmp_path / "hard.json")
     with subprocess.Popen(
         [sys.executable, "-m", "agents.cli", "solve", tmp_path / "hard.json"],
@@ -41,7 +41,7 @@ def test_compiled_work_is_stopped_at_its_deadline():
     from wimax_env.core.state import make_state
 
     state, threads = make_state(cell, np.ones(30)), threading.active_count()
-    found = waiting.run_with_stop_flag("it", lambda stop: _search(state, stop), time.monotonic())
+    found = interrupts.run_with_stop_flag("it", lambda stop: _search(state, stop), time.monotonic())
     assert found.sum() < 30  # the whole search would take hours, and end with all served
     assert threading.active_count() == threads
 
