@@ -31,7 +31,7 @@ def _picks_to_slots(batch: MulticastBatch, row: int, plan: np.ndarray) -> np.nda
 
 @next_planned_action.register
 def _next_pick(batch: MulticastBatch, row: int, plan: np.ndarray) -> int:
-    """On a shortlist: the first pick that is on offer; failing that, the best offer."""
+    """Return the plan's next legal pick. On a shortlist: one on offer, or else the best offer."""
     subscribers = batch.state.subscribers[row]
     waiting = plan[subscribers["legal"][plan]]
     if batch.shortlist is None:

@@ -1,7 +1,7 @@
 """The reference algorithms that need no more than one frame, as policies."""
 
 from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from wimax_env.envs.frame import Frame
 from wimax_env.envs.shortlist import DEFAULT_LENGTH
 from wimax_env.envs.stream.step import MIN_SERVED_SHARE
 from wimax_env.model.cell import Cell
+from wimax_env.types import Arguments, GymEnv
 
 
 class Weighted(Reference):
@@ -31,37 +32,49 @@ class Weighted(Reference):
 class GWA_NT(Weighted):
     """The greedy weighted algorithm (Algorithm 1), by throughput per kHz."""
 
-    name, goal, algorithm = "gwa_nt", "throughput", gwa.gwa
+    name = "gwa_nt"
+    goal = "throughput"
+    algorithm = gwa.gwa
 
 
 class GWA_SU(Weighted):
     """The greedy weighted algorithm (Algorithm 1), by satisfied users per kHz."""
 
-    name, goal, algorithm = "gwa_su", "users", gwa.gwa
+    name = "gwa_su"
+    goal = "users"
+    algorithm = gwa.gwa
 
 
 class BGWA_NT(Weighted):
     """The bounded greedy weighted algorithm (Algorithm 2), by throughput per kHz."""
 
-    name, goal, algorithm = "bgwa_nt", "throughput", gwa.bgwa
+    name = "bgwa_nt"
+    goal = "throughput"
+    algorithm = gwa.bgwa
 
 
 class BGWA_SU(Weighted):
     """The bounded greedy weighted algorithm (Algorithm 2), by satisfied users per kHz."""
 
-    name, goal, algorithm = "bgwa_su", "users", gwa.bgwa
+    name = "bgwa_su"
+    goal = "users"
+    algorithm = gwa.bgwa
 
 
 class BGWA_Reserved_NT(Weighted):
     """`BGWA_NT` after Theorem 3's reserve for the relay links."""
 
-    name, goal, algorithm = "bgwa_reserved_nt", "throughput", gwa.bgwa_reserved
+    name = "bgwa_reserved_nt"
+    goal = "throughput"
+    algorithm = gwa.bgwa_reserved
 
 
 class BGWA_Reserved_SU(Weighted):
     """`BGWA_SU` after Theorem 3's reserve for the relay links."""
 
-    name, goal, algorithm = "bgwa_reserved_su", "users", gwa.bgwa_reserved
+    name = "bgwa_reserved_su"
+    goal = "users"
+    algorithm = gwa.bgwa_reserved
 
 
 class Naive(Reference):
@@ -74,7 +87,7 @@ class Naive(Reference):
 
 
 class Random(Reference):
-    """A uniform legal SS each step.
+    """Picks a legal SS at random each step.
 
     Args:
         env: the environment that it plays.
@@ -83,7 +96,7 @@ class Random(Reference):
 
     name = "random"
 
-    def __init__(self, env: Any, seed: int = 0) -> None:
+    def __init__(self, env: GymEnv, seed: int = 0) -> None:
         super().__init__(env)
         self.seed = check_count("seed", seed)
 
@@ -92,21 +105,21 @@ class Random(Reference):
 
 
 class RandomOffer(Reference):
-    """A uniform action on the default shortlist: the floor for what a learner gets from it."""
+    """Picks at random from the default shortlist: the least that a learner should earn on it."""
 
     name = "random_offer"
-    form: ClassVar[dict[str, Any]] = {"shortlist": DEFAULT_LENGTH}
+    form: ClassVar[Arguments] = {"shortlist": DEFAULT_LENGTH}
 
-    def __init__(self, env: Any, seed: int = 0) -> None:
+    def __init__(self, env: GymEnv, seed: int = 0) -> None:
         super().__init__(env)
         self._rng = np.random.default_rng(check_count("seed", seed))
 
-    def next_action(self, copy: int, batch: Batch, row: int) -> Any:
-        return self._rng.integers(batch.mask_length)
+    def next_action(self, copy: int, batch: Batch, row: int) -> int:
+        return int(self._rng.integers(batch.mask_length))
 
 
 class Greedy(Reference):
-    """The best marginal gain per marginal kHz.
+    """Picks the SS of most marginal gain per marginal kHz each step.
 
     Args:
         env: the environment that it plays.
@@ -115,7 +128,7 @@ class Greedy(Reference):
 
     name = "greedy"
 
-    def __init__(self, env: Any, starts: int = 1) -> None:
+    def __init__(self, env: GymEnv, starts: int = 1) -> None:
         super().__init__(env)
         self.starts = check_count("starts", starts, 1)
 
@@ -133,9 +146,11 @@ class Optimal(Reference):
 
     name = "optimal"
 
-    def __init__(self, env: Any, time_limit_s: float | None = None) -> None:
+    def __init__(self, env: GymEnv, time_limit_s: float | None = None) -> None:
         super().__init__(env)
-        self.time_limit_s = time_limit_s and check_amount("time_limit_s", time_limit_s)
+        self.time_limit_s = time_limit_s
+        if time_limit_s:
+            self.time_limit_s = check_amount("time_limit_s", time_limit_s)
 
     def plan(self, cell: Cell, values: np.ndarray) -> Plan:
         return best_plan(cell, values, time_limit_s=self.time_limit_s)[0]
@@ -151,7 +166,7 @@ class Myopic(Optimal):
 
 
 class ProportionalFair(Optimal):
-    """Each frame, the most of: rate over mean rate received, summed over the satisfied SSs."""
+    """Maximises, each frame, the sum over satisfied SSs of rate over mean rate received."""
 
     name = "proportional_fair"
 

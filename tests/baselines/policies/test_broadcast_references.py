@@ -62,7 +62,7 @@ def test_greedy_leaves_nothing_that_pays_and_fits(cell):
             )
 
 
-def test_doubt_pays_when_reports_are_late_and_only_then():
+def test_margins_pay_when_reports_are_late_and_only_then():
     names = ["optimal", "myopic", "olla", "clairvoyant", "unicast", "worst_user"]
     late = baselines.compare_episodes(
         names, "broadcast", 4, frames=12, subscribers=40, bandwidth_khz=4000

@@ -25,10 +25,8 @@ def test_without_risk_it_is_myopic():
 def test_it_turns_away_a_viewer_at_risk():
     env = gym.make("WimaxStream-v0", cells=[Cell([], 100, [(0, 1, 64)])], frames=1)
     for load, reward in ((0.3, 0.064), (0.35, 0)):  # worth 1 - 5 x load x 0.64
-        assert (
-            sum(play(env, baselines.Cautious(env, constants={"load": load}), env.reset()[0]))
-            == reward
-        )
+        policy = baselines.Cautious(env, constants={"load": load})
+        assert sum(play(env, policy, env.reset(seed=0)[0])) == reward
 
 
 def test_it_is_tuned_on_validation_episodes_once(monkeypatch, tmp_path):
