@@ -12,7 +12,7 @@ from baselines.paper.experiments import OPTIMAL, SWEEPS, Measurements
 from wimax_env.envs.scorer import ratio
 
 _GOALS = (("throughput", "nt", "throughput_kbps"), ("users", "su", "satisfied_users"))
-_NAMES = {
+_METRIC_NAMES = {
     "throughput_kbps": "throughput",
     "satisfied_users": "satisfied users",
     "kbps_per_khz": "throughput per kHz",
@@ -29,7 +29,11 @@ class Claim(NamedTuple):
 
 
 def judge_claims(measurements: Measurements) -> list[Claim]:
-    return [*_bounds(measurements), *_near_optimal(measurements), *_curves(measurements)]
+    return [
+        *_bound_claims(measurements),
+        *_near_optimum_claims(measurements),
+        *_curve_claims(measurements),
+    ]
 
 
 def claims_markdown(claims: list[Claim]) -> str:
@@ -40,45 +44,44 @@ def claims_markdown(claims: list[Claim]) -> str:
     return "\n".join(["| Where | Claim | Our figure | Verdict |", "|---|---|---|---|", *rows, ""])
 
 
-def _pooled(measurements: Measurements, policy: str, metric: str) -> np.ndarray:
+def _all_scores(measurements: Measurements, policy: str, metric: str) -> np.ndarray:
     return np.concatenate([sweep[policy][metric].ravel() for sweep in measurements.scores.values()])
 
 
-def _bounds(measurements: Measurements) -> Iterator[Claim]:
+def _bound_claims(measurements: Measurements) -> Iterator[Claim]:
     for objective, suffix, metric in _GOALS:
-        best = _pooled(measurements, OPTIMAL[objective], metric)
+        best = _all_scores(measurements, OPTIMAL[objective], metric)
         for theorem, policy, bound in (
             (2, f"bgwa_{suffix}", "2 D_BS D_RS"),
             (3, f"bgwa_reserved_{suffix}", "2 D_max"),
         ):
-            got = _pooled(measurements, policy, metric)
-            factors = np.where(best > 0, ratio(best, got, empty=np.inf), 1)
+            achieved = _all_scores(measurements, policy, metric)
+            factors = np.where(best > 0, ratio(best, achieved, empty=np.inf), 1)
             limits = np.concatenate([s[theorem].ravel() for s in measurements.bounds.values()])
             broken = int((factors > limits).sum())
             figure = f"worst factor {factors.max():.2f}; broken in {broken} of {len(best):,} cells"
             statement = f"the optimum is at most {bound} times `{policy}`"
             yield Claim(f"Theorem {theorem}", statement, figure, broken == 0)
-        to_plain_data, reserved, single = (
-            ratio(_pooled(measurements, f"{name}_{suffix}", metric), best, empty=1.0)
+        bgwa, reserved, gwa = (
+            ratio(_all_scores(measurements, f"{name}_{suffix}", metric), best, empty=1.0)
             for name in ("bgwa", "bgwa_reserved", "gwa")
         )
         yield Claim(
             "4.2",
             f"the reserve improves `bgwa_{suffix}`'s worst case",
-            f"worst share {to_plain_data.min():.3f} without, {reserved.min():.3f} with; "
-            f"mean {to_plain_data.mean():.3f}, {reserved.mean():.3f}",
-            bool(reserved.min() > to_plain_data.min()),
+            f"worst share {bgwa.min():.3f} without, {reserved.min():.3f} with; "
+            f"mean {bgwa.mean():.3f}, {reserved.mean():.3f}",
+            bool(reserved.min() > bgwa.min()),
         )
         yield Claim(
             "4.2",
             f"`bgwa_{suffix}` is never below `gwa_{suffix}`",
-            f"above in {(to_plain_data > single).mean():.1%} of cells, "
-            f"below in {(to_plain_data < single).mean():.1%}",
-            bool((to_plain_data >= single).all()),
+            f"above in {(bgwa > gwa).mean():.1%} of cells, below in {(bgwa < gwa).mean():.1%}",
+            bool((bgwa >= gwa).all()),
         )
 
 
-def _near_optimal(measurements: Measurements) -> Iterator[Claim]:
+def _near_optimum_claims(measurements: Measurements) -> Iterator[Claim]:
     for objective, suffix, metric in _GOALS:
         for sweep, scope in (
             ("small", "as a mean, 10 to 30 SSs"),
@@ -86,10 +89,12 @@ def _near_optimal(measurements: Measurements) -> Iterator[Claim]:
             ("bandwidth", "as a mean, 1,000 to 10,000 kHz"),
         ):
             scores = measurements.scores[sweep]
-            got, best = scores[f"bgwa_{suffix}"][metric], scores[OPTIMAL[objective]][metric]
-            shares = ratio(got, best, empty=1.0)
-            means, statement = shares.mean(axis=1), f"`bgwa_{suffix}` reaches 94% of the optimum"
-            figure = f"lowest {means.min():.3f}, {_at(sweep, int(means.argmin()))}"
+            achieved = scores[f"bgwa_{suffix}"][metric]
+            best = scores[OPTIMAL[objective]][metric]
+            shares = ratio(achieved, best, empty=1.0)
+            means = shares.mean(axis=1)
+            statement = f"`bgwa_{suffix}` reaches 94% of the optimum"
+            figure = f"lowest {means.min():.3f}, {_point_label(sweep, int(means.argmin()))}"
             yield Claim("5.2, 6", f"{statement} {scope}", figure, bool(means.min() >= 0.94))
             if sweep == "small":
                 figure = f"worst {shares.min():.3f}; {(shares < 0.94).mean():.1%} of cells below"
@@ -97,7 +102,7 @@ def _near_optimal(measurements: Measurements) -> Iterator[Claim]:
                 yield Claim("5.2, 6", statement, figure, bool(shares.min() >= 0.94))
 
 
-def _curves(measurements: Measurements) -> Iterator[Claim]:
+def _curve_claims(measurements: Measurements) -> Iterator[Claim]:
     def means(sweep: str, policy: str, metric: str) -> np.ndarray:
         return measurements.scores[sweep][policy][metric].mean(axis=1)
 
@@ -107,29 +112,31 @@ def _curves(measurements: Measurements) -> Iterator[Claim]:
     ):
         for number, sweep in enumerate(("subscribers", "bandwidth"), first_figure):
             for panel, metric in zip("ab", metrics, strict=True):
-                source, name = f"Fig. {number}{panel}", _NAMES[metric]
-                own = means(sweep, leader, metric)
+                source = f"Fig. {number}{panel}"
+                name = _METRIC_NAMES[metric]
+                leader_means = means(sweep, leader, metric)
                 for rival in (other, "naive"):
-                    leads = own / means(sweep, rival, metric) - 1
-                    figure = f"least lead {leads.min():+.2%}, {_at(sweep, int(leads.argmin()))}"
+                    leads = leader_means / means(sweep, rival, metric) - 1
+                    where = _point_label(sweep, int(leads.argmin()))
+                    figure = f"least lead {leads.min():+.2%}, {where}"
                     statement = f"`{leader}` is above `{rival}` in {name}"
                     yield Claim(source, statement, figure, bool(leads.min() > 0))
                 if sweep == "bandwidth":
                     sign, verb = (-1, "falls") if panel == "a" else (1, "rises")
-                    steady = (sign * np.diff(own) > 0).all()
+                    monotonic = (sign * np.diff(leader_means) > 0).all()
                     statement = f"with more bandwidth, `{leader}` {verb} in {name}"
-                    yield Claim(
-                        source, statement, f"{own[-1] / own[0]:.2f} times as much", bool(steady)
-                    )
+                    figure = f"{leader_means[-1] / leader_means[0]:.2f} times as much"
+                    yield Claim(source, statement, figure, bool(monotonic))
         gaps = means("bandwidth", leader, metrics[1]) / means("bandwidth", other, metrics[1]) - 1
         yield Claim(
             f"Fig. {first_figure + 1}b",
             f"`{other}` approaches `{leader}` as bandwidth grows",
-            f"gap {gaps[0]:.1%} {_at('bandwidth', 0)}, {gaps[-1]:.2%} {_at('bandwidth', -1)}",
+            f"gap {gaps[0]:.1%} {_point_label('bandwidth', 0)}, "
+            f"{gaps[-1]:.2%} {_point_label('bandwidth', -1)}",
             bool(gaps[-1] < gaps[0]),
         )
 
 
-def _at(sweep: str, index: int) -> str:
+def _point_label(sweep: str, index: int) -> str:
     argument, points = SWEEPS[sweep]
     return f"at {points[index]:,} {_UNITS[argument]}"

@@ -1,8 +1,7 @@
-"""The three sweeps behind Figures 9 to 13."""
+"""The three parameter sweeps behind the paper's Figures 9 to 13."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -11,9 +10,11 @@ from baselines.evaluation.rollout import play
 from baselines.evaluation.runner import Progress
 from baselines.heuristics.gwa import bgwa_bound
 from baselines.models.matching import prepare_policy
-from baselines.models.resolving import Player, name_players
+from baselines.models.resolving import Player, PolicySource, name_players
 from wimax_env.checks import check_count
 from wimax_env.envs.sampling import draw_cells
+from wimax_env.model.broadcast import AnyCell
+from wimax_env.types import Arguments
 
 # The text gives no fixed values for Figures 10 to 13; these two are our reading.
 BANDWIDTH_KHZ, SUBSCRIBERS = 3000, 100
@@ -30,28 +31,29 @@ OPTIMAL = {"throughput": "optimal_nt", "users": "optimal_su"}
 
 @dataclass(frozen=True)
 class Measurements:
-    """`scores[sweep][policy][metric]` and `bounds[sweep][theorem]` are shaped (points, cells)."""
+    """The results of all sweeps. Every array is shaped (points, cells)."""
 
-    scores: dict[str, dict[str, dict[str, np.ndarray]]]
-    bounds: dict[str, dict[int, np.ndarray]]
+    scores: dict[str, dict[str, dict[str, np.ndarray]]]  # by sweep, policy and metric
+    bounds: dict[str, dict[int, np.ndarray]]  # by sweep and theorem
     agents: dict[str, str]  # the objective of each, by label
 
 
 def run_experiments(
     cells: int,
     seed: int = 0,
-    agents: Mapping[str, tuple[Any, str]] | None = None,
+    agents: Mapping[str, tuple[PolicySource, str]] | None = None,
     progress: Progress | None = None,
 ) -> Measurements:
     """Play `cells` test cells at each point. `agents` maps labels to (policy, objective)."""
     check_count("cells", cells, 2, MAX_CELLS)
     agents = agents or {}
-    contenders = list(_contenders(agents))
-    total, done = sum(len(points) for _, points in SWEEPS.values()) * len(contenders), 0
+    policies = list(_policies_to_play(agents))
+    total = sum(len(points) for _, points in SWEEPS.values()) * len(policies)
+    done = 0
     scores: dict[str, dict[str, dict[str, np.ndarray]]] = {}
     bounds = {}
     for sweep, (argument, points) in SWEEPS.items():
-        fixed: dict[str, Any] = {"subscribers": SUBSCRIBERS, "bandwidth_khz": BANDWIDTH_KHZ}
+        fixed: Arguments = {"subscribers": SUBSCRIBERS, "bandwidth_khz": BANDWIDTH_KHZ}
         # One seed throughout, so that neighbouring points differ only in what the sweep varies.
         drawn = [draw_cells(cells, seed, **{**fixed, argument: point}) for point in points]
         bounds[sweep] = {
@@ -61,10 +63,10 @@ def run_experiments(
             for theorem in (2, 3)
         }
         scores[sweep] = {}
-        for label, player, objective in contenders:
+        for label, player, objective in policies:
             rows = []
             for row in drawn:
-                rows.append(_metrics(player, row, objective))
+                rows.append(_measure(player, row, objective))
                 done += 1
                 if progress:
                     progress(done, total)
@@ -72,14 +74,17 @@ def run_experiments(
     return Measurements(scores, bounds, {label: goal for label, (_, goal) in agents.items()})
 
 
-def _metrics(player: Player, cells: list[Any], objective: str) -> dict[str, np.ndarray]:
+def _measure(player: Player, cells: Sequence[AnyCell], objective: str) -> dict[str, np.ndarray]:
     cases = given_cells(cells, objective)
     prepared = prepare_policy(player, cases.kind, cases.probe)
     parts = [played.metrics for chunk in cases.chunks() for played in play(prepared, cases, chunk)]
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
-def _contenders(agents: Mapping[str, tuple[Any, str]]) -> Iterator[tuple[str, Player, str]]:
+def _policies_to_play(
+    agents: Mapping[str, tuple[PolicySource, str]],
+) -> Iterator[tuple[str, Player, str]]:
+    """Yield the label, policy and objective of each agent, then of each reference."""
     sources = {"naive": ("naive", "throughput")}
     for objective, suffix in (("throughput", "nt"), ("users", "su")):
         for name in (f"gwa_{suffix}", f"bgwa_{suffix}", f"bgwa_reserved_{suffix}"):

@@ -1,4 +1,4 @@
-"""Figures 9 to 13, and their data."""
+"""Drawing the paper's Figures 9 to 13 from our measurements, and saving their data."""
 
 from pathlib import Path
 
@@ -37,9 +37,8 @@ def write_figures(measurements: Measurements, folder: Path, with_optimum: bool) 
         rows: list[list[object]] = []
         with canvas.drawing():
             figure = canvas.new_figure(9, 3.4)
-            for axes, panel, (metric, goal) in zip(
-                figure.subplots(1, 2), "ab", panels, strict=True
-            ):
+            both_axes = figure.subplots(1, 2)
+            for axes, panel, (metric, goal) in zip(both_axes, "ab", panels, strict=True):
                 for index, policy in _curves(measurements, number, goal, with_optimum):
                     scores = measurements.scores[sweep][policy][metric]
                     intervals = [mean_interval(cells) for cells in scores]
@@ -75,7 +74,9 @@ def _curves(
     """The policies of one panel, each with the index of its colour."""
     curves = list(enumerate(_PAPERS_POLICIES))
     if number == 9:
-        curves = [curves[goal == "users"]]
+        curves = [curves[1] if goal == "users" else curves[0]]
     agents = [label for label, objective in measurements.agents.items() if objective == goal]
     curves += enumerate(agents, len(_PAPERS_POLICIES))
-    return curves + [(0, OPTIMAL[goal])] * (with_optimum or number == 9)
+    if with_optimum or number == 9:
+        curves.append((0, OPTIMAL[goal]))
+    return curves

@@ -10,10 +10,11 @@ from wimax_env.pictures.canvas import BLUE, GREY, drawing, new_figure, save
 
 
 def plot_report(report: Report, path: str | os.PathLike[str]) -> None:
-    """Each policy's paired lead over the first rival, beside one measure of its quality."""
+    """Plot each policy's paired lead over the first rival, beside one measure of its quality."""
     policies = sorted(report.summary, key=lambda name: report.summary[name]["value"])
     summaries = [report.summary[name] for name in policies]
-    rival, rows = report.against[0], np.arange(len(policies))
+    rival = report.against[0]
+    rows = np.arange(len(policies))
     if "share_of_optimum" in summaries[0]:
         title = "Mean gap to the optimum, %"
         lengths = [100 * (1 - summary["share_of_optimum"]) for summary in summaries]

@@ -24,15 +24,19 @@ _SHARES = {
 
 
 def print_report(report: Report) -> None:
-    console, focus = Console(highlight=False), report.focus
+    console = Console(highlight=False)
+    focus = report.focus
     for warning in report.warnings:
         console.print(Text(f"Warning: {printable(warning)}", style="bold"), soft_wrap=True)
-    console.print(_means(f"Means over {report.cases:,} cases", report, report.service | _EFFORT))
+    console.print(
+        _means_table(f"Means over {report.cases:,} cases", report, report.service | _EFFORT)
+    )
     objective = {"value": Column(report.unit, ".3f"), **_SHARES, **report.quality}
-    console.print(_means("Objective", report, objective))
-    for name in [focus] if focus else report.against:
+    console.print(_means_table("Objective", report, objective))
+    names = [focus] if focus else report.against
+    for name in names:
         rows = [
-            [report.label(policy), *_paired(row["focus"] if focus else row["against"][name])]
+            [report.label(policy), *_format_lead(row["focus"] if focus else row["against"][name])]
             for policy, row in report.summary.items()
             if policy != name
         ]
@@ -43,12 +47,12 @@ def print_report(report: Report) -> None:
         console.print(Text(printable(note)), soft_wrap=True)
 
 
-def _paired(pair: dict[str, float]) -> list[str]:
-    ends = "-" if math.isnan(pair["low"]) else "[{low:+.3f}, {high:+.3f}]".format(**pair)
-    return [f"{pair['lead']:+.3f}", ends, "{wins}/{ties}/{losses}".format(**pair)]
+def _format_lead(pair: dict[str, float]) -> list[str]:
+    interval = "-" if math.isnan(pair["low"]) else "[{low:+.3f}, {high:+.3f}]".format(**pair)
+    return [f"{pair['lead']:+.3f}", interval, "{wins}/{ties}/{losses}".format(**pair)]
 
 
-def _means(title: str, report: Report, columns: dict[str, Column]) -> Table:
+def _means_table(title: str, report: Report, columns: dict[str, Column]) -> Table:
     first = next(iter(report.summary.values()))
     shown = {key: column for key, column in columns.items() if key in first}
     rows = [
@@ -68,8 +72,11 @@ def _table(title: str, columns: Sequence[str], rows: list[list[str]]) -> Table:
     )
     table.add_column("policy", overflow="fold")
     for index, column in enumerate(columns, 1):
-        width = max([*(len(row[index]) for row in rows), *map(len, column.split())])
-        table.add_column(Text(column), justify="right", width=width + (len(column) > 12))
+        # A title may wrap between its words, and a long one gets a space more.
+        width = max(len(text) for text in column.split() + [row[index] for row in rows])
+        if len(column) > 12:
+            width += 1
+        table.add_column(Text(column), justify="right", width=width)
     for row in rows:
         table.add_row(*(Text(printable(field)) for field in row))
     return table
