@@ -1,6 +1,6 @@
 """A trained network as a policy."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Protocol
 
 import gymnasium as gym
 import numpy as np
@@ -9,34 +9,48 @@ import torch
 from agents.networks.masks import EXCLUDED, allowed_actions
 from agents.networks.multicast.multi_start import best_first_actions
 from wimax_env.checks import InputError, check_count
+from wimax_env.types import GymValue, Json
 
-# A torch module with an `architecture`, and `acting_logits(observations, allowed)`.
-Network = Any
+if TYPE_CHECKING:
+    from _typeshed import DataclassInstance
+
+
+class Network(Protocol):
+    """What an agent needs of a torch module, to act with it and to store it."""
+
+    @property
+    def architecture(self) -> "DataclassInstance":
+        """The settings from which the network can be built again."""
+
+    def acting_logits(self, observations: np.ndarray, allowed: np.ndarray | None) -> np.ndarray:
+        """Score each action of each observation. `allowed` is the caller's mask, if any."""
+
+    def state_dict(self) -> dict[str, torch.Tensor]: ...
 
 
 class Agent:
-    """Acts from the observation alone, and only ever legally.
+    """A trained policy that acts from the observation alone, and only ever legally.
 
     Args:
         network: what it has learned.
-        starts: above 1, it opens each episode by imagining that many rollouts of its own from
+        starts: above 1, it opens each episode by simulating that many rollouts of its own from
             different first actions, and takes the first action of the best.
         about: how it was trained: the "command", its "task", and the checksums of the cells and
             logs that it has "seen".
     """
 
     def __init__(
-        self, network: Network, starts: int = 1, about: dict[str, Any] | None = None
+        self, network: Network, starts: int = 1, about: dict[str, Json] | None = None
     ) -> None:
         self.network = network
         self.starts = check_count("starts", starts, 1)
         self.about = about or {}
         if shape := getattr(network, "fixed_shape", None):
             self.observation_space = gym.spaces.Box(-1.0, 1.0, shape[:1], np.float32)
-            self.action_space: gym.Space[Any] = gym.spaces.Discrete(shape[1])
+            self.action_space: gym.Space[np.int64] = gym.spaces.Discrete(shape[1])
 
     @property
-    def trained_for(self) -> dict[str, Any]:
+    def trained_for(self) -> dict[str, Json]:
         """The environment, and those of its arguments that decide the reward."""
         return self.about.get("task", {})
 
@@ -47,13 +61,13 @@ class Agent:
 
     def predict(
         self,
-        observation: Any,
-        state: Any = None,
+        observation: GymValue,
+        state: tuple[np.ndarray, ...] | None = None,
         episode_start: np.ndarray | None = None,
         deterministic: bool = True,
         action_masks: np.ndarray | None = None,
     ) -> tuple[np.ndarray, None]:
-        """SB3's interface: one observation or a batch in, `(actions, None)` out.
+        """Choose actions for one observation or a batch. Returns `(actions, None)`, as in SB3.
 
         Args:
             observation: the environment's own, or that of a mask wrapper.
@@ -62,7 +76,7 @@ class Agent:
             deterministic: False samples the action.
             action_masks: forbids further actions, stop among them.
         """
-        given = _checked(observation)
+        given = _check_observation(observation)
         observations = given if given.ndim == 2 else given[None]
         allowed = allowed_actions(action_masks, len(observations))
         logits = self.network.acting_logits(observations, allowed)
@@ -75,8 +89,10 @@ class Agent:
         else:
             actions = torch.multinomial(torch.from_numpy(logits).softmax(dim=1), 1)[:, 0].numpy()
         if self.starts > 1:
-            rows, firsts = best_first_actions(self._logits, observations, logits, self.starts)
-            actions[rows] = firsts
+            rows, first_actions = best_first_actions(
+                self._logits, observations, logits, self.starts
+            )
+            actions[rows] = first_actions
         return actions.reshape(given.shape[:-1]), None
 
     def logits(self, observations: np.ndarray) -> torch.Tensor:
@@ -87,7 +103,7 @@ class Agent:
         return self.network.acting_logits(observations, None)
 
 
-def _checked(observation: Any) -> np.ndarray:
+def _check_observation(observation: GymValue) -> np.ndarray:
     if isinstance(observation, dict):  # from one of the mask wrappers
         observation = next((v for k, v in observation.items() if k.startswith("obs")), None)
     try:

@@ -1,4 +1,4 @@
-"""Sparing the work that comes out the same at every step of a frame."""
+"""A cache for results that are the same at every step of a frame."""
 
 from collections.abc import Callable
 
@@ -8,7 +8,7 @@ _MAX_SHAPES = 16
 
 
 class FrameCache:
-    """Computes anew only the rows whose keys changed. It never changes a result."""
+    """Keeps a result for each row of a batch, and recomputes the rows whose keys changed."""
 
     def __init__(self) -> None:
         self._known: dict[tuple[int, ...], tuple[np.ndarray, np.ndarray]] = {}
@@ -17,16 +17,18 @@ class FrameCache:
         self._known.clear()
 
     def __call__(self, keys: np.ndarray, compute: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-        """`compute` gets the indices of some rows, and returns a result for each."""
+        """Return a result for each row of `keys`. `compute` maps row indices to their results."""
         old_keys, results = self._known.pop(keys.shape, (None, None))
         if old_keys is None or results is None:
             results = compute(np.arange(len(keys)))
-        elif (rows := np.flatnonzero((keys != old_keys).any(axis=1))).size:
-            fresh = compute(rows)
-            if fresh.shape[1:] == results.shape[1:]:
-                results[rows] = fresh
-            else:
-                results = compute(np.arange(len(keys)))
+        else:
+            changed = np.flatnonzero((keys != old_keys).any(axis=1))
+            if changed.size:
+                fresh = compute(changed)
+                if fresh.shape[1:] == results.shape[1:]:
+                    results[changed] = fresh
+                else:
+                    results = compute(np.arange(len(keys)))
         if len(self._known) >= _MAX_SHAPES:
             self.clear()
         self._known[keys.shape] = keys, results

@@ -1,9 +1,9 @@
 """The action mask that an observation of the full form carries."""
 
 from functools import cache
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from wimax_env.checks import InputError
 from wimax_env.envs.layout import Layout, find_layout, layout_of
@@ -13,11 +13,12 @@ EXCLUDED = -1e8  # the logit of an action that is not on offer
 
 @cache
 def full_layout(length: int) -> Layout:
-    """That of an observation with a slot for each SS."""
+    """Return the layout of an observation of this length that has a slot for each SS."""
     return layout_of(length)
 
 
 def check_full_form(observations: np.ndarray) -> Layout:
+    """Return the observations' layout, or refuse them if they have no slot for each SS."""
     if observations.size and observations[0, 0] < 0:
         raise InputError(
             "this network reads the full observation of WimaxMulticast-v0 or WimaxStream-v0, "
@@ -27,10 +28,11 @@ def check_full_form(observations: np.ndarray) -> Layout:
 
 
 def check_raw(observations: np.ndarray) -> None:
-    """Like `check_full_form`, and refuses observations that a wrapper has normalised."""
-    in_range = np.abs(observations).max(initial=0) <= 1 and -1 not in observations[:, :1]
-    if in_range and (not observations.size or find_layout(observations) is not None):
-        check_full_form(observations)
+    """Refuse whatever is not a batch of observations of the full form, untouched by wrappers."""
+    in_range = np.abs(observations).max(initial=0) <= 1
+    starts_with_budget = (observations[:, :1] >= 0).all()  # other forms start with a negative tag
+    has_layout = not observations.size or find_layout(observations) is not None
+    if in_range and starts_with_budget and has_layout:
         flags = legal_flags(observations)
         if ((flags == 0) | (flags == 1)).all():
             return
@@ -41,13 +43,13 @@ def check_raw(observations: np.ndarray) -> None:
 
 
 def legal_flags(observations: np.ndarray) -> np.ndarray:
-    """A view of each slot's `legal` feature."""
+    """Return a view of each slot's `legal` feature."""
     layout = full_layout(observations.shape[1])
     return observations[:, len(layout.header) + layout.column.legal :: len(layout.features)]
 
 
-def restricted(observations: np.ndarray, allowed: np.ndarray | None) -> np.ndarray:
-    """The observations, with the SSs that a caller's mask forbids made illegal."""
+def apply_mask(observations: np.ndarray, allowed: np.ndarray | None) -> np.ndarray:
+    """Return the observations, with the SSs that a caller's mask forbids made illegal."""
     if allowed is None or not np.count_nonzero(legal_flags(observations) > allowed[:, :-1]):
         return observations
     observations = observations.copy()
@@ -55,7 +57,8 @@ def restricted(observations: np.ndarray, allowed: np.ndarray | None) -> np.ndarr
     return observations
 
 
-def allowed_actions(action_masks: Any, copies: int) -> np.ndarray | None:
+def allowed_actions(action_masks: ArrayLike | None, copies: int) -> np.ndarray | None:
+    """Convert a caller's masks, as an array or a tensor, to one row of bools for each copy."""
     if action_masks is None:
         return None
     masks = action_masks.cpu() if hasattr(action_masks, "cpu") else action_masks

@@ -1,16 +1,21 @@
 """The acting half of SB3's default MLP policy, kept apart from SB3 so that it loads anywhere."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import torch
+from gymnasium.spaces import Box, Discrete
 from torch import nn
 
-from agents.networks.masks import EXCLUDED, check_full_form, legal_flags, restricted
+from agents.networks.masks import EXCLUDED, apply_mask, check_full_form, legal_flags
 from agents.networks.shortlist import shortlist_of
 from wimax_env.checks import InputError
 from wimax_env.envs.layout import find_layout, named_layout
+
+if TYPE_CHECKING:
+    from stable_baselines3.common.policies import ActorCriticPolicy
+    from stable_baselines3.dqn.policies import DQNPolicy
 
 _WIDTH = 64
 
@@ -24,13 +29,13 @@ class MlpArchitecture:
 
 
 class MlpNetwork(nn.Module):
-    """It trains without masks, but acts only among legal actions."""
+    """A plain MLP that trains without masks, but acts only among legal actions."""
 
     def __init__(self, architecture: MlpArchitecture) -> None:
         super().__init__()
         self.architecture = architecture
         if architecture.shortlist is not None:
-            named_layout(architecture.shortlist)
+            named_layout(architecture.shortlist)  # refuses an unknown name
         activation = nn.ReLU if architecture.relu else nn.Tanh
         self.layers = nn.Sequential(
             nn.Linear(architecture.inputs, _WIDTH),
@@ -41,16 +46,21 @@ class MlpNetwork(nn.Module):
         )
 
     @classmethod
-    def of_sb3(cls, policy: Any) -> "MlpNetwork":
-        is_dqn = hasattr(policy, "q_net")
-        layers = (
-            policy.q_net.q_net if is_dqn else [*policy.mlp_extractor.policy_net, policy.action_net]
-        )
+    def from_sb3(cls, policy: "ActorCriticPolicy | DQNPolicy") -> "MlpNetwork":
+        """Copy the layers that choose an action out of one of SB3's MLP policies."""
+        from stable_baselines3.dqn.policies import DQNPolicy
+
+        if isinstance(policy, DQNPolicy):
+            layers = nn.Sequential(*policy.q_net.q_net)
+        else:
+            layers = nn.Sequential(*policy.mlp_extractor.policy_net, policy.action_net)
+        assert isinstance(policy.observation_space, Box)
+        assert isinstance(policy.action_space, Discrete)
         layout = find_layout(policy.observation_space.low)
         shortlist = layout.name if layout and layout.tag else None
-        shape = layers[0].in_features, int(layers[-1].out_features)
-        network = cls(MlpArchitecture(*shape, is_dqn, shortlist))
-        network.layers.load_state_dict(nn.Sequential(*layers).state_dict())
+        inputs, actions = policy.observation_space.shape[0], int(policy.action_space.n)
+        network = cls(MlpArchitecture(inputs, actions, isinstance(policy, DQNPolicy), shortlist))
+        network.layers.load_state_dict(layers.state_dict())
         return network
 
     @property
@@ -61,7 +71,7 @@ class MlpNetwork(nn.Module):
 
     def acting_logits(self, observations: np.ndarray, allowed: np.ndarray | None) -> np.ndarray:
         shape = self.architecture
-        layout = shape.shortlist and named_layout(shape.shortlist)
+        layout = named_layout(shape.shortlist) if shape.shortlist else None
         if layout and find_layout(observations) is layout and observations.shape[1] == shape.inputs:
             return self._scores(observations)
         check_full_form(observations)
@@ -73,8 +83,10 @@ class MlpNetwork(nn.Module):
                 )
             illegal = np.pad(legal_flags(observations) == 0, ((0, 0), (0, 1)))
             return np.where(illegal, np.float32(EXCLUDED), self._scores(observations))
-        stop, length = legal_flags(observations).shape[1], layout.slots(shape.inputs)
-        listed, slots = shortlist_of(restricted(observations, allowed), layout, length)
+        # Score the shortlist that the full observation implies, and map its offers back to slots.
+        stop = legal_flags(observations).shape[1]
+        length = layout.slots(shape.inputs)
+        listed, slots = shortlist_of(apply_mask(observations, allowed), layout, length)
         slots = np.pad(slots, ((0, 0), (0, shape.actions - length)), constant_values=stop)
         logits = np.full((len(slots), stop + 1), EXCLUDED, np.float32)
         np.maximum.at(logits, (np.arange(len(slots))[:, None], slots), self._scores(listed))

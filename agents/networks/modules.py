@@ -1,13 +1,18 @@
 """Plain torch modules, for training loops and libraries other than Stable-Baselines3."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
+import gymnasium as gym
 import numpy as np
 import torch
 from torch import nn
 
 from agents.networks.masks import EXCLUDED
 from agents.networks.shared import Architecture, SharedNetwork, architecture_for
+from wimax_env.types import GymValue, Info
+
+# What Tianshou hands to a network beside the observation, such as a recurrent state.
+TianshouValue: TypeAlias = Any
 
 
 class SharedModule(nn.Module):
@@ -23,19 +28,18 @@ class SharedModule(nn.Module):
 
     def __init__(
         self,
-        observation_space: Any,
+        observation_space: gym.Space[np.ndarray],
         width: int = Architecture.width,
         depth: int = Architecture.depth,
     ) -> None:
         super().__init__()
         self.network = SharedNetwork(architecture_for(observation_space, width=width, depth=depth))
 
-    def forward(self, observations: Any) -> tuple[torch.Tensor, torch.Tensor]:
-        """(B, length) to logits (B, actions) and values (B,), as shares of a cell's total value."""
-        array = (
-            observations.detach().cpu().numpy() if torch.is_tensor(observations) else observations
-        )
-        return self.network.for_learners(np.asarray(array, np.float32))
+    def forward(self, observations: torch.Tensor | np.ndarray) -> tuple[torch.Tensor, torch.Tensor]:
+        """Return logits (B, actions), and values (B,) as shares of a cell's total value."""
+        if isinstance(observations, torch.Tensor):
+            observations = observations.detach().cpu().numpy()
+        return self.network.score_all_legal(np.asarray(observations, np.float32))
 
 
 class MaskedActor(nn.Module):
@@ -49,7 +53,9 @@ class MaskedActor(nn.Module):
         super().__init__()
         self.actor = actor
 
-    def forward(self, obs: Any, state: Any = None, info: Any = None) -> tuple[torch.Tensor, Any]:
+    def forward(
+        self, obs: GymValue, state: TianshouValue = None, info: Info | None = None
+    ) -> tuple[torch.Tensor, TianshouValue]:
         logits, state = self.actor(obs["obs"], state=state, info=info)
         legal = torch.as_tensor(obs["mask"], device=logits.device).bool()
         return logits.masked_fill(~legal, EXCLUDED), state
@@ -66,5 +72,5 @@ class MaskedCritic(nn.Module):
         super().__init__()
         self.critic = critic
 
-    def forward(self, obs: Any, *args: Any, **kwargs: Any) -> torch.Tensor:
+    def forward(self, obs: GymValue, *args: TianshouValue, **kwargs: TianshouValue) -> torch.Tensor:
         return self.critic(obs["obs"], *args, **kwargs)

@@ -1,8 +1,9 @@
 """The policy network that all SSs share."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+import gymnasium as gym
 import numpy as np
 import torch
 from torch import nn
@@ -10,11 +11,11 @@ from torch.nn import functional
 
 from agents.networks.masks import (
     EXCLUDED,
+    apply_mask,
     check_full_form,
     check_raw,
     full_layout,
     legal_flags,
-    restricted,
 )
 from agents.networks.multicast.compiled_forward import CompiledForward
 from agents.networks.multicast.features import (
@@ -30,6 +31,7 @@ from agents.networks.stream.cutoff_risk import CutOffRisk
 from agents.networks.stream.future_cost import FutureCost
 from wimax_env.checks import InputError
 from wimax_env.envs.layout import find_layout
+from wimax_env.types import Arguments, Unchecked
 
 _LOGIT_SCALE = 3.0
 _TWIN_SHARE = 0.05  # of a candidate's probability, for the SSs alike to it
@@ -42,14 +44,16 @@ class Architecture:
     depth: int = 2
     without: tuple[str, ...] = ()  # groups of features that are zeroed
     stream: bool = False  # adds the stop logit and the cut-off risk
-    caution: float = 0.0
-    foresight: int = 0  # the width of a learned value that takes the place of both
+    caution: float = 0.0  # the weight on the cut-off risk
+    foresight: int = 0  # the width of a `FutureCost`, which replaces the stop logit and the risk
 
 
-def architecture_for(space: Any, **shape: Any) -> Architecture:
-    """Refuses a space that a wrapper has changed, as the network reads each part by its place."""
-    is_plain = hasattr(space, "low") and len(space.shape) == 1 and (space.low == -1).all()
-    layout = find_layout(space.low) if is_plain else None
+def architecture_for(space: gym.Space[np.ndarray], **shape: Unchecked) -> Architecture:
+    """Return the architecture for an observation space, which no wrapper may have changed."""
+    low = getattr(space, "low", None)
+    layout = None
+    if low is not None and low.ndim == 1 and (low == -1).all():
+        layout = find_layout(low)
     if layout is None:
         raise InputError(
             "the shared network reads the full, unwrapped observation of WimaxMulticast-v0 or "
@@ -65,7 +69,7 @@ class Scores(NamedTuple):
 
 
 def _pool(items: torch.Tensor, owners: torch.Tensor, count: int) -> torch.Tensor:
-    """For each owner, the mean of its items' first half of channels and the max of the second."""
+    """Pool each owner's items: the mean of half of the channels, and the max of the rest."""
     first, second = items.chunk(2, dim=1)
     sizes = torch.bincount(owners, minlength=count).clamp(min=1)[:, None]
     means = first.new_zeros(count, first.shape[1]).index_add_(0, owners, first) / sizes
@@ -75,7 +79,7 @@ def _pool(items: torch.Tensor, owners: torch.Tensor, count: int) -> torch.Tensor
     return torch.cat([means, maxima], dim=1)
 
 
-def _normalised(items: torch.Tensor) -> torch.Tensor:
+def _normalise(items: torch.Tensor) -> torch.Tensor:
     return functional.layer_norm(items, items.shape[1:])
 
 
@@ -97,15 +101,13 @@ class _Exchange(nn.Module):
     def forward(
         self, hidden: torch.Tensor, cells: torch.Tensor, groups: torch.Tensor, rows: torch.Tensor
     ) -> tuple[torch.Tensor, torch.Tensor]:
-        normalised = _normalised(hidden)
+        normalised = _normalise(hidden)
         pooled = _pool(normalised, groups, len(rows))
         stations = self.station(pooled).relu()
         totals = torch.zeros_like(cells).index_add_(0, rows, stations)
         summary = [cells, _pool(stations, rows, len(cells)), (totals / 8).log1p()]
         cells = cells + self.cell(torch.cat(summary, dim=1))
-        messages = self.message(
-            torch.cat([pooled, _normalised(cells).index_select(0, rows)], dim=1)
-        )
+        messages = self.message(torch.cat([pooled, _normalise(cells).index_select(0, rows)], dim=1))
         update = (self.inner(normalised) + messages.index_select(0, groups)).relu()
         return hidden + self.outer(update), cells
 
@@ -114,9 +116,8 @@ class SharedNetwork(nn.Module):
     """Scores each distinct legal SS, for any number of SSs and relays."""
 
     feature_mask: torch.Tensor
-    _quick: tuple[int, CompiledForward] | None = (
-        None  # with the address of the weights that it views
-    )
+    # The compiled forward pass, after the address of the weights that it views.
+    _quick: tuple[int, CompiledForward] | None = None
 
     def __init__(self, architecture: Architecture) -> None:
         super().__init__()
@@ -128,7 +129,7 @@ class SharedNetwork(nn.Module):
         self.score = nn.Linear(width, 1)
         self.skip = nn.Linear(FEATURES, 1)
         self.heads = _two_layers(width, width, 3)
-        self.risk: Any = None
+        self.risk: FutureCost | CutOffRisk | None = None
         if architecture.stream:
             foresight = architecture.foresight
             self.risk = FutureCost(foresight) if foresight else CutOffRisk(architecture.caution)
@@ -137,27 +138,26 @@ class SharedNetwork(nn.Module):
             mask[list(FEATURE_GROUPS[group])] = 0
         self.register_buffer("feature_mask", mask, persistent=False)
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> Arguments:
         return {**super().__getstate__(), "_quick": None}
 
     def worths(self, observations: np.ndarray) -> np.ndarray | None:
-        """What each SS is worth to this agent, where that is not just its observed value."""
+        """Return what each SS is worth to this agent, or None if that is its observed value."""
         has_past = "was_satisfied" in full_layout(observations.shape[1]).features
         return self.risk.worths(observations) if has_past and self.risk is not None else None
 
     def forward(self, observations: np.ndarray, worths: np.ndarray | None = None) -> Scores:
-        """Of SSs that are alike, only the first is on offer."""
+        """Score each action and value each state. Of SSs that are alike, only the first counts."""
         worths = self.worths(observations) if worths is None else worths
-        return self._scores(
-            find_candidates(observations, worths), legal_flags(observations).shape[1]
-        )
+        found = find_candidates(observations, worths)
+        return self._scores(found, legal_flags(observations).shape[1])
 
     def acting_logits(self, observations: np.ndarray, allowed: np.ndarray | None) -> np.ndarray:
         layout = check_full_form(observations)
         worths = self.worths(observations) if self.architecture.stream else None
         slots = (observations.shape[1] - len(layout.header)) // len(layout.features)
         if allowed is not None and allowed.shape[1] == slots + 1:
-            observations = restricted(observations, allowed)
+            observations = apply_mask(observations, allowed)
         found = find_candidates(observations, worths)
         weight = self.embed.weight
         if len(observations) > 1 or not len(found.slots) or not weight.is_cpu:
@@ -165,20 +165,22 @@ class SharedNetwork(nn.Module):
                 return self._scores(found, slots).logits.cpu().numpy()
         address = weight.data_ptr()
         if self._quick is None or self._quick[0] != address:
-            self._quick = address, CompiledForward(self, _LOGIT_SCALE)
+            mask = self.feature_mask.numpy() if self.architecture.without else None
+            compiled = CompiledForward(self, _LOGIT_SCALE, self.architecture.stream, mask)
+            self._quick = address, compiled
         logits = np.full((1, slots + 1), EXCLUDED, np.float32)
         stop = self._quick[1](found, logits)
         if self.architecture.foresight:
-            logits[0, found.slots[_never_pay(found)]] = EXCLUDED
+            logits[0, found.slots[_is_unprofitable(found)]] = EXCLUDED
         logits[0, -1] = stop if self._learns_to_stop else EXCLUDED / 2
         return logits
 
-    def for_learners(self, observations: np.ndarray) -> Scores:
-        """`forward`, with a real probability for every legal action, as cloning a teacher needs."""
+    def score_all_legal(self, observations: np.ndarray) -> Scores:
+        """Score so that every legal action has a real probability, as behaviour cloning needs."""
         check_raw(observations)
         logits, values = self(observations)
         device = logits.device
-        firsts, twins = _first_alike(observations)
+        firsts, twins = _find_twins(observations)
         shares = np.where(twins > 0, np.log(_TWIN_SHARE / twins.clip(min=1)), 0).astype(np.float32)
         picks = logits.gather(1, torch.as_tensor(firsts, device=device))
         picks = picks + torch.as_tensor(shares, device=device)
@@ -201,12 +203,12 @@ class SharedNetwork(nn.Module):
         hidden, cells = self.embed(features).relu(), self.embed_context(context)
         for exchange in self.exchanges:
             hidden, cells = exchange(hidden, cells, groups, group_rows)
-        scores = _LOGIT_SCALE * (self.score(_normalised(hidden)) + self.skip(features)).squeeze(1)
-        stop, share, later = self.heads(_normalised(cells)).unbind(dim=1)
+        scores = _LOGIT_SCALE * (self.score(_normalise(hidden)) + self.skip(features)).squeeze(1)
+        stop, share, later = self.heads(_normalise(cells)).unbind(dim=1)
         values = context[:, CONTEXT_FEATURE.reach] * (0.5 + share)
         if self.architecture.foresight:
             scores = scores.masked_fill(
-                torch.as_tensor(_never_pay(found), device=slots.device), EXCLUDED
+                torch.as_tensor(_is_unprofitable(found), device=slots.device), EXCLUDED
             )
         if self._learns_to_stop:
             stop, values = _LOGIT_SCALE * stop, values + later
@@ -218,13 +220,16 @@ class SharedNetwork(nn.Module):
         )
 
 
-def _never_pay(found: Candidates) -> np.ndarray:
-    """Under a learned value, the candidates that would lose by it."""
+def _is_unprofitable(found: Candidates) -> np.ndarray:
+    """Mark the candidates that gain nothing once their cost in later frames is counted."""
     return found.features[:, FEATURE.gain_of_top] <= 0
 
 
-def _first_alike(observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each slot, the first legal SS alike to it; if that is another, how many follow it."""
+def _find_twins(observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Find the first legal SS that is alike to each slot's, and how many twins that one has.
+
+    The count is 0 in the slot of the first itself.
+    """
     views = full_layout(observations.shape[1]).views(observations)
     rows, slots = np.nonzero(views["legal"][0])
     keys = np.stack(
@@ -232,10 +237,10 @@ def _first_alike(observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     )
     order = np.lexsort(keys)
     rows, slots = rows[order], slots[order]
-    opens = np.diff(keys[:, order], axis=1, prepend=-1).any(axis=0)
-    kinds = opens.cumsum() - 1
+    is_first = np.diff(keys[:, order], axis=1, prepend=-1).any(axis=0)
+    twin_sets = is_first.cumsum() - 1
     firsts = np.tile(np.arange(views["legal"][0].shape[1]), (len(observations), 1))
     twins = np.zeros(firsts.shape)
-    firsts[rows, slots] = slots[opens][kinds]
-    twins[rows, slots] = (np.bincount(kinds)[kinds] - 1) * ~opens
+    firsts[rows, slots] = slots[is_first][twin_sets]
+    twins[rows, slots] = (np.bincount(twin_sets)[twin_sets] - 1) * ~is_first
     return firsts, twins

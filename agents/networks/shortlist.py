@@ -14,44 +14,47 @@ _HEADER = len(SHORTLISTS["station"].header)
 
 
 def shortlist_of(observations: np.ndarray, layout: Layout, length: int) -> tuple[np.ndarray, ...]:
-    """The observations in that layout, and the slot of each offer: past the last, if none."""
+    """Convert full observations to a shortlist's, and return the slot of each offer too.
+
+    An empty offer gets the slot after the last.
+    """
     parts = decode_observation(observations)
     copies, slots = parts["present"].shape
     cqs, rates = np.union1d(parts["cq"], parts["bs_cq"]), np.unique(parts["rate_kbps"])
-    counts_stakes = "interruption_penalty" in layout.header
+    has_penalties = "interruption_penalty" in layout.header
     penalties = parts.get("interruption_penalty", np.zeros(copies))
     subscribers = np.zeros((copies, slots), SUBSCRIBER)
     for name in ("present", "legal", "station", "value"):
         subscribers[name] = parts[name]
     subscribers["rate"] = parts["rate_kbps"]
-    subscribers["bs_cost"], subscribers["relay_cost"] = (
-        parts["bs_cost_khz"],
-        parts["relay_cost_khz"],
-    )
+    subscribers["bs_cost"] = parts["bs_cost_khz"]
+    subscribers["relay_cost"] = parts["relay_cost_khz"]
     subscribers["quality"] = np.searchsorted(cqs, parts["cq"])
     subscribers["feed_quality"] = np.searchsorted(cqs, parts["bs_cq"])
     subscribers["layer"] = np.searchsorted(rates, parts["rate_kbps"])
-    if counts_stakes and "was_satisfied" in parts:
+    if has_penalties and "was_satisfied" in parts:
         subscribers["stake"] = penalties[:, None] * parts["value"] * parts["was_satisfied"]
         subscribers["margin_db"] = parts["snr_margin_db"]
     cells = np.zeros(copies, CELL)
-    cells["slots"], cells["units_per_khz"], cells["budget"] = slots, 1, parts["bandwidth_khz"]
+    cells["slots"] = slots
+    cells["units_per_khz"] = 1
+    cells["budget"] = parts["bandwidth_khz"]
     cells["used"] = parts["bandwidth_khz"] - parts["remaining_khz"]
     shortlist = empty_shortlist(copies, length, "station", layout)
     demand = np.empty((parts["station"].max(initial=0) + 1, max(len(cqs), 1), max(len(rates), 1)))
     listed = np.empty((copies, layout.length(length)), np.float32)
-    _write(cells, subscribers, cqs, demand, shortlist, counts_stakes, penalties, listed)
+    _write_shortlists(cells, subscribers, cqs, demand, shortlist, has_penalties, penalties, listed)
     return listed, shortlist.offers["slot"]
 
 
 @kernel
-def _write(
+def _write_shortlists(
     cells: np.ndarray,
     subscribers: np.ndarray,
     cqs: np.ndarray,
     demand: np.ndarray,
     shortlist: Shortlist,
-    counts_stakes: bool,
+    has_penalties: bool,
     penalties: np.ndarray,
     listed: np.ndarray,
 ) -> None:
@@ -65,7 +68,7 @@ def _write(
             accumulate_demand(grid, demand.shape[2])
         for ss in own:
             ss.gain = satisfied_by(demand, ss)
-        if counts_stakes:
+        if has_penalties:
             write_stream_shortlist(cell, own, cqs, shortlist, row, penalties[row], listed[row])
         else:
             write_shortlist(cell, own, cqs, shortlist, row, _HEADER, listed[row])

@@ -1,20 +1,20 @@
 """The shared network as a policy for sb3-contrib's MaskablePPO."""
 
-from typing import Any
-
+import numpy as np
 import torch
 from sb3_contrib.common.maskable.distributions import MaskableDistribution
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 
 from agents.agent import Agent
-from agents.networks.masks import EXCLUDED, allowed_actions, full_layout, restricted
+from agents.networks.masks import EXCLUDED, allowed_actions, apply_mask, full_layout
 from agents.networks.shared import Architecture, SharedNetwork, architecture_for
 from wimax_env.checks import InputError
+from wimax_env.types import Arguments, GymValue, Unchecked
 
 
 class SharedPolicy(MaskableActorCriticPolicy):
-    """`MaskablePPO(SharedPolicy, env)`. Once trained, it plays cells of any size.
+    """A policy for `MaskablePPO(SharedPolicy, env)`. Once trained, it plays cells of any size.
 
     Its `policy_kwargs`:
         width: the number of channels; even.
@@ -29,15 +29,15 @@ class SharedPolicy(MaskableActorCriticPolicy):
 
     def __init__(
         self,
-        *args: Any,
+        *args: Unchecked,
         width: int = Architecture.width,
         depth: int = Architecture.depth,
         without: tuple[str, ...] = (),
         caution: float = 0.0,
         twins: bool = True,
-        **kwargs: Any,
+        **kwargs: Unchecked,
     ) -> None:
-        self._shape: dict[str, Any] = {
+        self._shape: Arguments = {
             "width": width,
             "depth": depth,
             "without": tuple(without),
@@ -62,7 +62,7 @@ class SharedPolicy(MaskableActorCriticPolicy):
         options = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **options)
 
-    def _get_constructor_parameters(self) -> dict[str, Any]:
+    def _get_constructor_parameters(self) -> Arguments:
         own = self._shape | {
             "twins": self._twins,
             "net_arch": None,
@@ -70,42 +70,46 @@ class SharedPolicy(MaskableActorCriticPolicy):
         }
         return super()._get_constructor_parameters() | own
 
-    def _evaluate(self, obs: Any, action_masks: Any) -> tuple[MaskableDistribution, torch.Tensor]:
+    def _evaluate(
+        self, obs: GymValue, action_masks: np.ndarray | torch.Tensor | None
+    ) -> tuple[MaskableDistribution, torch.Tensor]:
         allowed = allowed_actions(action_masks, len(obs))
         observations = obs.cpu().numpy()
         if self._twins:
-            logits, values = self.network.for_learners(observations)
+            logits, values = self.network.score_all_legal(observations)
         else:
-            logits, values = self.network(restricted(observations, allowed))
+            logits, values = self.network(apply_mask(observations, allowed))
         if allowed is not None:
             logits = logits.masked_fill(torch.as_tensor(~allowed, device=logits.device), EXCLUDED)
         return self.action_dist.proba_distribution(logits), values[:, None]
 
     def predict(
         self,
-        observation: Any,
-        state: Any = None,
-        episode_start: Any = None,
+        observation: GymValue,
+        state: tuple[np.ndarray, ...] | None = None,
+        episode_start: np.ndarray | None = None,
         deterministic: bool = False,
-        action_masks: Any = None,
-    ) -> tuple[Any, None]:
+        action_masks: np.ndarray | None = None,
+    ) -> tuple[np.ndarray, None]:
         return Agent(self.network).predict(observation, None, None, deterministic, action_masks)
 
     def forward(
-        self, obs: torch.Tensor, deterministic: bool = False, action_masks: Any = None
+        self, obs: torch.Tensor, deterministic: bool = False, action_masks: np.ndarray | None = None
     ) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:
         distribution, values = self._evaluate(obs, action_masks)
         actions = distribution.get_actions(deterministic=deterministic)
         return actions, values, distribution.log_prob(actions)
 
     def evaluate_actions(
-        self, obs: torch.Tensor, actions: torch.Tensor, action_masks: Any = None
+        self, obs: torch.Tensor, actions: torch.Tensor, action_masks: torch.Tensor | None = None
     ) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor | None]:
         distribution, values = self._evaluate(obs, action_masks)
         return values, distribution.log_prob(actions), distribution.entropy()
 
-    def get_distribution(self, obs: Any, action_masks: Any = None) -> MaskableDistribution:
+    def get_distribution(
+        self, obs: GymValue, action_masks: np.ndarray | None = None
+    ) -> MaskableDistribution:
         return self._evaluate(obs, action_masks)[0]
 
-    def predict_values(self, obs: Any) -> torch.Tensor:
+    def predict_values(self, obs: GymValue) -> torch.Tensor:
         return self._evaluate(obs, None)[1]

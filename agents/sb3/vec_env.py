@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import gymnasium as gym
 import numpy as np
@@ -13,12 +13,19 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 from wimax_env.checks import InputError
 from wimax_env.envs.api.base import read_options
 from wimax_env.envs.api.vector import VectorEnv
+from wimax_env.types import Info, Unchecked
+
+# An attribute of an environment, or a method's result, that SB3 asks for by name.
+Attribute: TypeAlias = Any
 
 
 def make_vec_env(
-    env_id: str = "WimaxMulticast-v0", n_envs: int = 1, seed: int | None = None, **arguments: Any
+    env_id: str = "WimaxMulticast-v0",
+    n_envs: int = 1,
+    seed: int | None = None,
+    **arguments: Unchecked,
 ) -> "SB3VecEnv":
-    """Copies of an environment for SB3, stepped in one compiled call.
+    """Make copies of an environment for SB3, stepped in one compiled call.
 
     Args:
         env_id: any of this project's ids.
@@ -36,7 +43,7 @@ def make_vec_env(
 
 
 class SB3VecEnv(VecEnv):
-    """Behaves as a `DummyVecEnv` of single environments, each inside a `Monitor`."""
+    """A vector environment that behaves as SB3's `DummyVecEnv` with a `Monitor` on each copy."""
 
     def __init__(self, env: VectorEnv) -> None:
         self.env = env
@@ -49,7 +56,7 @@ class SB3VecEnv(VecEnv):
     def reset(self) -> np.ndarray:
         cells = [read_options(options, "cell").get("cell") for options in self._options]
         observations, infos = self.env.reset(seed=self._seeds, options={"cell": cells})
-        self.reset_infos = _by_copy(infos)
+        self.reset_infos = _split_infos(infos)
         self._reset_seeds()
         self._reset_options()
         self._returns[:], self._lengths[:] = 0, 0
@@ -62,20 +69,18 @@ class SB3VecEnv(VecEnv):
         actions = self.env.check_actions(self._actions)
         step = self.env.advance(actions, AutoresetMode.SAME_STEP)
         out, rewards, terminated, truncated, _, ended = step
-        infos = _by_copy(step.infos)
+        infos = _split_infos(step.infos)
         self._returns += rewards
         self._lengths += 1
         if ended is not None:
             rows, observations, last_infos = ended
             elapsed = time.monotonic() - self._start
-            last = _by_copy({key: array[rows] for key, array in last_infos.items()})
+            last = _split_infos({key: array[rows] for key, array in last_infos.items()})
             for row, observation, info in zip(rows, observations, last, strict=True):
                 self.reset_infos[row], infos[row] = infos[row], info
-                totals = float(self._returns[row]), int(self._lengths[row]), elapsed
-                info |= {
-                    "terminal_observation": observation,
-                    "episode": dict(zip("rlt", totals, strict=True)),
-                }
+                total, length = float(self._returns[row]), int(self._lengths[row])
+                info["terminal_observation"] = observation
+                info["episode"] = {"r": total, "l": length, "t": elapsed}
             self._returns[rows], self._lengths[rows] = 0, 0
         for info, cut_short in zip(infos, (truncated & ~terminated).tolist(), strict=True):
             info["TimeLimit.truncated"] = cut_short
@@ -87,7 +92,7 @@ class SB3VecEnv(VecEnv):
     def get_images(self) -> Sequence[np.ndarray | None]:
         return list(self.env.render())
 
-    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Attribute]:
         rows = self._get_indices(indices)
         if attr_name in ("cell", "allocation"):
             return [getattr(self.batch, attr_name)(row) for row in rows]
@@ -95,24 +100,24 @@ class SB3VecEnv(VecEnv):
             attr_name = f"single_{attr_name}"
         return [getattr(self.env, attr_name) for _ in rows]
 
-    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        self._check_all(attr_name, indices)
+    def set_attr(self, attr_name: str, value: Attribute, indices: VecEnvIndices = None) -> None:
+        self._check_all_copies(attr_name, indices)
         setattr(self.env, attr_name, value)
 
     def env_method(
-        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
-    ) -> list[Any]:
+        self, method_name: str, *args: Unchecked, indices: VecEnvIndices = None, **kwargs: Unchecked
+    ) -> list[Attribute]:
         allowed = ("action_masks", "render", "configure")
         if method_name not in allowed:
             raise AttributeError(
                 f"no method {method_name!r} by copy; allowed: {', '.join(allowed)}"
             )
         if method_name == "configure":
-            self._check_all("their arguments", indices)
+            self._check_all_copies("their arguments", indices)
         results = self.env.call(method_name, *args, **kwargs)
         return [results[row] for row in self._get_indices(indices)]
 
-    def _check_all(self, what: str, indices: VecEnvIndices) -> None:
+    def _check_all_copies(self, what: str, indices: VecEnvIndices) -> None:
         if len(set(self._get_indices(indices))) != self.num_envs:
             raise InputError(f"the copies share {what}, which can be set only for all")
 
@@ -122,7 +127,8 @@ class SB3VecEnv(VecEnv):
         return [wrapper_class.__name__ == "Monitor" for _ in self._get_indices(indices)]
 
 
-def _by_copy(infos: dict[str, np.ndarray]) -> list[dict[str, Any]]:
+def _split_infos(infos: dict[str, np.ndarray]) -> list[Info]:
+    """Turn Gymnasium's one dict of arrays into SB3's one dict for each copy."""
     keys = [key for key in infos if not key.startswith("_")]
     columns = [infos[key].tolist() if infos[key].ndim == 1 else infos[key] for key in keys]
     return [dict(zip(keys, values, strict=True)) for values in zip(*columns, strict=True)]

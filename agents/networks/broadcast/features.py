@@ -1,4 +1,4 @@
-"""What the broadcast agent knows of each viewer, from one observation. It holds for a frame."""
+"""The broadcast agent's features of each viewer. They do not change within a frame."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ INPUTS = (*_RULES, *_TABLES, *BROADCAST.features)
 
 
 def frame_keys(observations: np.ndarray) -> np.ndarray:
-    """The stored numbers on which the features depend."""
+    """Return the entries of each observation on which the features depend, as a cache's key."""
     views = BROADCAST.views(observations)
     tables = [views[name][0].reshape(len(observations), -1) for name in (*_RULES, *_TABLES)]
     viewers = views["present"][0].shape[1] * len(BROADCAST.features)
@@ -18,38 +18,38 @@ def frame_keys(observations: np.ndarray) -> np.ndarray:
 
 
 def by_layers(parts: dict[str, np.ndarray], name: str) -> np.ndarray:
-    """(B, N, L + 1): a ladder's rate or worth as each device gets it, from no layers up."""
+    """Look up each viewer's rate or worth for 0 to L layers, as (B, N, L + 1)."""
     ladders = np.pad(parts[name], ((0, 0), (0, 0), (1, 0)))
     layers = np.minimum(np.arange(ladders.shape[2]), parts["max_layers"][..., None])
     return ladders[np.arange(len(ladders))[:, None, None], parts["programme"][..., None], layers]
 
 
 def viewer_features(parts: dict[str, np.ndarray]) -> np.ndarray:
-    """(B, N, features)."""
+    """Compute each viewer's features, (B, N, features), from decoded observations."""
     present, snr_db, age = parts["present"], parts["snr_db"], parts["report_age"]
-    copy, worths = np.arange(len(present))[:, None], by_layers(parts, "ladder_worth")
-    seasoned = present & (parts["frames_watched"] > 2)
-    count, thresholds_db = present.sum(axis=1, keepdims=True).clip(min=1), parts["threshold_db"]
+    copy = np.arange(len(present))[:, None]
+    worths = by_layers(parts, "ladder_worth")
+    has_history = present & (parts["frames_watched"] > 2)
+    count = present.sum(axis=1, keepdims=True).clip(min=1)
+    thresholds_db = parts["threshold_db"]
     stations = parts["feed_cq"].shape[1]
     group_count = parts["ladder_worth"].shape[1] * stations
     groups = copy * group_count + parts["programme"] * stations + parts["station"]
 
-    def of_cell(values: np.ndarray, among: np.ndarray = present) -> np.ndarray:
-        return (values * among).sum(axis=1, keepdims=True) / among.sum(axis=1, keepdims=True).clip(
-            min=1
-        )
+    def cell_mean(values: np.ndarray, among: np.ndarray = present) -> np.ndarray:
+        size = among.sum(axis=1, keepdims=True).clip(min=1)
+        return (values * among).sum(axis=1, keepdims=True) / size
 
-    def of_group(values: np.ndarray) -> np.ndarray:
-        return np.bincount(groups.ravel(), (values * present).ravel(), len(present) * group_count)[
-            groups
-        ]
+    def group_sum(values: np.ndarray) -> np.ndarray:
+        sums = np.bincount(groups.ravel(), (values * present).ravel(), len(present) * group_count)
+        return sums[groups]
 
-    members = of_group(present).clip(min=1)
+    members = group_sum(present).clip(min=1)
     had_worth = np.take_along_axis(worths, parts["had_layers"][..., None], 2)[..., 0]
     change, from_mean = (parts[name] - snr_db for name in ("previous_snr_db", "mean_snr_db"))
     named = {
         "snr": snr_db / 10,
-        "from_cell": (of_cell(snr_db) - snr_db) / 8,
+        "from_cell": (cell_mean(snr_db) - snr_db) / 8,
         "change": change / 5,
         "change_size": np.abs(change) / 5,
         "changed": change != 0,
@@ -70,18 +70,18 @@ def viewer_features(parts: dict[str, np.ndarray]) -> np.ndarray:
         "base_worth": 3 * worths[..., 1],
         "group_size": np.log(members) / 2,
         "group_share": np.log(members / count) / 3,
-        "from_group": (of_group(snr_db) / members - snr_db) / 8,
-        "group_had": of_group(had_worth) / members,
-        "cell_had": of_cell(had_worth),
-        "cell_snr": of_cell(snr_db) / 10,
-        "cell_spread": of_cell(np.abs(of_cell(snr_db) - snr_db)) / 5,
-        "cell_swing": of_cell(parts["swing_db"], seasoned) / 2,
-        "cell_change": of_cell(np.abs(change), seasoned) / 2,
-        "cell_changed": of_cell(change != 0, seasoned),
-        "cell_from_mean": of_cell(np.abs(from_mean), seasoned) / 2,
-        "cell_at_top": of_cell(snr_db >= thresholds_db[:, -1:]),
-        "cell_handed_over": 10 * of_cell(parts["handed_over"]),
-        "cell_seasoned": of_cell(seasoned),
+        "from_group": (group_sum(snr_db) / members - snr_db) / 8,
+        "group_had": group_sum(had_worth) / members,
+        "cell_had": cell_mean(had_worth),
+        "cell_snr": cell_mean(snr_db) / 10,
+        "cell_spread": cell_mean(np.abs(cell_mean(snr_db) - snr_db)) / 5,
+        "cell_swing": cell_mean(parts["swing_db"], has_history) / 2,
+        "cell_change": cell_mean(np.abs(change), has_history) / 2,
+        "cell_changed": cell_mean(change != 0, has_history),
+        "cell_from_mean": cell_mean(np.abs(from_mean), has_history) / 2,
+        "cell_at_top": cell_mean(snr_db >= thresholds_db[:, -1:]),
+        "cell_handed_over": 10 * cell_mean(parts["handed_over"]),
+        "cell_seasoned": cell_mean(has_history),
         "band_width": np.log(
             (thresholds_db[:, -1:] - thresholds_db[:, :1]).clip(min=1) / thresholds_db.shape[1]
         ),
@@ -97,7 +97,7 @@ def viewer_features(parts: dict[str, np.ndarray]) -> np.ndarray:
 
 
 def outcome_parts(parts: dict[str, np.ndarray]) -> np.ndarray:
-    """(B, N, L + 1, parts): what of a viewer's layers matters to the frames after this one."""
+    """Describe how each number of layers matters to later frames, as (B, N, L + 1, parts)."""
     worths, rates = by_layers(parts, "ladder_worth"), by_layers(parts, "ladder_rate_kbps")
     had_worth = np.take_along_axis(worths, parts["had_layers"][..., None], 2)
     drop, outage = (parts[name][:, None, None] for name in ("drop_penalty", "outage_penalty"))
@@ -112,7 +112,7 @@ def outcome_parts(parts: dict[str, np.ndarray]) -> np.ndarray:
     return np.stack(list(named.values()), axis=-1) * parts["present"][..., None, None]
 
 
-def surprises(parts: dict[str, np.ndarray]) -> np.ndarray:
-    """(B, N, Q, 2): a constant, and how far each quality lies above the viewer's report."""
+def report_gaps(parts: dict[str, np.ndarray]) -> np.ndarray:
+    """Return a constant, and how far each quality lies above a viewer's report: (B, N, Q, 2)."""
     above = np.tanh((parts["threshold_db"][:, None, :] - parts["snr_db"][..., None]) / 8)
     return np.stack([np.ones_like(above), above], axis=-1)

@@ -7,16 +7,22 @@ per kHz that it leads to. The forecast and the costs are learned, and that last 
 
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
 
 import numpy as np
 import torch
 from torch import nn
 
-from agents.networks.broadcast import features as audience
+from agents.networks.broadcast.features import (
+    INPUTS,
+    by_layers,
+    frame_keys,
+    outcome_parts,
+    report_gaps,
+    viewer_features,
+)
 from agents.networks.frame_cache import FrameCache
 from agents.networks.masks import EXCLUDED
-from agents.networks.stream.future_cost import perceptron
+from agents.networks.stream.future_cost import build_mlp
 from wimax_env.checks import InputError
 from wimax_env.core.jit import kernel
 from wimax_env.envs.broadcast.greedy_fill import OFFER, CostModel, rate_offers
@@ -35,25 +41,26 @@ class BroadcastArchitecture:
 
 
 class BroadcastNetwork(nn.Module):
+    """Forecasts each viewer's channel and later costs, and scores the actions by them."""
+
     def __init__(self, architecture: BroadcastArchitecture) -> None:
         super().__init__()
         self.architecture = architecture
         features, self._outcome_shape = _sizes()
-        self.forecaster = perceptron(features, architecture.width, 3 * _COMPONENTS)
-        self.valuer = perceptron(features, architecture.width, int(np.prod(self._outcome_shape)))
+        self.forecaster = build_mlp(features, architecture.width, 3 * _COMPONENTS)
+        self.valuer = build_mlp(features, architecture.width, int(np.prod(self._outcome_shape)))
         self.memo = FrameCache()
 
     def forward(self, features: np.ndarray) -> torch.Tensor:
-        """Each viewer's cost in later frames, for each part of its outcome."""
+        """Predict each viewer's cost in later frames, for each part of its outcome."""
         return self.valuer(self._tensor(features))
 
     def chances_above(
-        self, features: np.ndarray, reports_db: Any, thresholds_db: Any
+        self, features: np.ndarray, reports_db: np.ndarray, thresholds_db: np.ndarray
     ) -> torch.Tensor:
-        """The chance that each viewer's true SNR reaches each threshold: the last axis."""
-        weights, shifts, spreads = self.forecaster(self._tensor(features))[..., None].chunk(
-            3, dim=-2
-        )
+        """Forecast the chance that each viewer's true SNR reaches each threshold (last axis)."""
+        forecast = self.forecaster(self._tensor(features))[..., None]
+        weights, shifts, spreads = forecast.chunk(3, dim=-2)
         spreads_db = (spreads.clamp(-5, 3) + self._tensor(np.log(_FIRST_SPREADS_DB))[:, None]).exp()
         gaps_db = self._tensor(reports_db[..., None] - thresholds_db)[..., None, :] + 3 * shifts
         return (weights.softmax(dim=-2) * (gaps_db / spreads_db).sigmoid()).sum(dim=-2)
@@ -62,16 +69,16 @@ class BroadcastNetwork(nn.Module):
     def group_worth(
         self, parts: dict[str, np.ndarray], features: np.ndarray, costs: np.ndarray
     ) -> np.ndarray:
-        """(B, P, S, Q, L + 1): of a quality's receivers getting that many layers."""
-        above = (
-            self.chances_above(features, parts["snr_db"], parts["threshold_db"][:, None])
-            .cpu()
-            .numpy()
-        )
+        """Compute the worth of each number of layers to each group's viewers of each quality.
+
+        The axes are copy, programme, station, quality, and layers from 0 up.
+        """
+        forecast = self.chances_above(features, parts["snr_db"], parts["threshold_db"][:, None])
+        above = forecast.cpu().numpy()
         # A current report is the truth.
         certain = parts["snr_db"][..., None] >= parts["threshold_db"][:, None]
         chances = -np.diff(np.where(parts["report_age"][..., None] == 0, certain, above), append=0)
-        worths = audience.by_layers(parts, "ladder_worth")
+        worths = by_layers(parts, "ladder_worth")
         had_layers = parts["had_layers"][..., None]
         now = viewer_reward(
             worths,
@@ -81,10 +88,8 @@ class BroadcastNetwork(nn.Module):
             parts["drop_penalty"][:, None, None],
             parts["outage_penalty"][:, None, None],
         )
-        by_surprise = audience.outcome_parts(parts) @ costs.reshape(
-            *costs.shape[:2], *self._outcome_shape
-        )
-        later = audience.surprises(parts) @ by_surprise.swapaxes(2, 3)
+        by_gap = outcome_parts(parts) @ costs.reshape(*costs.shape[:2], *self._outcome_shape)
+        later = report_gaps(parts) @ by_gap.swapaxes(2, 3)
         values = (now[:, :, None, :] - later) * (chances * parts["present"][..., None])[..., None]
         shape = len(values), parts["ladder_worth"].shape[1], parts["feed_cq"].shape[1]
         groups = np.ravel_multi_index(
@@ -103,12 +108,12 @@ class BroadcastNetwork(nn.Module):
             )
 
         def compute(rows: np.ndarray) -> np.ndarray:
-            parts = BROADCAST.decode(observations[rows], *audience.INPUTS)
-            features = audience.viewer_features(parts)
+            parts = BROADCAST.decode(observations[rows], *INPUTS)
+            features = viewer_features(parts)
             with torch.no_grad():
                 return self.group_worth(parts, features, self(features).cpu().numpy())
 
-        worth = self.memo(audience.frame_keys(observations), compute)
+        worth = self.memo(frame_keys(observations), compute)
         names = (
             "remaining_khz",
             "sent_layers",
@@ -118,11 +123,11 @@ class BroadcastNetwork(nn.Module):
             "feed_cq",
         )
         parts = BROADCAST.decode(observations, *names)
-        rates, feeds, row_costs = grids(parts)
+        rates, feeds, row_costs = _cost_model_fields(parts)
         ratios = np.empty(parts["legal"].shape)
         offers = np.empty((len(OFFER), *ratios.shape[1:]))
-        left_khz = parts["remaining_khz"] * (1 + 1e-5) + 1e-3  # the mask has the exact word
-        _rate_actions(
+        left_khz = parts["remaining_khz"] * (1 + 1e-5) + 1e-3  # generous: the mask decides exactly
+        _score_actions(
             rates, feeds, row_costs, worth, parts["sent_layers"], left_khz, offers, ratios
         )
         pays = (ratios > 0) & parts["legal"]
@@ -131,12 +136,13 @@ class BroadcastNetwork(nn.Module):
         stop = np.full((len(logits), 1), _STOP_LOGIT)
         return np.hstack([logits.reshape(len(logits), -1), stop], dtype=np.float32)
 
-    def _tensor(self, array: Any) -> torch.Tensor:
-        return torch.as_tensor(array, dtype=torch.float32, device=self.valuer[0].weight.device)  # type: ignore[arg-type]
+    def _tensor(self, array: np.ndarray) -> torch.Tensor:
+        device = next(self.valuer.parameters()).device
+        return torch.as_tensor(array, dtype=torch.float32, device=device)
 
 
-def grids(parts: dict[str, np.ndarray]) -> tuple[np.ndarray, ...]:
-    """The fields of each observation's `CostModel`, with costs in kHz."""
+def _cost_model_fields(parts: dict[str, np.ndarray]) -> tuple[np.ndarray, ...]:
+    """Return the fields of each observation's `CostModel`, with costs in kHz."""
     efficiencies, feed_cq = parts["efficiency"], parts["feed_cq"]
     feeds = (efficiencies[:, None, :] <= feed_cq[..., None]).sum(axis=-1) - 1
     rates = np.zeros((*parts["ladder_rate_kbps"].shape[:2], parts["ladder_rate_kbps"].shape[2] + 1))
@@ -145,7 +151,7 @@ def grids(parts: dict[str, np.ndarray]) -> tuple[np.ndarray, ...]:
 
 
 @kernel
-def _rate_actions(
+def _score_actions(
     rates: np.ndarray,
     feeds: np.ndarray,
     row_costs: np.ndarray,
@@ -155,25 +161,24 @@ def _rate_actions(
     offers: np.ndarray,
     ratios: np.ndarray,
 ) -> None:
+    """Fill `ratios` with the best worth per kHz that each action leads to."""
     for row in range(len(worth)):
         cost_model = CostModel(rates[row], feeds[row], row_costs[row])
         for programme in range(worth.shape[1]):
             rate_offers(cost_model, worth[row], levels[row], programme, left_khz[row], offers)
-        found, own = (
-            offers[OFFER.ratio].reshape(ratios[row].size),
-            ratios[row].reshape(ratios[row].size),
-        )
+        found = offers[OFFER.ratio].reshape(ratios[row].size)
+        own = ratios[row].reshape(ratios[row].size)
         for action in range(len(own)):
             own[action] = found[action]
 
 
 @cache
 def _sizes() -> tuple[int, tuple[int, int]]:
-    """The number of a viewer's features, and the shape of its outcome."""
+    """Return the number of a viewer's features, and the shape of its outcome."""
     sizes = dict.fromkeys(("programmes", "stations", "modulations", "ladder_length"), 1)
     blank = np.zeros((1, BROADCAST.length(1, **sizes)))
     for name in sizes:
         blank[0, getattr(BROADCAST.entry, name)] = 1 / (1 + BROADCAST.header[name])
-    parts = BROADCAST.decode(blank, *audience.INPUTS)
-    shape = audience.outcome_parts(parts).shape[-1], audience.surprises(parts).shape[-1]
-    return audience.viewer_features(parts).shape[-1], shape
+    parts = BROADCAST.decode(blank, *INPUTS)
+    shape = outcome_parts(parts).shape[-1], report_gaps(parts).shape[-1]
+    return viewer_features(parts).shape[-1], shape

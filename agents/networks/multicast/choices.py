@@ -1,10 +1,10 @@
-"""The distinct legal SSs of observations.
+"""Finding the distinct legal SSs in a batch of observations.
 
 SSs alike in station, CQ and rate are one choice. Choices are sorted by those three, which makes
 the result independent of the SSs' order and of padding.
 """
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -54,14 +54,15 @@ SUMMARY = record(
 _SS = MULTICAST.column
 _SCALE = _SS._make(float(np.float32(scale)) for scale in MULTICAST.features.values())
 _REMAINING, _REMAINING_SCALE = MULTICAST.entry.remaining_khz, MULTICAST.header["remaining_khz"]
-_NONE: Any = np.int64(0)  # a literal 0 would have each helper compiled twice
+_Int64: TypeAlias = Any  # to compiled code, the same as an int
+_ZERO: _Int64 = np.int64(0)  # a literal 0 would have each helper compiled twice
 _NO_WORTHS = np.empty((0, 0))
 
 
 def find_choices(
     observations: np.ndarray, worths: np.ndarray | None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The CHOICEs of all observations, and a SUMMARY of each."""
+    """Return the CHOICE records of all observations, and a SUMMARY of each observation."""
     observations = np.ascontiguousarray(observations, dtype=np.float32)
     copies, length = observations.shape
     layout = full_layout(length)
@@ -69,19 +70,20 @@ def find_choices(
     worths = _NO_WORTHS if worths is None else np.ascontiguousarray(worths, np.float64)
     slots = (length - header) // stride
     choices, summaries = np.empty(copies * slots, CHOICE), np.empty(copies, SUMMARY)
-    ranked, room = np.empty(slots, _RANKED), 16 * slots + 4096
+    ranked = np.empty(slots, _RANKED)
+    scratch_length = 16 * slots + 4096
     while True:
-        scratch = np.empty(room)
-        count, room = _choose(
+        scratch = np.empty(scratch_length)
+        count, scratch_length = _write_choices(
             observations, worths, header, stride, ranked, scratch, choices, summaries
         )
-        if not room:
+        if not scratch_length:
             return choices[:count], summaries
 
 
 @helper(inline=False)
 def _rank(known: np.ndarray, count: int, value: float) -> int:
-    """A binary search whose branches do not depend on the values."""
+    """Count the entries of sorted `known[:count]` below a value, by a branch-free search."""
     low = 0
     while count > 1:
         half = count >> 1
@@ -104,7 +106,7 @@ def _insert(known: np.ndarray, count: int, value: float) -> int:
 
 
 @kernel
-def _choose(
+def _write_choices(
     observations: np.ndarray,
     worths: np.ndarray,
     header: int,
@@ -114,17 +116,20 @@ def _choose(
     choices: np.ndarray,
     summaries: np.ndarray,
 ) -> tuple[int, int]:
-    """Returns the number of choices and 0; or, if `scratch` is too short, a length to try.
+    """Fill `choices` and `summaries` from the observations.
 
+    Returns the number of choices and 0; or, if `scratch` is too short, 0 and a length to try.
     It is one long function, since Numba optimises a helper anew at each level that calls it.
     """
-    count, slots, column, scale = 0, len(ranked), _SS, _SCALE
+    column, scale = _SS, _SCALE  # Numba builds a global tuple anew at each use
+    slots = len(ranked)
+    count = 0
     known_stations, known_rates = scratch[: slots + 1], scratch[slots + 1 :]
     known_cqs, grids = scratch[2 * slots + 1 :], scratch[4 * slots + 1 :]
     for row in range(len(observations)):
         stored, summary = observations[row], summaries[row]
         known_stations[0] = 0.0
-        size = qualities = layers = _NONE
+        size = qualities = layers = _ZERO
         stations = size + 1
         total_value, demand = 0.0, TINY
         for slot in range(slots):
@@ -133,11 +138,8 @@ def _choose(
             total_value += abs(value)
             if stored[start + column.legal]:
                 ss = ranked[size]
-                ss.start, ss.slot, ss.value = (
-                    start,
-                    slot,
-                    worths[row, slot] if len(worths) else value,
-                )
+                ss.start, ss.slot = start, slot
+                ss.value = worths[row, slot] if len(worths) else value
                 demand += abs(ss.value)
                 size += 1
                 stations = _insert(known_stations, stations, stored[start + column.station])
@@ -162,7 +164,8 @@ def _choose(
         for station in range(stations):
             accumulate_demand(values[station], layers)
 
-        summary.start, budget = count, unsquash(stored[_REMAINING], _REMAINING_SCALE)
+        summary.start = count
+        budget = unsquash(stored[_REMAINING], _REMAINING_SCALE)
         best = top_gain = top_cq = top_rate = TINY
         for first in firsts[:places]:
             if not first:
@@ -184,10 +187,13 @@ def _choose(
             choice.rate = unsquash(features[column.rate_kbps], scale.rate_kbps)
             choice.received = unsquash(features[column.received_kbps], scale.received_kbps)
             choice.bs_received = unsquash(features[column.bs_received_kbps], scale.bs_received_kbps)
-            best, top_gain = max(best, choice.gain / choice.cost), max(top_gain, abs(choice.gain))
-            top_cq, top_rate = max(top_cq, max(choice.cq, choice.bs_cq)), max(top_rate, choice.rate)
+            best = max(best, choice.gain / choice.cost)
+            top_gain = max(top_gain, abs(choice.gain))
+            top_cq = max(top_cq, max(choice.cq, choice.bs_cq))
+            top_rate = max(top_rate, choice.rate)
             budget = max(budget, choice.cost)
         summary.stop, summary.total_value, summary.demand = count, total_value, demand
-        summary.budget, summary.best = budget, max(best, 1e-3 * top_gain / budget)
+        summary.budget = budget
+        summary.best = max(best, 1e-3 * top_gain / budget)
         summary.top_gain, summary.top_cq, summary.top_rate = top_gain, top_cq, top_rate
     return count, 0

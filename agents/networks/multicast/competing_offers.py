@@ -3,7 +3,7 @@
 An offer's surplus is its gain less its cost at that price, and each station enters with its best
 positive one. A relay's offer is "fed" if the choice would have paid for its first hop; it then
 counts its own gain and its second hop alone. So choices with the same `feed` meet the same offers.
-They are weighed together, each price in a lane, against those offers that no other outdoes.
+They are handled together, each price in a vector lane, and dominated offers are left out.
 """
 
 import numpy as np
@@ -21,7 +21,7 @@ RIVALS = record(
 # room for the indices of those.
 _SPAN = record(fed_until="i8", whole_from="i8", whole_until="i8", listed="i8")
 _ANY_LAYER = 2**62
-_CLEARLY = 1 + 1e-9  # far wider than rounding, so leaving an offer out changes no result
+_MARGIN = 1 + 1e-9  # far wider than rounding, so leaving an offer out changes no result
 
 _PRICES, _LANES = len(PRICE_SHARES), 256
 _PARTS = named_indices(
@@ -36,22 +36,23 @@ _AT = _PARTS._make(_LANES * part for part in _PARTS)
 
 
 def find_rivals(choices: np.ndarray, summaries: np.ndarray) -> np.ndarray:
-    """RIVALS, for each choice and price."""
+    """Total the other stations' best offers: a RIVALS record for each choice and price."""
     rivals = np.empty((len(choices), _PRICES), RIVALS)
-    scratch = np.empty(len(choices), _SPAN), np.zeros(len(_AT) * _LANES)
-    _weigh(choices, summaries, choices["feed"].argsort(), *scratch, rivals)
+    spans = np.empty(len(choices), _SPAN)
+    block = np.zeros(len(_AT) * _LANES)
+    _write_rivals(choices, summaries, choices["feed"].argsort(), spans, block, rivals)
     return rivals
 
 
 @helper
-def _outdoes(gain: float, cost: float, other_gain: float, other_cost: float) -> bool:
-    """More gain, and more per kHz: a larger surplus at any price that leaves the other one."""
-    more = _CLEARLY * other_gain
+def _dominates(gain: float, cost: float, other_gain: float, other_cost: float) -> bool:
+    """Whether an offer has more gain than another, and more per kHz, and so more surplus."""
+    more = _MARGIN * other_gain
     return (cost > 0) & (gain > more) & (gain * other_cost > more * cost)
 
 
 @kernel
-def _weigh(
+def _write_rivals(
     choices: np.ndarray,
     summaries: np.ndarray,
     order: np.ndarray,
@@ -59,29 +60,38 @@ def _weigh(
     block: np.ndarray,
     rivals: np.ndarray,
 ) -> None:
-    """One long function, since Numba optimises a helper anew at each level that calls it."""
-    first, part = 0, _AT
+    """Fill `rivals`, taking the choices in `order`, which sorts them by feed.
+
+    It is one long function, since Numba optimises a helper anew at each level that calls it.
+    Conditions use `&`, `|` and sums, so that the loops have no branches.
+    """
+    part = _AT  # Numba builds a global tuple anew at each use
+    first = 0
     for index in range(len(choices)):  # each offer's span, from the others at its station
         offer, span = choices[index], spans[index]
         if offer.row != choices[first].row or offer.station != choices[first].station:
             first = index
         fed_until = _ANY_LAYER if offer.relay_cost > 0 else -1
-        whole_from, whole_until, at = -1, offer.layer, first
+        whole_from, whole_until = -1, offer.layer
+        at = first
         while at < summaries[offer.row].stop and choices[at].station == offer.station:
             other = choices[at]
             at += 1
             if other.feed_quality == offer.feed_quality:
-                beats = _outdoes(other.own_gain, other.relay_cost, offer.own_gain, offer.relay_cost)
+                beats = _dominates(
+                    other.own_gain, other.relay_cost, offer.own_gain, offer.relay_cost
+                )
                 fed_until = min(fed_until, other.layer if beats else _ANY_LAYER)
-                beats = _outdoes(other.own_gain, other.relay_cost, offer.gain, offer.cost)
+                beats = _dominates(other.own_gain, other.relay_cost, offer.gain, offer.cost)
                 whole_until = min(whole_until, other.layer if beats else _ANY_LAYER)
-                beats = _outdoes(other.gain, other.cost, offer.gain, offer.cost)
+                beats = _dominates(other.gain, other.cost, offer.gain, offer.cost)
                 whole_from = max(whole_from, other.layer if beats else -1)
         span.fed_until, span.whole_from, span.whole_until = fed_until, whole_from, whole_until
 
     start = 0
     while start < len(order):  # a block of choices with one feed
-        leader, size = choices[order[start]], 0
+        leader = choices[order[start]]
+        size = 0
         summary = summaries[leader.row]
         while size < _LANES and start + size // _PRICES < len(order):
             choice = choices[order[start + size // _PRICES]]
@@ -95,9 +105,11 @@ def _weigh(
                 block[part.total_fed_gain + size] = block[part.total_fed_cost + size] = 0.0
                 size += 1
 
-        count, quality, layer = 0, leader.feed_quality, leader.layer
+        quality, layer = leader.feed_quality, leader.layer
+        count = 0
         for index in range(summary.start, summary.stop):
-            offer, span, spans[count].listed = choices[index], spans[index], index
+            offer, span = choices[index], spans[index]
+            spans[count].listed = index  # kept only if `count` moves on
             fed_to = layer if offer.feed_quality >= quality else -1
             as_fed = (offer.layer <= fed_to) & (fed_to < span.fed_until)
             count += as_fed | ((span.whole_from <= fed_to) & (fed_to < span.whole_until))
@@ -110,22 +122,23 @@ def _weigh(
                 gain, cost = offer.own_gain, offer.relay_cost
                 for lane in range(lanes):
                     surplus = gain - block[part.price + lane] * cost
-                    held = block[part.fed_surplus + lane]
-                    held_gain, held_cost = block[part.fed_gain + lane], block[part.fed_cost + lane]
-                    block[part.fed_surplus + lane] = surplus if surplus > held else held
-                    block[part.fed_gain + lane] = gain if surplus > held else held_gain
-                    block[part.fed_cost + lane] = cost if surplus > held else held_cost
+                    best = block[part.fed_surplus + lane]
+                    best_gain, best_cost = block[part.fed_gain + lane], block[part.fed_cost + lane]
+                    block[part.fed_surplus + lane] = surplus if surplus > best else best
+                    block[part.fed_gain + lane] = gain if surplus > best else best_gain
+                    block[part.fed_cost + lane] = cost if surplus > best else best_cost
             for lane in range(lanes):
-                surplus, held = gain - block[part.price + lane] * cost, block[part.surplus + lane]
-                held_cost = block[part.cost + lane]
-                block[part.surplus + lane] = surplus if surplus > held else held
-                block[part.cost + lane] = cost if surplus > held else held_cost
+                surplus = gain - block[part.price + lane] * cost
+                best = block[part.surplus + lane]
+                best_cost = block[part.cost + lane]
+                block[part.surplus + lane] = surplus if surplus > best else best
+                block[part.cost + lane] = cost if surplus > best else best_cost
             if at + 1 == count or choices[spans[at + 1].listed].station != station:
                 for lane in range(lanes):
-                    counts = 1.0 if block[part.station + lane] != station else 0.0
-                    block[part.total_cost + lane] += counts * block[part.cost + lane]
-                    block[part.total_fed_gain + lane] += counts * block[part.fed_gain + lane]
-                    block[part.total_fed_cost + lane] += counts * block[part.fed_cost + lane]
+                    is_other = 1.0 if block[part.station + lane] != station else 0.0
+                    block[part.total_cost + lane] += is_other * block[part.cost + lane]
+                    block[part.total_fed_gain + lane] += is_other * block[part.fed_gain + lane]
+                    block[part.total_fed_cost + lane] += is_other * block[part.fed_cost + lane]
                     block[part.surplus + lane] = block[part.cost + lane] = 0.0
                     block[part.fed_surplus + lane] = block[part.fed_gain + lane] = 0.0
                     block[part.fed_cost + lane] = 0.0

@@ -5,9 +5,10 @@ the network's parameters, so they follow its training. A test holds the two to t
 """
 
 import math
-from typing import Any
+from typing import Protocol
 
 import numpy as np
+from torch import nn
 
 from agents.networks.multicast.features import Candidates
 from wimax_env.core.jit import allocating_kernel, fastmath_kernel, helper, kernel
@@ -16,17 +17,37 @@ _EPSILON = np.float32(1e-5)  # torch's, in layer_norm
 _RELU, _PLAIN = 0.0, -math.inf  # floors of a layer's outputs
 
 
+class SharedLayers(Protocol):
+    """The parts of a `SharedNetwork` that its forward pass reads."""
+
+    embed: nn.Linear
+    embed_context: nn.Linear
+    exchanges: nn.ModuleList
+    score: nn.Linear
+    skip: nn.Linear
+    heads: nn.Module
+
+
 class CompiledForward:
-    def __init__(self, network: Any, logit_scale: float) -> None:
-        def views(*layers: Any) -> Any:
+    """The forward pass of one `SharedNetwork`, on views of its weights."""
+
+    def __init__(
+        self,
+        network: SharedLayers,
+        logit_scale: float,
+        stream: bool,
+        feature_mask: np.ndarray | None,
+    ) -> None:
+        def views(*layers: nn.Module) -> list[np.ndarray]:
             return [each.detach().numpy() for layer in layers for each in layer.parameters()]
 
         self._embed, self._embed_context = views(network.embed), views(network.embed_context)
         self._exchanges = [views(exchange) for exchange in network.exchanges]
         self._score = views(network.score, network.skip)
-        self._heads = views(network.heads) if network.architecture.stream else None
-        self._mask = network.feature_mask.numpy() if network.architecture.without else None
-        self._width, self._scale = network.architecture.width, logit_scale
+        self._heads = views(network.heads) if stream else None
+        self._mask = feature_mask
+        self._width = network.embed.out_features
+        self._scale = logit_scale
 
     def __call__(self, found: Candidates, logits: np.ndarray) -> float:
         """Write each candidate's logit in its slot, and return the network's own one for stop.
@@ -44,7 +65,8 @@ class CompiledForward:
         _linear(found.context, cell, _PLAIN, *self._embed_context)
         for weights in self._exchanges:
             _exchange(found.groups, by_candidate, by_group, wide, cells, summary, *weights)
-        _normalise(hidden, normalised := by_candidate[1])
+        normalised = by_candidate[1]
+        _normalise(hidden, normalised)
         _score(normalised, features, found.slots, self._scale, logits, *self._score)
         if self._heads is None:
             return 0.0
@@ -109,14 +131,17 @@ def _exchange(
     outer_weights: np.ndarray,
     outer_bias: np.ndarray,
 ) -> None:
-    """`_Exchange.forward`, in place, on `by_candidate[0]` and `cells[0]`; the rest is scratch.
+    """Pool candidates into stations and the cell, and send the result back down, in place.
 
-    The weights come in the order of its parameters.
+    It updates `by_candidate[0]` and `cells[0]` as `_Exchange.forward` does; the rest is scratch.
+    The weights come in the order of that module's parameters.
     """
     hidden, normalised, update = by_candidate[0], by_candidate[1], by_candidate[2]
     pooled, stations, messages = by_group[0], by_group[1], by_group[2]
-    heard, inner, cell, said = wide[1:], wide[:1], cells[:1], cells[1:]
-    (size, width), count = hidden.shape, len(pooled)
+    inner, message_inputs = wide[:1], wide[1:]
+    cell, cell_scratch = cells[:1], cells[1:]
+    size, width = hidden.shape
+    count = len(pooled)
 
     _normalise(hidden, normalised)
     members = 0
@@ -131,17 +156,18 @@ def _exchange(
         total = np.float32(0)
         for group in range(count):
             total += stations[group, column]
-        summary[0, column], summary[0, 2 * width + column] = cell[0, column], math.log1p(total / 8)
+        summary[0, column] = cell[0, column]
+        summary[0, 2 * width + column] = math.log1p(total / 8)
     _linear(summary, inner, _RELU, cell_in_weights, cell_in_bias)
-    _linear(inner, said, _PLAIN, cell_out_weights, cell_out_bias)
-    _add(said, cell)
+    _linear(inner, cell_scratch, _PLAIN, cell_out_weights, cell_out_bias)
+    _add(cell_scratch, cell)
 
-    _normalise(cell, said)
+    _normalise(cell, cell_scratch)
     for group in range(count):
         for column in range(width):
-            heard[group, column] = pooled[group, column]
-            heard[group, width + column] = said[0, column]
-    _linear(heard, stations, _RELU, message_in_weights, message_in_bias)
+            message_inputs[group, column] = pooled[group, column]
+            message_inputs[group, width + column] = cell_scratch[0, column]
+    _linear(message_inputs, stations, _RELU, message_in_weights, message_in_bias)
     _linear(stations, messages, _PLAIN, message_out_weights, message_out_bias)
     _multiply(normalised, inner_weights, update)
     for row in range(size):
@@ -165,6 +191,7 @@ def _score(
     skip_weights: np.ndarray,
     skip_bias: np.ndarray,
 ) -> None:
+    """Write each candidate's logit, from its hidden state and its features, in its slot."""
     for row in range(len(slots)):
         score = bias[0] + skip_bias[0]
         for column in range(hidden.shape[1]):
@@ -176,12 +203,14 @@ def _score(
 
 @helper(inline=False)
 def _pool(item: np.ndarray, size: int, pooled: np.ndarray) -> None:
-    """Take in the `size`th item: a running mean in the first half, and a maximum in the second."""
-    means, share = (len(item) + 1) // 2, np.float32(1 / size)
+    """Pool the `size`th item: a running mean in half of the channels, a maximum in the rest."""
+    means = (len(item) + 1) // 2
+    share = np.float32(1 / size)
     for column in range(len(item)):
         new = item[column]
         old = pooled[column] if size > 1 else new
-        pooled[column] = old + (new - old) * share if column < means else new if new > old else old
+        larger = new if new > old else old
+        pooled[column] = old + (new - old) * share if column < means else larger
 
 
 @helper(inline=False)

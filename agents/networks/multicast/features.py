@@ -74,14 +74,13 @@ class Candidates(NamedTuple):
 
 
 def find_candidates(observations: np.ndarray, worths: np.ndarray | None = None) -> Candidates:
-    """`observations` is (B, length). `worths`, (B, slots), stands in for the observed values."""
+    """Compute the network's input. `worths`, (B, slots), stands in for the observed values."""
     choices, summaries = find_choices(observations, worths)
     features = np.empty((len(choices), FEATURES), np.float32)
     context = np.zeros((len(summaries), CONTEXT), np.float32)
     indices = np.empty((4, len(choices)), np.int64)
-    groups = _describe(
-        choices, summaries, find_rivals(choices, summaries), features, context, indices
-    )
+    rivals = find_rivals(choices, summaries)
+    groups = _write_features(choices, summaries, rivals, features, context, indices)
     return Candidates(features, indices[0], indices[1], indices[2], indices[3, :groups], context)
 
 
@@ -91,7 +90,7 @@ def _log_ratio(part: float, whole: float) -> float:
 
 
 @kernel
-def _describe(
+def _write_features(
     choices: np.ndarray,
     summaries: np.ndarray,
     rivals: np.ndarray,
@@ -99,8 +98,9 @@ def _describe(
     context: np.ndarray,
     indices: np.ndarray,
 ) -> int:
-    """Returns the number of groups."""
-    slots, rows, groups, group_rows, count = indices[0], indices[1], indices[2], indices[3], 0
+    """Fill `features`, `context` and `indices`, and return the number of groups."""
+    slots, rows, groups, group_rows = indices[0], indices[1], indices[2], indices[3]
+    count = 0
     feature = FEATURE  # Numba builds a global tuple anew at each use
     for index in range(len(choices)):
         choice, row = choices[index], features[index]
@@ -144,7 +144,8 @@ def _describe(
         row[feature.log_lone_cost] = _log_ratio(rate / choice.cq, budget)
         row[feature.log_lone_bs_cost] = _log_ratio(rate / choice.bs_cq, budget)
         for price in range(rivals.shape[1]):
-            others, columns = rivals[index, price], row[_FIRST_RIVAL + len(_RIVAL) * price :]
+            others = rivals[index, price]
+            columns = row[_FIRST_RIVAL + len(_RIVAL) * price :]
             affordable = min((budget - cost) / max(others.fed_cost, TINY), 1.0)
             bundle_gain = gain + affordable * others.fed_gain
             bundle_efficiency = bundle_gain / (cost + affordable * others.fed_cost)

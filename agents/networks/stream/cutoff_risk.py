@@ -10,7 +10,7 @@ _FEATURES, _WIDTH = 10, 32
 
 
 def viewer_features(parts: dict[str, np.ndarray]) -> np.ndarray:
-    """(B, slots, features) of a decoded stream observation. They stay the same through a frame."""
+    """Compute each viewer's features, (B, slots, features), from decoded stream observations."""
     cq, bs_cq = parts["cq"].clip(min=0.05), parts["bs_cq"].clip(min=0.05)
     load = parts["rate_kbps"].clip(min=1e-3) / parts["bandwidth_khz"][:, None].clip(min=1e-3)
     shannon_db = 10 * np.log10(np.exp2(cq.clip(max=20)) - 1)
@@ -30,7 +30,7 @@ def viewer_features(parts: dict[str, np.ndarray]) -> np.ndarray:
 
 
 class CutOffRisk(nn.Module):
-    """The logit of the chance that a viewer who is served now is cut off in the next frame."""
+    """Predicts the logit of the chance that a viewer served now is cut off in the next frame."""
 
     def __init__(self, caution: float) -> None:
         super().__init__()
@@ -49,9 +49,9 @@ class CutOffRisk(nn.Module):
 
     @torch.no_grad()
     def worths(self, observations: np.ndarray) -> np.ndarray:
-        """value * (1 + penalty * (was_satisfied - caution * risk)), for each slot."""
+        """Return each slot's worth: value * (1 + penalty * (was_satisfied - caution * risk))."""
         parts = decode_observation(observations)
-        stakes = parts["was_satisfied"].astype(np.float64)
+        penalties_saved = parts["was_satisfied"].astype(np.float64)
         if self.caution:
-            stakes -= self.caution * self(viewer_features(parts)).sigmoid().cpu().numpy()
-        return parts["value"] * (1 + parts["interruption_penalty"][:, None] * stakes)
+            penalties_saved -= self.caution * self(viewer_features(parts)).sigmoid().cpu().numpy()
+        return parts["value"] * (1 + parts["interruption_penalty"][:, None] * penalties_saved)

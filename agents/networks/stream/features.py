@@ -4,8 +4,6 @@ Nothing here changes within a frame. How steady the channels are shows in the vi
 and, with far less noise, in that of the whole cell.
 """
 
-from typing import Any
-
 import numpy as np
 
 from wimax_env.envs.layout import Layout
@@ -17,29 +15,29 @@ _LOST_DB = -12.0  # stands for a CQ of 0
 
 
 def frame_keys(observations: np.ndarray, layout: Layout) -> np.ndarray:
-    """The stored numbers on which the features depend."""
+    """Return the entries of each observation on which the features depend, as a cache's key."""
     views = layout.views(observations)
     return np.hstack([views[name][0].reshape(len(observations), -1) for name in INPUTS])
 
 
 def viewer_features(parts: dict[str, np.ndarray]) -> np.ndarray:
-    """(B, slots, features), of a decoded stream observation."""
-    named = _own_channel(parts) | _among_peers(parts)
-    named |= _whole_cell(parts, named)
+    """Compute each viewer's features, (B, slots, features), from decoded stream observations."""
+    named = _channel_features(parts) | _peer_features(parts)
+    named |= _cell_features(parts, named)
     shape = parts["cq"].shape
     return np.stack([np.broadcast_to(each, shape) for each in named.values()], -1, dtype=np.float32)
 
 
 def _decibels(cq: np.ndarray) -> np.ndarray:
-    """The SNR that a CQ needs, by Shannon's bound plus a gap."""
+    """Return the SNR that a CQ needs, by Shannon's bound plus a gap."""
     return np.maximum(10 * np.log10(np.expm1(np.log(2) * cq.clip(1e-3, 30))) + 3, _LOST_DB)
 
 
-def _log_share(part: Any, whole: Any) -> np.ndarray:
+def _log_share(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
     return np.log((part / np.maximum(whole, 1e-9)).clip(1e-3, 20)) / 2
 
 
-def _own_channel(parts: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+def _channel_features(parts: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     now_db, margin_db = _decibels(parts["cq"]), parts["snr_margin_db"]
     change = (_decibels(parts["previous_cq"]) - now_db).clip(-20, 20) / 6
     from_mean = (_decibels(parts["mean_cq"]) - now_db).clip(-20, 20) / 6
@@ -59,18 +57,22 @@ def _own_channel(parts: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     }
 
 
-def _among_peers(parts: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """Who would carry a viewer for free, and what it adds to the cost of keeping last frame's."""
+def _peer_features(parts: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Compute the features that depend on other viewers: free rides, and the cost added.
+
+    A viewer's carriers are those whose transmission would satisfy it too. The kept viewers are
+    those who were satisfied in the last frame and are still covered.
+    """
     covered, station, rate = parts["cq"] > 0, parts["station"], parts["rate_kbps"]
     cq, bs_cq = parts["cq"].clip(min=1e-3), parts["bs_cq"].clip(min=1e-3)
-    budget, worth = parts["bandwidth_khz"][:, None], np.abs(parts["value"]) * covered
-    kept, total = parts["was_satisfied"] & covered, worth.sum(axis=1, keepdims=True)
+    budget = parts["bandwidth_khz"][:, None]
+    worth = np.abs(parts["value"]) * covered
+    kept = parts["was_satisfied"] & covered
+    total = worth.sum(axis=1, keepdims=True)
     cqs, rates = np.union1d(cq, bs_cq), np.unique(rate)
-    quality, feed, layer = (
-        np.searchsorted(cqs, cq),
-        np.searchsorted(cqs, bs_cq),
-        np.searchsorted(rates, rate),
-    )
+    quality = np.searchsorted(cqs, cq)
+    feed = np.searchsorted(cqs, bs_cq)
+    layer = np.searchsorted(rates, rate)
     row = np.broadcast_to(np.arange(len(cq))[:, None], cq.shape)
     shape = len(cq), station.max(initial=0) + 1, len(cqs) + 1, len(rates)
     place = np.ravel_multi_index((row, station, quality + 1, layer), shape)  # quality 0 is empty
@@ -79,10 +81,11 @@ def _among_peers(parts: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         return np.bincount(place.ravel(), weights.ravel(), np.prod(shape)).reshape(shape)
 
     def carriers(weights: np.ndarray) -> np.ndarray:
-        """Summed over a station's equal or worse CQs, and equal or higher rates."""
+        """Sum the weights over a station's equal or worse CQs, and equal or higher rates."""
         return grid(weights).cumsum(axis=2)[..., ::-1].cumsum(axis=3)[..., ::-1]
 
     def tables(served: np.ndarray) -> np.ndarray:
+        """Return the rate that each station sends with each CQ to serve these viewers."""
         sent = np.zeros((*shape[:2], len(cqs)))
         np.maximum.at(sent, (row[served], station[served], quality[served]), rate[served])
         np.maximum.at(sent, (row[served], 0, feed[served]), rate[served])
@@ -95,10 +98,8 @@ def _among_peers(parts: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     added = extra[row, station, layer, quality] + (station > 0) * extra[row, 0, layer, feed]
     counts, kept_worth, all_worth = carriers(kept), carriers(kept * worth), carriers(worth)
     riders = grid(worth)[:, :, ::-1].cumsum(axis=2)[:, :, ::-1].cumsum(axis=3)
-    gain, lone_khz = (
-        riders[row, station, quality + 1, layer],
-        rate / cq + (station > 0) * rate / bs_cq,
-    )
+    gain = riders[row, station, quality + 1, layer]
+    lone_khz = rate / cq + (station > 0) * rate / bs_cq
     floors = np.append(1e-3, cqs)[(counts > 0).argmax(axis=2)][row, station, layer]
     is_carried = counts[row, station, -1, layer] > 0
     return {
@@ -130,7 +131,9 @@ def _among_peers(parts: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     }
 
 
-def _whole_cell(parts: dict[str, np.ndarray], own: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+def _cell_features(
+    parts: dict[str, np.ndarray], own: dict[str, np.ndarray]
+) -> dict[str, np.ndarray]:
     present, covered = parts["present"], parts["cq"] > 0
     count = present.sum(axis=1, keepdims=True).clip(min=1)
 

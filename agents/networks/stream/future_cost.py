@@ -1,7 +1,6 @@
 """What serving each viewer now is worth, with all that it does to the frames to come."""
 
 from functools import cache
-from typing import Any
 
 import numpy as np
 import torch
@@ -12,8 +11,8 @@ from agents.networks.stream.features import INPUTS, frame_keys, viewer_features
 from wimax_env.envs.stream.observation import STREAM
 
 
-def perceptron(inputs: int, width: int, outputs: int) -> nn.Sequential:
-    """Two hidden layers. It starts out saying zero."""
+def build_mlp(inputs: int, width: int, outputs: int) -> nn.Sequential:
+    """Build an MLP with two hidden layers, whose output is zero before any learning."""
     last = nn.Linear(width, outputs)
     nn.init.zeros_(last.weight)
     nn.init.zeros_(last.bias)
@@ -27,29 +26,30 @@ class FutureCost(nn.Module):
 
     def __init__(self, width: int) -> None:
         super().__init__()
-        self.layers = perceptron(_feature_count(), width, 1)
+        self.layers = build_mlp(_feature_count(), width, 1)
         self.memo = FrameCache()
 
-    def forward(self, features: Any) -> torch.Tensor:
-        """From -0.3 to 1, and about 0 before any learning."""
+    def forward(self, features: np.ndarray) -> torch.Tensor:
+        """Predict each viewer's risk: from -0.3 to 1, and about 0 before any learning."""
         raw = self.layers(torch.as_tensor(features, device=next(self.parameters()).device))
         return 1.3 * torch.sigmoid(3 * raw - 1.2) - 0.3
 
     def worths(self, observations: np.ndarray) -> np.ndarray:
-        """value * (1 + penalty * (was_satisfied - risk)), for each slot."""
+        """Return what each slot's viewer is worth, given the predicted risks."""
 
         def compute(rows: np.ndarray) -> np.ndarray:
             parts = STREAM.decode(observations[rows], *INPUTS)
             with torch.no_grad():
                 risks = self(viewer_features(parts))[..., 0].cpu().numpy()
-            return weighed(parts, risks)
+            return worths_under_risk(parts, risks)
 
         return self.memo(frame_keys(observations, STREAM), compute)
 
 
-def weighed(parts: dict[str, np.ndarray], risks: np.ndarray) -> np.ndarray:
-    stakes = parts["interruption_penalty"][:, None] * (parts["was_satisfied"] - risks)
-    return parts["value"] * (1 + stakes)
+def worths_under_risk(parts: dict[str, np.ndarray], risks: np.ndarray) -> np.ndarray:
+    """Return each slot's worth: value * (1 + penalty * (was_satisfied - risk))."""
+    penalties_saved = parts["interruption_penalty"][:, None] * (parts["was_satisfied"] - risks)
+    return parts["value"] * (1 + penalties_saved)
 
 
 @cache

@@ -76,6 +76,7 @@ def test_choices_ignore_order_and_padding(agent, cell, random):
 @pytest.mark.parametrize("name", PRETRAINED)
 @pytest.mark.parametrize("deterministic", [True, False])
 def test_agents_act_legally_or_name_their_environment(small, name, deterministic):
+    torch.manual_seed(0)
     env, policy = gym.make_vec(**small, num_envs=8, max_subscribers=400), agents.load(name)
     observations, info = env.reset(seed=0)
     if ("Broadcast" in small["id"]) != (name == "broadcast"):
@@ -208,7 +209,7 @@ def test_a_users_sb3_zip(tmp_path, figure2, algorithm, policy):
 
 def test_ppo_survives_one_legal_action_and_much_padding():
     env = agents.make_vec_env(
-        n_envs=4, subscribers=(0, 2), bandwidth_khz=(1, 100), max_subscribers=900
+        n_envs=4, seed=0, subscribers=(0, 2), bandwidth_khz=(1, 100), max_subscribers=900
     )
     model = MaskablePPO(agents.SharedPolicy, env, n_steps=16, batch_size=4, n_epochs=1, seed=0)
     model.learn(128)

@@ -9,8 +9,8 @@ from agents.networks.multicast.choices import find_choices
 from agents.networks.multicast.competing_offers import PRICE_SHARES, find_rivals
 
 
-def every_offer_weighed(choices, best):
-    """The definition, with no offer left out."""
+def rivals_by_definition(choices, best):
+    """Compute the rivals' totals directly, with no offer left out."""
     found = np.zeros((len(choices), len(PRICE_SHARES), 3))
     shares, stations = np.array(PRICE_SHARES), np.unique(choices["station"])
     for totals, choice in zip(found, choices, strict=True):
@@ -38,18 +38,18 @@ def check_an_episode(cell, values, steps):
         kinds = np.column_stack([cell.stations, cell.cqs, cell.rates_kbps])[legal]
         assert (choices["slot"] == legal[np.unique(kinds, axis=0, return_index=True)[1]]).all()
         rivals = np.array(find_rivals(choices, summaries).tolist()).reshape(-1, 2, 3)
-        assert (rivals == every_offer_weighed(choices, summaries["best"][0])).all()
+        assert (rivals == rivals_by_definition(choices, summaries["best"][0])).all()
         observation, *_, info = env.step(legal[0] if legal.size else cell.size)
 
 
 @given(cells(max_size=40), st.data())
-def test_leaving_outdone_offers_out_changes_nothing(cell, data):
+def test_leaving_dominated_offers_out_changes_nothing(cell, data):
     value = st.sampled_from([-1.0, 0.0, 0.5, 1.0, 2.0])
     values = data.draw(st.lists(value, min_size=cell.size, max_size=cell.size))
     check_an_episode(cell, np.array(values), steps=3)
 
 
-def test_more_choices_with_one_feed_than_are_weighed_at_once():
+def test_more_choices_with_one_feed_than_fit_in_one_block():
     viewers = [(1 + at // 4, (1, 2, 4, 6)[at % 4], 64) for at in range(140)]
     cell = wimax_env.Cell([6] * 35, 5000, viewers)
     check_an_episode(cell, np.random.default_rng(0).uniform(0, 1, 140), steps=1)

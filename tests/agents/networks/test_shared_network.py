@@ -19,7 +19,7 @@ from wimax_env import InputError
         ("stream", "WimaxStream-v0", {}),
     ],
 )
-def test_the_quick_runtime_acts_as_torch_does(name, env_id, arguments):
+def test_the_compiled_forward_pass_acts_as_torch_does(name, env_id, arguments):
     agent, envs = agents.load(name), gym.make_vec(env_id, 16, **arguments)
     observations, _ = envs.reset(seed=0)
     for _ in range(40):
@@ -39,7 +39,7 @@ def test_the_quick_runtime_acts_as_torch_does(name, env_id, arguments):
         {"width": 16, "stream": True},
     ],
 )
-def test_the_quick_runtime_fits_any_architecture(shape):
+def test_the_compiled_forward_pass_fits_any_architecture(shape):
     torch.manual_seed(0)
     agent = agents.Agent(SharedNetwork(Architecture(**shape)))
     env_id = "WimaxStream-v0" if shape.get("stream") else "WimaxMulticast-v0"
@@ -48,7 +48,7 @@ def test_the_quick_runtime_fits_any_architecture(shape):
     assert alone == pytest.approx(agent.logits(observations).numpy(), abs=1e-4)
 
 
-def test_the_quick_runtime_follows_the_weights():
+def test_the_compiled_forward_pass_follows_the_weights():
     agent = agents.load("throughput")
     observation, _ = gym.make("WimaxMulticast-v0").reset(seed=0)
     before = agent.predict(observation)[0]
@@ -64,6 +64,7 @@ def test_the_quick_runtime_follows_the_weights():
 def test_every_legal_action_has_a_real_probability(env_id):
     envs = gym.make_vec(env_id, 8, subscribers=(0, 120))
     policy = MaskablePPO(agents.SharedPolicy, gym.make(env_id, subscribers=120), seed=0).policy
+    torch.manual_seed(0)
     module = agents.SharedModule(envs.single_observation_space)
     observations, info = envs.reset(seed=0)
     for _ in range(25):
@@ -91,7 +92,9 @@ def test_behaviour_cloning_of_bgwa_lowers_its_loss():
     optimizer, losses = torch.optim.Adam(module.parameters(), 0.01), []
     for _ in range(30):
         loss = torch.nn.functional.cross_entropy(module(seen)[0], actions)
-        optimizer.zero_grad(), loss.backward(), optimizer.step()
+        optimizer.zero_grad()
+        loss.backward()
+        optimizer.step()
         losses.append(loss.item())
     assert losses[-1] < 0.6 * losses[0] < 10
 
@@ -100,11 +103,10 @@ def test_behaviour_cloning_of_bgwa_lowers_its_loss():
 @pytest.mark.parametrize("deterministic", [True, False])
 def test_agents_never_stop_against_the_callers_mask(name, deterministic):
     env_id = "WimaxBroadcast-v0" if name == "broadcast" else "WimaxStream-v0"
-    agent, envs, stops = (
-        agents.load(name),
-        gym.make_vec(env_id, 16, subscribers=20, bandwidth_khz=5000),
-        0,
-    )
+    torch.manual_seed(0)
+    agent = agents.load(name)
+    envs = gym.make_vec(env_id, 16, subscribers=20, bandwidth_khz=5000)
+    stops = 0
     observations, info = envs.reset(seed=0)
     for _ in range(60):
         masks = info["action_mask"] > 0
@@ -123,13 +125,13 @@ def test_agents_never_stop_against_the_callers_mask(name, deterministic):
         (VecNormalize, {}, "norm_obs=False"),
         (lambda env: VecFrameStack(env, 2), {}, "frame stack"),
         (lambda env: VecFrameStack(env, 15), {}, "frame stack"),
-        (lambda env: agents.make_vec_env("WimaxMulticastShortlist-v0"), {}, "shortlist"),
+        (lambda env: agents.make_vec_env("WimaxMulticastShortlist-v0", seed=0), {}, "shortlist"),
     ],
 )
 def test_what_the_shared_policy_cannot_read_is_refused(wrap, options, message):
-    env = wrap(agents.make_vec_env(n_envs=2, subscribers=9))
+    env = wrap(agents.make_vec_env(n_envs=2, seed=0, subscribers=9))
     with pytest.raises(InputError, match=message):
-        MaskablePPO(agents.SharedPolicy, env, n_steps=32, policy_kwargs=options).learn(64)
+        MaskablePPO(agents.SharedPolicy, env, n_steps=32, policy_kwargs=options, seed=0).learn(64)
 
 
 @pytest.mark.parametrize("first", [-3.0, -1.0, -0.5, -1 / 65, 0.0, 0.5, 3.0])
@@ -142,7 +144,7 @@ def test_normalised_observations_get_the_same_advice_whatever_their_first_entry(
 
 
 def test_the_shared_policy_learns_under_scaled_rewards():
-    env = VecNormalize(agents.make_vec_env(n_envs=2, subscribers=9), norm_obs=False)
+    env = VecNormalize(agents.make_vec_env(n_envs=2, seed=0, subscribers=9), norm_obs=False)
     model = MaskablePPO(agents.SharedPolicy, env, n_steps=32, n_epochs=1, seed=0)
     before = model.policy.network.score.weight.clone()
     assert not model.learn(64).policy.network.score.weight.equal(before)
