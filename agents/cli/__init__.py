@@ -1,4 +1,4 @@
-"""The `wimax` command. This file imports little, so that Ctrl-C is heard from the start."""
+"""The `wimax` command. This file imports little, so that Ctrl-C is handled from the start."""
 
 import os
 import signal
@@ -7,7 +7,7 @@ import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from types import FrameType
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -20,12 +20,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     received: list[int] = []
     try:
-        with _listening(received):
+        with _catch_signals(received):
             return _run(sys.argv[1:] if arguments is None else arguments)
     except BaseException as error:  # an import that is interrupted may raise something else
         if not received and not isinstance(error, KeyboardInterrupt):
             raise
-        return _interrupted(received)
+        return _report_interrupt(received)
 
 
 def _run(arguments: Sequence[str]) -> int:
@@ -33,50 +33,55 @@ def _run(arguments: Sequence[str]) -> int:
     from wimax_env.checks import InputError
     from wimax_env.files.writing import printable
 
-    def say(text: str) -> None:
+    def print_message(text: str) -> None:
         print(f"wimax: {printable(text)}", file=sys.stderr)
 
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: say(f"note: {message}")
+            warnings.showwarning = lambda message, *_, **__: print_message(f"note: {message}")
             return parse(arguments).run() or 0
     except InputError as error:
-        say(f"error: {error}")
+        print_message(f"error: {error}")
         return 2
     except MemoryError:
-        say("error: out of memory; try fewer SSs, relays or cases")
+        print_message("error: out of memory; try fewer SSs, relays or cases")
         return 1
     except BrokenPipeError:  # as under `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except OSError as error:
-        say(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
+        print_message(
+            f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}"
+        )
         return 1
 
 
-def _interrupted(received: list[int]) -> int:
+def _report_interrupt(received: list[int]) -> int:
     print("wimax: interrupted", file=sys.stderr, flush=True)
     return 128 + (received[0] if received else signal.SIGINT)
 
 
 @contextmanager
-def _listening(received: list[int]) -> Iterator[None]:
-    """SIGTERM unwinds the command as Ctrl-C does, so that it stops whatever it started."""
+def _catch_signals(received: list[int]) -> Iterator[None]:
+    """Make SIGTERM unwind the command as Ctrl-C does, so that it stops whatever it started."""
 
-    def stop(number: int, _: Any) -> None:
+    def stop(number: int, _: FrameType | None) -> None:
         received.append(number)
         raise KeyboardInterrupt
 
-    def unraisable(report: Any) -> None:
-        if isinstance(report.exc_value, KeyboardInterrupt):  # it struck in a callback from C
+    def unraisable(report: "sys.UnraisableHookArgs") -> None:
+        if isinstance(report.exc_value, KeyboardInterrupt):  # raised in a callback from C
             threading.Timer(0.05, os.kill, (os.getpid(), received[0])).start()
         else:
             hook(report)
 
-    in_main = threading.current_thread() is threading.main_thread()
-    heard = [n for n in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(n) != signal.SIG_IGN]
-    before = {number: signal.signal(number, stop) for number in heard if in_main}
-    hook, sys.unraisablehook = sys.unraisablehook, unraisable
+    before = {}
+    if threading.current_thread() is threading.main_thread():
+        for number in (signal.SIGINT, signal.SIGTERM):
+            if signal.getsignal(number) != signal.SIG_IGN:
+                before[number] = signal.signal(number, stop)
+    hook = sys.unraisablehook
+    sys.unraisablehook = unraisable
     try:
         yield
     finally:

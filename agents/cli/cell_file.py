@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from agents.runs.flags import flag
 from agents.runs.scenario_settings import BUILT_IN_ARGUMENTS, COLUMNS_HELP, argument_help
 from wimax_env.checks import import_object
 from wimax_env.files.cells.storage import load_cell
 from wimax_env.files.columns import parse_columns
+from wimax_env.model.broadcast import AnyCell
 from wimax_env.model.objective import Objective
 
 _FILE = "the cell"
@@ -41,7 +41,7 @@ class CellFileFlags:
     ladders: str | None = flag(None, "FILE", _HELP["ladders"], _FILE)
     seed: int = flag(0, "N", "For whatever is random.")
 
-    def read(self, path: Path) -> Any:
+    def read(self, path: Path) -> AnyCell:
         options = {"radio": self.radio, "encoding": self.encoding, "ladders": self.ladders}
         return load_cell(path, self.bandwidth_khz, columns=parse_columns(self.columns), **options)
 

@@ -3,7 +3,7 @@
 import argparse
 from collections.abc import Sequence
 from importlib import metadata
-from typing import Any
+from typing import get_args
 
 from agents.cli.evaluate import Evaluate
 from agents.cli.paper import Paper
@@ -14,24 +14,25 @@ from agents.cli.sweep import Sweep
 from agents.cli.traces import Traces
 from agents.cli.train import Train
 
-COMMANDS: dict[str, Any] = {
-    command.__name__.lower(): command
-    for command in (Train, Evaluate, Solve, Play, Paper, Sweep, Traces)
+Command = Train | Evaluate | Solve | Play | Paper | Sweep | Traces
+COMMANDS: dict[str, type[Command]] = {
+    command.__name__.lower(): command for command in get_args(Command)
 }
 
 
-def parse(words: Sequence[str]) -> Any:
-    """The command that the words ask for, ready to `run`."""
+def parse(words: Sequence[str]) -> Command:
+    """Return the command that the words ask for, ready to `run`."""
     if not words or words[0] not in COMMANDS:
-        _answer(words)
+        _print_help_and_exit(words)
     command = COMMANDS[words[0]]
     given = parse_flags(command, words[0], words[1:])
     # Some commands must tell a flag that was left out from one that was given its default.
-    named = {"named": frozenset(given)} if "named" in command.__dataclass_fields__ else {}
-    return command(**given, **named)
+    if "named" in command.__dataclass_fields__:
+        given["named"] = frozenset(given)
+    return command(**given)
 
 
-def _answer(words: Sequence[str]) -> None:
+def _print_help_and_exit(words: Sequence[str]) -> None:
     """Print the help, the version or an error, and exit."""
     parser = argparse.ArgumentParser(
         "wimax", description="Layered-video multicast scheduling: train, compare and inspect."

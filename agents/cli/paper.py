@@ -1,4 +1,4 @@
-"""`wimax paper`."""
+"""The `wimax paper` command, which reproduces the paper's figures."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -36,9 +36,12 @@ class Paper:
         from baselines.paper.figures import FIGURES, write_figures
 
         given = {"throughput": self.throughput_agent, "users": self.users_agent}
-        agents = {f"agent: {name}": (name, goal) for goal, name in given.items() if name}
-        if len(agents) < sum(map(bool, given.values())):
-            agents = {f"agent: {name} ({goal})": (name or "", goal) for goal, name in given.items()}
+        agents = {}
+        for goal, name in given.items():
+            if name:
+                serves_both = self.throughput_agent == self.users_agent
+                label = f"agent: {name} ({goal})" if serves_both else f"agent: {name}"
+                agents[label] = name, goal
         check_writable(self.out or RESULTS)
         with progress_bar("Experiments") as progress:
             measurements = run_experiments(self.cells, self.seed, agents, progress)

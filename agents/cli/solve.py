@@ -1,9 +1,8 @@
-"""`wimax solve`."""
+"""The `wimax solve` command, which schedules one cell file."""
 
 import json
 from dataclasses import MISSING, dataclass
 from pathlib import Path
-from typing import Any
 
 import baselines
 from agents.cli.cell_file import CellFileFlags
@@ -15,6 +14,7 @@ from wimax_env.envs.kinds import kind_of_cell
 from wimax_env.files.folders import check_writable
 from wimax_env.files.text import file_error
 from wimax_env.files.writing import write_csv
+from wimax_env.model.broadcast import AnyAllocation, AnyCell
 from wimax_env.notices import notice
 
 FORMAT, VERSION = "wimax-allocation", 1
@@ -41,7 +41,8 @@ class Solve(CellFileFlags):
     def run(self) -> None:
         self._check_targets()
         cell = self.read(self.file)
-        kind, (allocation, bound) = kind_of_cell(cell), self._solve(cell)
+        kind = kind_of_cell(cell)
+        allocation, bound = self._solve(cell)
         kind.scorer.check(cell, allocation)
         visualizer = kind.visualizer_class()
         scene = visualizer.still(cell, allocation, f"{self.policy} on {cell.name}")
@@ -69,8 +70,8 @@ class Solve(CellFileFlags):
             )
         print("\n".join(solution.lines()))
 
-    def _solve(self, cell: Any) -> tuple[Any, float | None]:
-        """The allocation, and a bound on the optimum if a search for that was cut short."""
+    def _solve(self, cell: AnyCell) -> tuple[AnyAllocation, float | None]:
+        """Return the allocation, and a bound on the optimum if the search for it was cut short."""
         if self.policy in ("optimal", "myopic"):  # the same, for a frame with no past
             best = baselines.optimum(cell, self.goal(), time_limit_s=self.time_limit)
             return best.allocation, None if best.exact else best.bound

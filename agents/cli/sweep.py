@@ -1,4 +1,4 @@
-"""`wimax sweep`."""
+"""The `wimax sweep` command, which trains and ranks a grid of settings."""
 
 import itertools
 import math
@@ -14,7 +14,7 @@ from agents.runs.folder import is_finished
 from agents.runs.scenario_settings import flag_arguments
 from agents.runs.settings import PLAIN_ALGORITHMS, TrainSettings
 from agents.runs.split import SPLIT, read_split
-from agents.runs.sweep import LOG, prepare, run_locally, run_on_ray
+from agents.runs.sweep import LOG, prepare_folders, run_locally, run_on_ray
 from agents.runs.task import Task
 from baselines.evaluation.runner import run
 from wimax_env.arguments import declarations
@@ -65,13 +65,15 @@ class Sweep(TrainSettings):
         runs = {folder: settings for group in groups.values() for folder, settings in group.items()}
         if len(runs) < sum(map(len, groups.values())):
             raise InputError(f"two settings of the grid would share a folder: {', '.join(groups)}")
-        prepare(runs, task.split)
+        prepare_folders(runs, task.split)
         waiting = [folder for folder in runs if not is_finished(folder)]
         print(f"{len(runs)} run(s), {len(runs) - len(waiting)} already finished", flush=True)
 
         failures = []
-        on_ray = self.ray is not None and waiting
-        outcomes = run_on_ray(waiting, str(self.ray)) if on_ray else run_locally(waiting, workers)
+        if self.ray is not None and waiting:
+            outcomes = run_on_ray(waiting, self.ray)
+        else:
+            outcomes = run_locally(waiting, workers)
         with closing(outcomes), progress_bar("Runs") as progress:
             progress(0, len(waiting))
             for done, (folder, failure) in enumerate(outcomes, 1):
@@ -80,13 +82,15 @@ class Sweep(TrainSettings):
                     failures.append(printable(f"Failed: {failure} (see {folder / LOG})"))
 
         finished = {label: list(filter(is_finished, group)) for label, group in groups.items()}
-        if finished := {label: folders for label, folders in finished.items() if folders}:
+        finished = {label: folders for label, folders in finished.items() if folders}
+        if finished:
             self._report(task, finished, failures)
         else:
             print("\n".join(failures))
         return 1 if failures else 0
 
     def _report(self, task: Task, finished: dict[str, list[Path]], failures: list[str]) -> None:
+        """Rank the finished settings on validation cases, and test the best."""
         best = next(iter(finished))
         if len(finished) > 1:
             with progress_bar("Ranking") as progress:
@@ -104,11 +108,10 @@ class Sweep(TrainSettings):
         comparison.print()
 
     def _variants(self, base: Task) -> dict[str, TrainSettings]:
+        """Return the settings at each point of the grid, by label."""
         own = flag_arguments(self.kind).keys() - declarations(TrainSettings).keys()
-        allowed = [
-            *(name for name in declarations(TrainSettings) if name not in _FIXED),
-            *sorted(own),
-        ]
+        allowed = [name for name in declarations(TrainSettings) if name not in _FIXED]
+        allowed += sorted(own)
         axes = []
         for entry in self.grid:
             name, has_values, values = entry.partition("=")

@@ -1,4 +1,4 @@
-"""`wimax traces`."""
+"""The `wimax traces` command, which summarises channel logs."""
 
 from collections import Counter
 from dataclasses import MISSING, dataclass
@@ -36,19 +36,20 @@ class Traces:
         logs = traces.load_traces(
             self.path, columns=parse_columns(self.columns), cqi_table=self.cqi_table
         )
-        print("\n".join(map(printable, _lines(logs))))
+        print("\n".join(map(printable, _summary_lines(logs))))
         picture = self.plot or numbered_folder(RESULTS, "traces") / "traces.png"
         plot_traces(logs, picture)
         print(f"Saved {picture}")
 
 
-def _lines(logs: traces.Traces) -> list[str]:
-    usable, rows = logs.usable, sum(file.rows for file in logs.files)
+def _summary_lines(logs: traces.Traces) -> list[str]:
+    usable = logs.usable
+    rows = sum(file.rows for file in logs.files)
     lines = [
         f"Files: {len({file.source for file in usable}):,} usable, of "
         f"{len({file.source for file in logs.files}) + len(logs.passed_over):,}",
         f"Phones and runs: {len(usable):,}",
-        f"Length: {_length(usable)}, of which "
+        f"Length: {_format_length(usable)}, of which "
         f"{sum(file.filled for file in usable):,} s fill short gaps",
     ]
     readings = Counter(reading for _, reading in {(file.source, file.reading) for file in usable})
@@ -60,14 +61,13 @@ def _lines(logs: traces.Traces) -> list[str]:
     for split, title in (("train", "Training and validation"), ("test", "Test")):
         try:
             files = list(logs.split(split).files)
-            lines.append(
-                f"{title}: {len(files):,}, {_length(files)}: {list_names([f.name for f in files])}"
-            )
+            names = list_names([file.name for file in files])
+            lines.append(f"{title}: {len(files):,}, {_format_length(files)}: {names}")
         except InputError as error:
             lines.append(f"{title}: none; {error}")
     return lines
 
 
-def _length(files: list[traces.TraceFile]) -> str:
+def _format_length(files: list[traces.TraceFile]) -> str:
     seconds = sum(file.seconds for file in files)
     return f"{seconds:,} s ({seconds / 3600:.2f} hours)"

@@ -1,4 +1,4 @@
-"""`wimax train`."""
+"""The `wimax train` command, which starts or resumes a training run."""
 
 import shlex
 import sys
@@ -20,7 +20,7 @@ from wimax_env.files.folders import check_writable
 
 
 def train_settings(command: TrainSettings) -> TrainSettings:
-    """A command's training settings, without its own flags."""
+    """Return a command's training settings, without its own flags."""
     return TrainSettings(
         **{each.name: getattr(command, each.name) for each in fields(TrainSettings)}
     )
@@ -47,10 +47,10 @@ class Train(TrainSettings):
             if self.folder is not None:
                 refuse_if_used(self.folder)
             task = Task(train_settings(self))
-        from agents.learning.training import begin, resume  # loads torch, so after the checks
+        from agents.learning.training import resume, start_run  # loads torch, so after the checks
 
         if not self.resume:
-            folder = begin(task, self.folder)
+            folder = start_run(task, self.folder)
         print(f"Run folder: {folder}", flush=True)
         try:
             resume(folder).comparison.print()

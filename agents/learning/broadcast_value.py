@@ -1,35 +1,43 @@
 """Value learning in a broadcast: an outcome is the layers decoded. The channel is forecast."""
 
-from typing import Any
-
 import numpy as np
 import torch
 
-from agents.learning.channels import any_channel, log_uniform
-from agents.learning.value import FrameResult, ValueModel
-from agents.networks.broadcast import features as audience
+from agents.learning.channels import draw_channel, log_uniform
+from agents.learning.value import ForecastSamples, FrameResult, ValueModel
+from agents.networks.broadcast.features import (
+    INPUTS,
+    outcome_parts,
+    report_gaps,
+    viewer_features,
+)
 from agents.networks.broadcast.network import BroadcastArchitecture, BroadcastNetwork
 from agents.runs.task import Task
+from wimax_env.envs.broadcast.batch import BroadcastBatch
 from wimax_env.envs.broadcast.greedy_fill import OFFER, CostModel, fill_greedily
 from wimax_env.envs.broadcast.observation import BROADCAST
+from wimax_env.types import Arguments
 
-_OWN_SHARE = 0.3  # of the batches, with variety: the scenario of the flags
-_BLUR = 0.3  # of the cost of each part of an outcome
+_TASK_SHARE = 0.3  # of the batches, with variety: the scenario of the flags
+_NOISE = 0.3  # of the cost of each part of an outcome
 _FORECASTS_PER_FRAME, _FRAMES_PER_UPDATE = 500, 12
 
 
-class BroadcastValueModel(ValueModel):
+class BroadcastValueModel(ValueModel[BroadcastBatch]):
+    network: BroadcastNetwork
+
     def __init__(self, task: Task) -> None:
         self.network = self.valuer = BroadcastNetwork(BroadcastArchitecture())
 
-    def scenario(self, rng: np.random.Generator) -> dict[str, Any]:
-        if rng.random() < _OWN_SHARE:
+    def draw_scenario(self, rng: np.random.Generator) -> Arguments:
+        if rng.random() < _TASK_SHARE:
             return {}
-        reports = {"report_delay": int(rng.choice([1, 1, 1, 1, 0, 2, 3, 5]))}
-        drawn = any_channel(rng, logged_share=0.5) if rng.random() < 0.8 else {"traces": None}
-        drawn |= reports | {
-            "report_share": rng.choice([1, 1, rng.uniform(0.1, 0.5), rng.uniform(0.2, 1)])
-        }
+        report_delay = int(rng.choice([1, 1, 1, 1, 0, 2, 3, 5]))
+        drawn: Arguments = {"traces": None}
+        if rng.random() < 0.8:
+            drawn = draw_channel(rng, logged_share=0.5)
+        drawn["report_delay"] = report_delay
+        drawn["report_share"] = rng.choice([1, 1, rng.uniform(0.1, 0.5), rng.uniform(0.2, 1)])
         if rng.random() < 0.5:
             drawn |= {
                 "subscribers": round(log_uniform(rng, 20, 250)),
@@ -42,27 +50,32 @@ class BroadcastValueModel(ValueModel):
         return drawn | {"cells": None, "max_subscribers": None}
 
     def play(
-        self, batch: Any, observations: np.ndarray, noise: np.ndarray, rng: Any
+        self,
+        batch: BroadcastBatch,
+        observations: np.ndarray,
+        noise: np.ndarray,
+        rng: np.random.Generator,
     ) -> FrameResult:
-        parts = BROADCAST.decode(observations, *audience.INPUTS)
-        features, present = audience.viewer_features(parts), parts["present"]
+        parts = BROADCAST.decode(observations, *INPUTS)
+        features = viewer_features(parts)
         with torch.no_grad():
             costs = self.network(features).cpu().numpy()
-        blurred = (
-            costs + _BLUR * noise[:, None, None] * rng.normal(size=costs.shape)
-            if noise.any()
-            else costs
+        noisy = costs
+        if noise.any():
+            noisy = costs + _NOISE * noise[:, None, None] * rng.normal(size=costs.shape)
+        out = batch.play_frames(
+            _fill_tables(batch, self.network.group_worth(parts, features, noisy))
         )
-        out = batch.play_frames(_filled(batch, self.network.group_worth(parts, features, blurred)))
 
-        hidden, slots = batch.broadcast.hidden, np.ix_(*map(np.arange, present.shape))
-        got = audience.outcome_parts(parts)[*slots, hidden["layers"]]
+        hidden = batch.broadcast.hidden
+        rows, slots = np.indices(parts["present"].shape)
+        decoded = outcome_parts(parts)[rows, slots, hidden["layers"]]
         outcomes = (
-            got[..., None] * audience.surprises(parts)[*slots, hidden["quality"]][..., None, :]
+            decoded[..., None] * report_gaps(parts)[rows, slots, hidden["quality"]][..., None, :]
         )
         scales = (parts["drop_penalty"] + parts["outage_penalty"]).clip(min=1e-9) / 4
         rewards = out.reports["reward"]
-        lessons = _forecasts(parts, features, hidden["quality"], rng)
+        forecasts = _draw_forecast_samples(parts, features, hidden["quality"], rng)
         return FrameResult(
             features,
             costs,
@@ -70,25 +83,28 @@ class BroadcastValueModel(ValueModel):
             scales,
             rewards,
             out.observations,
-            lessons,
+            forecasts,
         )
 
-    def other_loss(self, lessons: list[Any], rng: np.random.Generator) -> Any:
-        """The forecast's log loss on the CQ that each viewer turned out to have."""
-        if not lessons:
+    def forecast_loss(
+        self, forecasts: list[ForecastSamples], rng: np.random.Generator
+    ) -> torch.Tensor | float:
+        """Return the forecast's log loss on the CQ that each viewer turned out to have."""
+        if not forecasts:
             return 0.0
-        chosen = [lessons[at] for at in rng.integers(len(lessons), size=_FRAMES_PER_UPDATE)]
+        chosen = [forecasts[at] for at in rng.integers(len(forecasts), size=_FRAMES_PER_UPDATE)]
         features, reports_db, bands_db = map(np.concatenate, zip(*chosen, strict=True))
         above = self.network.chances_above(features, reports_db, bands_db)
         return -(above[:, 0] - above[:, 1] + 1e-6).log().mean()
 
-    def forget(self) -> None:
+    def clear_cache(self) -> None:
         self.network.memo.clear()
 
 
-def _filled(batch: Any, worth: np.ndarray) -> np.ndarray:
-    """The tables that the agent's steps would reach, all at once."""
-    state, levels = batch.state, np.zeros(worth.shape[:4], np.int64)
+def _fill_tables(batch: BroadcastBatch, worth: np.ndarray) -> np.ndarray:
+    """Return the tables that the agent's steps would reach, without taking the steps."""
+    state = batch.state
+    levels = np.zeros(worth.shape[:4], np.int64)
     offers = np.empty((len(OFFER), *levels.shape[1:]))
     for row, budget in enumerate(state.cells["budget"]):
         cost_model = CostModel(
@@ -98,17 +114,20 @@ def _filled(batch: Any, worth: np.ndarray) -> np.ndarray:
     return levels
 
 
-def _forecasts(
-    parts: dict[str, np.ndarray], features: np.ndarray, qualities: np.ndarray, rng: Any
-) -> Any:
-    """Some viewers whose reports were old, with the band of SNR in which they truly were."""
+def _draw_forecast_samples(
+    parts: dict[str, np.ndarray],
+    features: np.ndarray,
+    qualities: np.ndarray,
+    rng: np.random.Generator,
+) -> ForecastSamples | None:
+    """Draw some viewers whose reports were old, with the band of SNR in which they truly were."""
     rows, slots = np.nonzero(parts["present"] & (parts["report_age"] > 0))
     if not rows.size:
         return None
     chosen = rng.integers(len(rows), size=_FORECASTS_PER_FRAME)
     rows, slots = rows[chosen], slots[chosen]
     edges_db = np.concatenate([[-1e3], parts["threshold_db"][0], [1e3]])
-    return (
+    return ForecastSamples(
         features[rows, slots],
         parts["snr_db"][rows, slots],
         edges_db[qualities[rows, slots, None] + [1, 2]],

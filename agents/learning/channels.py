@@ -1,7 +1,5 @@
 """Simulated channels of many kinds, so that an agent learns to judge how steady one is."""
 
-from typing import Any
-
 import numpy as np
 from scipy.signal import lfilter
 
@@ -9,6 +7,7 @@ from wimax_env.files.logs.phones import TraceFile
 from wimax_env.files.logs.traces import Traces
 from wimax_env.model.channel import Channel
 from wimax_env.model.radio import NR, THREE_GPP, RadioProfile
+from wimax_env.types import Arguments
 
 _PHONES, _SECONDS = 48, 400
 
@@ -17,11 +16,11 @@ def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
-def any_channel(rng: np.random.Generator, logged_share: float) -> dict[str, Any]:
-    """Environment arguments: other constants of the channel model, or made-up logs."""
+def draw_channel(rng: np.random.Generator, logged_share: float) -> Arguments:
+    """Draw environment arguments: other constants of the channel model, or synthetic logs."""
     if rng.random() < logged_share:
         radio = THREE_GPP if rng.random() < 0.8 else NR
-        return {"traces": made_up_logs(rng, radio), "radio": radio}
+        return {"traces": draw_logs(rng, radio), "radio": radio}
     shift_db = rng.uniform(-4, 8)
     channel = Channel(
         bs_snr_db=Channel.bs_snr_db + shift_db,
@@ -36,23 +35,27 @@ def any_channel(rng: np.random.Generator, logged_share: float) -> dict[str, Any]
     return {"channel": channel, "radio": radio_name, "generator": generator, "traces": None}
 
 
-def made_up_logs(rng: np.random.Generator, radio: RadioProfile) -> Traces:
-    """One campaign of phones, still and driving, whose logger has habits of its own."""
-    centre_db, spread_db, still_share = rng.uniform(4, 18), rng.uniform(1, 6), rng.uniform(-0.5, 1)
+def draw_logs(rng: np.random.Generator, radio: RadioProfile) -> Traces:
+    """Draw the logs of still and moving phones, all with one refresh rate and one unit."""
+    centre_db, spread_db = rng.uniform(4, 18), rng.uniform(1, 6)
+    still_share = rng.uniform(-0.5, 1)
     slow_db, slow_s = rng.uniform(2, 8), log_uniform(rng, 4, 100)
-    fast_db, fade_chance = log_uniform(rng, 0.3, 5), log_uniform(rng, 1e-3, 0.05)
+    fast_db = log_uniform(rng, 0.3, 5)
+    fade_chance = log_uniform(rng, 1e-3, 0.05)
     refresh_s = rng.choice([1, 1, 2, 3, 5, 10])
     logs_cqi, is_regular = rng.random(2) < 0.5
     files = []
     for phone in range(_PHONES):
-        calm = rng.uniform(0, 0.5) if rng.random() < still_share else rng.uniform(0.7, 1.3)
-        memory = np.exp(-calm / slow_s)
+        mobility = rng.uniform(0, 0.5) if rng.random() < still_share else rng.uniform(0.7, 1.3)
+        correlation = np.exp(-mobility / slow_s)
         shocks = rng.normal(size=_SECONDS) * np.append(
-            1, np.full(_SECONDS - 1, np.sqrt(1 - memory**2))
+            1, np.full(_SECONDS - 1, np.sqrt(1 - correlation**2))
         )
-        snr_db = rng.normal(centre_db, spread_db) + slow_db * lfilter([1], [1, -memory], shocks)
-        snr_db += calm * fast_db * rng.normal(size=_SECONDS)
-        fades = (rng.random(_SECONDS) < calm * fade_chance) * rng.exponential(6, _SECONDS)
+        snr_db = rng.normal(centre_db, spread_db) + slow_db * lfilter(
+            [1], [1, -correlation], shocks
+        )
+        snr_db += mobility * fast_db * rng.normal(size=_SECONDS)
+        fades = (rng.random(_SECONDS) < mobility * fade_chance) * rng.exponential(6, _SECONDS)
         snr_db -= lfilter([1], [1, -0.6], fades)
         seconds = np.arange(_SECONDS)
         fresh = seconds % refresh_s == 0 if is_regular else rng.random(_SECONDS) < 1 / refresh_s

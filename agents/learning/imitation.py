@@ -7,7 +7,6 @@ policy from putting the hard choices off. The teacher is used only here, never w
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import torch
@@ -23,8 +22,11 @@ from baselines.exact.dynamic import best_additions
 from wimax_env.checks import InputError
 from wimax_env.envs.api.vector import VectorEnv
 from wimax_env.envs.layout import decode_observation
+from wimax_env.envs.stream.batch import StreamBatch
+from wimax_env.types import Arguments
 
-_COPIES, _DRAWN = 256, 4
+_COPIES = 256
+_DRAWN_SCENARIOS = 4  # that share the copies in one round
 _LEARNING_RATE, _WARM_UP_STEPS = 3e-3, 10_000
 _TUNING_RATE = 5e-4  # under a learned value, the network can plan already
 
@@ -37,25 +39,23 @@ def imitate(
     network: SharedNetwork,
     optimizer: torch.optim.Optimizer,
     task: Task,
-    lesson: Round,
+    this_round: Round,
     advance: Callable[[int], object],
-    draw: Callable[[np.random.Generator], dict[str, Any]] | None = None,
+    draw: Callable[[np.random.Generator], Arguments] | None = None,
 ) -> float:
     """Learn for one round, on the scenarios that `draw` gives if any. Returns the mean loss."""
-    _, steps, total, seed = lesson
+    _, steps, total, seed = this_round
     torch.manual_seed(seed)
-    lessons = [
-        _Lesson(network, env, seed + index * _COPIES)
-        for index, env in enumerate(
-            _environments(task) if draw is None else _drawn(task, draw, seed)
-        )
+    envs = _task_environments(task) if draw is None else _draw_environments(task, draw, seed)
+    rollouts = [
+        _ImitationRollout(network, env, seed + index * _COPIES) for index, env in enumerate(envs)
     ]
     losses = []
     for done in steps[::_COPIES]:
         warm_up = min((done + _COPIES) / _WARM_UP_STEPS, 1)
         rate = _TUNING_RATE if network.architecture.foresight else _LEARNING_RATE
         optimizer.param_groups[0]["lr"] = rate * warm_up * (1 - done / total)
-        loss = torch.stack([each.step() for each in lessons]).sum() / _COPIES
+        loss = torch.stack([rollout.step() for rollout in rollouts]).sum() / _COPIES
         optimizer.zero_grad()
         loss.backward()
         torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0)
@@ -65,16 +65,21 @@ def imitate(
     return float(np.mean(losses))
 
 
-def _drawn(task: Task, draw: Callable[..., dict[str, Any]], seed: int) -> list[VectorEnv]:
-    rng, mode = np.random.default_rng(seed), AutoresetMode.SAME_STEP
+def _draw_environments(
+    task: Task, draw: Callable[[np.random.Generator], Arguments], seed: int
+) -> list[VectorEnv]:
+    rng = np.random.default_rng(seed)
+    mode = AutoresetMode.SAME_STEP
     return [
-        task.environment(_COPIES // _DRAWN, autoreset_mode=mode, **draw(rng)) for _ in range(_DRAWN)
+        task.environment(_COPIES // _DRAWN_SCENARIOS, autoreset_mode=mode, **draw(rng))
+        for _ in range(_DRAWN_SCENARIOS)
     ]
 
 
-def _environments(task: Task) -> list[VectorEnv]:
+def _task_environments(task: Task) -> list[VectorEnv]:
+    """Make the task's own environment and, with `variety`, its kind's fixed other ones."""
     others = task.settings.kind.training.variety if task.settings.variety else ()
-    drawn: dict[str, Any] = {"cells": None, "max_subscribers": None}
+    drawn: Arguments = {"cells": None, "max_subscribers": None}
     if callable(task.arguments.get("generator")):
         drawn["generator"] = "uniform"
     groups = [(count, {**drawn, **arguments}) for count, arguments in others]
@@ -85,7 +90,7 @@ def _environments(task: Task) -> list[VectorEnv]:
     ]
 
 
-class _Lesson:
+class _ImitationRollout:
     """One vector environment, with the teacher's plan for each copy."""
 
     def __init__(self, network: SharedNetwork, env: VectorEnv, seed: int) -> None:
@@ -94,9 +99,9 @@ class _Lesson:
         self.observations, _ = env.reset(seed=seed)
         self.plans = np.zeros((env.num_envs, env.max_subscribers), np.bool_)
         self.stale = np.ones(env.num_envs, np.bool_)
-        self.risk = (
-            _RiskLesson(network, env.batch) if isinstance(network.risk, CutOffRisk) else None
-        )
+        self.risk = None
+        if isinstance(network.risk, CutOffRisk):
+            self.risk = _RiskLoss(network.risk, env.batch)
 
     def step(self) -> torch.Tensor:
         """Take one sampled step in each copy. Returns the loss, summed over copies."""
@@ -114,15 +119,19 @@ class _Lesson:
             loss = loss + len(right) * each
 
         actions = torch.multinomial(logits.detach().softmax(dim=1), 1).squeeze(1).cpu().numpy()
-        before, serials = self.observations, self.env.batch.state.cells["serial"].copy()
+        before = self.observations
+        serials = self.env.batch.state.cells["serial"].copy()
         self.observations, _, terminated, truncated, _ = self.env.step(actions)
-        moved_on = self.env.batch.state.cells["serial"] != serials
-        self.stale = moved_on | ~right[np.arange(len(actions)), actions]
-        if self.risk is not None and moved_on.any():
-            loss = loss + self.risk.loss(before, np.flatnonzero(moved_on), terminated | truncated)
+        frame_ended = self.env.batch.state.cells["serial"] != serials
+        self.stale = frame_ended | ~right[np.arange(len(actions)), actions]
+        if self.risk is not None and frame_ended.any():
+            loss = loss + self.risk.loss(
+                before, np.flatnonzero(frame_ended), terminated | truncated
+            )
         return loss
 
     def _right_actions(self, worths: np.ndarray | None) -> np.ndarray:
+        """Mark the picks in the teacher's plan for each copy, or stop if none is left."""
         state = self.env.batch.state
         values = np.ascontiguousarray(state.subscribers["value"] if worths is None else worths)
         for row in np.flatnonzero(self.stale):
@@ -136,15 +145,17 @@ class _Lesson:
         return np.column_stack([picks, ~picks.any(axis=1)])
 
 
-class _RiskLesson:
-    """Teaches the cut-off risk from what became of the viewers whom the agent served."""
+class _RiskLoss:
+    """The loss of the cut-off risk, from what became of the viewers whom the agent served."""
 
-    def __init__(self, network: SharedNetwork, batch: Any) -> None:
-        self.network, self.batch = network, batch
+    def __init__(self, risk: CutOffRisk, batch: StreamBatch) -> None:
+        self.risk, self.batch = risk, batch
         self.earlier: dict[int, tuple[np.ndarray, np.ndarray]] = {}  # by row: features, and served
 
-    def loss(self, observations: np.ndarray, rows: np.ndarray, episode_over: np.ndarray) -> Any:
-        """`observations` were made during the frames that have just ended, in `rows`."""
+    def loss(
+        self, observations: np.ndarray, rows: np.ndarray, episode_over: np.ndarray
+    ) -> torch.Tensor | float:
+        """Return the loss for the frames just ended in `rows`, which `observations` show."""
         parts = decode_observation(observations[rows])
         inputs, cut_off = [], []
         all_served = self.batch.mobility.viewers["served_last_frame"][rows] & parts["present"]
@@ -158,7 +169,6 @@ class _RiskLesson:
                 self.earlier[row] = features, served
         if not sum(map(len, inputs)):
             return 0.0
-        assert self.network.risk is not None
-        logits = self.network.risk(np.concatenate(inputs))
+        logits = self.risk(np.concatenate(inputs))
         labels = torch.as_tensor(np.concatenate(cut_off)).to(logits)
         return self.batch.copies * functional.binary_cross_entropy_with_logits(logits, labels)

@@ -1,10 +1,12 @@
-"""What a training run asks of a way of learning."""
+"""The interface between a training run and a learning algorithm."""
 
+import math
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import torch
+from stable_baselines3.common.logger import Logger
 
 from agents.agent import Network
 
@@ -13,6 +15,8 @@ _ROUNDS, _MAX_ROLLOUTS_PER_ROUND = 10, 100
 
 
 class Round(NamedTuple):
+    """The part of a stage of training that lies between two checkpoints."""
+
     stage: str
     steps: range
     total: int  # of its stage
@@ -20,33 +24,38 @@ class Round(NamedTuple):
 
 
 class Learner:
+    """A learning algorithm with its network, trained one round at a time."""
+
     module: torch.nn.Module  # holds every weight
     optimizers: list[torch.optim.Optimizer]
 
     def stages(self) -> dict[str, int]:
-        """The steps of each, in order."""
+        """Return the name and the number of steps of each stage of training, in order."""
         raise NotImplementedError
 
     def network(self) -> Network:
-        """The part that acts."""
+        """Return the network that chooses actions."""
         raise NotImplementedError
 
-    def learn(self, lesson: Round, advance: Callable[[int], object], logger: Any) -> None:
+    def learn(self, this_round: Round, advance: Callable[[int], object], logger: Logger) -> None:
+        """Train for one round, and call `advance` with each number of steps taken."""
         raise NotImplementedError
 
-    def memory(self) -> dict[str, torch.Tensor]:
+    def extra_state(self) -> dict[str, torch.Tensor]:
+        """Return what a checkpoint needs beside weights and optimizers, such as a replay buffer."""
         return {}
 
-    def recall(self, memory: dict[str, torch.Tensor]) -> None:
+    def load_extra_state(self, state: dict[str, torch.Tensor]) -> None:
         pass
 
     def rounds(self, seed: int) -> Iterator[Round]:
+        """Divide each stage into rounds of whole rollouts."""
         number = 0
         for stage, steps in self.stages().items():
-            rollouts = -(-steps // ROLLOUT_STEPS)
-            length = min(-(-rollouts // _ROUNDS), _MAX_ROLLOUTS_PER_ROUND) * ROLLOUT_STEPS
+            rollouts = math.ceil(steps / ROLLOUT_STEPS)
+            length = min(math.ceil(rollouts / _ROUNDS), _MAX_ROLLOUTS_PER_ROUND) * ROLLOUT_STEPS
             total = rollouts * ROLLOUT_STEPS
-            for start in range(0, total, length or 1):
+            for start in range(0, total, max(length, 1)):
                 own_seed = int(np.random.SeedSequence([seed, number]).generate_state(1)[0])
                 yield Round(stage, range(start, min(start + length, total)), total, own_seed)
                 number += 1

@@ -1,45 +1,44 @@
 """Value learning in a stream: an outcome is being served, and the optimum plans each frame."""
 
-from typing import Any
-
 import numpy as np
 import torch
 
-from agents.learning.channels import any_channel, log_uniform
+from agents.learning.channels import draw_channel, log_uniform
 from agents.learning.value import FrameResult, ValueModel
 from agents.loading import load
 from agents.networks.shared import Architecture, SharedNetwork
 from agents.networks.stream.features import INPUTS, viewer_features
-from agents.networks.stream.future_cost import FutureCost, weighed
+from agents.networks.stream.future_cost import FutureCost, worths_under_risk
 from agents.runs.task import Task
 from baselines.exact.dynamic import best_in_each_row
 from wimax_env.checks import InputError
+from wimax_env.envs.stream.batch import StreamBatch
 from wimax_env.envs.stream.observation import STREAM
+from wimax_env.types import Arguments
 
 _WIDTH = 64
-_OWN_SHARE = 0.4  # of the batches, with variety: the scenario of the flags
-_BLUR = 0.7  # of penalty times value
+_TASK_SHARE = 0.4  # of the batches, with variety: the scenario of the flags
+_NOISE = 0.7  # of penalty times value
 
 
-class StreamValueModel(ValueModel):
+class StreamValueModel(ValueModel[StreamBatch]):
     valuer: FutureCost
 
     def __init__(self, task: Task) -> None:
-        self.task, settings = task, task.settings
-        shape: dict[str, Any] = {
-            name: getattr(settings, name) for name in ("width", "depth", "without")
-        }
+        settings = task.settings
+        shape: Arguments = {name: getattr(settings, name) for name in ("width", "depth", "without")}
         self.network = SharedNetwork(Architecture(**shape, stream=True, foresight=_WIDTH))
+        assert isinstance(self.network.risk, FutureCost)
         self.valuer = self.network.risk
         planner = load("throughput").network  # planning one frame is learned already
         if planner.architecture == Architecture(**shape):
             self.network.load_state_dict(planner.state_dict(), strict=False)
 
-    def scenario(self, rng: np.random.Generator) -> dict[str, Any]:
-        if rng.random() < _OWN_SHARE:
+    def draw_scenario(self, rng: np.random.Generator) -> Arguments:
+        if rng.random() < _TASK_SHARE:
             return {}
         usual = rng.random() < 0.5
-        return any_channel(rng, logged_share=0.6) | {
+        return draw_channel(rng, logged_share=0.6) | {
             "subscribers": 50 if usual else round(log_uniform(rng, 15, 200)),
             "relays": 5 if usual else int(rng.integers(0, 9)),
             "bandwidth_khz": 2000 if usual else (800, 6000),
@@ -49,28 +48,32 @@ class StreamValueModel(ValueModel):
         }
 
     def play(
-        self, batch: Any, observations: np.ndarray, noise: np.ndarray, rng: Any
+        self,
+        batch: StreamBatch,
+        observations: np.ndarray,
+        noise: np.ndarray,
+        rng: np.random.Generator,
     ) -> FrameResult:
         parts = STREAM.decode(observations, *INPUTS)
         features = viewer_features(parts)
         with torch.no_grad():
             risks = self.valuer(features).cpu().numpy()
-        blurred = risks[..., 0] + _BLUR * noise[:, None] * rng.normal(size=risks.shape[:2])
-        if (chosen := best_in_each_row(batch.state, weighed(parts, blurred))) is None:
+        noisy = risks[..., 0] + _NOISE * noise[:, None] * rng.normal(size=risks.shape[:2])
+        chosen = best_in_each_row(batch.state, worths_under_risk(parts, noisy))
+        if chosen is None:
             raise InputError("these cells have too many table states for --algo value")
         out = batch.play_frames(chosen)
-        stakes = parts["interruption_penalty"][:, None] * parts["value"]
-        outcomes = (stakes * (batch.mobility.viewers["served_last_frame"] & parts["present"]))[
-            ..., None
-        ]
-        scales = np.abs(stakes).max(axis=1, initial=1e-9)
+        penalties = parts["interruption_penalty"][:, None] * parts["value"]
+        served = batch.mobility.viewers["served_last_frame"] & parts["present"]
+        outcomes = (penalties * served)[..., None]
+        scales = np.abs(penalties).max(axis=1, initial=1e-9)
         return FrameResult(
             features, risks, outcomes, scales, out.reports["reward"], out.observations
         )
 
-    def costs_between(self, own: np.ndarray, twins: np.ndarray) -> np.ndarray:
+    def costs_between(self, own: np.ndarray, forks: np.ndarray) -> np.ndarray:
         # Having been served costs at most one penalty. Unclipped, errors feed on themselves.
-        return ((own + twins) / 2).clip(0, 1)
+        return ((own + forks) / 2).clip(0, 1)
 
-    def forget(self) -> None:
+    def clear_cache(self) -> None:
         self.valuer.memo.clear()

@@ -6,9 +6,10 @@ ends on a checkpoint, so a resumed run goes on as if it had never stopped.
 
 import copy
 import os
+from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import torch
 from stable_baselines3.common import logger as sb3_logger
@@ -18,11 +19,11 @@ from agents.learning.broadcast_value import BroadcastValueModel
 from agents.learning.learner import Learner
 from agents.learning.reinforcement import SB3Learner
 from agents.learning.stream_value import StreamValueModel
-from agents.learning.value import ValueLearner
+from agents.learning.value import ValueLearner, ValueModel
 from agents.loading import find_device, load
 from agents.runs.checkpoint import Curve, restore_checkpoint, save_checkpoint
 from agents.runs.curve import write_curve
-from agents.runs.folder import create_run, locked, read_settings
+from agents.runs.folder import create_run, lock_folder, read_settings
 from agents.runs.settings import TrainSettings
 from agents.runs.split import read_split, write_split
 from agents.runs.storage import save_agent
@@ -30,13 +31,19 @@ from agents.runs.task import Task
 from baselines.evaluation.comparison import Comparison
 from baselines.evaluation.runner import reference_names
 from wimax_env.envs.broadcast.observation import BROADCAST
+from wimax_env.envs.layout import Layout
 from wimax_env.envs.stream.observation import STREAM
 from wimax_env.progress import progress_bar
 
-_VALUE_MODELS: dict[Any, Any] = {STREAM: StreamValueModel, BROADCAST: BroadcastValueModel}
+_VALUE_MODELS: dict[Layout, Callable[[Task], ValueModel]] = {
+    STREAM: StreamValueModel,
+    BROADCAST: BroadcastValueModel,
+}
 
 
 class Run(NamedTuple):
+    """A finished training run: its folder, its agent, and the test against the references."""
+
     folder: Path
     agent: Agent
     comparison: Comparison
@@ -56,10 +63,10 @@ def train(
         quiet: show no progress bars.
     """
     task = Task(settings or TrainSettings())
-    return resume(begin(task, folder), quiet=quiet)
+    return resume(start_run(task, folder), quiet=quiet)
 
 
-def begin(task: Task, folder: str | os.PathLike[str] | None) -> Path:
+def start_run(task: Task, folder: str | os.PathLike[str] | None) -> Path:
     """Make a run's folder, once its settings and inputs are known to be good."""
     find_device(task.settings.device)
     return create_run(task.settings, None if folder is None else Path(folder), task.split)
@@ -75,19 +82,21 @@ def resume(folder: str | os.PathLike[str], *, quiet: bool = False) -> Run:
     folder = Path(folder)
     settings = read_settings(folder)
     task = Task(settings, read_split(folder))
-    with locked(folder), ExitStack() as cleanup:
+    with lock_folder(folder), ExitStack() as cleanup:
         write_split(folder, task.split)  # a run from before splits were stored gets one now
         cleanup.callback(torch.set_num_threads, torch.get_num_threads())
         torch.set_num_threads(settings.threads)
-        learner = _learner(task)
+        learner = _build_learner(task)
         untrained = Agent(copy.deepcopy(learner.network()))
         logger = sb3_logger.configure(str(folder / "tensorboard"), ["tensorboard"])
         cleanup.callback(logger.close)
-        curve = _learn(learner, task, folder, logger, quiet)
+        curve = _train_rounds(learner, task, folder, logger, quiet)
 
         agent = Agent(learner.network(), about=task.about())
         save_agent(agent.network, folder, agent.about)
-        write_curve(folder, curve, {name: task.validate(name) for name in task.rivals}, task.unit)
+        write_curve(
+            folder, curve, {name: task.validate(name) for name in task.references}, task.unit
+        )
         closing = reference_names(settings.kind.references.closing, settings.objective)
         references = {name: name for name in closing}
         with progress_bar("Testing", shown=not quiet) as progress:
@@ -98,7 +107,7 @@ def resume(folder: str | os.PathLike[str], *, quiet: bool = False) -> Run:
     return Run(folder, agent, comparison)
 
 
-def _learner(task: Task) -> Learner:
+def _build_learner(task: Task) -> Learner:
     device = find_device(task.settings.device)
     if task.settings.algo != "value":
         return SB3Learner(task, device)
@@ -111,14 +120,18 @@ def _learner(task: Task) -> Learner:
     return ValueLearner(task, model)
 
 
-def _learn(learner: Learner, task: Task, folder: Path, logger: Any, quiet: bool) -> Curve:
+def _train_rounds(
+    learner: Learner, task: Task, folder: Path, logger: sb3_logger.Logger, quiet: bool
+) -> Curve:
+    """Train the rounds that the checkpoint lacks, and return the whole learning curve."""
     rounds = list(learner.rounds(task.settings.seed))
 
     def validation_return() -> float:
         return task.validate(Agent(learner.network()))
 
     curve = restore_checkpoint(folder, learner) or [(0, validation_return())]
-    done, total = curve[-1][0], sum(len(each.steps) for each in rounds)
+    done = curve[-1][0]
+    total = sum(len(each.steps) for each in rounds)
     with progress_bar("Training", shown=not quiet) as progress:
 
         def advance(steps: int) -> None:
@@ -127,10 +140,10 @@ def _learn(learner: Learner, task: Task, folder: Path, logger: Any, quiet: bool)
             progress(done, total)
 
         progress(done, total)
-        for lesson in rounds[len(curve) - 1 :]:
-            learner.learn(lesson, advance, logger)
+        for this_round in rounds[len(curve) - 1 :]:
+            learner.learn(this_round, advance, logger)
             curve.append((done, validation_return()))
             save_checkpoint(folder, learner, curve)
             logger.record("validation/return", curve[-1][1])
-            logger.dump(lesson.steps.stop if lesson.stage == "reinforcement" else done)
+            logger.dump(this_round.steps.stop if this_round.stage == "reinforcement" else done)
     return curve

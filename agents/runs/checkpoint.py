@@ -3,14 +3,15 @@
 import hashlib
 import json
 from pathlib import Path
-from typing import Any, Protocol
 
 import safetensors
 import torch
 
-from agents.runs.storage import pack
+from agents.learning.learner import Learner
+from agents.runs.storage import pack_tensors
 from wimax_env.files.text import file_error, parse_json
 from wimax_env.files.writing import write_atomically
+from wimax_env.types import Json
 
 FORMAT, VERSION = "wimax-checkpoint", 2
 CHECKPOINT = "checkpoint.safetensors"
@@ -18,30 +19,18 @@ CHECKPOINT = "checkpoint.safetensors"
 Curve = list[tuple[int, float]]  # steps, and the validation return; one entry per round
 
 
-class Trainee(Protocol):
-    """What a checkpoint holds of a learner."""
-
-    module: torch.nn.Module
-    optimizers: list[torch.optim.Optimizer]
-
-    def memory(self) -> dict[str, torch.Tensor]:
-        """Whatever else it carries from round to round, such as a replay buffer."""
-
-    def recall(self, memory: dict[str, torch.Tensor]) -> None: ...
-
-
-def save_checkpoint(folder: Path, learner: Trainee, curve: Curve) -> None:
+def save_checkpoint(folder: Path, learner: Learner, curve: Curve) -> None:
     tensors = {f"policy/{name}": tensor for name, tensor in learner.module.state_dict().items()}
-    tensors |= {f"memory/{name}": tensor for name, tensor in learner.memory().items()}
+    tensors |= {f"memory/{name}": tensor for name, tensor in learner.extra_state().items()}
     for number, optimizer in enumerate(learner.optimizers):
         for index, moments in optimizer.state_dict()["state"].items():
             tensors |= {f"{number}/{index}/{name}": tensor for name, tensor in moments.items()}
-    header: dict[str, Any] = {"format": FORMAT, "version": VERSION, "curve": curve}
+    header: dict[str, Json] = {"format": FORMAT, "version": VERSION, "curve": curve}
     header["sha256"] = _digest(tensors, header)
-    write_atomically(folder / CHECKPOINT, pack(tensors, {"wimax": json.dumps(header)}))
+    write_atomically(folder / CHECKPOINT, pack_tensors(tensors, {"wimax": json.dumps(header)}))
 
 
-def restore_checkpoint(folder: Path, learner: Trainee) -> Curve:
+def restore_checkpoint(folder: Path, learner: Learner) -> Curve:
     """Load the last checkpoint, if there is one, and return its curve."""
     path = folder / CHECKPOINT
     if not path.exists():
@@ -56,25 +45,25 @@ def restore_checkpoint(folder: Path, learner: Trainee) -> Curve:
     if header.get("sha256") != _digest(tensors, header):
         raise file_error(path, "damaged (wrong checksum); delete it to train from the start")
     try:
-        learner.module.load_state_dict(_under("policy/", tensors))
+        learner.module.load_state_dict(_select_by_prefix("policy/", tensors))
     except RuntimeError:
         raise file_error(path, "it belongs to a run with other settings") from None
     for number, optimizer in enumerate(learner.optimizers):
         state: dict[int, dict[str, torch.Tensor]] = {}
-        for key, tensor in _under(f"{number}/", tensors).items():
+        for key, tensor in _select_by_prefix(f"{number}/", tensors).items():
             index, name = key.split("/")
             state.setdefault(int(index), {})[name] = tensor
         optimizer.load_state_dict({**optimizer.state_dict(), "state": state})
-    if memory := _under("memory/", tensors):
-        learner.recall(memory)
+    if extra_state := _select_by_prefix("memory/", tensors):
+        learner.load_extra_state(extra_state)
     return [(steps, value) for steps, value in header["curve"]]
 
 
-def _under(prefix: str, tensors: dict[str, torch.Tensor]) -> dict[str, torch.Tensor]:
+def _select_by_prefix(prefix: str, tensors: dict[str, torch.Tensor]) -> dict[str, torch.Tensor]:
     return {k.removeprefix(prefix): v for k, v in tensors.items() if k.startswith(prefix)}
 
 
-def _digest(tensors: dict[str, torch.Tensor], header: dict[str, Any]) -> str:
+def _digest(tensors: dict[str, torch.Tensor], header: dict[str, Json]) -> str:
     digest = hashlib.sha256()
     if header["version"] != 1:  # which covered the numbers in the tensors alone
         digest.update(json.dumps([header.get("curve"), sorted(tensors)]).encode())

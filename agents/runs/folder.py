@@ -16,7 +16,7 @@ from wimax_env.files.folders import numbered_folder
 from wimax_env.files.text import file_error, parse_json, read_text
 from wimax_env.files.writing import write_json
 from wimax_env.model.radio import RADIOS
-from wimax_env.types import Arguments
+from wimax_env.types import Arguments, Json
 
 FORMAT, VERSION = "wimax-run", 3
 RUNS = Path("runs")
@@ -33,7 +33,7 @@ _PACKAGES = (
 
 
 def with_absolute_paths(settings: TrainSettings) -> TrainSettings:
-    """The settings with absolute paths, so that a run resumes from any directory."""
+    """Return the settings with absolute paths, so that a run resumes from any directory."""
     paths = settings.scenario_flags() | {"eval_cells": settings.eval_cells}
     absolute: Arguments = {}
     for name in ("cells", "eval_cells", "traces", "radio", "ladders"):
@@ -48,15 +48,13 @@ def with_absolute_paths(settings: TrainSettings) -> TrainSettings:
 def create_run(settings: TrainSettings, folder: Path | None, split: Split) -> Path:
     """Claim a new or empty folder. Without one, the next free name under runs/."""
     if folder is None:
-        goal = (
-            settings.objective.rpartition(":")[2]
-            if settings.kind.single_frame
-            else settings.kind.name
-        )
+        goal = settings.kind.name
+        if settings.kind.single_frame:
+            goal = settings.objective.rpartition(":")[2]
         folder = numbered_folder(RUNS, f"{goal}-{settings.algo}-seed{settings.seed}")
     refuse_if_used(folder)
     folder.mkdir(parents=True, exist_ok=True)
-    with locked(folder):
+    with lock_folder(folder):
         refuse_if_used(folder)
         document = {
             "format": FORMAT,
@@ -75,12 +73,12 @@ def read_settings(folder: Path) -> TrainSettings:
     if not path.exists():
         raise file_error(folder, f"not a run folder, as it has no {SETTINGS}")
     document = parse_json(path, read_text(path), FORMAT, VERSION)
-    stored = document.get("settings")
+    stored: Json = document.get("settings")
     try:
-        fields = {k: tuple(v) if isinstance(v, list) else v for k, v in stored.items()}  # type: ignore[union-attr]
+        fields: Arguments = {k: tuple(v) if isinstance(v, list) else v for k, v in stored.items()}
         if document["version"] == 1 and fields.get("algo") in PLAIN_ALGORITHMS:
             fields["shortlist"] = 0  # there was none yet
-        return TrainSettings(**fields)  # type: ignore[arg-type]
+        return TrainSettings(**fields)
     except (AttributeError, TypeError) as error:
         raise file_error(path, f"damaged settings ({error})") from None
 
@@ -97,8 +95,8 @@ def latest_unfinished() -> Path:
 
 
 @contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """The system frees the lock if the process is killed."""
+def lock_folder(folder: Path) -> Iterator[None]:
+    """Keep other processes out of a run's folder. The lock is freed if this one is killed."""
     try:
         lock = FileLock(folder / ".lock", timeout=0).acquire()
     except Timeout:

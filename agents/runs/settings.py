@@ -3,13 +3,13 @@
 import math
 import shlex
 from dataclasses import dataclass, fields
-from typing import Any
 
 from agents.runs.flags import flag, flag_name
 from agents.runs.scenario_settings import ScenarioSettings
 from wimax_env.arguments import check_arguments, document_fields
 from wimax_env.checks import InputError, check_choice
 from wimax_env.envs.shortlist import DEFAULT_LENGTH, MAX_LENGTH
+from wimax_env.types import Arguments
 
 PLAIN_ALGORITHMS = ("ppo", "a2c", "dqn")
 _FEATURE_GROUPS = ("tables", "rivals")
@@ -123,14 +123,15 @@ class TrainSettings(ScenarioSettings):
         if self.variety and not self.imitation_steps and self.algo != "value":
             raise InputError("--variety is allowed only with --imitation-steps or --algo value")
 
-    def form(self) -> dict[str, Any]:
+    def form(self) -> Arguments:
         """The arguments of the form that is trained on. Validation and tests use the full one."""
         length = DEFAULT_LENGTH if self.shortlist is None else self.shortlist
         return {"shortlist": length} if length and self.algo in PLAIN_ALGORITHMS else {}
 
     def command(self) -> str:
         """The command that trains with these settings."""
-        words, defaults = ["wimax", "train"], {"algo": self.kind.training.algorithms[0]}
+        words = ["wimax", "train"]
+        defaults = {"algo": self.kind.training.algorithms[0]}
         for field in fields(TrainSettings):
             value = getattr(self, field.name)
             if value != defaults.get(field.name, field.default) or field.name == "seed":

@@ -2,22 +2,31 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
 from wimax_env.checks import InputError
+from wimax_env.files.logs.phones import TraceFile
 from wimax_env.files.text import file_error, parse_json, read_text
 from wimax_env.files.writing import write_json
+from wimax_env.model.broadcast import AnyCell
 
 FORMAT, VERSION = "wimax-split", 1
 SPLIT = "split.json"
 _HELD_OUT_EVERY = 5
 
-# By "cells" or "traces", then by "train" or "test": the name and checksum of each.
-Split = dict[str, dict[str, list[list[str]]]]
+# By "train" or "test": the name and checksum of each cell or log.
+Sides = dict[str, list[list[str]]]
+Split = dict[str, Sides]  # by "cells" or "traces"
+Item = TypeVar("Item", bound=AnyCell | TraceFile)
 
 
-def hold_out(cells: Sequence[Any], tested: Sequence[Any] | None = None) -> tuple[list[Any], ...]:
-    """Training and test cells; without `tested`, every fifth. No copy lands on both sides."""
+def hold_out(
+    cells: Sequence[Item], tested: Sequence[Item] | None = None
+) -> tuple[list[Item], list[Item]]:
+    """Divide cells into training and test cells, with no copy on both sides.
+
+    Without `tested`, every fifth is a test cell.
+    """
     if tested is None:
         distinct = list({cell.checksum(): cell for cell in cells}.values())
         tested = distinct[_HELD_OUT_EVERY - 1 :: _HELD_OUT_EVERY] or distinct[-1:]
@@ -25,15 +34,17 @@ def hold_out(cells: Sequence[Any], tested: Sequence[Any] | None = None) -> tuple
     return [cell for cell in cells if cell.checksum() not in checksums], list(tested)
 
 
-def described(train: Sequence[Any], test: Sequence[Any]) -> dict[str, list[list[str]]]:
+def describe_sides(train: Sequence[Item], test: Sequence[Item]) -> Sides:
     return {
         role: [[item.name, item.checksum()] for item in items]
         for role, items in (("train", train), ("test", test))
     }
 
 
-def recovered(stored: Sequence[Sequence[str]], items: Sequence[Any], source: Any) -> list[Any]:
-    """The stored ones among these items, in the stored order, whatever they are now called."""
+def find_stored(
+    stored: Sequence[Sequence[str]], items: Sequence[Item], source: str | None
+) -> list[Item]:
+    """Find the items that a split lists, in its order, whatever they are now called."""
     by_checksum = {item.checksum(): item for item in items}
     by_name = {(item.name, item.checksum()): item for item in items}
     if missing := [name for name, checksum in stored if checksum not in by_checksum]:
@@ -44,7 +55,8 @@ def recovered(stored: Sequence[Sequence[str]], items: Sequence[Any], source: Any
     return [by_name.get((name, checksum), by_checksum[checksum]) for name, checksum in stored]
 
 
-def seen_in(split: Split) -> list[str]:
+def training_checksums(split: Split) -> list[str]:
+    """Return the checksums of all that a split trains on."""
     return sorted({checksum for roles in split.values() for _, checksum in roles["train"]})
 
 
@@ -54,7 +66,8 @@ def write_split(folder: Path, split: Split) -> None:
 
 
 def read_split(folder: Path) -> Split | None:
-    if not (path := folder / SPLIT).exists():
+    path = folder / SPLIT
+    if not path.exists():
         return None
     document = parse_json(path, read_text(path), FORMAT, VERSION)
     try:

@@ -3,7 +3,6 @@
 import hashlib
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
 import safetensors
 import safetensors.torch
@@ -16,23 +15,25 @@ from agents.networks.shared import Architecture, SharedNetwork
 from agents.runs.provenance import provenance_of_version_1
 from wimax_env.files.text import file_error, parse_json, read_text
 from wimax_env.files.writing import write_atomically, write_json
+from wimax_env.types import Arguments, Json
 
 FORMAT, VERSION = "wimax-agent", 2
 DESCRIPTION, WEIGHTS = "agent.json", "agent.safetensors"
-_NETWORKS: dict[str, tuple[Any, Any]] = {
+# By the name in agent.json: the class of a network, and that of its architecture.
+_NETWORKS: dict[str, tuple[type, type]] = {
     "shared": (SharedNetwork, Architecture),
     "broadcast": (BroadcastNetwork, BroadcastArchitecture),
     "flat": (MlpNetwork, MlpArchitecture),
 }
 
 
-def pack(tensors: dict[str, torch.Tensor], metadata: dict[str, str] | None = None) -> bytes:
+def pack_tensors(tensors: dict[str, torch.Tensor], metadata: dict[str, str] | None = None) -> bytes:
     copies = {name: tensor.detach().cpu().contiguous().clone() for name, tensor in tensors.items()}
     return safetensors.torch.save(copies, metadata)
 
 
-def save_agent(network: Network, folder: Path, about: dict[str, Any]) -> None:
-    weights = pack(network.state_dict())
+def save_agent(network: Network, folder: Path, about: dict[str, Json]) -> None:
+    weights = pack_tensors(network.state_dict())
     write_atomically(folder / WEIGHTS, weights)
     description = {
         "format": FORMAT,
@@ -59,9 +60,9 @@ def load_agent(folder: Path, starts: int, device: torch.device) -> Agent:
     try:
         tensors = safetensors.torch.load(weights)
         with torch.device("meta"):  # allocates nothing until the shapes are known to be right
-            _network(description, len(tensors)).load_state_dict(tensors, assign=True)
+            _build_network(description, len(tensors)).load_state_dict(tensors, assign=True)
         with torch.random.fork_rng(devices=[]):  # loading must not disturb the caller's seed
-            network = _network(description, len(tensors))
+            network = _build_network(description, len(tensors))
         network.load_state_dict(tensors)
     except (KeyError, TypeError, ValueError, RuntimeError, safetensors.SafetensorError) as error:
         cause = " ".join(str(error).split())[:150]
@@ -75,9 +76,12 @@ def load_agent(folder: Path, starts: int, device: torch.device) -> Agent:
     return Agent(network.to(device), starts, about)
 
 
-def _network(description: dict[str, Any], tensors: int) -> Network:
+def _build_network(
+    description: dict[str, Json], tensors: int
+) -> SharedNetwork | BroadcastNetwork | MlpNetwork:
+    """Build the untrained network that agent.json describes; `tensors` bounds its depth."""
     network_class, architecture_class = _NETWORKS[description["network"]]
-    shape: dict[str, Any] = {
+    shape: Arguments = {
         k: tuple(v) if isinstance(v, list) else v
         for k, v in dict(description["architecture"]).items()
     }

@@ -8,7 +8,6 @@ import time
 from collections.abc import Generator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from agents.runs.folder import SETTINGS, create_run, read_settings, with_absolute_paths
 from agents.runs.settings import TrainSettings
@@ -24,13 +23,13 @@ Files = dict[str, bytes]
 RunOutcome = tuple[Path, str | None]  # a run's folder, and why it failed
 
 
-def prepare(runs: dict[Path, TrainSettings], split: Split) -> None:
+def prepare_folders(runs: dict[Path, TrainSettings], split: Split) -> None:
     """Make the folders that are missing, once the others are known to hold the same runs."""
     started = {folder for folder in runs if (folder / SETTINGS).exists()}
     for folder in started:
         stored, given = read_settings(folder), with_absolute_paths(runs[folder])
-        if given.shortlist is None:  # a run from before the shortlist goes on without one
-            stored = replace(stored, shortlist=stored.shortlist or None)
+        if given.shortlist is None and stored.shortlist == 0:  # a run from before the shortlist
+            stored = replace(stored, shortlist=None)
         if stored != given:
             raise file_error(folder, "holds a run with other settings; choose another --folder")
     for folder in runs.keys() - started:
@@ -38,9 +37,9 @@ def prepare(runs: dict[Path, TrainSettings], split: Split) -> None:
 
 
 def run_locally(folders: list[Path], workers: int) -> Generator[RunOutcome, None, None]:
-    """However this ends, no trainer outlives it."""
+    """Train each run in a local process, and yield its outcome. No process outlives this call."""
     waiting = folders[::-1]
-    running: dict[Any, Any] = {}
+    running: dict[Path, subprocess.Popen[bytes]] = {}
     try:
         while waiting or running:
             while waiting and len(running) < workers:
@@ -48,7 +47,7 @@ def run_locally(folders: list[Path], workers: int) -> Generator[RunOutcome, None
                 waiting.pop()
             time.sleep(_POLL_S)
             for folder in [each for each, process in running.items() if process.poll() is not None]:
-                yield folder, _failure(folder, running.pop(folder).returncode)
+                yield folder, _failure_reason(folder, running.pop(folder).returncode)
     finally:
         for process in running.values():
             process.kill()  # checkpoints are replaced in one step, so nothing is torn
@@ -57,7 +56,7 @@ def run_locally(folders: list[Path], workers: int) -> Generator[RunOutcome, None
 
 
 def run_on_ray(folders: list[Path], address: str) -> Generator[RunOutcome, None, None]:
-    """Folders travel to the workers and back, so the cluster needs no shared disk for them."""
+    """Train each run on a Ray cluster. Folders are sent there and back, so no disk is shared."""
     os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
     try:
         import ray
@@ -68,7 +67,7 @@ def run_on_ray(folders: list[Path], address: str) -> Generator[RunOutcome, None,
     except (ConnectionError, ValueError) as error:
         raise InputError(f"cannot reach Ray at {address!r}: {error}") from None
     try:
-        task = ray.remote(num_cpus=1)(_train_elsewhere)
+        task = ray.remote(num_cpus=1)(_train_on_worker)
         waiting = {task.remote(_pack(folder)): folder for folder in folders}
         while waiting:
             (ready,), _ = ray.wait(list(waiting))
@@ -89,17 +88,18 @@ def _start(folder: Path) -> subprocess.Popen[bytes]:
         return subprocess.Popen(command, stdout=log, stderr=log)
 
 
-def _failure(folder: Path, status: int) -> str | None:
+def _failure_reason(folder: Path, status: int) -> str | None:
+    """Return why a run's process failed, or None if it did not."""
     if status == 0:
         return None
     lines = (folder / LOG).read_text(errors="replace").strip().splitlines()
     return lines[-1] if lines and status > 0 else f"ended by signal {-status}"
 
 
-def _train_elsewhere(files: Files) -> tuple[Files, str | None]:
+def _train_on_worker(files: Files) -> tuple[Files, str | None]:
     with tempfile.TemporaryDirectory() as name:
         _unpack(files, Path(name))
-        failure = _failure(Path(name), _start(Path(name)).wait())
+        failure = _failure_reason(Path(name), _start(Path(name)).wait())
         return _pack(Path(name)), failure
 
 
@@ -109,5 +109,6 @@ def _pack(folder: Path) -> Files:
 
 
 def _unpack(files: Files, folder: Path) -> None:
-    for name in sorted(files, key="results.json".__eq__):  # last, as it marks a run finished
+    # results.json goes last, as it marks a run finished.
+    for name in sorted(files, key=lambda name: name == "results.json"):
         write_atomically(folder / name, files[name])

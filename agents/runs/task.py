@@ -1,39 +1,48 @@
 """What a run trains on, is validated on and is tested on. The test shares no case with those."""
 
-from typing import Any
-
 import numpy as np
 from gymnasium.vector import AutoresetMode
 
 from agents.runs.settings import TrainSettings
-from agents.runs.split import Split, described, hold_out, recovered, seen_in
+from agents.runs.split import (
+    Sides,
+    Split,
+    describe_sides,
+    find_stored,
+    hold_out,
+    training_checksums,
+)
 from baselines.evaluation.cases import Cases, drawn_cases, given_cells
 from baselines.evaluation.comparison import Comparison
 from baselines.evaluation.rollout import Rollout
 from baselines.evaluation.runner import Progress, reference_names, run
 from baselines.evaluation.suites import SEED
 from baselines.models.matching import prepare_policy
-from baselines.models.resolving import Policies
+from baselines.models.resolving import Policies, PolicySource
 from wimax_env.checks import InputError
 from wimax_env.envs.api.vector import VectorEnv
 from wimax_env.envs.scenario import Scenario
 from wimax_env.files.cells.storage import load_cells
 from wimax_env.limits import MAX_TRAINING_SLOTS, check_limit, check_memory
+from wimax_env.model.broadcast import AnyCell
+from wimax_env.types import Json, Unchecked
 
 # A rollout of 2,048 observations is held about three times over, and so are a batch's activations.
 _BYTES_PER_OBSERVED = 2048 * 4 * 3
 _VALUE_VALIDATION_FRAMES = 20
 
 
-def budgeted_cells(scenario: Scenario, cells: list[Any], seed: int) -> list[Any]:
-    """Each cell once, under the scenario's budget. A range is drawn from once per cell."""
+def budgeted_cells(scenario: Scenario, cells: list[AnyCell], seed: int) -> list[AnyCell]:
+    """Put each cell under the scenario's budget. A range is drawn from once per cell."""
     shares = np.random.default_rng(seed).random(len(cells))
     return [scenario.apply_budget(cell, share) for cell, share in zip(cells, shares, strict=True)]
 
 
 class Task:
+    """The environment of a training run, and its cases for validation and for the test."""
+
     def __init__(self, settings: TrainSettings, stored: Split | None = None) -> None:
-        """Reads and checks all inputs, so that a mistake shows before any training."""
+        """Read and check all inputs, so that a mistake shows before any training."""
         settings.check()
         self.settings, self.kind = settings, settings.kind
         self._flags = settings.scenario_flags()
@@ -51,27 +60,28 @@ class Task:
         needed = _BYTES_PER_OBSERVED * trained.observation_space.shape[0]
         check_memory(f"training on {slots:,} SSs", needed + 256 * self.probe.bytes_per_copy())
         self._validation = self._validation_cases()
-        self.rivals = reference_names(self.kind.references.against, scenario.objective)
+        self.references = reference_names(self.kind.references.against, scenario.objective)
         if not self.kind.single_frame or not self._test_cells:
             self.cases("test")
         if not scenario.draws_cells or callable(scenario.objective):  # try the user's own functions
             self.environment(1).reset(seed=0)
 
-    def environment(self, copies: int, **overrides: Any) -> VectorEnv:
+    def environment(self, copies: int, **overrides: Unchecked) -> VectorEnv:
         arguments = {"autoreset_mode": AutoresetMode.DISABLED, **self.arguments, **overrides}
         return VectorEnv(self.kind.name, copies, threads=1, **arguments)
 
-    def about(self) -> dict[str, Any]:
-        """What an agent of this run says of itself."""
+    def about(self) -> dict[str, Json]:
+        """Describe how this run trains, as its agent's file records it."""
         task = self.kind.task(self.arguments)
         if "objective" in task:  # as the user named it
             task["objective"] = self.settings.objective
         about = {"command": self.settings.command(), "imitation": self.settings.imitation_steps > 0}
-        return about | {"task": task, "seen": seen_in(self.split)}
+        return about | {"task": task, "seen": training_checksums(self.split)}
 
-    def validate(self, player: Any) -> float:
-        """The mean return on a fixed set of validation episodes."""
-        cases, total = self._validation, 0.0
+    def validate(self, player: PolicySource) -> float:
+        """Return a policy's mean return on a fixed set of validation episodes."""
+        cases = self._validation
+        total = 0.0
         prepared = prepare_policy(player, self.kind, cases.probe)
         for chunk in cases.chunks():
             rollout = Rollout(prepared, cases, chunk, 0)
@@ -81,7 +91,7 @@ class Task:
         return total / cases.count
 
     def cases(self, split: str) -> Cases:
-        """Those of a closing table: "test", or as many of "validation"."""
+        """Return the cases of a closing table, from the "test" or the "validation" split."""
         count = self.settings.eval_cases or self.kind.training.test_cases
         arguments = self.arguments | {"split": split}
         if self._test_cells and split == "test":
@@ -101,21 +111,26 @@ class Task:
             arguments["frames"] = min(self._scenario.frame_count, _VALUE_VALIDATION_FRAMES)
         return Cases(self.kind, arguments, self.kind.training.validation_cases).check()
 
-    def _split_traces(self, stored: dict[str, Any] | None) -> None:
-        if (logs := getattr(self._scenario, "logs", None)) is None:
+    def _split_traces(self, stored: Sides | None) -> None:
+        """Divide the user's logs as `stored` says, or anew."""
+        logs = getattr(self._scenario, "logs", None)
+        if logs is None:
             return
         self.notes.append(logs.summary())
         if stored is None:
             sides = [logs.split(role).files for role in ("train", "test")]
         else:
             source = self._flags["traces"]
-            sides = [recovered(stored[role], logs.usable, source) for role in ("train", "test")]
-            self._note_newcomers(len(logs.usable) - sum(map(len, sides)))
-        self.arguments["traces"], self.split["traces"] = logs.divided(*sides), described(*sides)
+            sides = [find_stored(stored[role], logs.usable, source) for role in ("train", "test")]
+            self._note_added_files(len(logs.usable) - sum(map(len, sides)))
+        self.arguments["traces"] = logs.divided(*sides)
+        self.split["traces"] = describe_sides(*sides)
 
-    def _split_cells(self, stored: dict[str, Any] | None) -> list[Any]:
-        scenario, folder, tested = self._scenario, self.settings.eval_cells, None
-        cells_folder = self._flags.get("cells")
+    def _split_cells(self, stored: Sides | None) -> list[AnyCell]:
+        """Divide the user's cells as `stored` says, or anew, and return the test cells."""
+        scenario = self._scenario
+        cells_folder, folder = self._flags.get("cells"), self.settings.eval_cells
+        tested = None
         if folder is not None:
             budget = None if scenario.bandwidth_khz is None else scenario.bandwidth_range[0]
             tested = load_cells(
@@ -128,12 +143,12 @@ class Task:
         kept, held_out = hold_out(scenario.pool, tested)
         if stored is not None:
             known = {checksum for listed in stored.values() for _, checksum in listed}
-            self._note_newcomers(sum(cell.checksum() not in known for cell in kept + held_out))
-            kept = recovered(stored["train"], scenario.pool, cells_folder)
-            held_out = recovered(stored["test"], tested or scenario.pool, folder or cells_folder)
+            self._note_added_files(sum(cell.checksum() not in known for cell in kept + held_out))
+            kept = find_stored(stored["train"], scenario.pool, cells_folder)
+            held_out = find_stored(stored["test"], tested or scenario.pool, folder or cells_folder)
         if not held_out:
             return []
-        self.split["cells"] = described(kept, held_out)
+        self.split["cells"] = describe_sides(kept, held_out)
         self.arguments["max_subscribers"] = max(cell.size for cell in kept + held_out)
         if not scenario.pool:
             self.arguments["max_subscribers"] = max(
@@ -149,6 +164,6 @@ class Task:
             self.notes.append(f"training on {len(kept)} cell(s), testing on {len(held_out)}")
         return budgeted_cells(scenario, held_out, SEED)
 
-    def _note_newcomers(self, count: int) -> None:
+    def _note_added_files(self, count: int) -> None:
         if count:
             self.notes.append(f"{count} file(s) added since the run began are left out")

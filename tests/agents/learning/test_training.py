@@ -12,7 +12,7 @@ from support import QUICK, env_for, play, write_trace
 import agents
 import baselines
 from agents.learning import training
-from agents.runs.folder import locked
+from agents.runs.folder import lock_folder
 from agents.runs.task import Task
 from wimax_env import InputError, draw_cells, save_cell
 
@@ -117,7 +117,7 @@ def test_no_run_overwrites_another(run, wimax, tmp_path):
     before = weights(run.folder)
     with pytest.raises(InputError, match="already in use"):
         agents.train(replace(QUICK, seed=1), run.folder)
-    with locked(run.folder), pytest.raises(InputError, match="another process"):
+    with lock_folder(run.folder), pytest.raises(InputError, match="another process"):
         agents.resume(run.folder)
     assert weights(run.folder) == before
     assert [wimax("train", *QUICK_FLAGS, "--steps", 0)[0] for _ in range(2)] == [0, 0]

@@ -6,7 +6,7 @@ import torch
 import agents
 import baselines
 from agents.learning import training
-from agents.learning.channels import any_channel
+from agents.learning.channels import draw_channel
 
 STREAM = {
     "env": "stream",
@@ -55,7 +55,7 @@ def test_a_resumed_run_equals_an_unbroken_one(tmp_path, monkeypatch, scenario):
 
 @pytest.mark.parametrize("env_id", ["WimaxStream-v0", "WimaxBroadcast-v0"])
 def test_forked_episodes_go_on_alike(env_id):
-    envs = gym.make_vec(env_id, 2, subscribers=15, **any_channel(np.random.default_rng(1), 0))
+    envs = gym.make_vec(env_id, 2, subscribers=15, **draw_channel(np.random.default_rng(1), 0))
     _, info = envs.reset(seed=0)
     envs.step(info["action_mask"].argmax(axis=1))
     envs.batch.copy_rows(slice(1), slice(1, 2))
@@ -97,11 +97,10 @@ def test_agents_act_from_the_observation_alone(name, monkeypatch):
     ):
         monkeypatch.setattr(f"baselines.{solver}", forbidden)
     sizes = {"programmes": 11} if name == "broadcast" else {}
-    agent, env = (
-        agents.load(name),
-        gym.make(f"Wimax{name.title()}-v0", subscribers=70, relays=9, frames=3, **sizes),
-    )
-    (observation, _), total, over = env.reset(seed=0), 0.0, False
+    agent = agents.load(name)
+    env = gym.make(f"Wimax{name.title()}-v0", subscribers=70, relays=9, frames=3, **sizes)
+    observation, _ = env.reset(seed=0)
+    total, over = 0.0, False
     while not over:
         action = agent.predict(observation)[0]
         forgetful = agents.Agent(agent.network)
