@@ -49,9 +49,11 @@ class _Loader(SourceFileLoader):
 def _find_old_name(module_name: str, name: str) -> object:
     package = module_name.partition(".")[0]
     new_name = RENAMED.get(module_name, {}).get(name, name)
-    is_package = hasattr(sys.modules[module_name], "__path__") if name[0] != "_" else False
+    path = vars(sys.modules[module_name]).get("__path__")
     # Python also asks a package for a submodule that it is about to import.
-    is_submodule = is_package and PathFinder.find_spec(name, sys.modules[module_name].__path__)
+    is_submodule = f"{module_name}.{name}" in MOVED_MODULES or (
+        path and PathFinder.find_spec(name, path)
+    )
     if not name.startswith("__") and not is_submodule:
         for home in [module_name, *MOVED_MODULES.get(module_name, "").split()]:
             names = vars(import_module(home, package))

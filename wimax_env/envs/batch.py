@@ -87,10 +87,8 @@ class Batch(ABC, Generic[CellType]):
         """Write the observations of some rows, without stepping."""
 
     @abstractmethod
-    def step_rows(
-        self, actions: np.ndarray, out: StepOutput, worker: threads.Worker | None
-    ) -> None:
-        """Step the rows that `threads.next_row` hands to this worker."""
+    def step_rows(self, actions: np.ndarray, out: StepOutput, turn: threads.Worker | None) -> None:
+        """Step the rows that `threads.next_row` hands to this thread's `turn`."""
 
     @abstractmethod
     def action_masks(self) -> np.ndarray:

@@ -122,7 +122,7 @@ class Scenario:
             radio = self.pool[0].radio if self.pool else self.default_radio()
         self.profile = radio
         largest = max(cell.size for cell in self.pool) if self.pool else self.subscriber_range[1]
-        self.slots = largest if self.max_subscribers is None else int(self.max_subscribers)
+        self.slots: int = largest if self.max_subscribers is None else int(self.max_subscribers)
         if self.draws_cells and largest > self.slots:
             raise InputError(
                 f"subscribers goes up to {largest}, but max_subscribers allows {self.slots}"
@@ -219,7 +219,9 @@ class Scenario:
             return []
         if isinstance(self.cells, str | os.PathLike):
             budget = None if self.bandwidth_khz is None else self.bandwidth_range[0]
-            cells = load_cells(self.cells, budget, radio=radio, **self.cell_file_options())
+            cells: Sequence[object] = load_cells(
+                self.cells, budget, radio=radio, **self.cell_file_options()
+            )
         elif isinstance(self.cells, Sequence) and self.cells:
             try:
                 cells = [self.cell_class(**c) if isinstance(c, dict) else c for c in self.cells]

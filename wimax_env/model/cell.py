@@ -135,6 +135,7 @@ class Cell:
             "ids": list(self._ids) if self._ids else self._ids,
             "relay_ids": list(self.relay_ids),
             "name": self.name,
+            "out_of_coverage": list(self.out_of_coverage),
         }
 
     def checksum(self) -> str:

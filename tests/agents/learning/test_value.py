@@ -93,7 +93,7 @@ def test_agents_act_from_the_observation_alone(name, monkeypatch):
         "exact.dynamic._solve_rows",
         "exact.broadcast._solve",
         "exact.broadcast.fill_greedily",
-        "policies.greedy._run",
+        "heuristics.greedy._run",
     ):
         monkeypatch.setattr(f"baselines.{solver}", forbidden)
     sizes = {"programmes": 11} if name == "broadcast" else {}

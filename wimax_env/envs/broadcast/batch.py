@@ -147,12 +147,12 @@ class BroadcastBatch(Batch[BroadcastCell]):
             self._write_observations(np.arange(self.copies), out)
         return out
 
-    def step_rows(self, actions: np.ndarray, out: StepOutput, worker: Worker | None) -> None:
+    def step_rows(self, actions: np.ndarray, out: StepOutput, turn: Worker | None) -> None:
         arrays = self.state, self.world, self.mobility, self.broadcast
         if self.scenario.margins:
-            step.step_margins(*arrays, actions, worker, out)
+            step.step_margins(*arrays, actions, turn, out)
         else:
-            step.step_broadcasts(*arrays, actions, worker, self.scales, out)
+            step.step_broadcasts(*arrays, actions, turn, self.scales, out)
 
     def play_frames(self, levels: np.ndarray, *, observed: bool = True) -> StepOutput:
         """Play a whole frame in each copy, given the layers by (programme, station, quality)."""
@@ -279,7 +279,7 @@ class BroadcastBatch(Batch[BroadcastCell]):
         if cost > header["budget"] or self.broadcast.levels[row].any():
             raise InputError("copies must fit in the budget, and need empty tables")
         header["used"] = cost
-        self.broadcast.hidden["unicast_layers"][row, self.covered_slots(row)] = layers
+        self.broadcast.hidden["copy_layers"][row, self.covered_slots(row)] = layers
         self.unicast_khz[row] = cost / header["units_per_khz"]
 
 

@@ -37,8 +37,8 @@ def decode_frame(state: State, broadcast: BroadcastState, row: int, frame: int) 
         layers = meant = 0
         if known.present:
             meant = decodable_layers(broadcast, broadcast.levels, row, slot, known.quality)
-            meant = max(meant, hidden.unicast_layers)
-            unicast = hidden.unicast_layers if ss.quality >= known.quality else 0
+            meant = max(meant, hidden.copy_layers)
+            unicast = hidden.copy_layers if ss.quality >= known.quality else 0
             layers = decodable_layers(broadcast, broadcast.levels, row, slot, ss.quality)
             layers = max(layers, unicast)
             ladder_worths = broadcast.worths[row, known.programme]
@@ -53,7 +53,7 @@ def decode_frame(state: State, broadcast: BroadcastState, row: int, frame: int) 
             broadcast.messages[row, slot, frame % broadcast.messages.shape[2]].layers = layers
         hidden.worth = broadcast.worths[row, known.programme, layers]
         hidden.layers, hidden.meant_layers, hidden.quality = layers, meant, ss.quality
-        hidden.unicast_layers = 0
+        hidden.copy_layers = 0
     return reward
 
 

@@ -44,7 +44,7 @@ HIDDEN = record(
     layers="i4",
     meant_layers="i4",  # what it would have decoded at its reported CQ
     quality="i4",
-    unicast_layers="i4",  # of a stream for it alone in this frame
+    copy_layers="i4",  # of a stream for it alone in this frame
 )
 # What a viewer says of one frame. It has arrived once that frame is `report_delay` old.
 MESSAGE = record(quality="i4", station="i4", layers="i4", is_sent="?")

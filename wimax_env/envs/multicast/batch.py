@@ -81,8 +81,8 @@ class MulticastBatch(Batch[Cell]):
     def observe(self, rows: np.ndarray, out: StepOutput) -> None:
         self._apply_command(rows, OBSERVE, out)
 
-    def step_rows(self, actions: np.ndarray, out: StepOutput, worker: Worker | None) -> None:
-        self._advance(actions, out, None, worker)
+    def step_rows(self, actions: np.ndarray, out: StepOutput, turn: Worker | None) -> None:
+        self._advance(actions, out, None, turn)
 
     def step_and_restart(self, actions: np.ndarray) -> VectorStep:
         all_compiled = self.scenario.draws_cells and not callable(self.scenario.objective)

@@ -61,9 +61,9 @@ class StreamBatch(MulticastBatch):
         self._revalue_new_frames(out)
         return out
 
-    def step_rows(self, actions: np.ndarray, out: StepOutput, worker: Worker | None) -> None:
+    def step_rows(self, actions: np.ndarray, out: StepOutput, turn: Worker | None) -> None:
         arrays = self.state, self.world, self.mobility
-        step_streams(*arrays, actions, worker, self.scales, self.shortlist, out)
+        step_streams(*arrays, actions, turn, self.scales, self.shortlist, out)
 
     def play_frames(self, chosen: np.ndarray) -> StepOutput:
         """Play a whole frame in each copy of the full form, given a bool for each slot to serve."""
