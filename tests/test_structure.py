@@ -7,7 +7,6 @@ import os
 import re
 import subprocess
 import sys
-from dataclasses import fields
 from importlib import import_module
 from pathlib import Path
 from typing import get_args, get_type_hints
@@ -18,8 +17,9 @@ import pytest
 import agents
 import baselines
 import wimax_env
+from wimax_env.arguments import declarations
+from wimax_env.compat import old_names
 from wimax_env.core.jit import compiled_sources
-from wimax_env.envs.kinds import KINDS
 
 ROOT = Path(__file__).parent.parent
 PACKAGES = ("wimax_env", "baselines", "agents")
@@ -28,7 +28,7 @@ SOURCES = {
     for package in PACKAGES
     for path in (ROOT / package).rglob("*.py")
 }
-BUILT_IN = [KINDS[name] for name in ("multicast", "stream", "broadcast")]
+BUILT_IN = wimax_env.BUILT_IN_KINDS
 
 
 def imports(module):
@@ -55,14 +55,53 @@ def test_no_private_name_is_imported():
     assert [(m, name) for m in SOURCES for _, name in imports(m) if name.startswith("_")] == []
 
 
-def test_shared_code_never_asks_which_kind_it_has():
-    asks = re.compile(r"isinstance\(\w+, (Stream|Multicast)(Batch|Scenario|Env)|\.is_stream\b")
-    assert [module for module, path in SOURCES.items() if asks.search(path.read_text())] == []
+@pytest.mark.parametrize(
+    "layers",
+    [
+        "wimax_env: model pictures core envs",
+        "baselines: interrupts heuristics exact policies models reports evaluation paper",
+        "agents: networks agent sb3 runs loading learning cli",
+    ],
+)
+def test_folders_import_only_from_those_below(layers):
+    package, names = layers.split(": ")
+    rank = {f"{package}.{name}": index for index, name in enumerate(names.split())}
+
+    def rank_of(module):
+        return rank.get(".".join(module.split(".")[:2]))
+
+    edges = [(m, used) for m in SOURCES for used, _ in imports(m)]
+    ranked = [(m, used) for m, used in edges if None not in (rank_of(m), rank_of(used))]
+    assert len(ranked) > 20
+    assert [(m, used) for m, used in ranked if rank_of(used) > rank_of(m)] == []
+
+
+def test_shared_code_imports_no_kind():
+    """Type checkers aside, only `draw_cells` and the package's own list name a kind's folder."""
+    folders = tuple(f"wimax_env.envs.{kind.name}" for kind in BUILT_IN)
+    shared = [m for m in SOURCES if m.startswith("wimax_env.") and not m.startswith(folders)]
+    importers = {
+        module
+        for module in shared
+        for node in ast.parse(SOURCES[module].read_text()).body
+        if isinstance(node, ast.ImportFrom) and node.module.startswith(folders)
+    }
+    assert importers == {"wimax_env.envs.sampling"}
+
+
+def test_any_stands_only_in_aliases():
+    found = []
+    for module, path in SOURCES.items():
+        for node in ast.walk(ast.parse(path.read_text())):
+            for hint in (getattr(node, "annotation", None), getattr(node, "returns", None)):
+                if hint is not None and re.search(r"\bAny\b", ast.unparse(hint)):
+                    found.append(f"{module}:{hint.lineno}")
+    assert found == []
 
 
 @pytest.mark.parametrize("package", PACKAGES)
 def test_the_cache_digest_covers_every_compiled_file(package):
-    compiles = re.compile(r"^@(kernel|helper|compiled)|= (record|positions)\(", re.MULTILINE)
+    compiles = re.compile(r"^@(\w*kernel|helper)|= (record|named_indices)\(", re.MULTILINE)
     needed = {path for path in (ROOT / package).rglob("*.py") if compiles.search(path.read_text())}
     assert needed
     assert needed <= set(compiled_sources(package))
@@ -70,13 +109,13 @@ def test_the_cache_digest_covers_every_compiled_file(package):
 
 @pytest.mark.parametrize("kind", BUILT_IN, ids=lambda kind: kind.name)
 def test_help_and_editors_list_every_argument(kind):
-    names = {field.name for field in fields(kind.batch_class.scenario_class)}
+    declared = declarations(kind.scenario_class)
     for env in (gym.make(kind.env_id).unwrapped, gym.make_vec(kind.env_id)):
         maker = type(env).__init__
-        assert names <= set(inspect.signature(type(env)).parameters)
+        assert set(declared) <= set(inspect.signature(type(env)).parameters)
         assert all(f"{name}: " in maker.__doc__ for name in inspect.signature(type(env)).parameters)
         (typed,) = get_args(get_type_hints(maker)["arguments"])
-        assert set(get_type_hints(typed)) == names
+        assert get_type_hints(typed) == {name: each.hint for name, each in declared.items()}
 
 
 @pytest.mark.parametrize("package", [wimax_env, baselines, agents], ids=PACKAGES)
@@ -113,6 +152,15 @@ def test_public_functions_document_their_parameters(package):
 def test_released_module_paths_import(path):
     module, name = path.split(":")
     assert hasattr(import_module(module), name)
+
+
+def test_every_old_name_leads_somewhere():
+    for module, homes in old_names.MOVED_MODULES.items():
+        import_module(module)
+        assert all(import_module(home, module.split(".")[0]).__file__ for home in homes.split())
+    for module, names in old_names.RENAMED.items():
+        for old, new in names.items():
+            assert getattr(import_module(module), old).__name__ == new
 
 
 def test_everything_plays_with_the_compiler_switched_off():

@@ -100,7 +100,7 @@ class _ImitationRollout:
         self.plans = np.zeros((env.num_envs, env.max_subscribers), np.bool_)
         self.stale = np.ones(env.num_envs, np.bool_)
         self.risk = None
-        if isinstance(network.risk, CutOffRisk):
+        if isinstance(network.risk, CutOffRisk) and isinstance(env.batch, StreamBatch):
             self.risk = _RiskLoss(network.risk, env.batch)
 
     def step(self) -> torch.Tensor:

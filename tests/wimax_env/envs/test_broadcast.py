@@ -11,6 +11,7 @@ from support import broadcast_cells, legal_action, write_trace
 import baselines
 import wimax_env
 from wimax_env import BroadcastCell, Channel, InputError, Ladder, decode_observation
+from wimax_env.envs.broadcast.batch import BroadcastBatch
 
 STILL = Channel(correlation=1, speed_m_per_frame=0, leave_probability=0)
 LADDER = Ladder([64, 192], [20, 50])
@@ -320,3 +321,15 @@ def test_ladders_as_spreadsheets_save_them(tmp_path):
     path.write_text(path.read_text() + "Total,600,120\n")
     with pytest.raises(wimax_env.InputError, match=r"row 5: .*'Total'"):
         wimax_env.load_ladders(path)
+
+
+def test_the_scorer_checks_the_reward(monkeypatch):
+    step_rows = BroadcastBatch.step_rows
+
+    def overpaid(self, actions, out, turn):
+        step_rows(self, actions, out, turn)
+        out.reports["reward"] *= 1.01
+
+    monkeypatch.setattr(BroadcastBatch, "step_rows", overpaid)
+    with pytest.raises(wimax_env.InvalidAllocationError, match="rewards are not those"):
+        baselines.compare_episodes(["greedy"], "broadcast", 1, frames=2, subscribers=9)
