@@ -67,17 +67,17 @@ def arithmetic(count: int) -> Run:
     blocks = np.ones((32, 4096), np.float32)
 
     def run() -> float:
-        threads.share(len(blocks), count, _churn, blocks)
+        threads.run_in_threads(len(blocks), count, _churn, blocks)
         return 1
 
     return run
 
 
 @numba.njit(nogil=True, error_model="numpy")
-def _churn(blocks: np.ndarray, turn: threads.Turn) -> None:
+def _churn(blocks: np.ndarray, worker: threads.Worker | None) -> None:
     row = -1
     while True:
-        row = threads.next_row(turn, row, len(blocks))
+        row = threads.next_row(worker, row, len(blocks))
         if row < 0:
             return
         block = blocks[row]

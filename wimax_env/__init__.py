@@ -8,6 +8,7 @@ from wimax_env import wrappers
 from wimax_env.arguments import argument
 from wimax_env.checks import InputError
 from wimax_env.core.jit import kernel
+from wimax_env.core.path_loss import path_loss_db
 from wimax_env.envs.broadcast.kind import KIND as _BROADCAST
 from wimax_env.envs.frame import Frame
 from wimax_env.envs.kinds import Kind, References, register_kind
@@ -26,7 +27,10 @@ from wimax_env.model.broadcast import BroadcastAllocation, BroadcastCell
 from wimax_env.model.cell import Cell
 from wimax_env.model.channel import Channel
 from wimax_env.model.ladder import Ladder
+from wimax_env.model.positions import Positions
 from wimax_env.model.radio import RadioProfile
+from wimax_env.model.radio_map import cell_from_snrs
+from wimax_env.model.urban import Urban
 from wimax_env.model.validity import InvalidAllocationError, check_allocation
 
 __all__ = [
@@ -42,9 +46,12 @@ __all__ = [
     "Ladder",
     "MulticastBatch",
     "MulticastScenario",
+    "Positions",
     "RadioProfile",
     "References",
+    "Urban",
     "argument",
+    "cell_from_snrs",
     "check_allocation",
     "decode_observation",
     "draw_cells",
@@ -54,6 +61,7 @@ __all__ = [
     "load_ladders",
     "load_radio",
     "load_traces",
+    "path_loss_db",
     "register_kind",
     "save_cell",
     "wrappers",

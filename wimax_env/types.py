@@ -1,6 +1,11 @@
 """Names for what a type checker cannot follow. `Any` appears only in aliases such as these."""
 
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+
+# For a formula that compiled code applies to one number, and NumPy to an array.
+Numbers = TypeVar("Numbers", float, np.ndarray)
 
 # One entry of a NumPy record array. Compiled code reads its fields as attributes.
 Record: TypeAlias = Any

@@ -133,7 +133,7 @@ class ScenarioSettings:
             given[name] = parse_value(name, flag_type(argument)[0], text)
         if "channel" in given:
             constants = split_pairs("channel", given["channel"]).items()
-            given["channel"] = {name: parse_value(name, float, text) for name, text in constants}
+            given["channel"] = {name: _parse_number(name, text) for name, text in constants}
         for name in ("generator", "subscribers", "relays"):
             if "cells" in given and name in given:
                 raise InputError(f"--{name} is not allowed with --cells, which fixes the cells")
@@ -165,6 +165,10 @@ class ScenarioSettings:
 
     def scenario(self) -> Scenario:
         return self.kind.scenario_class.from_arguments(self.env_arguments())
+
+
+def _parse_number(name: str, text: str) -> float:
+    return parse_value(name, int if text.isdecimal() else float, text)
 
 
 def as_flag_text(value: object) -> str:

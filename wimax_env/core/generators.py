@@ -1,6 +1,6 @@
-"""The two built-in cell generators, which write straight into a batch.
+"""The built-in cell generators, which write straight into a batch.
 
-`path_loss` says whether SSs are drawn by position. None acts as False, but lets Numba leave that
+`path_loss` says whether that generator is in use. None acts as False, but lets Numba leave that
 code out, which spares a second and a half of compiling.
 """
 
@@ -10,10 +10,11 @@ from wimax_env.core.jit import helper, kernel
 from wimax_env.core.propagation import World, place_relay, place_subscriber, quality_at
 from wimax_env.core.random import episode_key, integer, uniform
 from wimax_env.core.state import OUT_OF_COVERAGE, State
+from wimax_env.core.urban import place_crowds_and_relays, place_viewer, set_aside_uncovered
 from wimax_env.types import Record
 
-GENERATORS = ("uniform", "path_loss")
-UNIFORM, PATH_LOSS, USER_CELLS = range(3)
+UNIFORM, PATH_LOSS, USER_CELLS, URBAN = range(4)
+GENERATORS = {"uniform": UNIFORM, "path_loss": PATH_LOSS, "urban": URBAN}
 
 
 @helper
@@ -39,7 +40,10 @@ def draw_subscriber(
 ) -> None:
     """Draw a new SS into a slot: its station, link, rate and value."""
     cell, ss, settings = state.cells[row], state.subscribers[row, slot], world.settings[row]
-    if path_loss is not None and path_loss:
+    if settings.generator == URBAN:
+        station = place_viewer(world.city, state, world, row, slot)
+        quality = quality_at(world.thresholds_db, world.positions[row, slot].snr_db)
+    elif path_loss is not None and path_loss:
         station = place_subscriber(world, cell, row, slot)
         quality = quality_at(world.thresholds_db, world.positions[row, slot].snr_db)
     else:
@@ -66,14 +70,21 @@ def begin_episode(state: State, world: World, row: int, path_loss: bool | None) 
     cell.layers = len(world.rates)
     low, high = settings.min_bandwidth_khz, settings.max_bandwidth_khz
     cell.bandwidth_khz = log_uniform_khz(low, high, uniform(cell))
-    for station in range(1, cell.relays + 1):
-        if path_loss is not None and path_loss:
-            quality = place_relay(world, cell, row, station)
-        else:
-            quality = integer(cell, settings.min_relay_quality, len(state.efficiencies) - 1)
-        state.relay_qualities[row, station] = quality
-    for slot in range(cell.slots):
+    is_urban = settings.generator == URBAN
+    if is_urban:
+        place_crowds_and_relays(world.city, state, world, row)
+    else:
+        for station in range(1, cell.relays + 1):
+            if path_loss is not None and path_loss:
+                quality = place_relay(world, cell, row, station)
+            else:
+                quality = integer(cell, settings.min_relay_quality, len(state.efficiencies) - 1)
+            state.relay_qualities[row, station] = quality
+    slot = 0
+    while slot < cell.slots:
         draw_subscriber(state, world, row, slot, path_loss)
+        if not (is_urban and set_aside_uncovered(world.city, state, world, row, slot)):
+            slot += 1
 
 
 @kernel

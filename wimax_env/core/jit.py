@@ -56,7 +56,7 @@ def _compile(function: Function, **options: bool | str | set[str]) -> Function:
     if numba.config.DISABLE_JIT:  # the random numbers overflow on purpose
         return np.errstate(all="ignore")(function)
     # Numba's cache watches only the function's own file, and would outlive a change to a callee.
-    package = function.__module__.partition(".")[0]
+    package = (function.__module__ or "").partition(".")[0]
     if package not in _PACKAGES:  # a user's own: we cannot watch its callees, so no cache
         return cast(Function, numba.njit(function, nogil=True, error_model="numpy", **options))
     function.__qualname__ += f"_{_digest(package):08x}"

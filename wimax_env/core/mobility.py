@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wimax_env.core.generators import PATH_LOSS, draw_subscriber, set_link
+from wimax_env.core.generators import PATH_LOSS, URBAN, draw_subscriber, set_link
 from wimax_env.core.jit import helper, record
 from wimax_env.core.propagation import World, choose_station, quality_at, update_shadowing
 from wimax_env.core.random import integer, normal_pair, point_in_ring, uniform
 from wimax_env.core.state import OUT_OF_COVERAGE, State
+from wimax_env.core.urban import update_viewer, walking_area
 
 # How channels change: viewers walk, they only fade, or they follow measured traces.
 MOVING, FIXED, TRACED = range(3)
@@ -92,18 +93,22 @@ def add_viewer(state: State, world: World, mobility: Mobility, row: int, slot: i
 
 @helper
 def _walk(world: World, mobility: Mobility, row: int, slot: int) -> None:
-    """Move a viewer straight on, and bounce it off the edge of the cell."""
+    """Move a viewer straight on, and bounce it off the edge of its crowd or of the cell."""
     settings = world.settings[row]
     position, viewer = world.positions[row, slot], mobility.viewers[row, slot]
+    centre_x, centre_y, radius_m = 0.0, 0.0, settings.radius_m
+    if settings.generator == URBAN:
+        centre_x, centre_y, radius_m = walking_area(world.city, world, row, slot)
     position.x_m += settings.speed_m_per_frame * viewer.heading_x
     position.y_m += settings.speed_m_per_frame * viewer.heading_y
-    distance = math.sqrt(position.x_m**2 + position.y_m**2)
-    if distance > settings.radius_m:
-        normal_x, normal_y = position.x_m / distance, position.y_m / distance
+    x_m, y_m = position.x_m - centre_x, position.y_m - centre_y
+    distance = math.sqrt(x_m**2 + y_m**2)
+    if distance > radius_m:
+        normal_x, normal_y = x_m / distance, y_m / distance
         outward = viewer.heading_x * normal_x + viewer.heading_y * normal_y
         viewer.heading_x -= 2 * outward * normal_x
         viewer.heading_y -= 2 * outward * normal_y
-        position.x_m, position.y_m = normal_x * settings.radius_m, normal_y * settings.radius_m
+        position.x_m, position.y_m = centre_x + normal_x * radius_m, centre_y + normal_y * radius_m
 
 
 @helper
@@ -115,9 +120,12 @@ def _change_channel(state: State, world: World, mobility: Mobility, row: int, sl
     station = ss.station
     if mode == MOVING:
         _walk(world, mobility, row, slot)
-        links = world.shadowing_db[row, slot, : cell.relays + 1]
-        update_shadowing(cell, links, settings.shadowing_db, settings.correlation)
-        station = choose_station(world, row, slot, cell.relays, station)
+        if settings.generator == URBAN:
+            station = update_viewer(world.city, state, world, row, slot)
+        else:
+            links = world.shadowing_db[row, slot, : cell.relays + 1]
+            update_shadowing(cell, links, settings.shadowing_db, settings.correlation)
+            station = choose_station(world, row, slot, cell.relays, station)
     elif mode == FIXED:
         spread = settings.shadowing_db * math.sqrt(1 - settings.correlation**2)
         shadowing_db = settings.correlation * (position.snr_db - viewer.mean_snr_db)

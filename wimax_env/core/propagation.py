@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wimax_env.core.city import City
 from wimax_env.core.jit import helper, record
 from wimax_env.core.random import normal_pair, point_in_ring
 from wimax_env.core.state import OUT_OF_COVERAGE
@@ -42,10 +43,12 @@ class World(NamedTuple):
     stations: np.ndarray  # (B, M + 1) POSITION
     positions: np.ndarray  # (B, N) POSITION
     shadowing_db: np.ndarray  # (B, N, M + 1)
+    city: City | None = None  # once the generator `urban` has been asked for
 
     def row_arrays(self) -> list[np.ndarray]:
         """Return the arrays that have a row for each copy."""
-        return [self.settings, self.stations, self.positions, self.shadowing_db]
+        arrays = [self.settings, self.stations, self.positions, self.shadowing_db]
+        return arrays if self.city is None else arrays + self.city.row_arrays()
 
 
 @helper

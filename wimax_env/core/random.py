@@ -37,6 +37,18 @@ def uniform(cell: Record) -> float:
 
 
 @helper
+def start_side_sequence(cell: Record) -> np.uint64:
+    """Switch to a new sequence, and return the state of the main one, to put back afterwards.
+
+    However much is drawn on the side, the main sequence moves on by just one number.
+    """
+    cell.random += _GOLDEN
+    main_sequence = cell.random
+    cell.random = _mix(main_sequence)
+    return main_sequence
+
+
+@helper
 def integer(cell: Record, low: int, high: int) -> int:
     """Draw a whole number from `low` to `high`, both included."""
     return low + int(uniform(cell) * (high - low + 1))

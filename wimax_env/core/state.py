@@ -13,6 +13,7 @@ from wimax_env.checks import InputError
 from wimax_env.core.jit import record
 from wimax_env.model.cell import Cell
 from wimax_env.model.radio import RadioProfile
+from wimax_env.types import Unchecked
 
 OUT_OF_COVERAGE = EVERY_STATION = -1
 MAX_DEMAND_ENTRIES = 100_000_000
@@ -171,14 +172,8 @@ def covered_slots(state: State, row: int) -> np.ndarray:
     return np.flatnonzero(subscribers["present"] & (subscribers["quality"] != OUT_OF_COVERAGE))
 
 
-def slot_ids(slots: np.ndarray) -> list[str] | None:
-    """Name SSs by their slots. None if there are no gaps, as a cell's default ids then match."""
-    has_gaps = slots.size > 0 and slots[-1] >= slots.size
-    return [f"SS{slot}" for slot in slots.tolist()] if has_gaps else None
-
-
-def read_cell(state: State, row: int, radio: RadioProfile) -> Cell:
-    """Return the SSs in coverage in a row, as a `Cell`."""
+def read_cell(state: State, row: int, radio: RadioProfile, **details: Unchecked) -> Cell:
+    """Return the SSs in coverage in a row, as a `Cell` with these further arguments."""
     slots = covered_slots(state, row)
     subscribers = state.subscribers[row, slots]
     relay_qualities = state.relay_qualities[row, 1 : state.cells["relays"][row] + 1]
@@ -192,5 +187,5 @@ def read_cell(state: State, row: int, radio: RadioProfile) -> Cell:
         state.cells["bandwidth_khz"][row],
         np.column_stack(columns),
         radio=radio,
-        ids=slot_ids(slots),
+        **details,
     )

@@ -6,14 +6,18 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from wimax_env.checks import check_count
-from wimax_env.core.generators import GENERATORS, PATH_LOSS, USER_CELLS, begin_episodes
+from wimax_env.core.city import LINK, empty_city, set_constants
+from wimax_env.core.generators import GENERATORS, PATH_LOSS, URBAN, USER_CELLS, begin_episodes
 from wimax_env.core.propagation import GENERATOR_SETTINGS, POSITION, World
 from wimax_env.core.random import episode_key
 from wimax_env.core.state import SUBSCRIBER, State, pad_to
-from wimax_env.envs.scenario import SPLITS, Scenario
+from wimax_env.envs.scenario import SPLITS, ChannelSource, Scenario
+from wimax_env.model.channel import Channel
+from wimax_env.model.urban import Urban
 from wimax_env.types import Unchecked
 
 _BYTES_PER_SLOT = SUBSCRIBER.itemsize + 200
+_BYTES_PER_LINK = {"path_loss": 8, "urban": LINK.itemsize}
 
 
 def empty_world(scenario: Scenario, copies: int) -> World:
@@ -31,7 +35,7 @@ def empty_world(scenario: Scenario, copies: int) -> World:
 def set_generator(scenario: Scenario, state: State, world: World) -> tuple[State, World]:
     """Make the episodes to come draw by a scenario. The arrays are returned, as they may grow."""
     settings, efficiencies = world.next_settings, scenario.profile.efficiencies
-    generator = GENERATORS.index(str(scenario.generator)) if scenario.draws_cells else USER_CELLS
+    generator = GENERATORS[str(scenario.generator)] if scenario.draws_cells else USER_CELLS
     settings["generator"], settings["split"] = generator, SPLITS.index(scenario.split)
     settings["min_subscribers"], settings["max_subscribers"] = scenario.subscriber_range
     settings["min_relays"], settings["max_relays"] = scenario.relay_range
@@ -40,16 +44,35 @@ def set_generator(scenario: Scenario, state: State, world: World) -> tuple[State
     settings["min_relay_quality"] = np.searchsorted(efficiencies, efficiencies[-1] / 3)
     counts_users = scenario.objective == "users"
     settings["value_per_user"], settings["value_per_mbps"] = counts_users, not counts_users
-    for name, value in vars(scenario.channel).items():
+    for name, value in vars(_as_path_loss_constants(scenario.channel)).items():
         settings[name] = value
     if generator == USER_CELLS:  # a supplied cell makes room for itself
         return state, world
     stations = scenario.relay_range[1] + 1
     links = stations if generator == PATH_LOSS else 0
+    if generator == URBAN:
+        assert isinstance(scenario.channel, Urban)
+        city = world.city or empty_city(*world.positions.shape)
+        city = set_constants(city, scenario.channel, stations, scenario.has_many_frames)
+        world = world._replace(city=city)
     return state.with_room(stations), world._replace(
         stations=pad_to(world.stations, (0, stations)),
         shadowing_db=pad_to(world.shadowing_db, (0, 0, links)),
     )
+
+
+def _as_path_loss_constants(channel: ChannelSource) -> Channel:
+    """Return the constants that all generators share: the radius, and how viewers come and go."""
+    if isinstance(channel, Urban):
+        return Channel(
+            radius_m=channel.radius_m,
+            speed_m_per_frame=channel.speed_kmh / 3.6,
+            handover_margin_db=channel.handover_margin_db,
+            leave_probability=channel.leave_probability,
+            join_probability=channel.join_probability,
+        )
+    assert isinstance(channel, Channel)
+    return channel
 
 
 def path_loss_switch(scenario: Scenario) -> bool | None:
@@ -113,5 +136,5 @@ def bytes_per_cell(scenario: Scenario) -> float:
     """Estimate the memory of one copy's state."""
     stations, radio = scenario.relay_range[1] + 1, scenario.profile
     tables = stations * len(radio.efficiencies) * (len(radio.rates_kbps) + 1)
-    links = stations * scenario.slots if scenario.generator == "path_loss" else 0
-    return 8 * (tables + links) + _BYTES_PER_SLOT * scenario.slots
+    link_bytes = _BYTES_PER_LINK.get(str(scenario.generator), 0) * stations * scenario.slots
+    return 8 * tables + link_bytes + _BYTES_PER_SLOT * scenario.slots

@@ -2,12 +2,17 @@
 
 import os
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
 from wimax_env.arguments import argument
 from wimax_env.checks import InputError
+from wimax_env.core.generators import URBAN
 from wimax_env.core.mobility import CLOCK, FIXED, MOVING, SAMPLE, TRACED, VIEWER, Mobility
+from wimax_env.core.propagation import World
+from wimax_env.core.state import OUT_OF_COVERAGE, State
+from wimax_env.envs.city_map import describe_city, label_viewers
 from wimax_env.envs.scenario import Scenario
 from wimax_env.files.logs.traces import Traces, as_traces
 from wimax_env.model.radio import CQI_TABLES, RadioProfile
@@ -19,6 +24,8 @@ TraceSource = str | os.PathLike[str] | Traces | Arguments
 @dataclass(kw_only=True)
 class MultiFrameScenario(Scenario):
     """The arguments of an episode of many frames."""
+
+    has_many_frames: ClassVar[bool] = True
 
     frames: int = argument(
         100, "the frames in an episode; a frame stands for one second.", limits=(1, 2**62)
@@ -71,9 +78,21 @@ def empty_mobility(scenario: MultiFrameScenario, copies: int) -> Mobility:
 
 def set_clock(mobility: Mobility, scenario: MultiFrameScenario) -> None:
     """Set the length and the kind of channel of the episodes to come."""
-    simulated = MOVING if scenario.generator == "path_loss" else FIXED
+    simulated = MOVING if scenario.generator in ("path_loss", "urban") else FIXED
     mobility.next_clock["mode"] = simulated if scenario.logs is None else TRACED
     mobility.next_clock["frames"] = scenario.frames
+
+
+def describe_viewers(
+    state: State, world: World, mobility: Mobility, row: int, viewers: np.ndarray
+) -> Arguments:
+    """Return the labels, and in a city the positions, of a row's records of viewers."""
+    is_covered = viewers["quality"] != OUT_OF_COVERAGE
+    covered = np.flatnonzero(viewers["present"] & is_covered)
+    uncovered = np.flatnonzero(viewers["present"] & ~is_covered)
+    if world.settings["generator"][row] == URBAN and mobility.clocks["mode"][row] == MOVING:
+        return describe_city(world, row, state.cells["relays"][row], covered, uncovered)
+    return label_viewers(covered, uncovered)
 
 
 def viewer_sources(mobility: Mobility, rows: np.ndarray) -> np.ndarray:

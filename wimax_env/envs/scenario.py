@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, Self, TypedDict
 
 import numpy as np
@@ -19,13 +19,14 @@ from wimax_env.model.cell import MAX_RELAYS, Cell
 from wimax_env.model.channel import Channel
 from wimax_env.model.objective import Objective, subscriber_values
 from wimax_env.model.radio import PAPER, RadioProfile
+from wimax_env.model.urban import Urban
 from wimax_env.types import Arguments, Unchecked
 
 SPLITS = ("train", "validation", "test")
 
 Generator = str | Callable[[np.random.Generator], AnyCell]
 CellSource = str | os.PathLike[str] | Sequence[AnyCell]
-ChannelSource = Channel | dict[str, float]
+ChannelSource = Channel | Urban | dict[str, float]
 
 
 class ScenarioArguments(TypedDict, total=False):
@@ -47,6 +48,8 @@ class Scenario:
 
     cell_class: ClassVar[type[AnyCell]] = Cell
     default_bandwidth_khz: ClassVar[FloatRange] = (1000, 10000)
+    default_city: ClassVar[Urban] = Urban()
+    has_many_frames: ClassVar[bool] = False
     # With an annotation this would be an argument, which it is only in the kinds that declare it.
     objective = "throughput"  # type: Objective
 
@@ -61,7 +64,8 @@ class Scenario:
     )
     generator: Generator = argument(
         "uniform",
-        "what draws cells: uniform, path_loss, or a function (module:name) of a NumPy Generator.",
+        "what draws cells: uniform, path_loss, urban, or a function (module:name) of a NumPy "
+        "Generator.",
         choices=GENERATORS,
     )
     cells: CellSource | None = argument(
@@ -73,7 +77,8 @@ class Scenario:
         fixed=True,
     )
     channel: ChannelSource = argument(
-        Channel(), "the constants of path loss and mobility: a Channel, or some of its fields."
+        Channel(),
+        "the generator's constants: a Channel, for urban an Urban, or some of their fields.",
     )
     max_subscribers: int | None = argument(
         None,
@@ -106,7 +111,7 @@ class Scenario:
 
     def __post_init__(self) -> None:
         vars(self).update(check_arguments(self))
-        self.channel = _as_channel(self.channel)
+        self.channel = self._check_channel()
         self.subscriber_range = self.range_of("subscribers")
         self.relay_range = self.range_of("relays")
         self.bandwidth_range = self.range_of("bandwidth_khz", self.default_bandwidth_khz)
@@ -209,6 +214,25 @@ class Scenario:
             )
         return cell
 
+    def _check_channel(self) -> Channel | Urban:
+        """Return `channel` as the class of constants that the generator takes."""
+        default = self.default_city if self.generator == "urban" else Channel()
+        given = self.channel
+        if isinstance(given, dict):
+            for name in given:
+                check_choice("channel constant", name, declarations(type(default)))
+            return replace(default, **given)  # type: ignore[arg-type]
+        if given == Channel():  # the argument's default
+            return default
+        if isinstance(given, Urban) and self.generator != "urban":
+            raise InputError('channel is an Urban, which needs generator="urban"')
+        if not isinstance(given, type(default)):
+            raise InputError(
+                f"for generator {self.generator!r:.40}, channel must be a "
+                f"wimax_env.{type(default).__name__}, got {given!r:.80}"
+            )
+        return given
+
     def _check_type(self, cell: object) -> AnyCell:
         if not isinstance(cell, self.cell_class):
             raise InputError(f"expected a wimax_env.{self.cell_class.__name__}, got {cell!r:.80}")
@@ -230,13 +254,3 @@ class Scenario:
         else:
             raise InputError(f"cells must be a folder or a list of cells, got {self.cells!r:.80}")
         return [self._check_type(cell) for cell in cells]
-
-
-def _as_channel(given: Unchecked) -> Channel:
-    if isinstance(given, dict):
-        for name in given:
-            check_choice("channel constant", name, declarations(Channel))
-        return Channel(**given)
-    if not isinstance(given, Channel):
-        raise InputError(f"channel must be a wimax_env.Channel, got {given!r}")
-    return given

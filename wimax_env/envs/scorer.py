@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, ClassVar, Generic, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wimax_env.core.state import StepOutput
+from wimax_env.core.state import OUT_OF_COVERAGE, StepOutput
 from wimax_env.envs.batch import AllocationType, Batch
 from wimax_env.envs.multi_frame import viewer_sources
 from wimax_env.model.broadcast import AnyAllocation, AnyCell
@@ -96,6 +96,7 @@ class ViewerScorer(Scorer[AllocationType]):
         self.subscribers = batch.state.subscribers.copy()
         self.stayed = np.zeros(shape, np.bool_)  # from the frame before
         self.viewer_count = np.zeros(batch.copies)
+        self._covered, self._viewer_frames = np.zeros(batch.copies), np.zeros(batch.copies)
         self._frames, self._service = np.zeros(shape), np.zeros(shape)
         self._moments = np.zeros((2, batch.copies))  # of the mean service of those who left
         self.open_frames(np.arange(batch.copies))
@@ -109,6 +110,9 @@ class ViewerScorer(Scorer[AllocationType]):
         service, rewards, codes = self.close_frames(rows, present)
         self._frames[rows] += present
         self._service[rows] += service
+        covered = present & (self.subscribers["quality"][rows] != OUT_OF_COVERAGE)
+        self._covered[rows] += covered.sum(axis=1)
+        self._viewer_frames[rows] += present.sum(axis=1)
         source_count = self.by_source.shape[1]
         if source_count:
             sources = self.sources[rows][present]
@@ -117,6 +121,10 @@ class ViewerScorer(Scorer[AllocationType]):
         if rows[0] == 0 and len(self.timeline) < TIMELINE_FRAMES:
             self.timeline.append(codes[0, :TIMELINE_SLOTS].copy())
         self.open_frames(rows)
+
+    def metrics(self) -> dict[str, np.ndarray]:
+        share_covered = ratio(self._covered, self._viewer_frames, empty=1.0)
+        return super().metrics() | {"share_covered": share_covered}
 
     def close_frames(self, rows: np.ndarray, present: np.ndarray) -> tuple[np.ndarray, ...]:
         """Check and count frames that just ended. Returns each slot's service, reward and code."""

@@ -12,6 +12,7 @@ import numpy as np
 from wimax_env.model.allocation import Allocation
 from wimax_env.model.cell import Cell, as_float_array, check_each
 from wimax_env.model.ladder import Ladder, as_ladders, ladder_arrays
+from wimax_env.model.positions import Positions
 from wimax_env.model.radio import THREE_GPP, RadioProfile
 from wimax_env.types import Arguments
 
@@ -40,6 +41,7 @@ class BroadcastCell:
         relay_ids: a label for each relay.
         name: labels the cell in reports.
         out_of_coverage: the labels of viewers who hear no station, and so are not in `viewers`.
+        positions: where everything stands, for pictures: a `Positions`, or its arguments.
 
     It has the columns of a `Cell`, and also `watching` and `max_layers`. `requests` is the `Cell`
     in which each viewer asks for its device's top layer.
@@ -63,6 +65,7 @@ class BroadcastCell:
         relay_ids: Sequence[str] | None = None,
         name: str = "",
         out_of_coverage: Sequence[str] = (),
+        positions: Positions | Arguments | None = None,
     ) -> None:
         ladders = as_ladders(programmes)
         table = as_float_array(
@@ -86,6 +89,7 @@ class BroadcastCell:
             relay_ids=relay_ids,
             name=name,
             out_of_coverage=out_of_coverage,
+            positions=positions,
         )
         vars(self).update(
             requests=requests, programmes=ladders, watching=watching, max_layers=limits

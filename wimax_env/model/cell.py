@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wimax_env.checks import MAX_AMOUNT, InputError, check_amount, check_count
+from wimax_env.model.positions import Positions
 from wimax_env.model.radio import MIN_RATE_KBPS, PAPER, RadioProfile, radio_from_json, radio_to_json
 from wimax_env.types import Arguments, Unchecked
 
@@ -34,6 +35,7 @@ class Cell:
         relay_ids: a label for each relay.
         name: labels the cell in reports.
         out_of_coverage: the labels of SSs that hear no station, and so are not in `subscribers`.
+        positions: where everything stands, for pictures: a `Positions`, or its arguments.
 
     The SSs are also kept in the read-only columns `stations`, `cqs` and `rates_kbps`. `qualities`
     gives the place of each one's CQ among the modulations, and `feed_qualities` that of its link
@@ -49,6 +51,7 @@ class Cell:
     cqs: np.ndarray
     rates_kbps: np.ndarray
     out_of_coverage: tuple[str, ...] = ()
+    positions: Positions | None = None
     _ids: tuple[str, ...] | None
     qualities: np.ndarray
     feed_qualities: np.ndarray
@@ -64,6 +67,7 @@ class Cell:
         relay_ids: Sequence[str] | None = None,
         name: str = "",
         out_of_coverage: Sequence[str] = (),
+        positions: Positions | Arguments | None = None,
     ) -> None:
         radio = radio_from_json(radio)
         relays = as_float_array("relay_cq", relay_cq, (), "a list of CQs")
@@ -90,6 +94,7 @@ class Cell:
                 "radio": radio,
                 "name": name,
                 "out_of_coverage": tuple(out_of_coverage),
+                "positions": _check_positions(positions, len(relays) + 1, len(rates)),
                 "relay_ids": _check_labels("relay_ids", relay_ids, len(relays), taken=("BS",)),
                 "stations": stations,
                 "cqs": cqs,
@@ -118,6 +123,12 @@ class Cell:
         """The number of SSs."""
         return len(self.stations)
 
+    @property
+    def share_covered(self) -> float:
+        """The share of its viewers who hear a station."""
+        viewers = self.size + len(self.out_of_coverage)
+        return self.size / viewers if viewers else 1.0
+
     def with_bandwidth(self, bandwidth_khz: float) -> "Cell":
         """The same cell under another budget."""
         other = object.__new__(Cell)
@@ -136,6 +147,7 @@ class Cell:
             "relay_ids": list(self.relay_ids),
             "name": self.name,
             "out_of_coverage": list(self.out_of_coverage),
+            "positions": None if self.positions is None else self.positions.to_dict(),
         }
 
     def checksum(self) -> str:
@@ -199,6 +211,22 @@ def check_each(valid: np.ndarray, values: np.ndarray, fault: str, allowed: str) 
     if not valid.all():
         index = int(valid.argmin())
         raise InputError(f"subscriber {index} has {fault} {values[index]:g}; allowed: {allowed}")
+
+
+def _check_positions(given: Unchecked, stations: int, size: int) -> Positions | None:
+    if given is None:
+        return None
+    try:
+        positions = given if isinstance(given, Positions) else Positions(**given)
+    except TypeError:
+        raise InputError(f"positions must be a wimax_env.Positions, got {given!r:.80}") from None
+    found = len(positions.stations_m), len(positions.subscribers_m)
+    if found != (stations, size):
+        raise InputError(
+            f"positions must place {stations} station(s) and {size} SS(s), "
+            f"got {found[0]} and {found[1]}"
+        )
+    return positions
 
 
 def _check_labels(

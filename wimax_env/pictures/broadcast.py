@@ -9,10 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Colormap
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
+from matplotlib.lines import Line2D
 
 from wimax_env.files.writing import printable
 from wimax_env.model.broadcast import BroadcastAllocation, BroadcastCell
-from wimax_env.pictures.canvas import BLACK, HEIGHT, ORANGE, VERMILION, WIDTH, new_figure
+from wimax_env.pictures.canvas import BLACK, HEIGHT, ORANGE, PURPLE, VERMILION, WIDTH, new_figure
+from wimax_env.pictures.city_map import draw_map
 
 _MAX_PANELS = 6
 _MAX_NAMED_STATIONS = 12
@@ -43,22 +45,24 @@ def broadcast_figure(scene: DrawableBroadcast) -> Figure:
     figure.text(0.985, 0.955, scene.totals, size=10, ha="right")
     count = min(len(cell.programmes), _MAX_PANELS)
     most_layers = max(len(ladder.rates_kbps) for ladder in cell.programmes)
-    columns = min(count, 3)
+    has_map = cell.positions is not None
+    columns = min(count, 2 if has_map else 3)
     rows = math.ceil(count / columns)
     spacing = {
-        "left": 0.06,
+        "left": 0.56 if has_map else 0.06,
         "right": 0.9,
         "top": 0.88,
         "bottom": 0.19,
-        "hspace": 0.42,
-        "wspace": 0.22,
+        "hspace": 0.5 if has_map else 0.42,
+        "wspace": 0.32 if has_map else 0.22,
     }
     panels = figure.subplots(rows, columns, squeeze=False, gridspec_kw=spacing).ravel()
     colours = colormaps["Blues"].resampled(most_layers + 3)
     for programme, axes in enumerate(panels[:count]):
         image = _draw_programme(axes, scene, programme, colours, most_layers)
         if programme + columns >= count:
-            axes.set_xlabel("modulation, from the most robust", size=8, labelpad=1)
+            label = "modulation" if has_map else "modulation, from the most robust"
+            axes.set_xlabel(label, size=8, labelpad=1)
     for axes in panels[count:]:
         axes.axis("off")
     steps = np.arange(most_layers + 2) - 0.5
@@ -72,7 +76,11 @@ def broadcast_figure(scene: DrawableBroadcast) -> Figure:
     bar.set_label("layers sent")
     key = panels[0].plot([], [], "o", mfc=ORANGE, mec=BLACK, mew=0.5, label="viewer with a picture")
     key += panels[0].plot([], [], "x", color=VERMILION, label="with none")
-    figure.legend(handles=key, loc="lower right", ncols=2, frameon=False, handletextpad=0.1)
+    if has_map:
+        key += _draw_viewers_on_map(figure.add_axes((0.0, 0.1, 0.5, 0.83)), scene)
+    figure.legend(
+        handles=key, loc="lower right", ncols=3, columnspacing=1.0, frameon=False, handletextpad=0.1
+    )
     footer = scene.budget
     if count < len(cell.programmes):
         footer += f"; the first {count} of {len(cell.programmes)} programmes"
@@ -80,6 +88,18 @@ def broadcast_figure(scene: DrawableBroadcast) -> Figure:
         footer = f"{scene.remark}\n{footer}"
     figure.text(0.015, 0.02, footer)
     return figure
+
+
+def _draw_viewers_on_map(axes: Axes, scene: DrawableBroadcast) -> list[Line2D]:
+    """Draw the map of a cell that has one. Returns what it adds to the legend."""
+    cell = scene.cell.requests
+    assert cell.positions is not None
+    served = np.array(scene.allocation.layers, np.int64) > 0
+    x_m, y_m = cell.positions.subscribers_m.T
+    axes.scatter(x_m[served], y_m[served], 12, ORANGE, edgecolors=BLACK, linewidths=0.4, zorder=3)
+    axes.scatter(x_m[~served], y_m[~served], 12, VERMILION, marker="x", zorder=3)
+    draw_map(axes, cell, cell.positions, np.flatnonzero(served))
+    return axes.plot([], [], "+", color=PURPLE, label="no coverage") if cell.out_of_coverage else []
 
 
 def _draw_programme(

@@ -21,6 +21,7 @@ from wimax_env.pictures.canvas import (
     WIDTH,
     new_figure,
 )
+from wimax_env.pictures.city_map import draw_map
 from wimax_env.pictures.scene import Scene
 from wimax_env.types import Arguments
 
@@ -38,6 +39,8 @@ def scene_figure(scene: Scene) -> Figure:
     _draw_budget(figure.add_axes((0.56, 0.16, 0.425, 0.05)), scene)
     figure.text(0.56, 0.125, scene.last_step.replace("; ", "\n", 1), va="top")
     caption = "Larger: higher rate. Farther from its station: lower CQ."
+    if scene.cell.positions is not None:
+        caption = "Larger: higher rate. Triangles: stations. Lines: who serves whom."
     if scene.offers:
         caption += " Numbers: actions."
     figure.text(0.27, 0.008, caption, ha="center", size=8, color="0.3")
@@ -45,7 +48,7 @@ def scene_figure(scene: Scene) -> Figure:
 
 
 def _layout(cell: Cell) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Station centres and radii, and SS positions. A diagram: a cell holds no geography."""
+    """Station centres and radii, and SS positions. For a cell that has no map."""
     relays = len(cell.relay_cq)
     relay_radius = min(0.49, 0.96 * math.sin(math.pi / max(relays, 2)))
     radii = np.array([0.97 - relay_radius] + [relay_radius] * relays)
@@ -64,16 +67,25 @@ def _layout(cell: Cell) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def _draw_cell(axes: Axes, scene: Scene) -> None:
-    centres, radii, positions = _layout(scene.cell)
-    _draw_stations(axes, scene, centres, radii)
-    _draw_subscribers(axes, scene, centres, positions)
-    spans = np.array([[min(c - radii), max(c + radii)] for c in (centres.real, centres.imag)])
-    limits = spans.mean(axis=1)[:, None] + np.ptp(spans, axis=1).max() * np.array([-0.53, 0.52])
-    axes.set(xlim=limits[0], ylim=limits[1], aspect="equal")
-    axes.axis("off")
-    axes.legend(
-        loc="center", bbox_to_anchor=(0.5, -0.015), ncols=3, frameon=False, handletextpad=0.1
-    )
+    cell = scene.cell
+    if cell.positions is None:
+        centres, radii, positions = _layout(cell)
+        _draw_stations(axes, scene, centres, radii)
+        _draw_subscribers(axes, scene, centres, positions)
+        spans = np.array([[min(c - radii), max(c + radii)] for c in (centres.real, centres.imag)])
+        limits = spans.mean(axis=1)[:, None] + np.ptp(spans, axis=1).max() * np.array([-0.53, 0.52])
+        axes.set(xlim=limits[0], ylim=limits[1], aspect="equal")
+        axes.axis("off")
+    else:
+        as_complex = np.array([1, 1j])
+        centres = cell.positions.stations_m @ as_complex
+        _draw_subscribers(axes, scene, centres, cell.positions.subscribers_m @ as_complex)
+        draw_map(axes, cell, cell.positions, np.array(scene.allocation.satisfied, np.int64))
+    spacing: Arguments = {
+        "handletextpad": 0.1,
+        "columnspacing": 2.0 if cell.positions is None else 0.6,
+    }
+    axes.legend(loc="center", bbox_to_anchor=(0.5, -0.015), ncols=4, frameon=False, **spacing)
 
 
 def _draw_stations(axes: Axes, scene: Scene, centres: np.ndarray, radii: np.ndarray) -> None:
@@ -102,6 +114,8 @@ def _draw_stations(axes: Axes, scene: Scene, centres: np.ndarray, radii: np.ndar
 def _draw_subscribers(axes: Axes, scene: Scene, centres: np.ndarray, positions: np.ndarray) -> None:
     cell = scene.cell
     crowding = min(1.0, 150 / max(cell.size, 1)) ** 0.7 * (1.0 if cell.size > 40 else 1.8)
+    if cell.positions is not None:
+        crowding *= 0.4  # a crowd is small on a map
     sizes = crowding * (8 + 52 * np.sqrt(cell.rates_kbps / cell.rates_kbps.max(initial=1e-9)))
     status = np.zeros(cell.size, int)
     status[scene.allocation.satisfied] = 1

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wimax_env.checks import InputError
-from wimax_env.core.state import OUT_OF_COVERAGE, StepOutput, slot_ids, write_cell
+from wimax_env.core.state import OUT_OF_COVERAGE, StepOutput, write_cell
 from wimax_env.core.threads import Worker
 from wimax_env.envs.batch import Batch
 from wimax_env.envs.broadcast import step
@@ -16,7 +16,7 @@ from wimax_env.envs.broadcast.frame import BroadcastFrame
 from wimax_env.envs.broadcast.observation import BROADCAST, MARGINS
 from wimax_env.envs.broadcast.scenario import BroadcastScenario
 from wimax_env.envs.broadcast.state import MESSAGE, empty_broadcast_state
-from wimax_env.envs.multi_frame import empty_mobility, set_clock
+from wimax_env.envs.multi_frame import describe_viewers, empty_mobility, set_clock
 from wimax_env.envs.results import SingleStep, clear_reports
 from wimax_env.envs.scenario import Scenario
 from wimax_env.limits import check_memory
@@ -244,7 +244,7 @@ class BroadcastBatch(Batch[BroadcastCell]):
             np.column_stack([viewers["station"], cqs, viewers["programme"], viewers["max_layers"]]),
             self._ladders[row],
             radio=self.scenario.profile,
-            ids=slot_ids(slots),
+            **describe_viewers(state, self.world, self.mobility, row, known),
         )
 
     def allocation(self, row: int) -> BroadcastAllocation:

@@ -26,6 +26,7 @@ KIND = Kind(
         "broadcast-v1": Suite([_DEFAULT], 50),
         "broadcast-sparse-v1": Suite([{**_DEFAULT, "report_share": 0.3}], 50),
         "broadcast-late-v1": Suite([{**_DEFAULT, "report_delay": 3}], 50),
+        "broadcast-urban-v1": Suite([{**_DEFAULT, "generator": "urban"}], 50),
         "broadcast-large-v1": Suite(
             [{**_DEFAULT, "subscribers": 1000, "programmes": 20, "bandwidth_khz": 30000}], 5
         ),

@@ -1,12 +1,9 @@
 """The reward of a broadcast. The step, the references and the agent all use this one definition."""
 
-from typing import TypeVar
-
 import numpy as np
 
 from wimax_env.core.jit import helper
-
-Numbers = TypeVar("Numbers", float, np.ndarray)
+from wimax_env.types import Numbers
 
 
 @helper

@@ -5,9 +5,11 @@ from typing import ClassVar
 import gymnasium as gym
 import numpy as np
 
+from wimax_env.core.generators import URBAN, USER_CELLS
 from wimax_env.core.state import StepOutput, covered_slots, read_cell, write_cell
 from wimax_env.core.threads import Worker, run_in_threads
 from wimax_env.envs.batch import Batch
+from wimax_env.envs.city_map import describe_city
 from wimax_env.envs.frame import Frame
 from wimax_env.envs.generation import path_loss_switch
 from wimax_env.envs.layout import Layout
@@ -66,6 +68,7 @@ class MulticastBatch(Batch[Cell]):
     def start_episodes(self, rows: np.ndarray, supplied: SuppliedCells, out: StepOutput) -> None:
         for row, (cell, values) in supplied.items():
             self.state = write_cell(self.state, row, cell, values)
+            self.world.settings["generator"][row] = USER_CELLS
         if callable(self.scenario.objective):
             self.state.cells["terminated"][rows] = True  # unplayable, should the objective raise
             for row in set(rows.tolist()) - set(supplied):
@@ -135,7 +138,16 @@ class MulticastBatch(Batch[Cell]):
         serial, cell = self._given.get(row, (None, None))
         if cell is not None and serial == self.state.cells["serial"][row]:
             return cell
-        return read_cell(self.state, row, self.scenario.profile)
+        return read_cell(self.state, row, self.scenario.profile, **self.cell_details(row))
+
+    def cell_details(self, row: int) -> Arguments:
+        """Return what a drawn cell holds beside its links, as arguments of `Cell`."""
+        city, header = self.world.city, self.state.cells[row]
+        if city is None or self.world.settings["generator"][row] != URBAN:
+            return {}
+        covered = np.arange(header["slots"])
+        uncovered = np.arange(header["slots"], city.settings["viewers"][row])[::-1]
+        return describe_city(self.world, row, header["relays"], covered, uncovered)
 
     def covered_slots(self, row: int) -> np.ndarray:
         """Return the slot of each SS of `cell(row)`."""
@@ -147,7 +159,7 @@ class MulticastBatch(Batch[Cell]):
 
     def own_values(self, row: int) -> tuple[np.ndarray, np.ndarray]:
         """Return the slots in coverage, and their values by the user's objective."""
-        cell = read_cell(self.state, row, self.scenario.profile)
+        cell = read_cell(self.state, row, self.scenario.profile, **self.cell_details(row))
         return self.covered_slots(row), subscriber_values(cell, self.scenario.objective)
 
     def allocation(self, row: int) -> Allocation:

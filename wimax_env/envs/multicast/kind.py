@@ -33,6 +33,7 @@ KIND = Kind(
         "scarce-v1": Suite([{**_DEFAULT, "bandwidth_khz": (100, 1000)}], 1000),
         "large-v1": Suite([{**_DEFAULT, "subscribers": 1000, "relays": 20}], 200),
         "path-loss-v1": Suite([{**_DEFAULT, "generator": "path_loss"}], 1000),
+        "urban-v1": Suite([{**_DEFAULT, "generator": "urban"}], 1000),
     },
     cases=2000,
     single_frame=True,

@@ -8,7 +8,7 @@ from wimax_env.core.state import StepOutput
 from wimax_env.core.threads import Worker
 from wimax_env.envs.frame import Frame
 from wimax_env.envs.layout import Layout
-from wimax_env.envs.multi_frame import empty_mobility, set_clock
+from wimax_env.envs.multi_frame import describe_viewers, empty_mobility, set_clock
 from wimax_env.envs.multicast.batch import MulticastBatch, SuppliedCells
 from wimax_env.envs.results import SingleStep, clear_reports
 from wimax_env.envs.scenario import Scenario
@@ -17,6 +17,7 @@ from wimax_env.envs.stream.scenario import StreamScenario
 from wimax_env.envs.stream.step import begin_streams, observe_streams, serve_frames, step_streams
 from wimax_env.files.logs.traces import Traces
 from wimax_env.model.cell import Cell
+from wimax_env.types import Arguments
 
 _CLOCK_INFOS = ("frame", "interruptions", "frame_ended")  # the first fields of a clock
 
@@ -85,6 +86,10 @@ class StreamBatch(MulticastBatch):
         if self.traces is not None:
             self._given.pop(row, None)  # the traces replace a given cell's channel qualities
         return super().cell(row)
+
+    def cell_details(self, row: int) -> Arguments:
+        subscribers = self.state.subscribers[row, : self.state.cells["slots"][row]]
+        return describe_viewers(self.state, self.world, self.mobility, row, subscribers)
 
     def frame(self, row: int) -> Frame:
         slots = self.covered_slots(row)

@@ -31,6 +31,7 @@ KIND = Kind(
         "stream-v1": Suite([_DEFAULT], 100),
         "stream-3gpp-v1": Suite([{**_DEFAULT, "radio": "3gpp"}], 100),
         "stream-crowd-v1": Suite([{**_DEFAULT, "subscribers": 200}], 30),
+        "stream-urban-v1": Suite([{**_DEFAULT, "generator": "urban"}], 100),
         "stream-short-v1": Suite([{**_DEFAULT, "frames": 5}], 30),
     },
     task_arguments=("objective", "interruption_penalty", "fairness"),
