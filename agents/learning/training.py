@@ -16,13 +16,13 @@ from stable_baselines3.common import logger as sb3_logger
 
 from agents.agent import Agent
 from agents.learning.broadcast_value import BroadcastValueModel
+from agents.learning.checkpoint import Curve, restore_checkpoint, save_checkpoint
+from agents.learning.curve import write_curve
 from agents.learning.learner import Learner
 from agents.learning.reinforcement import SB3Learner
 from agents.learning.stream_value import StreamValueModel
 from agents.learning.value import ValueLearner, ValueModel
 from agents.loading import find_device, load
-from agents.runs.checkpoint import Curve, restore_checkpoint, save_checkpoint
-from agents.runs.curve import write_curve
 from agents.runs.folder import create_run, lock_folder, read_settings
 from agents.runs.settings import TrainSettings
 from agents.runs.split import read_split, write_split

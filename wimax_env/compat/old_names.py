@@ -3,8 +3,8 @@
 # The modules that now hold an old module's names, from the top of its package.
 MOVED_MODULES = {
     "agents.candidates": ".networks.multicast.features",
-    "agents.checkpoint": ".runs.checkpoint",
-    "agents.curve": ".runs.curve",
+    "agents.checkpoint": ".learning.checkpoint",
+    "agents.curve": ".learning.curve",
     "agents.flat_network": ".networks.mlp",
     "agents.imitation": ".learning.imitation",
     "agents.learning.broadcast_course": ".learning.broadcast_value",
@@ -30,6 +30,8 @@ MOVED_MODULES = {
     "agents.reinforcement": ".learning.reinforcement",
     "agents.risk": ".networks.stream.cutoff_risk",
     "agents.run_folder": ".runs.folder",
+    "agents.runs.checkpoint": ".learning.checkpoint",
+    "agents.runs.curve": ".learning.curve",
     "agents.sb3_policy": ".sb3.policy",
     "agents.scenario_settings": ".runs.scenario_settings",
     "agents.settings": ".runs.settings",

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from agents.runs.checkpoint import Curve
+from agents.learning.checkpoint import Curve
 from wimax_env.files.writing import write_csv
 from wimax_env.pictures import canvas
 
