@@ -10,6 +10,7 @@ from baselines.models.model import Model
 from baselines.policies.broadcast import Opportunistic, Unicast, WorstUser
 from baselines.policies.cautious import Cautious
 from baselines.policies.link_adaptation import OLLA, Backoff, Clairvoyant, Expected
+from baselines.policies.priced import Priced
 from baselines.policies.reference import Reference
 from baselines.policies.single_frame import (
     BGWA_NT,
@@ -46,6 +47,7 @@ __all__ = [
     "Opportunistic",
     "Optimal",
     "Optimum",
+    "Priced",
     "ProportionalFair",
     "Random",
     "Reference",

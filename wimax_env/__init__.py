@@ -16,6 +16,7 @@ from wimax_env.envs.layout import decode_observation
 from wimax_env.envs.multicast.batch import MulticastBatch
 from wimax_env.envs.multicast.kind import KIND as _MULTICAST
 from wimax_env.envs.multicast.scenario import MulticastScenario
+from wimax_env.envs.reuse.kind import KIND as _REUSE
 from wimax_env.envs.sampling import draw_cells
 from wimax_env.envs.stream.kind import KIND as _STREAM
 from wimax_env.files.cells.storage import load_cell, load_cells, save_cell
@@ -67,6 +68,6 @@ __all__ = [
     "wrappers",
 ]
 
-BUILT_IN_KINDS = (_MULTICAST, _STREAM, _BROADCAST)
+BUILT_IN_KINDS = (_MULTICAST, _STREAM, _BROADCAST, _REUSE)
 for _kind in BUILT_IN_KINDS:
     register_kind(_kind)

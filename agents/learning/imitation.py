@@ -15,6 +15,7 @@ from torch.nn import functional
 
 from agents.learning.learner import Round
 from agents.networks.masks import EXCLUDED
+from agents.networks.reuse.network import ReuseNetwork
 from agents.networks.shared import SharedNetwork
 from agents.networks.stream.cutoff_risk import CutOffRisk, viewer_features
 from agents.runs.task import Task
@@ -25,18 +26,20 @@ from wimax_env.envs.layout import decode_observation
 from wimax_env.envs.stream.batch import StreamBatch
 from wimax_env.types import Arguments
 
+Student = SharedNetwork | ReuseNetwork
+
 _COPIES = 256
 _DRAWN_SCENARIOS = 4  # that share the copies in one round
 _LEARNING_RATE, _WARM_UP_STEPS = 3e-3, 10_000
 _TUNING_RATE = 5e-4  # under a learned value, the network can plan already
 
 
-def imitation_optimizer(network: SharedNetwork) -> torch.optim.Optimizer:
+def imitation_optimizer(network: Student) -> torch.optim.Optimizer:
     return torch.optim.AdamW(network.parameters(), betas=(0.9, 0.99), weight_decay=0.01)
 
 
 def imitate(
-    network: SharedNetwork,
+    network: Student,
     optimizer: torch.optim.Optimizer,
     task: Task,
     this_round: Round,
@@ -53,7 +56,7 @@ def imitate(
     losses = []
     for done in steps[::_COPIES]:
         warm_up = min((done + _COPIES) / _WARM_UP_STEPS, 1)
-        rate = _TUNING_RATE if network.architecture.foresight else _LEARNING_RATE
+        rate = _TUNING_RATE if _is_tuning(network) else _LEARNING_RATE
         optimizer.param_groups[0]["lr"] = rate * warm_up * (1 - done / total)
         loss = torch.stack([rollout.step() for rollout in rollouts]).sum() / _COPIES
         optimizer.zero_grad()
@@ -63,6 +66,11 @@ def imitate(
         losses.append(loss.item())
         advance(_COPIES)
     return float(np.mean(losses))
+
+
+def _is_tuning(network: Student) -> bool:
+    """Whether the network can plan already, and only adapts to a learned value."""
+    return isinstance(network, SharedNetwork) and network.architecture.foresight > 0
 
 
 def _draw_environments(
@@ -93,20 +101,24 @@ def _task_environments(task: Task) -> list[VectorEnv]:
 class _ImitationRollout:
     """One vector environment, with the teacher's plan for each copy."""
 
-    def __init__(self, network: SharedNetwork, env: VectorEnv, seed: int) -> None:
+    def __init__(self, network: Student, env: VectorEnv, seed: int) -> None:
         self.network, self.env = network, env
-        self.is_tuning = bool(network.architecture.foresight)
+        self.is_tuning = _is_tuning(network)
         self.observations, _ = env.reset(seed=seed)
         self.plans = np.zeros((env.num_envs, env.max_subscribers), np.bool_)
         self.stale = np.ones(env.num_envs, np.bool_)
         self.risk = None
-        if isinstance(network.risk, CutOffRisk) and isinstance(env.batch, StreamBatch):
-            self.risk = _RiskLoss(network.risk, env.batch)
+        risk = network.risk if isinstance(network, SharedNetwork) else None
+        if isinstance(risk, CutOffRisk) and isinstance(env.batch, StreamBatch):
+            self.risk = _RiskLoss(risk, env.batch)
 
     def step(self) -> torch.Tensor:
         """Take one sampled step in each copy. Returns the loss, summed over copies."""
-        worths = self.network.worths(self.observations)
-        logits = self.network(self.observations, worths).logits
+        if isinstance(self.network, SharedNetwork):
+            worths = self.network.worths(self.observations)
+            logits = self.network(self.observations, worths).logits
+        else:
+            worths, logits = None, self.network(self.observations)
         right = self._right_actions(worths)
         labels = torch.as_tensor(right, device=logits.device)
         offered = logits > EXCLUDED / 4

@@ -20,6 +20,7 @@ from agents.learning.checkpoint import Curve, restore_checkpoint, save_checkpoin
 from agents.learning.curve import write_curve
 from agents.learning.learner import Learner
 from agents.learning.reinforcement import SB3Learner
+from agents.learning.reuse import ReuseLearner
 from agents.learning.stream_value import StreamValueModel
 from agents.learning.value import ValueLearner, ValueModel
 from agents.loading import find_device, load
@@ -109,6 +110,8 @@ def resume(folder: str | os.PathLike[str], *, quiet: bool = False) -> Run:
 
 def _build_learner(task: Task) -> Learner:
     device = find_device(task.settings.device)
+    if task.settings.algo == "imitation":
+        return ReuseLearner(task, device)
     if task.settings.algo != "value":
         return SB3Learner(task, device)
     torch.manual_seed(task.settings.seed % 2**63)

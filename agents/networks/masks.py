@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from wimax_env.checks import InputError
 from wimax_env.envs.layout import Layout, find_layout, layout_of
+from wimax_env.envs.reuse.observation import REUSE
 
 EXCLUDED = -1e8  # the logit of an action that is not on offer
 
@@ -20,9 +21,11 @@ def full_layout(length: int) -> Layout:
 def check_full_form(observations: np.ndarray) -> Layout:
     """Return the observations' layout, or refuse them if they have no slot for each SS."""
     if observations.size and observations[0, 0] < 0:
+        layout = layout_of(observations)
+        advice = '; shared bands are for the agent "reuse"' if layout is REUSE else ""
         raise InputError(
             "this network reads the full observation of WimaxMulticast-v0 or WimaxStream-v0, "
-            f"not that of the {layout_of(observations).name}"
+            f"not that of the {layout.name}{advice}"
         )
     return full_layout(observations.shape[1])
 
@@ -44,7 +47,8 @@ def check_raw(observations: np.ndarray) -> None:
 
 def legal_flags(observations: np.ndarray) -> np.ndarray:
     """Return a view of each slot's `legal` feature."""
-    layout = full_layout(observations.shape[1])
+    is_tagged = observations.size > 0 and observations[0, 0] < 0
+    layout = REUSE if is_tagged else full_layout(observations.shape[1])
     return observations[:, len(layout.header) + layout.column.legal :: len(layout.features)]
 
 

@@ -12,6 +12,7 @@ from agents.networks.masks import EXCLUDED, apply_mask, check_full_form, legal_f
 from agents.networks.shortlist import shortlist_of
 from wimax_env.checks import InputError
 from wimax_env.envs.layout import find_layout, named_layout
+from wimax_env.envs.reuse.observation import REUSE, SHORTLISTS
 
 if TYPE_CHECKING:
     from stable_baselines3.common.policies import ActorCriticPolicy
@@ -26,6 +27,7 @@ class MlpArchitecture:
     actions: int
     relu: bool  # DQN's activation; PPO and A2C use tanh
     shortlist: str | None = None  # the name of its layout, if it was trained on one
+    shares_bands: bool = False  # it was trained on WimaxReuse-v0
 
 
 class MlpNetwork(nn.Module):
@@ -57,9 +59,11 @@ class MlpNetwork(nn.Module):
         assert isinstance(policy.observation_space, Box)
         assert isinstance(policy.action_space, Discrete)
         layout = find_layout(policy.observation_space.low)
-        shortlist = layout.name if layout and layout.tag else None
+        shortlist = layout.name if layout and layout.tag and layout is not REUSE else None
+        shares_bands = layout is REUSE or layout in SHORTLISTS.values()
         inputs, actions = policy.observation_space.shape[0], int(policy.action_space.n)
-        network = cls(MlpArchitecture(inputs, actions, isinstance(policy, DQNPolicy), shortlist))
+        relu = isinstance(policy, DQNPolicy)
+        network = cls(MlpArchitecture(inputs, actions, relu, shortlist, shares_bands))
         network.layers.load_state_dict(layers.state_dict())
         return network
 
@@ -74,7 +78,10 @@ class MlpNetwork(nn.Module):
         layout = named_layout(shape.shortlist) if shape.shortlist else None
         if layout and find_layout(observations) is layout and observations.shape[1] == shape.inputs:
             return self._scores(observations)
-        check_full_form(observations)
+        if not shape.shares_bands:
+            check_full_form(observations)
+        elif find_layout(observations) is not REUSE:
+            raise InputError("this agent plays WimaxReuse-v0 (--env reuse), and cells with bands")
         if not layout:
             if observations.shape[1] != shape.inputs:
                 raise InputError(

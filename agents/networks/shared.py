@@ -7,7 +7,6 @@ import gymnasium as gym
 import numpy as np
 import torch
 from torch import nn
-from torch.nn import functional
 
 from agents.networks.masks import (
     EXCLUDED,
@@ -27,6 +26,7 @@ from agents.networks.multicast.features import (
     Candidates,
     find_candidates,
 )
+from agents.networks.pooling import normalise, pool, two_layers
 from agents.networks.stream.cutoff_risk import CutOffRisk
 from agents.networks.stream.future_cost import FutureCost
 from wimax_env.checks import InputError
@@ -68,46 +68,27 @@ class Scores(NamedTuple):
     values: torch.Tensor  # (B,) the return to come, as a share of the cell's total value
 
 
-def _pool(items: torch.Tensor, owners: torch.Tensor, count: int) -> torch.Tensor:
-    """Pool each owner's items: the mean of half of the channels, and the max of the rest."""
-    first, second = items.chunk(2, dim=1)
-    sizes = torch.bincount(owners, minlength=count).clamp(min=1)[:, None]
-    means = first.new_zeros(count, first.shape[1]).index_add_(0, owners, first) / sizes
-    maxima = second.new_zeros(count, second.shape[1]).scatter_reduce_(
-        0, owners[:, None].expand_as(second), second, "amax", include_self=False
-    )
-    return torch.cat([means, maxima], dim=1)
-
-
-def _normalise(items: torch.Tensor) -> torch.Tensor:
-    return functional.layer_norm(items, items.shape[1:])
-
-
-def _two_layers(inputs: int, hidden: int, outputs: int) -> nn.Module:
-    return nn.Sequential(nn.Linear(inputs, hidden), nn.ReLU(), nn.Linear(hidden, outputs))
-
-
 class _Exchange(nn.Module):
     """Pools candidates into stations and stations into the cell, and sends the result back down."""
 
     def __init__(self, width: int) -> None:
         super().__init__()
         self.station = nn.Linear(width, width)
-        self.cell = _two_layers(3 * width, 2 * width, width)
-        self.message = _two_layers(2 * width, width, width)
+        self.cell = two_layers(3 * width, 2 * width, width)
+        self.message = two_layers(2 * width, width, width)
         self.inner = nn.Linear(width, width, bias=False)
         self.outer = nn.Linear(width, width)
 
     def forward(
         self, hidden: torch.Tensor, cells: torch.Tensor, groups: torch.Tensor, rows: torch.Tensor
     ) -> tuple[torch.Tensor, torch.Tensor]:
-        normalised = _normalise(hidden)
-        pooled = _pool(normalised, groups, len(rows))
+        normalised = normalise(hidden)
+        pooled = pool(normalised, groups, len(rows))
         stations = self.station(pooled).relu()
         totals = torch.zeros_like(cells).index_add_(0, rows, stations)
-        summary = [cells, _pool(stations, rows, len(cells)), (totals / 8).log1p()]
+        summary = [cells, pool(stations, rows, len(cells)), (totals / 8).log1p()]
         cells = cells + self.cell(torch.cat(summary, dim=1))
-        messages = self.message(torch.cat([pooled, _normalise(cells).index_select(0, rows)], dim=1))
+        messages = self.message(torch.cat([pooled, normalise(cells).index_select(0, rows)], dim=1))
         update = (self.inner(normalised) + messages.index_select(0, groups)).relu()
         return hidden + self.outer(update), cells
 
@@ -128,7 +109,7 @@ class SharedNetwork(nn.Module):
         self.exchanges = nn.ModuleList(_Exchange(width) for _ in range(architecture.depth))
         self.score = nn.Linear(width, 1)
         self.skip = nn.Linear(FEATURES, 1)
-        self.heads = _two_layers(width, width, 3)
+        self.heads = two_layers(width, width, 3)
         self.risk: FutureCost | CutOffRisk | None = None
         if architecture.stream:
             foresight = architecture.foresight
@@ -203,8 +184,8 @@ class SharedNetwork(nn.Module):
         hidden, cells = self.embed(features).relu(), self.embed_context(context)
         for exchange in self.exchanges:
             hidden, cells = exchange(hidden, cells, groups, group_rows)
-        scores = _LOGIT_SCALE * (self.score(_normalise(hidden)) + self.skip(features)).squeeze(1)
-        stop, share, later = self.heads(_normalise(cells)).unbind(dim=1)
+        scores = _LOGIT_SCALE * (self.score(normalise(hidden)) + self.skip(features)).squeeze(1)
+        stop, share, later = self.heads(normalise(cells)).unbind(dim=1)
         values = context[:, CONTEXT_FEATURE.reach] * (0.5 + share)
         if self.architecture.foresight:
             scores = scores.masked_fill(

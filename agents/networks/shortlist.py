@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from wimax_env.core.bands import BAND_STATION
 from wimax_env.core.jit import kernel
 from wimax_env.core.state import CELL, SUBSCRIBER
 from wimax_env.core.tables import accumulate_demand, satisfied_by
 from wimax_env.envs.layout import Layout, decode_observation
 from wimax_env.envs.multicast.observation import SHORTLISTS
+from wimax_env.envs.reuse.observation import write_reuse_shortlist
 from wimax_env.envs.shortlist import Shortlist, empty_shortlist, write_shortlist
 from wimax_env.envs.stream.observation import write_stream_shortlist
 
@@ -43,8 +45,53 @@ def shortlist_of(observations: np.ndarray, layout: Layout, length: int) -> tuple
     shortlist = empty_shortlist(copies, length, "station", layout)
     demand = np.empty((parts["station"].max(initial=0) + 1, max(len(cqs), 1), max(len(rates), 1)))
     listed = np.empty((copies, layout.length(length)), np.float32)
-    _write_shortlists(cells, subscribers, cqs, demand, shortlist, has_penalties, penalties, listed)
+    if "band" in parts:
+        subscribers["gain"] = parts["gain"]
+        _write_reuse_shortlists(parts, cells, subscribers, cqs, shortlist, listed)
+    else:
+        _write_shortlists(
+            cells, subscribers, cqs, demand, shortlist, has_penalties, penalties, listed
+        )
     return listed, shortlist.offers["slot"]
+
+
+def _write_reuse_shortlists(
+    parts: dict[str, np.ndarray],
+    cells: np.ndarray,
+    subscribers: np.ndarray,
+    cqs: np.ndarray,
+    shortlist: Shortlist,
+    listed: np.ndarray,
+) -> None:
+    stations = np.zeros((len(cells), parts["station"].max(initial=0) + 1), BAND_STATION)
+    rows, slots = np.nonzero(parts["present"])
+    places = rows, parts["station"][rows, slots]
+    stations["band_relays"][places] = parts["band_relays"][rows, slots]
+    stations["spare"][places] = parts["spare_khz"][rows, slots]
+    _write_reuse_rows(cells, subscribers, cqs, stations, parts["own_cost_khz"], shortlist, listed)
+
+
+@kernel
+def _write_reuse_rows(
+    cells: np.ndarray,
+    subscribers: np.ndarray,
+    cqs: np.ndarray,
+    stations: np.ndarray,
+    own_costs: np.ndarray,
+    shortlist: Shortlist,
+    listed: np.ndarray,
+) -> None:
+    for row in range(len(cells)):
+        write_reuse_shortlist(
+            cells[row],
+            subscribers[row],
+            cqs,
+            stations[row],
+            own_costs[row],
+            shortlist,
+            row,
+            listed[row],
+        )
 
 
 @kernel

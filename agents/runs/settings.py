@@ -30,13 +30,14 @@ class TrainSettings(ScenarioSettings):
         None,
         "NAME",
         "maskable_ppo trains the network that all SSs share; ppo, a2c and dqn SB3's plain MLP; "
-        "value learns what a frame leaves for the next. Unset: maskable_ppo; broadcast value.",
+        "value learns what a frame leaves for the next; imitation the network for shared bands. "
+        "Unset: maskable_ppo; broadcast value; reuse imitation.",
         _LEARNING,
     )
     steps: int = flag(
         200_000,
         "N",
-        "Of reinforcement, rounded up to a multiple of 2,048; for value, frames.",
+        "Of --algo, rounded up to a multiple of 2,048; for value, frames.",
         _LEARNING,
         limits=(0, _MAX_STEPS),
     )
@@ -110,6 +111,10 @@ class TrainSettings(ScenarioSettings):
             raise InputError(
                 f"imitation is allowed only with algo maskable_ppo or value, not {self.algo}"
             )
+        if self.algo == "imitation" and (self.imitation_steps or self.without):
+            raise InputError(
+                "--algo imitation counts --steps, and takes no --imitation-steps or --without"
+            )
         if self.imitation_steps and "maskable_ppo" not in self.kind.training.algorithms:
             raise InputError(
                 f"{self.env_id} has no exact answer to imitate; leave out --imitation-steps"
@@ -120,8 +125,8 @@ class TrainSettings(ScenarioSettings):
             raise InputError(
                 "--fine-tune is allowed only with --algo value and the default network"
             )
-        if self.variety and not self.imitation_steps and self.algo != "value":
-            raise InputError("--variety is allowed only with --imitation-steps or --algo value")
+        if self.variety and not self.imitation_steps and self.algo not in ("value", "imitation"):
+            raise InputError("--variety is allowed only with imitation or with --algo value")
 
     def form(self) -> Arguments:
         """The arguments of the form that is trained on. Validation and tests use the full one."""

@@ -11,6 +11,7 @@ import torch
 from agents.agent import Agent, Network
 from agents.networks.broadcast.network import BroadcastArchitecture, BroadcastNetwork
 from agents.networks.mlp import MlpArchitecture, MlpNetwork
+from agents.networks.reuse.network import ReuseArchitecture, ReuseNetwork
 from agents.networks.shared import Architecture, SharedNetwork
 from agents.runs.provenance import provenance_of_version_1
 from wimax_env.files.text import file_error, parse_json, read_text
@@ -23,6 +24,7 @@ DESCRIPTION, WEIGHTS = "agent.json", "agent.safetensors"
 _NETWORKS: dict[str, tuple[type, type]] = {
     "shared": (SharedNetwork, Architecture),
     "broadcast": (BroadcastNetwork, BroadcastArchitecture),
+    "reuse": (ReuseNetwork, ReuseArchitecture),
     "flat": (MlpNetwork, MlpArchitecture),
 }
 
@@ -78,7 +80,7 @@ def load_agent(folder: Path, starts: int, device: torch.device) -> Agent:
 
 def _build_network(
     description: dict[str, Json], tensors: int
-) -> SharedNetwork | BroadcastNetwork | MlpNetwork:
+) -> SharedNetwork | BroadcastNetwork | ReuseNetwork | MlpNetwork:
     """Build the untrained network that agent.json describes; `tensors` bounds its depth."""
     network_class, architecture_class = _NETWORKS[description["network"]]
     shape: Arguments = {

@@ -6,6 +6,7 @@ import numpy as np
 
 from baselines.interrupts import run_with_stop_flag
 from wimax_env.checks import InputError
+from wimax_env.core.bands import measure_bands, widening
 from wimax_env.core.jit import allocating_kernel
 from wimax_env.core.state import State, make_state
 from wimax_env.core.tables import hop_costs, receives, serve
@@ -34,9 +35,11 @@ def _search(state: State, stop: np.ndarray) -> np.ndarray:
             value += ss.value * receives(tables, ss)  # no branch in the hot loop
         if value > best_value:
             best, best_value = np.array([receives(tables, ss) for ss in subscribers]), value
+        measure_bands(state.bands, 0, state.cells[0].relays, tables, state.row_costs)
         for index in range(first, len(subscribers)):
-            cost = sum(hop_costs(tables, subscribers[index], state.row_costs))
-            if cost > 0 and used + cost <= state.cells[0].budget:
+            bs_cost, own_cost = hop_costs(tables, subscribers[index], state.row_costs)
+            cost = bs_cost + widening(state.bands, 0, subscribers[index].station, own_cost)
+            if bs_cost + own_cost > 0 and used + cost <= state.cells[0].budget:
                 extended = tables.copy()
                 serve(extended, subscribers[index], state.row_costs)
                 pending.append((index + 1, used + cost, extended))

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from baselines.exact.bands import feed_cases, search_with_bands
 from baselines.exact.pareto import Problem, Workspace, new_workspace, search
 from baselines.exact.pruning import pruned_search
 from baselines.interrupts import new_stop_flag, run_with_stop_flag
@@ -32,7 +33,14 @@ def best_additions(
     """
     chosen = np.zeros(state.subscribers.shape[1], np.bool_)
     scratch = _new_scratch(state)
-    solvers = [_solve_pruned] if pruned else [_solve, _solve_pruned]
+    solvers: list[Callable[..., bool]] = [_solve_pruned] if pruned else [_solve, _solve_pruned]
+    if state.bands is not None:
+        header = state.cells[row]
+        feeds = sorted(set(state.relay_qualities[row, 1 : header["relays"] + 1].tolist()))
+        cases = feed_cases(tuple(feeds), len(state.row_costs), int(header["layers"]))
+        if cases is None:
+            return None
+        solvers = [partial(_solve_with_bands, state.bands.stations[row], cases)]
     for solver in solvers:
         solve = partial(solver, state, row, values, *scratch, chosen)
         if solve_in_growing_pools(solve, _worth_shape(state), deadline):
@@ -165,6 +173,24 @@ def _solve_pruned(
     value = pruned_search(problem, work, tolerance)
     _mark_satisfied(state, row, work.sent, chosen)
     return math.isfinite(value)
+
+
+@kernel
+def _solve_with_bands(
+    stations: np.ndarray,
+    cases: np.ndarray,
+    state: State,
+    row: int,
+    values: np.ndarray,
+    flat_worth: np.ndarray,
+    rates: np.ndarray,
+    chosen: np.ndarray,
+    work: Workspace,
+) -> bool:
+    problem, tolerance = _build_problem(state, row, values, flat_worth, rates)
+    value = search_with_bands(problem, stations, cases, work, tolerance)
+    _mark_satisfied(state, row, work.sent, chosen)
+    return not math.isnan(value)
 
 
 @kernel

@@ -24,6 +24,15 @@ class _Budget:
     variables: np.ndarray
     costs: np.ndarray
     limit: float
+    band_numbers: np.ndarray | None = None  # by station, where relays share bands
+
+    def is_exceeded(self, x: np.ndarray) -> bool:
+        spent = self.costs * x[self.variables]
+        if self.band_numbers is None:
+            return math.fsum(spent) > self.limit
+        by_station = spent.reshape(len(self.band_numbers), -1).sum(axis=1)
+        widths = [by_station[self.band_numbers == band].max() for band in set(self.band_numbers)]
+        return math.fsum(widths) > self.limit
 
 
 @dataclass
@@ -74,9 +83,22 @@ class Milp:
             (radio.row_costs / radio.units_per_khz)[:, None] * layer_rates, x.shape
         )
         budget = cell.bandwidth_khz * BUDGET_SLACK
-        self.add_rows(x.reshape(1, -1), khz.ravel(), budget)
-        self._budgets.append(_Budget(x.ravel(), costs, budget * radio.units_per_khz))
+        numbers = cell.band_numbers if cell.shares_bands else None
+        if numbers is None:
+            self.add_rows(x.reshape(1, -1), khz.ravel(), budget)
+        else:
+            self._add_band_widths(x[0], khz[0, 0].ravel(), numbers, budget)
+        self._budgets.append(_Budget(x.ravel(), costs, budget * radio.units_per_khz, numbers))
         return x
+
+    def _add_band_widths(
+        self, x: np.ndarray, khz: np.ndarray, band_numbers: np.ndarray, budget_khz: float
+    ) -> None:
+        """Give each band a share of the budget that holds the table of each of its stations."""
+        shares = self.add_variables(np.zeros(band_numbers.max() + 1))
+        rows = np.column_stack([x.reshape(len(x), -1), shares[band_numbers]])
+        self.add_rows(rows, np.append(khz, -budget_khz), 0.0)
+        self.add_rows(shares[None], [1.0], 1.0)
 
     def add_cell(self, cell: Cell, values: np.ndarray) -> np.ndarray:
         """Add a cell's tables. Returns, for each SS, the variable that says it is satisfied."""
@@ -92,9 +114,7 @@ class Milp:
             x, exact, bound = self._run_highs(deadline)
             # HiGHS accepts a row that is over by its tolerance: forbid such an answer, and retry.
             excess = [
-                row.variables[x[row.variables]]
-                for row in self._budgets
-                if math.fsum(row.costs[x[row.variables]]) > row.limit
+                row.variables[x[row.variables]] for row in self._budgets if row.is_exceeded(x)
             ]
             if not excess:
                 return x, exact, bound

@@ -64,7 +64,7 @@ def new_workspace(shape: tuple[int, ...], points: int, stop: np.ndarray) -> Work
         np.empty((2, points // _FRONT_SHARE), _POINT),
         np.empty((shape[1], shape[3], 2), np.int64),
         np.empty((shape[1], shape[3], 2)),
-        np.empty(leaves + 2, np.int64),
+        np.empty(leaves + 2 * shape[1] + 2, np.int64),
         np.zeros(leaves, np.int64),
         stop,
     )
@@ -111,7 +111,7 @@ def _merge(
 
 
 @helper(inline=False)
-def _combine(
+def combine(
     work: Workspace,
     free: int,
     first: Front,
@@ -188,16 +188,16 @@ def _programme_front(
                 leaf.left = -1 - ((programme * stations + station) * qualities + quality)
                 leaf.right = count
                 front = (fronts[station, count, 0], fronts[station, count, 1])
-                front = _combine(
+                front = combine(
                     work, free + 1, front, (free, free + 1), empty, budget, tolerance, pruning
                 )
                 for relay in range(1, stations if station == 0 else 0):  # only the BS has relays
                     if problem.feeds[relay] == quality:
                         relay_front = (fronts[relay, count, 0], fronts[relay, count, 1])
-                        front = _combine(
+                        front = combine(
                             work, front[1], front, relay_front, empty, budget, tolerance, pruning
                         )
-                front = _combine(
+                front = combine(
                     work, front[1], front, origin, fewer_layers, budget, tolerance, pruning
                 )
                 if front[0] == FULL:
@@ -206,6 +206,24 @@ def _programme_front(
                 fewer_layers = front
                 free = front[1]
     return front
+
+
+@helper
+def trace_back(work: Workspace, last: int) -> None:
+    """Follow a point's links down to its leaves, and write their layers to `work.sent`."""
+    pool = work.pool
+    work.pending[0] = last
+    pending_count = 1
+    while pending_count:
+        pending_count -= 1
+        point = pool[work.pending[pending_count]]
+        if point.left < 0:
+            work.sent[-1 - point.left] = point.right
+            continue
+        for link in (point.left, point.right):
+            if link:
+                work.pending[pending_count] = link
+                pending_count += 1
 
 
 @helper(inline=False)
@@ -220,7 +238,7 @@ def search(problem: Problem, work: Workspace, tolerance: float, pruning: Pruning
     for programme in range(len(problem.worth)):
         front = _programme_front(problem, work, programme, total_front[1], tolerance, pruning)
         if programme:
-            front = _combine(
+            front = combine(
                 work, front[1], front, total_front, (0, 0), problem.budget, tolerance, pruning
             )
         if front[0] == FULL:
@@ -228,17 +246,5 @@ def search(problem: Problem, work: Workspace, tolerance: float, pruning: Pruning
         if front[0] == front[1]:
             return -math.inf
         total_front = front
-    # The last point is the best. Follow its links down to the leaves.
-    work.pending[0] = total_front[1] - 1
-    pending_count = 1
-    while pending_count:
-        pending_count -= 1
-        point = pool[work.pending[pending_count]]
-        if point.left < 0:
-            work.sent[-1 - point.left] = point.right
-            continue
-        for link in (point.left, point.right):
-            if link:
-                work.pending[pending_count] = link
-                pending_count += 1
+    trace_back(work, total_front[1] - 1)  # the last point is the best
     return pool[total_front[1] - 1].value

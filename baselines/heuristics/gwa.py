@@ -6,6 +6,7 @@
 import numpy as np
 
 from baselines.heuristics.plan import Plan, first_fit, satisfied_mask
+from wimax_env.checks import InputError
 from wimax_env.core.state import State, make_state
 from wimax_env.core.step import open_frames
 from wimax_env.core.tables import send
@@ -56,6 +57,8 @@ def bgwa_bound(cell: Cell, *, reserved: bool = False) -> int:
         cell: the problem.
         reserved: give the factor of the variant that first reserves the relays' feed.
     """
+    if cell.shares_bands:
+        raise InputError("the paper's bounds are for a band per relay; here use baselines.optimum")
     members = np.bincount(cell.stations, minlength=1)
     bs_degree = max(int(members[0]) + len(cell.relay_cq), 1)
     relay_degree = int(members[1:].max(initial=1))

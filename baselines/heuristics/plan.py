@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from wimax_env.core.bands import measure_bands, widening
 from wimax_env.core.jit import kernel
 from wimax_env.core.state import State
 from wimax_env.core.tables import hop_costs, serve
@@ -44,11 +45,14 @@ def satisfied_mask(cell: Cell, plan: Plan) -> np.ndarray:
 
 @kernel
 def _first_fit(state: State, tables: np.ndarray, order: np.ndarray, taken: np.ndarray) -> None:
-    used, budget = state.cells[0].used, state.cells[0].budget
+    used, budget, relays = state.cells[0].used, state.cells[0].budget, state.cells[0].relays
+    measure_bands(state.bands, 0, relays, tables, state.row_costs)
     for position, index in enumerate(order):
         ss = state.subscribers[0, index]
-        bs_cost, relay_cost = hop_costs(tables, ss, state.row_costs)
-        if bs_cost + relay_cost > 0 and used + bs_cost + relay_cost <= budget:
+        bs_cost, own_cost = hop_costs(tables, ss, state.row_costs)
+        relay_cost = widening(state.bands, 0, ss.station, own_cost)
+        if bs_cost + own_cost > 0 and used + bs_cost + relay_cost <= budget:
             used += bs_cost + relay_cost
             serve(tables, ss, state.row_costs)
+            measure_bands(state.bands, 0, relays, tables, state.row_costs)
             taken[position] = True

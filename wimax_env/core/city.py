@@ -31,6 +31,8 @@ LINK = record(
     los_draw="f8",  # uniform; there is a line of sight while it is below the chance of one
     shadowing="f8",  # in standard deviations
     snr_db="f8",
+    sinr_db="f8",  # lower than the SNR where relays share bands
+    power="f8",  # there, the SNR as a ratio
     los="?",
 )
 

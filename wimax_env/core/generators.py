@@ -6,6 +6,7 @@ code out, which spares a second and a half of compiling.
 
 import numpy as np
 
+from wimax_env.core.bands import plan_bands
 from wimax_env.core.jit import helper, kernel
 from wimax_env.core.propagation import World, place_relay, place_subscriber, quality_at
 from wimax_env.core.random import episode_key, integer, uniform
@@ -80,6 +81,7 @@ def begin_episode(state: State, world: World, row: int, path_loss: bool | None) 
             else:
                 quality = integer(cell, settings.min_relay_quality, len(state.efficiencies) - 1)
             state.relay_qualities[row, station] = quality
+    plan_bands(state.bands, row, world.stations[row, : cell.relays + 1], is_urban)
     slot = 0
     while slot < cell.slots:
         draw_subscriber(state, world, row, slot, path_loss)

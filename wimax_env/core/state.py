@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wimax_env.checks import InputError
+from wimax_env.core.bands import Bands, empty_bands
 from wimax_env.core.jit import record
 from wimax_env.model.cell import Cell
 from wimax_env.model.radio import RadioProfile
@@ -79,10 +80,11 @@ class State(NamedTuple):
     relay_qualities: np.ndarray  # (B, M + 1); entry 0 is unused
     efficiencies: np.ndarray  # (Q,)
     row_costs: np.ndarray  # (Q,)
+    bands: Bands | None = None  # where relays share them
 
     def row_arrays(self) -> list[np.ndarray]:
         """Return the arrays that have a row for each copy."""
-        return [
+        arrays = [
             self.cells,
             self.subscribers,
             self.tables,
@@ -90,10 +92,25 @@ class State(NamedTuple):
             self.queues,
             self.relay_qualities,
         ]
+        if self.bands is not None:
+            arrays += [self.bands.stations, self.bands.own_costs]
+        return arrays
+
+    def with_bands(self) -> "State":
+        """Return the state with arrays for shared bands."""
+        copies, slots = self.subscribers.shape
+        return self._replace(bands=empty_bands(copies, slots, self.tables.shape[1]))
 
     def with_room(self, stations: int, layers: int = 0) -> "State":
         """Return the state with arrays large enough for this many stations and layers."""
+        bands = self.bands
+        if bands is not None:
+            bands = bands._replace(
+                stations=pad_to(bands.stations, (0, stations)),
+                by_band=pad_to(bands.by_band, (0, stations)),
+            )
         return self._replace(
+            bands=bands,
             tables=pad_to(self.tables, (0, stations, 0)),
             demand=pad_to(self.demand, (0, stations, 0, layers)),
             relay_qualities=pad_to(self.relay_qualities, (0, stations)),
@@ -145,6 +162,10 @@ def write_cell(state: State, row: int, cell: Cell, values: np.ndarray) -> State:
         )
     state = state.with_room(stations, len(rates))
     state.tables[row] = 0
+    if state.bands is not None:
+        numbers = cell.band_numbers
+        state.bands.stations["band"][row, :stations] = numbers
+        state.bands.stations["band_relays"][row, :stations] = np.bincount(numbers)[numbers]
     state.relay_qualities[row, 1:stations] = np.searchsorted(state.efficiencies, cell.relay_cq)
     subscribers = state.subscribers[row, : cell.size]
     subscribers["rate"] = cell.rates_kbps
@@ -163,7 +184,8 @@ def write_cell(state: State, row: int, cell: Cell, values: np.ndarray) -> State:
 
 def make_state(cell: Cell, values: np.ndarray) -> State:
     """Return the state of a batch of one cell, with nothing served yet."""
-    return write_cell(empty_state(cell.radio, 1, cell.size, len(cell.relay_cq), 0), 0, cell, values)
+    state = empty_state(cell.radio, 1, cell.size, len(cell.relay_cq), 0)
+    return write_cell(state.with_bands() if cell.shares_bands else state, 0, cell, values)
 
 
 def covered_slots(state: State, row: int) -> np.ndarray:
@@ -182,6 +204,8 @@ def read_cell(state: State, row: int, radio: RadioProfile, **details: Unchecked)
         state.efficiencies[subscribers["quality"]],
         subscribers["rate"],
     )
+    if state.bands is not None:
+        details["bands"] = state.bands.stations["band"][row, 1 : len(relay_qualities) + 1] - 1
     return Cell(
         state.efficiencies[relay_qualities],
         state.cells["bandwidth_khz"][row],

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from wimax_env.core.bands import charge_widening, measure_bands
 from wimax_env.core.jit import helper, kernel
 from wimax_env.core.state import BUDGET_SLACK, EVERY_STATION, OUT_OF_COVERAGE, State, StepOutput
 from wimax_env.core.tables import accumulate_demand, link_cost, receives, satisfied_by, serve
@@ -36,6 +37,8 @@ def update_costs(state: State, row: int) -> None:
         own_cost = link_cost(tables[ss.station], ss.quality, ss.rate, row_costs)
         ss.relay_cost = own_cost * (ss.station > 0)  # a product, to spare a branch
         demand[ss.station, np.uint32(ss.quality), ss.layer] += ss.value + ss.stake
+    measure_bands(state.bands, row, cell.relays, tables, row_costs)
+    charge_widening(state.bands, row, subscribers, touched[:count], waiting)
     for station in stations:
         accumulate_demand(demand[station], cell.layers)
     used, budget = cell.used, cell.budget

@@ -10,6 +10,7 @@ import math
 
 import numpy as np
 
+from wimax_env.core.bands import add_interference
 from wimax_env.core.city import BS_LINK, FEED_LINK, NO_CROWD, RELAY_LINK, City
 from wimax_env.core.jit import helper
 from wimax_env.core.path_loss import LOS_CORRELATION_M, los_probability, losses_db
@@ -88,8 +89,10 @@ def _update_links(
             link.shadowing = correlation * link.shadowing + math.sqrt(1 - correlation**2) * normal
         budget_db = settings.relay_budget_db if station else settings.bs_budget_db
         loss_db = _link_loss_db(model, distance_m, link.los, link.shadowing)
-        link.snr_db = budget_db - loss_db - indoor_loss_db
+        link.snr_db = link.sinr_db = budget_db - loss_db - indoor_loss_db
     cell.random = main_sequence
+    sites = world.stations[row, : cell.relays + 1]
+    add_interference(state.bands, row, city.links[row, slot], sites, world.thresholds_db[0])
 
 
 @helper
@@ -114,12 +117,12 @@ def _choose_station(city: City, state: State, world: World, row: int, slot: int)
     """
     ss, links = state.subscribers[row, slot], city.links[row, slot]
     best = 0 if ss.quality == OUT_OF_COVERAGE else int(np.int64(ss.station))
-    best_snr_db = links[best].snr_db
+    best_snr_db = links[best].sinr_db
     best_cost = _two_hop_cost(state, world, row, best, best_snr_db)
     is_attached = ss.quality != OUT_OF_COVERAGE and best_cost < math.inf
     margin_db = world.settings[row].handover_margin_db if is_attached else 0.0
     for station in range(state.cells[row].relays + 1):
-        snr_db = links[station].snr_db - margin_db
+        snr_db = links[station].sinr_db - margin_db
         cost = _two_hop_cost(state, world, row, station, snr_db)
         is_tied = cost < math.inf and abs(cost - best_cost) < 1e-12
         is_better = snr_db > best_snr_db if is_tied else cost < best_cost
@@ -127,7 +130,7 @@ def _choose_station(city: City, state: State, world: World, row: int, slot: int)
             best, best_snr_db, best_cost = station, snr_db, cost
     if best_cost == math.inf:
         best = 0  # its SNR is below every threshold, unlike perhaps that of a relay with no feed
-    world.positions[row, slot].snr_db = links[best].snr_db
+    world.positions[row, slot].snr_db = links[best].sinr_db
     return best
 
 

@@ -137,9 +137,10 @@ def find_kind(name: str) -> Kind:
 
 
 def kind_of_cell(cell: object) -> Kind:
-    """Return the first kind that plays a cell of this class."""
+    """Return the first kind that plays such a cell, with its bands if it has any."""
     for kind in KINDS.values():
-        if isinstance(cell, kind.scenario_class.cell_class):
+        scenario = kind.scenario_class
+        if isinstance(cell, scenario.cell_class) and (cell.bands is None or scenario.shares_bands):
             return kind
     raise InputError(f"expected a wimax_env.Cell, got {cell!r:.80}")
 

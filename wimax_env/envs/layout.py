@@ -100,7 +100,7 @@ class Layout:
         """Return the length of each axis of the tables, from the header of one observation."""
         axes = {axis for table in self.tables for axis in table.axes}
         return {
-            axis: int(_decode(observation[getattr(self.entry, axis)], self.header[axis]))
+            axis: int(decode_part(observation[getattr(self.entry, axis)], self.header[axis]))
             for axis in axes
         }
 
@@ -123,7 +123,7 @@ class Layout:
     def decode(self, observations: np.ndarray, *names: str) -> dict[str, np.ndarray]:
         """Return the named parts of some observations, or all parts, in their own units."""
         views = self.views(observations)
-        return {name: _decode(*views[name]) for name in names or views if name != "tag"}
+        return {name: decode_part(*views[name]) for name in names or views if name != "tag"}
 
     def _blocks(
         self, slots: int, sizes: Mapping[str, int]
@@ -144,7 +144,7 @@ def find_layout(observation: np.ndarray) -> Layout | None:
     if not observation.size or not observation.ndim:
         return None
     first = observation[(0,) * (observation.ndim - 1)]
-    tag = -int(_decode(first[0], Count(TAG_SCALE))) if -1 < first[0] < 0 else None
+    tag = -int(decode_part(first[0], Count(TAG_SCALE))) if -1 < first[0] < 0 else None
     for layout in LAYOUTS:
         fits_header = layout.tag == tag and len(first) >= len(layout.header)
         if fits_header and layout.fits(len(first), **layout.sizes(first)):
@@ -178,7 +178,7 @@ def decode_observation(observation: np.ndarray) -> dict[str, np.ndarray]:
     return layout_of(stored).decode(stored)
 
 
-def _decode(stored: ArrayLike, scale: float) -> np.ndarray:
+def decode_part(stored: ArrayLike, scale: float) -> np.ndarray:
     stored = np.asarray(stored, np.float64)
     if scale == FLAG:
         return stored > 0

@@ -7,9 +7,9 @@ from typing import Unpack
 import numpy as np
 
 from wimax_env.arguments import document_arguments
-from wimax_env.checks import check_count
+from wimax_env.checks import InputError, check_count
 from wimax_env.envs.batch import Batch, CellType
-from wimax_env.envs.multicast.batch import MulticastBatch
+from wimax_env.envs.kinds import find_kind
 from wimax_env.envs.multicast.scenario import CellArguments, MulticastScenario
 from wimax_env.limits import MAX_CASES, check_memory
 from wimax_env.model.cell import Cell
@@ -19,7 +19,12 @@ _BYTES_PER_SS, _BYTES_PER_CELL = 40, 2000
 
 @document_arguments(MulticastScenario)
 def draw_cells(
-    count: int, seed: int = 0, *, split: str = "test", **arguments: Unpack[CellArguments]
+    count: int,
+    seed: int = 0,
+    *,
+    split: str = "test",
+    env: str = "multicast",
+    **arguments: Unpack[CellArguments],
 ) -> list[Cell]:
     """The first cells of `WimaxMulticast-v0` under this seed and these environment arguments.
 
@@ -27,8 +32,12 @@ def draw_cells(
         count: how many.
         seed: decides them, on every machine.
         split: "test", which environments by default never draw, "validation" or "train".
+        env: "reuse" for the cells of `WimaxReuse-v0`, which also takes `bands`.
     """
-    batch = MulticastBatch(1, split=split, **arguments)
+    kind = find_kind(env)
+    if not kind.single_frame:
+        raise InputError(f"{kind.env_id} draws episodes, not cells; make the environment")
+    batch = kind.batch_class(1, split=split, **arguments)
     size = _BYTES_PER_CELL + _BYTES_PER_SS * batch.slots
     check_memory(f"{count} cells", check_count("count", count, 0, 10 * MAX_CASES) * size)
     return list(islice(first_cells(batch, seed), count))

@@ -50,6 +50,7 @@ class Scenario:
     default_bandwidth_khz: ClassVar[FloatRange] = (1000, 10000)
     default_city: ClassVar[Urban] = Urban()
     has_many_frames: ClassVar[bool] = False
+    shares_bands: ClassVar[bool] = False
     # With an annotation this would be an argument, which it is only in the kinds that declare it.
     objective = "throughput"  # type: Objective
 
@@ -202,6 +203,10 @@ class Scenario:
     def check_cell(self, cell: Unchecked) -> AnyCell:
         """Return the cell, if an environment with these arguments can play it."""
         self._check_type(cell)
+        if cell.shares_bands and not self.shares_bands:
+            raise InputError(
+                "the cell's relays share bands, which only WimaxReuse-v0 (--env reuse) honours"
+            )
         if cell.size > self.slots:
             raise InputError(
                 f"the cell has {cell.size} SSs, but the action space allows {self.slots}; "

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wimax_env.model.cell import Cell
+from wimax_env.model.cell import Band, Cell
 
 
 @dataclass(frozen=True)
@@ -31,13 +31,29 @@ def allocation_of(cell: Cell, cumulative: np.ndarray, values: np.ndarray) -> All
         (cumulative[cell.stations, cell.qualities] >= cell.rates_kbps)
         & (cumulative[0, cell.feed_qualities] >= cell.rates_kbps)
     )
+    costs = rows * radio.unit_costs
+    if cell.shares_bands:
+        costs = _widest_in_each_band(cell, costs.sum(axis=1))
     return Allocation(
         satisfied=satisfied.tolist(),
         throughput_kbps=float(cell.rates_kbps[satisfied].sum()),
-        used_khz=float((rows * radio.unit_costs).sum() / radio.units_per_khz),
+        used_khz=float(costs.sum() / radio.units_per_khz),
         tables=[dict(zip(radio.efficiencies, row, strict=True)) for row in rows.tolist()],
         value=math.fsum(values[satisfied].tolist()),
     )
+
+
+def band_widths_khz(cell: Cell, allocation: Allocation) -> dict[Band, float]:
+    """Return the width of each band that the cell's relays name: their largest table's."""
+    tables_khz = [sum(rate / cq for cq, rate in table.items()) for table in allocation.tables]
+    widths = _widest_in_each_band(cell, np.array(tables_khz)).tolist()
+    return dict(zip(dict.fromkeys(cell.bands or ()), widths[1:], strict=False))
+
+
+def _widest_in_each_band(cell: Cell, station_costs: np.ndarray) -> np.ndarray:
+    widths = np.zeros(len(station_costs))
+    np.maximum.at(widths, cell.band_numbers, station_costs)
+    return widths
 
 
 def tables_serving(cell: Cell, picks: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ import hashlib
 from collections import Counter
 from collections.abc import Hashable, Sequence
 from functools import cached_property
+from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ from wimax_env.model.radio import MIN_RATE_KBPS, PAPER, RadioProfile, radio_from
 from wimax_env.types import Arguments, Unchecked
 
 MAX_RELAYS = 1000
+
+Band = int | str  # the label of one
 
 
 class Subscriber(NamedTuple):
@@ -30,6 +33,8 @@ class Cell:
             Station 0 is the BS, and relay `m` is station `m`, at `relay_cq[m - 1]`.
         bandwidth_khz: the budget that all stations share, in kHz.
         subscribers: one (station, CQ, rate in kbit/s) triple per SS.
+        bands: a label for each relay. Relays with one label send at once in the same band, which
+            is as wide as the largest of their tables. None: each has spectrum of its own.
         radio: the modulations that exist: a `RadioProfile`, or a built-in one's name.
         ids: a label for each SS.
         relay_ids: a label for each relay.
@@ -52,6 +57,7 @@ class Cell:
     rates_kbps: np.ndarray
     out_of_coverage: tuple[str, ...] = ()
     positions: Positions | None = None
+    bands: tuple[Band, ...] | None = None
     _ids: tuple[str, ...] | None
     qualities: np.ndarray
     feed_qualities: np.ndarray
@@ -62,6 +68,7 @@ class Cell:
         bandwidth_khz: float,
         subscribers: Sequence[Sequence[float]] | np.ndarray,
         *,
+        bands: Sequence[Band] | np.ndarray | None = None,
         radio: RadioProfile | str = PAPER,
         ids: Sequence[str] | None = None,
         relay_ids: Sequence[str] | None = None,
@@ -91,6 +98,7 @@ class Cell:
             {
                 "relay_cq": tuple(relays.tolist()),
                 "bandwidth_khz": check_amount("bandwidth_khz", bandwidth_khz),
+                "bands": check_bands(bands, len(relays)),
                 "radio": radio,
                 "name": name,
                 "out_of_coverage": tuple(out_of_coverage),
@@ -124,6 +132,18 @@ class Cell:
         return len(self.stations)
 
     @property
+    def shares_bands(self) -> bool:
+        """Whether any two relays send in the same band."""
+        return self.bands is not None and len(set(self.bands)) < len(self.bands)
+
+    @property
+    def band_numbers(self) -> np.ndarray:
+        """Each station's band: 0 for the BS, and for relays from 1, in the order of appearance."""
+        labels = range(len(self.relay_cq)) if self.bands is None else self.bands
+        numbers = {label: number for number, label in enumerate(dict.fromkeys(labels), 1)}
+        return np.array([0, *(numbers[label] for label in labels)])
+
+    @property
     def share_covered(self) -> float:
         """The share of its viewers who hear a station."""
         viewers = self.size + len(self.out_of_coverage)
@@ -142,6 +162,7 @@ class Cell:
             "relay_cq": list(self.relay_cq),
             "bandwidth_khz": self.bandwidth_khz,
             "subscribers": [list(ss) for ss in self.subscribers],
+            "bands": None if self.bands is None else list(self.bands),
             "radio": radio_to_json(self.radio),
             "ids": list(self._ids) if self._ids else self._ids,
             "relay_ids": list(self.relay_ids),
@@ -153,7 +174,7 @@ class Cell:
     def checksum(self) -> str:
         """A hash of the problem, which ignores the labels, the budget and the order of SSs."""
         problem = self.relay_cq, self.radio.efficiencies, sorted(map(tuple, self.subscribers))
-        return hashlib.sha256(repr(problem).encode()).hexdigest()
+        return hashlib.sha256(repr((*problem, *self._band_key())).encode()).hexdigest()
 
     def __setstate__(self, state: Arguments) -> None:
         for value in state.values():
@@ -167,7 +188,11 @@ class Cell:
 
     def _key(self) -> tuple[Hashable, ...]:
         columns = (self.stations, self.cqs, self.rates_kbps)
-        return (self.relay_cq, self.bandwidth_khz, self.radio, *(c.tobytes() for c in columns))
+        subscribers = tuple(column.tobytes() for column in columns)
+        return self.relay_cq, self.bandwidth_khz, self.radio, subscribers, self._band_key()
+
+    def _band_key(self) -> tuple[int, ...]:
+        return tuple(self.band_numbers.tolist()) if self.shares_bands else ()
 
     def __eq__(self, other: object) -> bool:
         """Cells are equal when they pose the same problem, whatever their labels."""
@@ -179,9 +204,10 @@ class Cell:
     def __repr__(self) -> str:
         shown = [tuple(ss) for ss in self.subscribers] if self.size <= 20 else f"<{self.size} SSs>"
         radio = "" if self.radio == PAPER else f", radio={self.radio.name!r}"
+        bands = "" if self.bands is None else f", bands={list(self.bands)}"
         return (
             f"Cell(relay_cq={list(self.relay_cq)}, bandwidth_khz={self.bandwidth_khz}, "
-            f"subscribers={shown}{radio})"
+            f"subscribers={shown}{bands}{radio})"
         )
 
 
@@ -211,6 +237,21 @@ def check_each(valid: np.ndarray, values: np.ndarray, fault: str, allowed: str) 
     if not valid.all():
         index = int(valid.argmin())
         raise InputError(f"subscriber {index} has {fault} {values[index]:g}; allowed: {allowed}")
+
+
+def check_bands(given: Unchecked, relays: int) -> tuple[Band, ...] | None:
+    """Return a user's bands as a label for each relay: a whole number, or text."""
+    if given is None:
+        return None
+    labels = given.tolist() if isinstance(given, np.ndarray) else given
+    if isinstance(labels, str) or not isinstance(labels, Sequence) or len(labels) != relays:
+        raise InputError(
+            f"bands must hold a label for each of {relays} relay(s), got {given!r:.80}"
+        )
+    for label in labels:
+        if not isinstance(label, str) and not (isinstance(label, Real) and label % 1 == 0):
+            raise InputError(f"a band's label is a whole number or text, got {label!r:.80}")
+    return tuple(label if isinstance(label, str) else int(label) for label in labels)
 
 
 def _check_positions(given: Unchecked, stations: int, size: int) -> Positions | None:

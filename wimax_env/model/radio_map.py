@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wimax_env.checks import InputError
-from wimax_env.model.cell import Cell
+from wimax_env.model.cell import Band, Cell, check_bands
 from wimax_env.model.positions import Positions, as_points
 from wimax_env.model.radio import PAPER, RadioProfile, radio_from_json
 
@@ -21,6 +21,7 @@ def cell_from_snrs(
     rates_kbps: ArrayLike,
     bandwidth_khz: float,
     *,
+    bands: Sequence[Band] | np.ndarray | None = None,
     radio: RadioProfile | str = PAPER,
     ids: Sequence[str] | None = None,
     relay_ids: Sequence[str] | None = None,
@@ -40,6 +41,8 @@ def cell_from_snrs(
         feed_snr_db: the SNR from the BS at each relay.
         rates_kbps: the rate that each viewer asks for, or one for all.
         bandwidth_khz: the budget that all stations share.
+        bands: a label for each relay. A link's CQ then comes from its SINR while all the other
+            relays with that label send.
         radio: the modulations and their thresholds: a `RadioProfile`, or a built-in one's name.
         ids: a label for each viewer. By default "SS" and its row's number, from 0.
         relay_ids: a label for each relay.
@@ -57,7 +60,11 @@ def cell_from_snrs(
     if labels.shape != (viewers,):
         raise InputError(f"ids must hold {viewers} labels, one for each row of snr_db")
 
-    feed_cqs, cqs = _cqs(radio, feeds), _cqs(radio, snrs)
+    feed_cqs = _cqs(radio, feeds)
+    bands = check_bands(bands, len(feeds))
+    if bands is not None:
+        snrs = _sinrs_db(snrs, bands, sends=feed_cqs > 0)
+    cqs = _cqs(radio, snrs)
     with np.errstate(divide="ignore"):
         costs = 1 / cqs + np.append(0, 1 / feed_cqs)
     least = costs.min(axis=1, keepdims=True)
@@ -68,6 +75,7 @@ def cell_from_snrs(
         np.maximum(feed_cqs, radio.efficiencies[0]),
         bandwidth_khz,
         subscribers[covered],
+        bands=bands,
         radio=radio,
         ids=labels[covered].tolist(),
         relay_ids=relay_ids,
@@ -75,6 +83,14 @@ def cell_from_snrs(
         out_of_coverage=[str(label) for label in labels[~covered]],
         positions=_positions(positions_m, station_positions_m, covered),
     )
+
+
+def _sinrs_db(snrs_db: np.ndarray, bands: Sequence[Band], sends: np.ndarray) -> np.ndarray:
+    """Return each link's SINR while the other relays of its band send, if they have a feed."""
+    labels = np.array(bands, dtype=object)
+    interferes = (labels[:, None] == labels) & ~np.eye(len(bands), dtype=np.bool_) & sends[:, None]
+    interference = 10 ** (snrs_db[:, 1:] / 10) @ interferes  # in units of the noise
+    return np.column_stack([snrs_db[:, 0], snrs_db[:, 1:] - 10 * np.log10(1 + interference)])
 
 
 def _cqs(radio: RadioProfile, snrs_db: np.ndarray) -> np.ndarray:

@@ -33,12 +33,14 @@ def _choose_check(cell: AnyCell) -> Callable[..., None]:
     return _check_broadcast if isinstance(cell, BroadcastCell) else _check_multicast
 
 
-def _check_cost(cell: AnyCell, rows: list[tuple[float, float]], allocation: AnyAllocation) -> None:
-    """Check that these (CQ, rate) rows cost no more than claimed, and fit the budget."""
+def _check_rows(cell: AnyCell, rows: list[tuple[float, float]]) -> None:
     for cq, rate in rows:
         if cq not in cell.radio.efficiencies or not rate >= 0:
             raise InvalidAllocationError(f"a table sends {rate} kbit/s at CQ {cq}")
 
+
+def _check_cost(cell: AnyCell, rows: list[tuple[float, float]], allocation: AnyAllocation) -> None:
+    """Check that these (CQ, rate) rows cost no more than claimed, and fit the budget."""
     cost_khz = math.fsum(rate / cq for cq, rate in rows)
     slack = 1 + _COST_TOLERANCE * max(1, cell.radio.efficiencies[-1] / 10)
     if not cost_khz <= allocation.used_khz * slack:
@@ -51,7 +53,15 @@ def _check_multicast(cell: Cell, allocation: Allocation) -> None:
     tables = allocation.tables
     if len(tables) != len(cell.relay_cq) + 1:
         raise InvalidAllocationError(f"{len(tables)} tables for {len(cell.relay_cq) + 1} stations")
-    _check_cost(cell, [row for table in tables for row in table.items()], allocation)
+    _check_rows(cell, [row for table in tables for row in table.items()])
+    tables_by_band: dict[object, list[dict[float, float]]] = {}
+    for band, table in zip(cell.bands or range(len(cell.relay_cq)), tables[1:], strict=True):
+        tables_by_band.setdefault(band, []).append(table)
+    widest = [
+        max(sharing, key=lambda table: math.fsum(rate / cq for cq, rate in table.items()))
+        for sharing in tables_by_band.values()
+    ]
+    _check_cost(cell, [row for table in (tables[0], *widest) for row in table.items()], allocation)
     decoded = [
         {
             receiver: sum(rate for cq, rate in table.items() if cq <= receiver)
@@ -102,6 +112,7 @@ def _check_broadcast(cell: BroadcastCell, allocation: BroadcastAllocation) -> No
         if claimed != min(layers, viewer.max_layers):
             raise InvalidAllocationError(f"viewer {index} gets {layers} layers, not {claimed}")
         worth += (0, *ladder.qualities)[claimed] / 100
+    _check_rows(cell, rows)
     _check_cost(cell, rows, allocation)
     if not math.isclose(worth, allocation.value, abs_tol=1e-12):
         raise InvalidAllocationError(f"the viewers are worth {worth}, not {allocation.value}")

@@ -65,14 +65,14 @@ def test_bad_path_loss_arguments(arguments, message):
 
 @pytest.mark.parametrize("station", STANDARD)
 def test_los_and_shadowing_have_the_standards_statistics(station):
-    envs = city(subscribers=1000, relays=1, channel=Urban(radius_m=200))
+    envs = city(copies=400, subscribers=1000, relays=1, channel=Urban(radius_m=200))
     distances, los, shadowing_db = links(envs, station)
     *_, decay_m, sigmas_db = STANDARD[station]
     near = 18 / distances.clip(min=18)
     chances = near + (1 - near) * np.exp(-distances / decay_m)
     for low, high in ((0, 40), (40, 100), (100, 500)):
         ring = (low <= distances) & (distances < high)
-        assert los[ring].mean() == pytest.approx(chances[ring].mean(), abs=0.025)
+        assert los[ring].mean() == pytest.approx(chances[ring].mean(), abs=0.012)
     assert los[distances <= 18].all()
     for state, sigma_db in zip((los, ~los), sigmas_db, strict=True):
         assert shadowing_db[state].std() == pytest.approx(sigma_db, rel=0.03)

@@ -36,6 +36,7 @@ class MulticastBatch(Batch[Cell]):
     full_layout: ClassVar[Layout] = MULTICAST
     shortlist_layouts: ClassVar[dict[str, Layout]] = SHORTLISTS
     offers_stop: ClassVar[bool] = False  # on a shortlist
+    advance_kernel = staticmethod(advance_rows)
     uses_chance = False
     scenario: MulticastScenario
 
@@ -89,7 +90,8 @@ class MulticastBatch(Batch[Cell]):
 
     def step_and_restart(self, actions: np.ndarray) -> VectorStep:
         all_compiled = self.scenario.draws_cells and not callable(self.scenario.objective)
-        if type(self) is not MulticastBatch or not all_compiled:  # a subclass may add to a step
+        # A subclass that brings no kernel of its own may add to a step in Python.
+        if "advance_kernel" not in vars(type(self)) or not all_compiled:
             return super().step_and_restart(actions)
         self.check_started()
         out = self.new_output()
@@ -115,7 +117,9 @@ class MulticastBatch(Batch[Cell]):
         if autoreset is not None:
             world, path_loss = self.world, path_loss_switch(self.scenario)
         state, scales, shortlist = self.state, self.scales, self.shortlist
-        advance_rows(state, commands, worker, scales, shortlist, out, autoreset, world, path_loss)
+        self.advance_kernel(
+            state, commands, worker, scales, shortlist, out, autoreset, world, path_loss
+        )
 
     def action_masks(self) -> np.ndarray:
         self.check_started()

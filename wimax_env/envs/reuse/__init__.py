@@ -1,0 +1,1 @@
+"""`WimaxReuse-v0`: one frame of a cell whose relays share bands."""
