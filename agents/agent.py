@@ -6,6 +6,7 @@ import gymnasium as gym
 import numpy as np
 import torch
 
+from agents.networks.export import refuse_export
 from agents.networks.masks import EXCLUDED, allowed_actions
 from agents.networks.multicast.multi_start import best_first_actions
 from wimax_env.checks import InputError, check_count
@@ -56,7 +57,7 @@ class Agent:
 
     @property
     def seen(self) -> frozenset[str]:
-        """The checksums of the cells and logs that it was trained on."""
+        """The checksums of the cells and logs that it was trained or validated on."""
         return frozenset(self.about.get("seen", ()))
 
     def predict(
@@ -106,6 +107,8 @@ class Agent:
 def _check_observation(observation: GymValue) -> np.ndarray:
     if isinstance(observation, dict):  # from one of the mask wrappers
         observation = next((v for k, v in observation.items() if k.startswith("obs")), None)
+    if isinstance(observation, torch.Tensor):
+        refuse_export("an agent")
     try:
         array = np.asarray(observation, dtype=np.float32)
     except (TypeError, ValueError):

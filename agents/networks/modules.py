@@ -7,6 +7,7 @@ import numpy as np
 import torch
 from torch import nn
 
+from agents.networks.export import refuse_export
 from agents.networks.masks import EXCLUDED
 from agents.networks.shared import Architecture, SharedNetwork, architecture_for
 from wimax_env.types import GymValue, Info
@@ -18,7 +19,8 @@ TianshouValue: TypeAlias = Any
 class SharedModule(nn.Module):
     """The network that all SSs share: observations in; masked logits and a value out.
 
-    It reads the mask from the observation, and runs at any number of SSs and relays.
+    It reads the mask from the observation, and runs at any number of SSs and relays. It cannot
+    be traced or exported, as it computes its features outside torch.
 
     Args:
         observation_space: of `WimaxMulticast-v0` or `WimaxStream-v0`, unwrapped.
@@ -37,6 +39,7 @@ class SharedModule(nn.Module):
 
     def forward(self, observations: torch.Tensor | np.ndarray) -> tuple[torch.Tensor, torch.Tensor]:
         """Return logits (B, actions), and values (B,) as shares of a cell's total value."""
+        refuse_export("SharedModule")
         if isinstance(observations, torch.Tensor):
             observations = observations.detach().cpu().numpy()
         return self.network.score_all_legal(np.asarray(observations, np.float32))

@@ -29,6 +29,7 @@ from agents.networks.multicast.features import (
 from agents.networks.pooling import normalise, pool, two_layers
 from agents.networks.stream.cutoff_risk import CutOffRisk
 from agents.networks.stream.future_cost import FutureCost
+from agents.networks.weights import WeightAddresses, have_same_layers, read_addresses
 from wimax_env.checks import InputError
 from wimax_env.envs.layout import find_layout
 from wimax_env.types import Arguments, Unchecked
@@ -97,8 +98,8 @@ class SharedNetwork(nn.Module):
     """Scores each distinct legal SS, for any number of SSs and relays."""
 
     feature_mask: torch.Tensor
-    # The compiled forward pass, after the address of the weights that it views.
-    _quick: tuple[int, CompiledForward] | None = None
+    # The compiled forward pass, after the addresses of the weights that it views.
+    _quick: tuple[WeightAddresses, CompiledForward | None] | None = None
 
     def __init__(self, architecture: Architecture) -> None:
         super().__init__()
@@ -140,17 +141,12 @@ class SharedNetwork(nn.Module):
         if allowed is not None and allowed.shape[1] == slots + 1:
             observations = apply_mask(observations, allowed)
         found = find_candidates(observations, worths)
-        weight = self.embed.weight
-        if len(observations) > 1 or not len(found.slots) or not weight.is_cpu:
+        compiled = self._compiled_forward() if len(observations) == 1 else None
+        if compiled is None or not len(found.slots):
             with torch.no_grad():
                 return self._scores(found, slots).logits.cpu().numpy()
-        address = weight.data_ptr()
-        if self._quick is None or self._quick[0] != address:
-            mask = self.feature_mask.numpy() if self.architecture.without else None
-            compiled = CompiledForward(self, _LOGIT_SCALE, self.architecture.stream, mask)
-            self._quick = address, compiled
         logits = np.full((1, slots + 1), EXCLUDED, np.float32)
-        stop = self._quick[1](found, logits)
+        stop = compiled(found, logits)
         if self.architecture.foresight:
             logits[0, found.slots[_is_unprofitable(found)]] = EXCLUDED
         logits[0, -1] = stop if self._learns_to_stop else EXCLUDED / 2
@@ -171,6 +167,19 @@ class SharedNetwork(nn.Module):
             any_legal = torch.as_tensor(flags.any(axis=1, keepdims=True), device=device)
             stop = torch.where(any_legal, picks.logsumexp(1, keepdim=True).detach() - _STOP_GAP, 0)
         return Scores(torch.cat([picks, stop], 1), values)
+
+    def _compiled_forward(self) -> CompiledForward | None:
+        """Return the compiled pass over the present weights, or None if only torch can run them."""
+        addresses = read_addresses(self)
+        if self._quick is None or self._quick[0] != addresses:
+            with torch.device("meta"):  # allocates nothing, and draws no random number
+                stock = SharedNetwork(self.architecture)
+            compiled = None
+            if all(each.is_cpu for each in self.parameters()) and have_same_layers(self, stock):
+                mask = self.feature_mask.numpy() if self.architecture.without else None
+                compiled = CompiledForward(self, _LOGIT_SCALE, self.architecture.stream, mask)
+            self._quick = addresses, compiled
+        return self._quick[1]
 
     @property
     def _learns_to_stop(self) -> bool:

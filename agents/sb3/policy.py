@@ -7,6 +7,7 @@ from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 
 from agents.agent import Agent
+from agents.networks.export import refuse_export
 from agents.networks.masks import EXCLUDED, allowed_actions, apply_mask, full_layout
 from agents.networks.shared import Architecture, SharedNetwork, architecture_for
 from wimax_env.checks import InputError
@@ -73,6 +74,7 @@ class SharedPolicy(MaskableActorCriticPolicy):
     def _evaluate(
         self, obs: GymValue, action_masks: np.ndarray | torch.Tensor | None
     ) -> tuple[MaskableDistribution, torch.Tensor]:
+        refuse_export("SharedPolicy")
         allowed = allowed_actions(action_masks, len(obs))
         observations = obs.cpu().numpy()
         if self._twins:

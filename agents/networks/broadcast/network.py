@@ -113,7 +113,7 @@ class BroadcastNetwork(nn.Module):
             with torch.no_grad():
                 return self.group_worth(parts, features, self(features).cpu().numpy())
 
-        worth = self.memo(frame_keys(observations), compute)
+        worth = self.memo(self, frame_keys(observations), compute)
         names = (
             "remaining_khz",
             "sent_layers",

@@ -43,7 +43,7 @@ class FutureCost(nn.Module):
                 risks = self(viewer_features(parts))[..., 0].cpu().numpy()
             return worths_under_risk(parts, risks)
 
-        return self.memo(frame_keys(observations, STREAM), compute)
+        return self.memo(self, frame_keys(observations, STREAM), compute)
 
 
 def worths_under_risk(parts: dict[str, np.ndarray], risks: np.ndarray) -> np.ndarray:
