@@ -1,5 +1,6 @@
 """The `wimax` command. This file imports little, so that Ctrl-C is handled from the start."""
 
+import _thread
 import os
 import signal
 import sys
@@ -71,7 +72,9 @@ def _catch_signals(received: list[int]) -> Iterator[None]:
 
     def unraisable(report: "sys.UnraisableHookArgs") -> None:
         if isinstance(report.exc_value, KeyboardInterrupt):  # raised in a callback from C
-            threading.Timer(0.05, os.kill, (os.getpid(), received[0])).start()
+            # Run the handler again later. A real signal would end the process at once on Windows.
+            number = received[0] if received else signal.SIGINT
+            threading.Timer(0.05, _thread.interrupt_main, (number,)).start()
         else:
             hook(report)
 

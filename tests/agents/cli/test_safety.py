@@ -13,6 +13,7 @@ import gymnasium as gym
 import pytest
 from support import QUICK
 
+from agents import cli
 from agents.cli.commands import COMMANDS
 from wimax_env import InputError
 
@@ -117,6 +118,23 @@ sys.exit(main(["train"]))
             assert process.stderr.read() == "wimax: interrupted\n"
         assert process.returncode == 130
     assert not list(tmp_path.iterdir())
+
+
+def test_ctrl_c_in_a_callback_is_raised_again_without_a_real_signal(monkeypatch, capsys):
+    class Interrupted:
+        def __del__(self):  # Python swallows what this raises, as in a callback from C
+            signal.getsignal(signal.SIGTERM)(signal.SIGTERM, None)
+
+    def run(arguments):
+        Interrupted()
+        for _ in range(500):
+            time.sleep(0.01)
+        return 0
+
+    monkeypatch.delattr(os, "kill")
+    monkeypatch.setattr(cli, "_run", run)
+    assert cli.main([]) == 143
+    assert capsys.readouterr().err == "wimax: interrupted\n"
 
 
 def test_sigterm_to_a_sweep_stops_its_trainers(tmp_path):
