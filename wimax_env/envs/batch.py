@@ -15,6 +15,7 @@ from wimax_env.core import threads
 from wimax_env.core.state import STEP_REPORT, StepOutput, empty_state
 from wimax_env.envs import generation
 from wimax_env.envs.frame import Frame
+from wimax_env.envs.growth import grow_arrays
 from wimax_env.envs.layout import Layout
 from wimax_env.envs.results import SingleStep, VectorStep, ended_episodes, vector_step
 from wimax_env.envs.scenario import Scenario
@@ -212,10 +213,30 @@ class Batch(ABC, Generic[CellType]):
         """Change arguments for the episodes to come. Those in play go on as they were."""
         self.scenario_class.check_changeable(changes)
         arguments = {**self.arguments, **changes, "max_subscribers": self.slots}
-        new = self.scenario_class.from_arguments(arguments | {"radio": self.scenario.profile})
+        radio = {"radio": self.scenario.profile}
+        if self.can_add_slots and changes.keys() & {"subscribers", "cells"}:
+            needed = self.scenario_class.from_arguments(
+                arguments | radio | {"max_subscribers": None}
+            )
+            arguments |= needed.loaded_arguments()
+            arguments["max_subscribers"] = max(self.slots, needed.slots)
+        new = self.scenario_class.from_arguments(arguments | radio)
         self.check_change(new)
+        if new.slots > self.slots:
+            self.add_slots(new.slots)
         self.scenario, self.arguments = new, arguments | new.loaded_arguments()
         self.apply_scenario()
+
+    @property
+    def can_add_slots(self) -> bool:
+        """Whether the spaces are the same at any number of SSs."""
+        return False
+
+    def add_slots(self, slots: int) -> None:
+        """Raise the number of SS slots to `slots`, and keep the episodes in play."""
+        arguments = self.arguments | {"radio": self.scenario.profile, "max_subscribers": slots}
+        grow_arrays(self, type(self)(self.copies, 1, **arguments))
+        self.slots = slots
 
     def check_change(self, new: Scenario) -> None:
         """Refuse a scenario that the arrays or the spaces cannot hold."""
@@ -229,6 +250,17 @@ class Batch(ABC, Generic[CellType]):
     def reseed(self, seeds: np.ndarray) -> None:
         """Seed each copy's episodes to come."""
         self.state.cells["seed"], self.state.cells["episode"] = seeds, 0
+
+    def redraw_future(self, seeds: Sequence[int]) -> None:
+        """Keep what a scheduler may know, and draw the rest anew, by one seed for each copy.
+
+        A kind that hides more than its random numbers extends this.
+        """
+        self.check_started()
+        # Hashed, so that the seed of a `reset` does not bring that episode's numbers back.
+        words = np.array([np.random.SeedSequence(s).generate_state(2, np.uint64) for s in seeds])
+        self.state.cells["random"] = words[:, 0]
+        self.reseed(words[:, 1])
 
     def copy_rows(self, source: slice, target: slice) -> None:
         """Fork episodes: the target rows go on exactly as the source rows would."""

@@ -1,5 +1,6 @@
 """What the single and the vector environments share: both are views of a batch."""
 
+import secrets
 from dataclasses import fields, replace
 from typing import Any, ClassVar, TypeAlias
 
@@ -7,7 +8,7 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from wimax_env.arguments import to_plain_data
-from wimax_env.checks import InputError
+from wimax_env.checks import InputError, check_count
 from wimax_env.core.state import StepOutput
 from wimax_env.envs.batch import Batch
 from wimax_env.envs.kinds import Kind, find_kind
@@ -46,8 +47,26 @@ class BaseEnv:
 
         Args:
             **changes: any arguments but those that shape the spaces, such as `max_subscribers`.
+                Where the spaces do not depend on it, `subscribers` may rise past that.
         """
+        slots = self.batch.slots
         self.batch.configure(**changes)
+        if self._renderer is not None and self.batch.started and self.batch.slots > slots:
+            self.show(self.batch.observe_all())  # a picture tells stop by the number of slots
+
+    def redraw_future(self, seed: int | None = None) -> None:
+        """Keep the present, and draw the rest of this episode and those after it anew.
+
+        A planner calls this on a deep copy, which would otherwise know the true future.
+
+        Args:
+            seed: decides the draw; copy i of a vector environment takes `seed + i`. None: any.
+        """
+        seed = secrets.randbits(64) if seed is None else check_count("seed", seed)
+        self.batch.redraw_future(range(seed, seed + self.batch.copies))
+        # Wrappers draw from Gymnasium's generator, and its old seed would replay the episode.
+        self._np_random = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(0,)))
+        self._np_random_seed = -1
 
     @property
     def max_subscribers(self) -> int:

@@ -1,6 +1,7 @@
 """Copies of `WimaxBroadcast-v0` stepped together."""
 
 import math
+from collections.abc import Sequence
 from typing import ClassVar
 
 import gymnasium as gym
@@ -14,6 +15,7 @@ from wimax_env.envs.batch import Batch
 from wimax_env.envs.broadcast import step
 from wimax_env.envs.broadcast.frame import BroadcastFrame
 from wimax_env.envs.broadcast.observation import BROADCAST, MARGINS
+from wimax_env.envs.broadcast.redraw import redraw_channels
 from wimax_env.envs.broadcast.scenario import BroadcastScenario
 from wimax_env.envs.broadcast.state import MESSAGE, empty_broadcast_state
 from wimax_env.envs.multi_frame import describe_viewers, empty_mobility, set_clock
@@ -74,6 +76,17 @@ class BroadcastBatch(Batch[BroadcastCell]):
         self._given: dict[int, BroadcastCell] = {}
         self.unicast_khz = np.zeros(self.copies)  # spent in the frame in play, or just ended
 
+    def __setstate__(self, attributes: Arguments) -> None:
+        super().__setstate__(attributes)  # type: ignore[misc]  # wimax_env.compat adds it
+        shared = self.broadcast.popularity
+        if shared.ndim == 1:  # pickled by a release in which all rows shared one
+            self._next_popularity = shared
+            self.broadcast = self.broadcast._replace(popularity=np.tile(shared, (self.copies, 1)))
+
+    @property
+    def can_add_slots(self) -> bool:
+        return self.scenario.margins
+
     def check_change(self, new: Scenario) -> None:
         super().check_change(new)
         assert isinstance(new, BroadcastScenario)
@@ -91,7 +104,7 @@ class BroadcastBatch(Batch[BroadcastCell]):
         settings["min_layers"], settings["max_layers"] = scenario.range_of("device_layers")
         ranks = np.arange(1, len(scenario.programme_ladders) + 1)
         chances = ranks ** -float(scenario.zipf_exponent)
-        self.broadcast.popularity[:-1] = (chances.cumsum() / chances.sum())[:-1]
+        self._next_popularity = np.append((chances.cumsum() / chances.sum())[:-1], 1.0)
         self._lengthen_ring(scenario.report_delay)
         self._own_arrays = ladder_arrays(scenario.programme_ladders, scenario.layers)
 
@@ -117,6 +130,7 @@ class BroadcastBatch(Batch[BroadcastCell]):
     ) -> None:
         broadcast = self.broadcast
         broadcast.settings[rows] = broadcast.next_settings
+        broadcast.popularity[rows] = self._next_popularity
         broadcast.rates[rows], broadcast.worths[rows], broadcast.counts[rows] = self._own_arrays
         for row in rows.tolist():
             self._ladders[row] = self.scenario.programme_ladders
@@ -213,12 +227,12 @@ class BroadcastBatch(Batch[BroadcastCell]):
         return ("newly_satisfied", "action_mask") if self.scenario.margins else ("newly_satisfied",)
 
     def row_arrays(self) -> list[np.ndarray]:
-        own = [
-            array
-            for name, array in self.broadcast._asdict().items()
-            if name not in ("next_settings", "popularity")
-        ]
+        own = [array for name, array in self.broadcast._asdict().items() if name != "next_settings"]
         return [*super().row_arrays(), self.mobility.clocks, self.mobility.viewers, *own]
+
+    def redraw_future(self, seeds: Sequence[int]) -> None:
+        super().redraw_future(seeds)
+        redraw_channels(self.state, self.world, self.mobility, self.broadcast)
 
     def covered_slots(self, row: int) -> np.ndarray:
         """Return the slot of each viewer of `cell(row)`."""

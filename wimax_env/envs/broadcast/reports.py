@@ -73,7 +73,7 @@ def _join(state: State, broadcast: BroadcastState, row: int, slot: int, snr_db: 
     if not settings.is_given:
         draw = uniform(cell)
         known.programme = 0
-        while draw >= broadcast.popularity[known.programme]:
+        while draw >= broadcast.popularity[row, known.programme]:
             known.programme += 1
         limit = integer(cell, settings.min_layers, settings.max_layers)
         known.max_layers = min(limit, broadcast.counts[row, known.programme])

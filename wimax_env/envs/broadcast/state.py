@@ -55,7 +55,7 @@ class BroadcastState(NamedTuple):
 
     settings: np.ndarray  # (B,) BROADCAST_SETTINGS
     next_settings: np.ndarray  # (1,) BROADCAST_SETTINGS of the episodes to come
-    popularity: np.ndarray  # (P,) cumulative chances
+    popularity: np.ndarray  # (B, P) cumulative chances
     rates: np.ndarray  # (B, P, L + 1) cumulative kbit/s
     worths: np.ndarray  # (B, P, L + 1) the ladders: what that many layers are worth to one viewer
     counts: np.ndarray  # (B, P) the layers that each has
@@ -78,7 +78,7 @@ def empty_broadcast_state(
     return BroadcastState(
         np.zeros(copies, BROADCAST_SETTINGS),
         np.zeros(1, BROADCAST_SETTINGS),
-        np.ones(programmes),
+        np.ones((copies, programmes)),
         np.zeros((copies, programmes, layers + 1)),
         np.zeros((copies, programmes, layers + 1)),
         np.zeros((copies, programmes), np.int64),

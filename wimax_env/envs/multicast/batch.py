@@ -22,7 +22,7 @@ from wimax_env.envs.scenario import Scenario
 from wimax_env.envs.shortlist import Shortlist, empty_shortlist
 from wimax_env.model.allocation import Allocation, allocation_of
 from wimax_env.model.cell import Cell
-from wimax_env.model.objective import subscriber_values
+from wimax_env.model.objective import Objective, subscriber_values
 from wimax_env.types import Arguments
 
 SuppliedCells = dict[int, tuple[Cell, np.ndarray]]  # by row: the user's cell, and its SSs' values
@@ -63,6 +63,17 @@ class MulticastBatch(Batch[Cell]):
     def has_stop(self) -> bool:
         return self.scenario.shortlist is None or self.offers_stop
 
+    @property
+    def can_add_slots(self) -> bool:
+        return self.shortlist is not None
+
+    def add_slots(self, slots: int) -> None:
+        old_stop = self.slots
+        super().add_slots(slots)
+        assert self.shortlist is not None
+        offered = self.shortlist.offers["slot"]
+        offered[offered == old_stop] = slots
+
     def prepare_cell(self, cell: Cell) -> tuple[Cell, np.ndarray]:
         return cell, subscriber_values(cell, self.scenario.objective)
 
@@ -73,7 +84,7 @@ class MulticastBatch(Batch[Cell]):
         if callable(self.scenario.objective):
             self.state.cells["terminated"][rows] = True  # unplayable, should the objective raise
             for row in set(rows.tolist()) - set(supplied):
-                slots, values = self.own_values(row)
+                slots, values = self.own_values(row, self.scenario.objective)
                 self.state.subscribers["value"][row, slots] = values
         self.open_frames(rows, supplied, out)
         for row, (cell, _) in supplied.items():
@@ -161,10 +172,10 @@ class MulticastBatch(Batch[Cell]):
         """Return the value of each SS of `cell(row)`."""
         return self.state.subscribers["value"][row, self.covered_slots(row)]
 
-    def own_values(self, row: int) -> tuple[np.ndarray, np.ndarray]:
+    def own_values(self, row: int, objective: Objective) -> tuple[np.ndarray, np.ndarray]:
         """Return the slots in coverage, and their values by the user's objective."""
         cell = read_cell(self.state, row, self.scenario.profile, **self.cell_details(row))
-        return self.covered_slots(row), subscriber_values(cell, self.scenario.objective)
+        return self.covered_slots(row), subscriber_values(cell, objective)
 
     def allocation(self, row: int) -> Allocation:
         cell = self.cell(row)

@@ -1,5 +1,6 @@
 """Copies of `WimaxStream-v0` stepped together."""
 
+from collections.abc import Sequence
 from typing import ClassVar
 
 import numpy as np
@@ -10,6 +11,7 @@ from wimax_env.envs.frame import Frame
 from wimax_env.envs.layout import Layout
 from wimax_env.envs.multi_frame import describe_viewers, empty_mobility, set_clock
 from wimax_env.envs.multicast.batch import MulticastBatch, SuppliedCells
+from wimax_env.envs.redraw import redraw_places
 from wimax_env.envs.results import SingleStep, clear_reports
 from wimax_env.envs.scenario import Scenario
 from wimax_env.envs.stream.observation import SHORTLISTS, STREAM
@@ -17,6 +19,7 @@ from wimax_env.envs.stream.scenario import StreamScenario
 from wimax_env.envs.stream.step import begin_streams, observe_streams, serve_frames, step_streams
 from wimax_env.files.logs.traces import Traces
 from wimax_env.model.cell import Cell
+from wimax_env.model.objective import Objective
 from wimax_env.types import Arguments
 
 _CLOCK_INFOS = ("frame", "interruptions", "frame_ended")  # the first fields of a clock
@@ -35,6 +38,13 @@ class StreamBatch(MulticastBatch):
     def allocate(self) -> None:
         super().allocate()
         self.mobility = empty_mobility(self.scenario, self.copies)
+        # The user's function that values each row's episode, or None.
+        self._objectives = np.full(self.copies, None, object)
+
+    def __setstate__(self, attributes: Arguments) -> None:
+        super().__setstate__(attributes)  # type: ignore[misc]  # wimax_env.compat adds it
+        if "_objectives" not in attributes:  # pickled by a release in which all rows shared one
+            self._objectives = np.full(self.copies, self._own_objective(), object)
 
     def apply_scenario(self) -> None:
         super().apply_scenario()
@@ -48,6 +58,7 @@ class StreamBatch(MulticastBatch):
 
     def open_frames(self, rows: np.ndarray, supplied: SuppliedCells, out: StepOutput) -> None:
         begin_streams(self.state, self.world, self.mobility, rows, np.isin(rows, list(supplied)))
+        self._objectives[rows] = self._own_objective()
         clear_reports(out, rows)
         self._write_observations(rows, out, opening=True)
         if self.traces is not None and callable(self.scenario.objective):
@@ -104,7 +115,13 @@ class StreamBatch(MulticastBatch):
         return self.world.positions["snr_db"][rows] - self.world.thresholds_db[qualities]
 
     def row_arrays(self) -> list[np.ndarray]:
-        return [*super().row_arrays(), self.mobility.clocks, self.mobility.viewers]
+        own = [self.mobility.clocks, self.mobility.viewers, self._objectives]
+        return [*super().row_arrays(), *own]
+
+    def redraw_future(self, seeds: Sequence[int]) -> None:
+        super().redraw_future(seeds)
+        if self.traces is not None:
+            redraw_places(self.state, self.world, self.mobility)
 
     def caption(self, row: int) -> tuple[str, str]:
         cell, clock = self.cell(row), self.mobility.clocks[row]
@@ -118,14 +135,18 @@ class StreamBatch(MulticastBatch):
         arrays = self.state, self.world, self.mobility
         observe_streams(*arrays, rows, opening, self.scales, self.shortlist, out)
 
+    def _own_objective(self) -> Objective | None:
+        return self.scenario.objective if callable(self.scenario.objective) else None
+
     def _revalue_new_frames(self, out: StepOutput) -> None:
-        if callable(self.scenario.objective):
+        if np.count_nonzero(self._objectives):
             over = out.reports["terminated"] | out.reports["truncated"]
-            self._revalue(np.flatnonzero(self.mobility.clocks["frame_ended"] & ~over), out)
+            opened = self.mobility.clocks["frame_ended"] & ~over
+            self._revalue(np.flatnonzero(opened & self._objectives.astype(bool)), out)
 
     def _revalue(self, rows: np.ndarray, out: StepOutput) -> None:
         """Ask the user's objective about new frames. An SS out of coverage keeps its last value."""
         for row in rows:
-            slots, values = self.own_values(row)
+            slots, values = self.own_values(row, self._objectives[row])
             self.mobility.viewers["base_value"][row, slots] = values
         self._write_observations(rows, out, opening=True)
