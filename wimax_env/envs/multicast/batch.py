@@ -84,7 +84,7 @@ class MulticastBatch(Batch[Cell]):
         if callable(self.scenario.objective):
             self.state.cells["terminated"][rows] = True  # unplayable, should the objective raise
             for row in set(rows.tolist()) - set(supplied):
-                slots, values = self.own_values(row, self.scenario.objective)
+                slots, values = self.own_values(row)
                 self.state.subscribers["value"][row, slots] = values
         self.open_frames(rows, supplied, out)
         for row, (cell, _) in supplied.items():
@@ -172,10 +172,13 @@ class MulticastBatch(Batch[Cell]):
         """Return the value of each SS of `cell(row)`."""
         return self.state.subscribers["value"][row, self.covered_slots(row)]
 
-    def own_values(self, row: int, objective: Objective) -> tuple[np.ndarray, np.ndarray]:
+    def _objective_in_play(self, row: int) -> Objective:
+        return self.scenario.objective
+
+    def own_values(self, row: int) -> tuple[np.ndarray, np.ndarray]:
         """Return the slots in coverage, and their values by the user's objective."""
         cell = read_cell(self.state, row, self.scenario.profile, **self.cell_details(row))
-        return self.covered_slots(row), subscriber_values(cell, objective)
+        return self.covered_slots(row), subscriber_values(cell, self._objective_in_play(row))
 
     def allocation(self, row: int) -> Allocation:
         cell = self.cell(row)

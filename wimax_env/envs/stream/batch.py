@@ -56,9 +56,12 @@ class StreamBatch(MulticastBatch):
     def traces(self) -> Traces | None:
         return self.scenario.split_logs
 
+    def start_episodes(self, rows: np.ndarray, supplied: SuppliedCells, out: StepOutput) -> None:
+        self._objectives[rows] = self._own_objective()
+        super().start_episodes(rows, supplied, out)
+
     def open_frames(self, rows: np.ndarray, supplied: SuppliedCells, out: StepOutput) -> None:
         begin_streams(self.state, self.world, self.mobility, rows, np.isin(rows, list(supplied)))
-        self._objectives[rows] = self._own_objective()
         clear_reports(out, rows)
         self._write_observations(rows, out, opening=True)
         if self.traces is not None and callable(self.scenario.objective):
@@ -138,6 +141,9 @@ class StreamBatch(MulticastBatch):
     def _own_objective(self) -> Objective | None:
         return self.scenario.objective if callable(self.scenario.objective) else None
 
+    def _objective_in_play(self, row: int) -> Objective:
+        return self._objectives[row] or self.scenario.objective
+
     def _revalue_new_frames(self, out: StepOutput) -> None:
         if np.count_nonzero(self._objectives):
             over = out.reports["terminated"] | out.reports["truncated"]
@@ -147,6 +153,6 @@ class StreamBatch(MulticastBatch):
     def _revalue(self, rows: np.ndarray, out: StepOutput) -> None:
         """Ask the user's objective about new frames. An SS out of coverage keeps its last value."""
         for row in rows:
-            slots, values = self.own_values(row, self._objectives[row])
+            slots, values = self.own_values(row)
             self.mobility.viewers["base_value"][row, slots] = values
         self._write_observations(rows, out, opening=True)
