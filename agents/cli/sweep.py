@@ -10,7 +10,7 @@ from pathlib import Path
 
 from agents.cli.train import train_settings
 from agents.runs.flags import flag, parse_value
-from agents.runs.folder import is_finished
+from agents.runs.folder import SETTINGS, is_finished
 from agents.runs.scenario_settings import flag_arguments
 from agents.runs.settings import PLAIN_ALGORITHMS, TrainSettings
 from agents.runs.split import SPLIT, read_split
@@ -49,8 +49,9 @@ class Sweep(TrainSettings):
     def run(self) -> int:
         check_writable(self.folder)
         base = train_settings(self)
-        earlier = next(self.folder.glob(f"*/*/{SPLIT}"), None)  # all runs share one split
-        task = Task(base, read_split(earlier.parent) if earlier else None)
+        # All runs share one split. The oldest releases stored only the settings.
+        earlier = [*self.folder.glob(f"*/*/{SPLIT}"), *self.folder.glob(f"*/*/{SETTINGS}")]
+        task = Task(base, read_split(earlier[0].parent) if earlier else None)
         cores = os.cpu_count() or 1
         workers = check_count("workers", cores if self.workers is None else self.workers, 1)
         check_count("the number of --seeds", len(self.seeds), 1)
@@ -96,6 +97,7 @@ class Sweep(TrainSettings):
             with progress_bar("Ranking") as progress:
                 ranking = run(finished, task.cases("validation"), progress=progress)
             best = max(finished, key=ranking.mean)
+            ranking.notes += task.validation_notes
             ranking.notes.append(f"The best on validation: {best}")
             ranking.save(self.folder / "validation")
             print("All settings, on validation cases")

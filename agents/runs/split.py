@@ -1,4 +1,4 @@
-"""Which of a user's cells and logs a run trains on and is tested on, by name and checksum."""
+"""Which of a user's cells and logs a run trains, is validated and is tested on, by checksum."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,11 +10,12 @@ from wimax_env.files.text import file_error, parse_json, read_text
 from wimax_env.files.writing import write_json
 from wimax_env.model.broadcast import AnyCell
 
-FORMAT, VERSION = "wimax-split", 1
+FORMAT, VERSION = "wimax-split", 2
 SPLIT = "split.json"
-_HELD_OUT_EVERY = 5
+HELD_OUT_EVERY = 5
+ROLES = ("train", "validation", "test")
 
-# By "train" or "test": the name and checksum of each cell or log.
+# By role: the name and checksum of each cell or log.
 Sides = dict[str, list[list[str]]]
 Split = dict[str, Sides]  # by "cells" or "traces"
 Item = TypeVar("Item", bound=AnyCell | TraceFile)
@@ -28,16 +29,27 @@ def hold_out(
     Without `tested`, every fifth is a test cell.
     """
     if tested is None:
-        distinct = list({cell.checksum(): cell for cell in cells}.values())
-        tested = distinct[_HELD_OUT_EVERY - 1 :: _HELD_OUT_EVERY] or distinct[-1:]
+        distinct = _drop_copies(cells)
+        tested = distinct[HELD_OUT_EVERY - 1 :: HELD_OUT_EVERY] or distinct[-1:]
     checksums = {cell.checksum() for cell in tested}
     return [cell for cell in cells if cell.checksum() not in checksums], list(tested)
 
 
-def describe_sides(train: Sequence[Item], test: Sequence[Item]) -> Sides:
+def hold_out_validation(cells: Sequence[Item]) -> tuple[list[Item], list[Item]]:
+    """Divide cells into training cells and, if there are five or more, every fifth to validate."""
+    return hold_out(cells, _drop_copies(cells)[HELD_OUT_EVERY - 1 :: HELD_OUT_EVERY])
+
+
+def _drop_copies(cells: Sequence[Item]) -> list[Item]:
+    return list({cell.checksum(): cell for cell in cells}.values())
+
+
+def describe_sides(
+    train: Sequence[Item], validation: Sequence[Item], test: Sequence[Item]
+) -> Sides:
     return {
         role: [[item.name, item.checksum()] for item in items]
-        for role, items in (("train", train), ("test", test))
+        for role, items in zip(ROLES, (train, validation, test), strict=True)
     }
 
 
@@ -56,8 +68,9 @@ def find_stored(
 
 
 def training_checksums(split: Split) -> list[str]:
-    """Return the checksums of all that a split trains on."""
-    return sorted({checksum for roles in split.values() for _, checksum in roles["train"]})
+    """Return the checksums of all that a split trains or validates on, so that no test uses it."""
+    seen = [entry for sides in split.values() for entry in sides["train"] + sides["validation"]]
+    return sorted({checksum for _, checksum in seen})
 
 
 def write_split(folder: Path, split: Split) -> None:
@@ -65,16 +78,19 @@ def write_split(folder: Path, split: Split) -> None:
         write_json(folder / SPLIT, {"format": FORMAT, "version": VERSION, **split})
 
 
-def read_split(folder: Path) -> Split | None:
+def read_split(folder: Path) -> Split:
+    """Read a run's split. It is empty if the run has no files, or is older than split.json."""
     path = folder / SPLIT
     if not path.exists():
-        return None
+        return {}
     document = parse_json(path, read_text(path), FORMAT, VERSION)
     try:
+        parts = {part: document[part] for part in ("cells", "traces") if part in document}
+        if document["version"] == 1:  # such a run validates on its training files
+            parts = {part: {**sides, "validation": []} for part, sides in parts.items()}
         return {
-            part: {role: [[n, c] for n, c in document[part][role]] for role in ("train", "test")}
-            for part in ("cells", "traces")
-            if part in document
+            part: {role: [[name, checksum] for name, checksum in sides[role]] for role in ROLES}
+            for part, sides in parts.items()
         }
     except (KeyError, TypeError, ValueError):
         raise file_error(path, "damaged: it does not list names and checksums") from None

@@ -1,15 +1,18 @@
-"""What a run trains on, is validated on and is tested on. The test shares no case with those."""
+"""What a run trains on, is validated on and is tested on. They share no case."""
 
 import numpy as np
 from gymnasium.vector import AutoresetMode
 
 from agents.runs.settings import TrainSettings
 from agents.runs.split import (
+    HELD_OUT_EVERY,
+    ROLES,
     Sides,
     Split,
     describe_sides,
     find_stored,
     hold_out,
+    hold_out_validation,
     training_checksums,
 )
 from baselines.evaluation.cases import Cases, drawn_cases, given_cells
@@ -23,9 +26,10 @@ from wimax_env.checks import InputError
 from wimax_env.envs.api.vector import VectorEnv
 from wimax_env.envs.scenario import Scenario
 from wimax_env.files.cells.storage import load_cells
+from wimax_env.files.logs import traces
 from wimax_env.limits import MAX_TRAINING_SLOTS, check_limit, check_memory
 from wimax_env.model.broadcast import AnyCell
-from wimax_env.types import Json, Unchecked
+from wimax_env.types import Arguments, Json, Unchecked
 
 # A rollout of 2,048 observations is held about three times over, and so are a batch's activations.
 _BYTES_PER_OBSERVED = 2048 * 4 * 3
@@ -42,7 +46,10 @@ class Task:
     """The environment of a training run, and its cases for validation and for the test."""
 
     def __init__(self, settings: TrainSettings, stored: Split | None = None) -> None:
-        """Read and check all inputs, so that a mistake shows before any training."""
+        """Read and check all inputs, so that a mistake shows before any training.
+
+        `stored` is the split of a run that has begun. Only a new run holds out validation files.
+        """
         settings.check()
         self.settings, self.kind = settings, settings.kind
         self._flags = settings.scenario_flags()
@@ -50,9 +57,14 @@ class Task:
         self._scenario = scenario = self.kind.scenario_class.from_arguments(self.arguments)
         self.unit = scenario.unit.removesuffix(" per frame")
         self.notes: list[str] = []
+        self.validation_notes: list[str] = []
         self.split: Split = {}
+        self._is_new = stored is None
+        # The cells and logs that a split plays in place of those of `arguments`.
+        self._files: dict[str, Arguments] = {"validation": {}, "test": {}}
         self._split_traces((stored or {}).get("traces"))
         self._test_cells = self._split_cells((stored or {}).get("cells"))
+        self.notes += self.validation_notes
         slots = self.arguments.get("max_subscribers", scenario.slots)
         check_limit("in training, the number of SSs", slots, MAX_TRAINING_SLOTS)
         self.probe = self.kind.batch_class(1, 1, **self.arguments)
@@ -93,7 +105,7 @@ class Task:
     def cases(self, split: str) -> Cases:
         """Return the cases of a closing table, from the "test" or the "validation" split."""
         count = self.settings.eval_cases or self.kind.training.test_cases
-        arguments = self.arguments | {"split": split}
+        arguments = self.arguments | self._files[split] | {"split": split}
         if self._test_cells and split == "test":
             if self.kind.single_frame:
                 return given_cells(
@@ -106,7 +118,7 @@ class Task:
         return run(policies, self.cases("test"), progress=progress)
 
     def _validation_cases(self) -> Cases:
-        arguments = self.arguments | {"split": "validation"}
+        arguments = self.arguments | self._files["validation"] | {"split": "validation"}
         if self.settings.algo == "value":  # whole episodes would take as long as the learning
             arguments["frames"] = min(self._scenario.frame_count, _VALUE_VALIDATION_FRAMES)
         return Cases(self.kind, arguments, self.kind.training.validation_cases).check()
@@ -118,13 +130,20 @@ class Task:
             return
         self.notes.append(logs.summary())
         if stored is None:
-            sides = [logs.split(role).files for role in ("train", "test")]
+            divided = logs.hold_out_validation() if self._is_new else logs
+            sides = [divided.split("train").files, divided.validation, divided.split("test").files]
         else:
             source = self._flags["traces"]
-            sides = [find_stored(stored[role], logs.usable, source) for role in ("train", "test")]
+            sides = [find_stored(stored[role], logs.usable, source) for role in ROLES]
             self._note_added_files(len(logs.usable) - sum(map(len, sides)))
-        self.arguments["traces"] = logs.divided(*sides)
-        self.split["traces"] = describe_sides(*sides)
+        train, validation, test = sides
+        self.arguments["traces"] = logs.divided(train, test, validation)
+        self.split["traces"] = describe_sides(train, validation, test)
+        self._note_validation("log", len(validation), f"{traces.HELD_OUT_EVERY} phones")
+        if validation:
+            # For the test, the references are tuned on all other logs, as in `wimax evaluate`.
+            others = [file for file in logs.usable if file in train or file in validation]
+            self._files["test"]["traces"] = logs.divided(others, test)
 
     def _split_cells(self, stored: Sides | None) -> list[AnyCell]:
         """Divide the user's cells as `stored` says, or anew, and return the test cells."""
@@ -141,15 +160,19 @@ class Task:
                 **self.settings.cell_file_options(),
             )
         kept, held_out = hold_out(scenario.pool, tested)
+        validation: list[AnyCell] = []
+        if self._is_new:
+            kept, validation = hold_out_validation(kept)
         if stored is not None:
             known = {checksum for listed in stored.values() for _, checksum in listed}
             self._note_added_files(sum(cell.checksum() not in known for cell in kept + held_out))
             kept = find_stored(stored["train"], scenario.pool, cells_folder)
+            validation = find_stored(stored["validation"], scenario.pool, cells_folder)
             held_out = find_stored(stored["test"], tested or scenario.pool, folder or cells_folder)
         if not held_out:
             return []
-        self.split["cells"] = describe_sides(kept, held_out)
-        self.arguments["max_subscribers"] = max(cell.size for cell in kept + held_out)
+        self.split["cells"] = describe_sides(kept, validation, held_out)
+        self.arguments["max_subscribers"] = max(cell.size for cell in kept + validation + held_out)
         if not scenario.pool:
             self.arguments["max_subscribers"] = max(
                 self.arguments["max_subscribers"], scenario.slots
@@ -162,7 +185,19 @@ class Task:
         else:
             self.arguments["cells"] = kept
             self.notes.append(f"training on {len(kept)} cell(s), testing on {len(held_out)}")
+            self._files["validation"]["cells"] = validation or kept
+            self._note_validation("cell", len(validation), f"{HELD_OUT_EVERY} cells")
         return budgeted_cells(scenario, held_out, SEED)
+
+    def _note_validation(self, noun: str, count: int, enough: str) -> None:
+        if count:
+            note = f"validating on {count} {noun}(s) held out from training"
+        else:
+            note = (
+                f"validation uses the training {noun}s, so it cannot show overfitting; "
+                f"a new run with {enough} to train on holds some out"
+            )
+        self.validation_notes.append(note)
 
     def _note_added_files(self, count: int) -> None:
         if count:

@@ -10,7 +10,10 @@ from support import QUICK, write_trace
 import agents
 import baselines
 from agents.learning import training
-from wimax_env import InputError, draw_cells, save_cell
+from agents.runs.folder import read_settings
+from agents.runs.split import read_split
+from agents.runs.task import Task
+from wimax_env import InputError, draw_cells, load_traces, save_cell
 from wimax_env.envs.batch import Batch
 
 DRAWN = draw_cells(11, subscribers=(5, 9))
@@ -105,6 +108,53 @@ def test_logs_keep_their_sides(tmp_path, wimax):
     assert report.warnings[0].endswith("trained on 1 of these log(s): 2.csv")
     shutil.rmtree(tmp_path / "logs")
     assert len(agents.load(tmp_path / "run").seen) == 3
+
+
+def cell_names(task):
+    """The cells that a task trains on, and those of its curve and of a sweep's ranking."""
+    pools = [task.probe, task._validation.probe, task.cases("validation").probe]
+    return ["".join(cell.name[0] for cell in batch.scenario.pool) for batch in pools]
+
+
+def test_validation_cells_are_held_out_and_old_runs_keep_their_split(cell_run):
+    settings, path = read_settings(cell_run), cell_run / "split.json"
+    assert cell_names(Task(settings)) == ["0123678", "5", "5"]
+    assert cell_names(Task(settings, read_split(cell_run))) == ["0123678", "5", "5"]
+
+    stored = json.loads(path.read_text())
+    assert stored["version"] == 2
+    stored["cells"]["train"] = sorted(stored["cells"]["train"] + stored["cells"].pop("validation"))
+    path.write_text(json.dumps(stored | {"version": 1}))
+    assert cell_names(Task(settings, read_split(cell_run))) == ["01235678"] * 3
+    path.unlink()
+    assert cell_names(Task(settings, read_split(cell_run))) == ["01235678"] * 3
+
+
+def test_too_few_cells_for_validation_are_named(tmp_path):
+    for index, cell in enumerate(DRAWN[:5]):
+        save_cell(cell, tmp_path / f"{index}.json")
+    task = Task(replace(QUICK, subscribers=(), bandwidth_khz=(), cells=str(tmp_path)))
+    assert cell_names(task) == ["0123"] * 3
+    assert task.notes[-1].startswith("validation uses the training cells")
+
+
+def test_validation_logs_are_held_out(tmp_path):
+    for index in range(8):
+        write_trace(tmp_path / f"{index}.csv", [index + 5, 9, 12] * 3)
+
+    def names(logs, split):
+        return "".join(file.name[0] for file in logs.split(split).files)
+
+    settings = replace(QUICK, env="stream", traces=str(tmp_path), frames=2)
+    new = Task(settings)
+    for task in (new, Task(settings, new.split)):
+        assert task.probe.scenario.source_names == ["0.csv", "1.csv", "2.csv", "5.csv", "6.csv"]
+        assert task._validation.probe.scenario.source_names == ["4.csv"]
+        assert task.cases("validation").probe.scenario.source_names == ["4.csv"]
+        tested = task.cases("test").probe.scenario.logs
+        assert (names(tested, "test"), names(tested, "validation")) == ("37", "012456")
+    assert names(load_traces(tmp_path), "train") == "012456"
+    assert names(Task(settings, {}).probe.scenario.logs, "train") == "012456"
 
 
 def test_split_chooses_generated_cases(wimax, tmp_path):

@@ -159,7 +159,7 @@ def test_streams_train_on_traces(tmp_path):
     )
     comparison = agents.train(settings, tmp_path / "run", quiet=True).comparison
     assert "myopic" in comparison.scores
-    assert "test split: 1 trace file(s)" in comparison.notes[1]
+    assert "test split: 1 trace file(s)" in comparison.notes[2]
     assert (tmp_path / "run" / "timeline.png").exists()
 
 
@@ -168,7 +168,7 @@ def test_a_folder_of_cells_is_split(tmp_path):
     for index, cell in enumerate([*drawn, drawn[4].with_bandwidth(7)]):
         save_cell(cell, tmp_path / "cells" / f"{index:02}.json")
     settings = replace(QUICK, subscribers=(), bandwidth_khz=(), cells=str(tmp_path / "cells"))
-    assert Task(settings).arguments["cells"] == drawn[:4] + drawn[5:9]
+    assert Task(settings).arguments["cells"] == drawn[:4] + drawn[6:9]
     assert len(agents.train(settings, tmp_path / "run", quiet=True).comparison.cases) == 2
 
 

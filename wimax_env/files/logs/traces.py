@@ -38,13 +38,17 @@ class Traces:
     passed_over: dict[str, str] = field(default_factory=dict)
     origin: Arguments | None = None  # the arguments that read them
     held_out: tuple[TraceFile, ...] | None = None  # None: by position
+    validation: tuple[TraceFile, ...] = ()  # without any, validation plays the training logs
 
     @property
     def usable(self) -> list[TraceFile]:
         return [file for file in self.files if file.stretches]
 
     def split(self, split: str) -> "Traces":
-        """The logs of one split: every fourth phone (or the last) for "test", else the others."""
+        """The logs of one split: every fourth phone (or the last) for "test", else the others.
+
+        "train" and "validation" share those others, unless `hold_out_validation` divided them.
+        """
         usable = self.usable
         held_out = set(self._every_fourth_phone() if self.held_out is None else self.held_out)
         if split == "test" and not held_out:
@@ -52,12 +56,33 @@ class Traces:
                 "training and evaluation use different trace files or phones, but only "
                 f"{usable[0].name!r} has usable rows; add another"
             )
-        is_test = split == "test"
-        return Traces(tuple(file for file in usable if (file in held_out) == is_test), self.radio)
+        if split == "test":
+            return Traces(tuple(file for file in usable if file in held_out), self.radio)
+        if split == "validation" and self.validation:
+            return Traces(self.validation, self.radio)
+        held_out.update(self.validation)
+        return Traces(tuple(file for file in usable if file not in held_out), self.radio)
 
-    def divided(self, train: Sequence[TraceFile], test: Sequence[TraceFile]) -> "Traces":
-        """A set of just these logs, already split into those for training and those for testing."""
-        return Traces((*train, *test), self.radio, held_out=tuple(test))
+    def divided(
+        self,
+        train: Sequence[TraceFile],
+        test: Sequence[TraceFile],
+        validation: Sequence[TraceFile] = (),
+    ) -> "Traces":
+        """A set of just these logs, already split for training, testing and validation."""
+        files = (*train, *validation, *test)
+        return Traces(files, self.radio, held_out=tuple(test), validation=tuple(validation))
+
+    def hold_out_validation(self) -> "Traces":
+        """The same logs, with every fourth training phone moved to the validation split.
+
+        With fewer than four, none is moved. The test split stays as it is.
+        """
+        training = self.split("train")
+        groups = training._group_by_phone()[HELD_OUT_EVERY - 1 :: HELD_OUT_EVERY]
+        validation = self.validation or [file for group in groups for file in group]
+        kept = [file for file in training.files if file not in validation]
+        return self.divided(kept, self.split("test").files, validation)
 
     def summary(self) -> str:
         """How many rows were read, dropped and filled, and why."""
@@ -82,12 +107,15 @@ class Traces:
         """For a Gymnasium spec: the arguments that read these logs, or else the logs."""
         return self.origin or self
 
-    def _every_fourth_phone(self) -> list[TraceFile]:
+    def _group_by_phone(self) -> list[list[TraceFile]]:
         phones: dict[str | TraceFile, list[TraceFile]] = {}
         for file in self.usable:
             phones.setdefault(file.phone or file, []).append(file)
         # All from one phone: then its files are all that can be kept apart.
-        groups = list(phones.values()) if len(phones) > 1 else [[file] for file in self.usable]
+        return list(phones.values()) if len(phones) > 1 else [[file] for file in self.usable]
+
+    def _every_fourth_phone(self) -> list[TraceFile]:
+        groups = self._group_by_phone()
         held_out = groups[HELD_OUT_EVERY - 1 :: HELD_OUT_EVERY]
         if not held_out and len(groups) > 1:
             held_out = [groups[-1]]
