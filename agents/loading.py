@@ -2,9 +2,9 @@
 
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from baselines.models.resolving import UnknownPolicyError
+from baselines.models.resolving import LibraryPolicy, UnknownPolicyError
 from wimax_env.checks import InputError, check_count
 from wimax_env.files.text import file_error
 
@@ -15,8 +15,8 @@ _PRETRAINED_FOLDER = Path(__file__).parent / "pretrained"
 PRETRAINED = tuple(sorted(path.parent.name for path in _PRETRAINED_FOLDER.glob("*/agent.json")))
 
 
-def load(source: str | os.PathLike[str], starts: int = 1, *, device: str = "cpu") -> Any:
-    """An agent, or a user's SB3 model. Loading a zip runs pickle; nothing else here does.
+def load(source: str | os.PathLike[str], starts: int = 1, *, device: str = "cpu") -> LibraryPolicy:
+    """Load an agent, or a user's SB3 model. Only a zip runs pickle.
 
     Args:
         source: a pretrained agent's name ("throughput", "users", "stream" or "broadcast"), a

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 from agents.runs.flags import POSITIONAL, flag
 from agents.runs.scenario_settings import ScenarioSettings
@@ -13,13 +12,14 @@ from baselines.evaluation.caveats import list_names
 from baselines.evaluation.runner import is_exact, reference_names, run
 from baselines.evaluation.suites import SEED
 from baselines.models.model import PLAYS, Model
-from baselines.models.resolving import is_maker, name_players
+from baselines.models.resolving import Player, is_maker, name_players
 from wimax_env.checks import InputError, check_choice, check_count, import_object
 from wimax_env.envs.kinds import find_suite
 from wimax_env.envs.scenario import SPLITS
 from wimax_env.files.folders import check_writable, numbered_folder
 from wimax_env.files.text import file_error
 from wimax_env.progress import progress_bar
+from wimax_env.types import Arguments
 
 RESULTS = Path("results")
 _CASES, _MODELS, _EXACT = "the cases", "your own models", "the optimum"
@@ -88,21 +88,22 @@ class Evaluate(ScenarioSettings):
     def run(self) -> None:
         self._check()
         if self.suite is not None and "env" not in self.named:
-            return replace(
-                self, env=find_suite(self.suite)[0].name, named=self.named | {"env"}
-            ).run()
+            kind, _ = find_suite(self.suite)
+            replace(self, env=kind.name, named=self.named | {"env"}).run()
+            return
         arguments = self.env_arguments()
         cases = self._cases(arguments)  # before any agent loads, so that a refusal is quick
         players = name_players(self._groups(), self.seed)
-        seen = frozenset().union(
-            *(getattr(p, "seen", ()) for group in players.values() for p in group)
-        )
+        seen: frozenset[str] = frozenset()
+        for group in players.values():
+            for player in group:
+                seen = seen.union(getattr(player, "seen", ()))
         if seen or self.split:
             notes = self._choose_files(arguments, seen)
             cases = replace(self._cases(arguments), notes=notes) if notes else cases
         with progress_bar("Playing") as progress:
             comparison = run(
-                {label: [*map(self._model, group)] for label, group in players.items()},
+                {label: [self._model(each) for each in group] for label, group in players.items()},
                 cases,
                 seed=self.seed,
                 progress=progress,
@@ -114,7 +115,6 @@ class Evaluate(ScenarioSettings):
         comparison.save(folder)
         comparison.print()
         print(f"Saved in {folder}")
-        return None
 
     def _check(self) -> None:
         check_count("seed", self.seed)
@@ -128,7 +128,7 @@ class Evaluate(ScenarioSettings):
             raise file_error(self.out, "is a file or a run's folder; choose another --out")
         check_writable(self.out or RESULTS)
 
-    def _model(self, player: Any) -> Any:
+    def _model(self, player: Player) -> Player:
         """The flags for models leave references and this project's agents as they are."""
         if is_maker(player) or isinstance(player, Model):
             return player
@@ -159,12 +159,13 @@ class Evaluate(ScenarioSettings):
                     groups[f"{label}@{self.starts}"] = [f"{each}@{self.starts}" for each in members]
         return groups
 
-    def _cases(self, arguments: dict[str, Any]) -> Cases:
+    def _cases(self, arguments: Arguments) -> Cases:
         kind = self.kind
         if self.suite is not None:
-            if unused := set(arguments) - {"objective"} | (
-                {"split"} if self.split not in (None, "test") else set()
-            ):
+            unused = set(arguments) - {"objective"}
+            if self.split not in (None, "test"):
+                unused.add("split")
+            if unused:
                 raise InputError(
                     f"--suite fixes the cases, so {min(unused)} is not allowed with it"
                 )
@@ -182,28 +183,27 @@ class Evaluate(ScenarioSettings):
         arguments = {**preset, **arguments, "split": self.split or "test"}
         return drawn_cases(kind, self.cases or kind.cases, seed, arguments)
 
-    def _choose_files(self, arguments: dict[str, Any], seen: frozenset[str]) -> list[str]:
+    def _choose_files(self, arguments: Arguments, seen: frozenset[str]) -> list[str]:
         """Narrow the user's cells and logs to the split. Returns what a reader should know."""
-        notes, testing = [], self.split in (None, "test")
+        notes = []
+        testing = self.split in (None, "test")
         if cells := arguments.get("cells"):
             trained = [cell for cell in cells if cell.checksum() in seen]
-            sides = (trained, [cell for cell in cells if cell.checksum() not in seen])
+            unseen = [cell for cell in cells if cell.checksum() not in seen]
             if trained or self.split:
-                arguments["cells"] = (sides if trained else hold_out(cells))[testing] or cells
-                notes.append(
-                    f"{self.split or 'test'} split: {len(arguments['cells'])} of {len(cells)} cells"
-                )
-            if testing and all(sides):
-                notes.append(
-                    f"left out, as an agent trained on them: {list_names([c.name for c in trained])}"
-                )
-        if (
-            (logs := arguments.get("traces"))
-            and (trained := [f for f in logs.usable if f.checksum() in seen])
-            and (unseen := [file for file in logs.usable if file.checksum() not in seen])
-        ):
-            arguments["traces"] = logs.divided(trained, unseen)
-            notes.append(f"the test logs are the {len(unseen)} that no agent here trained on")
+                training, held_out = (trained, unseen) if trained else hold_out(cells)
+                chosen = (held_out if testing else training) or cells
+                arguments["cells"] = chosen
+                notes.append(f"{self.split or 'test'} split: {len(chosen)} of {len(cells)} cells")
+            if testing and trained and unseen:
+                names = list_names([cell.name for cell in trained])
+                notes.append(f"left out, as an agent trained on them: {names}")
+        if logs := arguments.get("traces"):
+            trained = [file for file in logs.usable if file.checksum() in seen]
+            unseen = [file for file in logs.usable if file.checksum() not in seen]
+            if trained and unseen:
+                arguments["traces"] = logs.divided(trained, unseen)
+                notes.append(f"the test logs are the {len(unseen)} that no agent here trained on")
         return notes
 
 

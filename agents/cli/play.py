@@ -3,7 +3,6 @@
 import io
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from baselines.evaluation.runner import reference_names
 from baselines.models.matching import prepare_policy
 from wimax_env.checks import check_amount, check_choice, check_count
 from wimax_env.envs.kinds import find_kind
+from wimax_env.envs.rendering import AnyScene
 from wimax_env.files.folders import check_writable
 from wimax_env.files.writing import write_atomically
 
@@ -51,29 +51,35 @@ class Play(CellFileFlags):
             agents.get(self.objective, next(iter(agents.values()), "greedy")),
         )
         titles = self.policies or (rival.upper() if "gwa" in rival else rival, "Agent")
-        films = [self._film(name, cases, title) for name, title in zip(names, titles, strict=True)]
+        plays = [
+            self._record_scenes(name, cases, title)
+            for name, title in zip(names, titles, strict=True)
+        ]
         pixels = cases.kind.visualizer_class().pixels
-        write_atomically(self.out, _gif([[*map(pixels, film)] for film in films], self.scale))
-        for name, film in zip(names, films, strict=True):
-            print(f"{name}: {film[-1].totals}; {film[-1].budget}")
+        pictures = [[pixels(scene) for scene in scenes] for scenes in plays]
+        write_atomically(self.out, _encode_gif(pictures, self.scale))
+        for name, scenes in zip(names, plays, strict=True):
+            print(f"{name}: {scenes[-1].totals}; {scenes[-1].budget}")
         print(f"Saved {self.out}")
 
     def _case(self) -> Cases:
         if self.file is not None:
             return given_cells([self.read(self.file)], self.goal())
-        kind, names = find_kind(self.env), ("subscribers", "bandwidth_khz", "radio", "ladders")
+        kind = find_kind(self.env)
+        names = ("subscribers", "bandwidth_khz", "radio", "ladders")
         given = {name: getattr(self, name) for name in names if getattr(self, name) is not None}
         given |= {"objective": self.objective} if self.objective != "throughput" else {}
         frames = {"frames": check_count("frames", self.frames, 1, _MAX_FRAMES)}
         preset = {**kind.presets.get(self.env, {}), **(_LONE_CELL if kind.single_frame else frames)}
         return drawn_cases(kind, 1, self.seed, preset | given)
 
-    def _film(self, name: str, cases: Cases, title: str) -> list[Any]:
-        """A scene after each step of a lone cell, or at the end of each frame of an episode."""
+    def _record_scenes(self, name: str, cases: Cases, title: str) -> list[AnyScene]:
+        """Return a scene after each step of a lone cell, or after each frame of an episode."""
         prepared = prepare_policy(name, cases.kind, cases.probe, self.seed)
         rollout = Rollout(prepared, cases, next(cases.chunks()), self.seed, "rgb_array")
-        scenes, serials = [rollout.env.visualizer.scene(0)], rollout.batch.state.cells["serial"]
+        serials = rollout.batch.state.cells["serial"]
         by_frame = cases.probe.scenario.frame_count > 1
+        scenes = [] if by_frame else [rollout.env.visualizer.scene(0)]
         while rollout.scorer.playing.any():
             serial = serials[0]
             rollout.step()
@@ -82,17 +88,17 @@ class Play(CellFileFlags):
             elif serials[0] != serial or not rollout.scorer.playing.any():
                 scenes.append(rollout.env.visualizer.closed_scene(0))
         return [
-            replace(s, title=f"{title}, {s.title}" if by_frame else title)
-            for s in scenes[by_frame:]
+            replace(scene, title=f"{title}, {scene.title}" if by_frame else title)
+            for scene in scenes
         ]
 
 
-def _gif(pictures: list[list[np.ndarray]], scale: float) -> bytes:
+def _encode_gif(pictures: list[list[np.ndarray]], scale: float) -> bytes:
     from PIL import Image
 
     frames = []
     for step in range(max(map(len, pictures))):
-        left, right = (film[min(step, len(film) - 1)] for film in pictures)
+        left, right = (side[min(step, len(side) - 1)] for side in pictures)
         right = right.copy()
         right[:, :2] = 200  # a rule between the two
         image = Image.fromarray(np.hstack([left, right]))

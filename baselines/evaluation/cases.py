@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from baselines.evaluation.suites import SEED, suite
 from wimax_env.checks import InputError, check_count
@@ -15,6 +15,9 @@ from wimax_env.envs.kinds import KINDS, Kind, find_suite, kind_of_cell
 from wimax_env.envs.sampling import first_cells
 from wimax_env.files.cells.storage import load_cells
 from wimax_env.limits import MAX_CASES, MAX_PLAYED_FRAMES, check_limit
+from wimax_env.model.broadcast import AnyCell
+from wimax_env.model.objective import Objective
+from wimax_env.types import Arguments, Unchecked
 
 _SLOTS_PER_CHUNK, _MAX_CHUNK = 50_000, 500
 
@@ -24,7 +27,7 @@ class Chunk(NamedTuple):
 
     names: list[str]
     seeds: list[int]
-    cells: list[Any] | None
+    cells: list[AnyCell] | None
 
     def part(self, start: int, stop: int) -> "Chunk":
         cut = slice(start, stop)
@@ -33,14 +36,14 @@ class Chunk(NamedTuple):
 
 @dataclass(frozen=True)
 class Cases:
-    """`count` episodes with the seeds from `seed` on or, with `cells`, one frame of each cell."""
+    """What is played: episodes with the seeds from `seed` on, or one frame for each cell."""
 
     kind: Kind
-    arguments: dict[str, Any]  # of an environment that can play every case
+    arguments: Arguments  # of an environment that can play every case
     count: int
     seed: int = 0
-    cells: Callable[[], Iterable[Any]] | None = None
-    objective: Any = "throughput"
+    cells: Callable[[], Iterable[AnyCell]] | None = None
+    objective: Objective = "throughput"
     notes: Sequence[str] = ()
 
     @cached_property
@@ -58,10 +61,11 @@ class Cases:
         if self.cells is None:
             for start in range(0, self.count, size):
                 numbers = range(start, min(start + size, self.count))
-                yield Chunk([*map(str, numbers)], [self.seed + at for at in numbers], None)
+                seeds = [self.seed + number for number in numbers]
+                yield Chunk([str(number) for number in numbers], seeds, None)
             return
         names: list[str] = []
-        cells: list[Any] = []
+        cells: list[AnyCell] = []
         for index, cell in enumerate(islice(self.cells(), self.count)):
             if cells and (len(cells) == size or cell.radio != cells[0].radio):
                 yield Chunk(names, [0] * len(cells), cells)
@@ -70,8 +74,8 @@ class Cases:
             cells.append(cell)
         yield Chunk(names, [0] * len(cells), cells)
 
-    def arguments_for(self, chunk: Chunk) -> dict[str, Any]:
-        """Only the padding is common to all chunks of cells, which may differ in their radios."""
+    def arguments_for(self, chunk: Chunk) -> Arguments:
+        """Return the environment's arguments for a chunk. Chunks of cells share only padding."""
         if chunk.cells is None:
             return self.probe.arguments
         lone = self.kind.scenario_class.single_cell_arguments(self.objective)
@@ -85,8 +89,8 @@ def chunk_size(slots: int) -> int:
     return max(1, min(_SLOTS_PER_CHUNK // max(slots, 1), _MAX_CHUNK))
 
 
-def given_cells(cells: Any, objective: Any = "throughput") -> Cases:
-    """`cells` is a suite's name, a folder, a cell or several."""
+def given_cells(cells: Unchecked, objective: Objective = "throughput") -> Cases:
+    """Return the cases of a suite's name, a folder, a cell or several cells."""
     if isinstance(cells, str) and (_is_suite(cells) or not Path(cells).exists()):
         cells = suite(cells)
     elif isinstance(cells, str | os.PathLike):
@@ -102,8 +106,8 @@ def given_cells(cells: Any, objective: Any = "throughput") -> Cases:
     return Cases(kind, arguments, len(cells), cells=lambda: cells, objective=objective)
 
 
-def drawn_cases(kind: Kind, count: int, seed: int, arguments: dict[str, Any]) -> Cases:
-    """The first cases under a seed: the cells of one sequence, or episodes with a seed each."""
+def drawn_cases(kind: Kind, count: int, seed: int, arguments: Arguments) -> Cases:
+    """Return the first cases under a seed: cells of one sequence, or episodes with a seed each."""
     arguments = {"split": "test", **arguments}
     cases = Cases(
         kind, arguments, check_count("cases", count, 1), check_count("seed", seed)
@@ -117,11 +121,11 @@ def drawn_cases(kind: Kind, count: int, seed: int, arguments: dict[str, Any]) ->
         count,
         cells=lambda: first_cells(kind.batch_class(1, 1, **cases.probe.arguments), seed),
         objective=cases.probe.scenario.objective,
-        notes=[f"cells of the {split} split"] * (split != "test"),
+        notes=[] if split == "test" else [f"cells of the {split} split"],
     )
 
 
-def suite_cases(name: str, count: int | None = None, objective: Any = None) -> Cases:
+def suite_cases(name: str, count: int | None = None, objective: Objective | None = None) -> Cases:
     kind, (settings, size) = find_suite(name)
     if kind.single_frame:
         return given_cells(suite(name)[:count], objective or "throughput")

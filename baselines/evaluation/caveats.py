@@ -1,19 +1,20 @@
 """What a reader must know before trusting a comparison's numbers."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from baselines.evaluation.cases import Cases
+from baselines.models.resolving import Player
 from wimax_env.arguments import to_plain_data
 from wimax_env.envs.kinds import KINDS
+from wimax_env.model.broadcast import AnyCell
 
 _MAX_NAMED = 5
 
 
-def task_mismatch(label: str, player: Any, cases: Cases) -> Iterator[str]:
-    """An agent's `trained_for` holds "env", and whichever of its arguments are known."""
+def task_mismatch(label: str, player: Player, cases: Cases) -> Iterator[str]:
+    """Warn if an agent plays another task than the one in its `trained_for`."""
     task = getattr(player, "trained_for", None) or {}
     if (kind := KINDS.get(task.get("env", ""))) is None:
         return
@@ -24,26 +25,26 @@ def task_mismatch(label: str, player: Any, cases: Cases) -> Iterator[str]:
         to_plain_data(getattr(scenario, name, None)) == value for name, value in known.items()
     )
     if kind is not cases.kind or not same:
-        flags = [f"--env {kind.name}"] + [
-            f"--{name.replace('_', '-')}" + f" {value}" * (value is not True)
-            for name, value in known.items()
-            if value != defaults[name] or name == "objective"
-        ]
+        flags = [f"--env {kind.name}"]
+        for name, value in known.items():
+            if value != defaults[name] or name == "objective":
+                flag = f"--{name.replace('_', '-')}"
+                flags.append(flag if value is True else f"{flag} {value}")
         yield (
             f"{label} plays another task than it was trained for; "
             f"the flags that match it are: {' '.join(flags)}"
         )
 
 
-def seen_in_training(label: str, player: Any, cases: Cases) -> Iterator[str]:
-    """An agent's `seen` holds the checksums of the cells and logs that it trained on."""
+def seen_in_training(label: str, player: Player, cases: Cases) -> Iterator[str]:
+    """Warn of the cells and logs whose checksums are in an agent's `seen`."""
     if not (seen := getattr(player, "seen", None)):
         return
     scenario = cases.probe.scenario
     logs = getattr(scenario, "split_logs", None)
-    cells = (
-        scenario.pool if cases.cells is None else (c for k in cases.chunks() for c in k.cells or ())
-    )
+    cells: Iterable[AnyCell] = scenario.pool
+    if cases.cells is not None:
+        cells = (cell for chunk in cases.chunks() for cell in chunk.cells or ())
     for what, items in (("cell(s)", cells), ("log(s)", logs.files if logs else ())):
         if names := [item.name for item in items if item.checksum() in seen]:
             yield f"{label} was trained on {len(names)} of these {what}: {list_names(names)}"
@@ -61,6 +62,8 @@ def stuck_on_illegal_picks(
         )
 
 
-def list_names(names: list[Any]) -> str:
-    rest = f" and {len(names) - _MAX_NAMED:,} more" * (len(names) > _MAX_NAMED)
-    return ", ".join(map(str, names[:_MAX_NAMED])) + rest
+def list_names(names: list[str]) -> str:
+    listed = ", ".join(str(name) for name in names[:_MAX_NAMED])
+    if len(names) > _MAX_NAMED:
+        listed += f" and {len(names) - _MAX_NAMED:,} more"
+    return listed

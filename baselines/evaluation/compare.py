@@ -1,8 +1,8 @@
-"""The public ways into the runner."""
+"""The public functions that solve one cell, or compare policies on many cases."""
 
 import os
 from collections.abc import Sequence
-from typing import Any, Unpack
+from typing import Unpack
 
 from baselines.evaluation.cases import drawn_cases, given_cells, suite_cases
 from baselines.evaluation.comparison import Comparison
@@ -15,12 +15,14 @@ from wimax_env.arguments import document_arguments
 from wimax_env.checks import InputError, check_count
 from wimax_env.envs.kinds import find_kind, kind_of_cell
 from wimax_env.envs.stream.scenario import StreamArguments, StreamScenario
+from wimax_env.model.broadcast import AnyAllocation, AnyCell
 from wimax_env.model.objective import Objective
+from wimax_env.types import Unchecked
 
 
 def solve(
-    cell: Any, policy: PolicySource, objective: Objective = "throughput", *, seed: int = 0
-) -> Any:
+    cell: AnyCell, policy: PolicySource, objective: Objective = "throughput", *, seed: int = 0
+) -> AnyAllocation:
     """Schedule one cell. Returns an `Allocation`, or a `BroadcastAllocation`.
 
     Args:
@@ -41,7 +43,7 @@ def solve(
 
 def compare(
     policies: Policies,
-    cells: str | os.PathLike[str] | Sequence[Any] = "default-v1",
+    cells: str | os.PathLike[str] | Sequence[AnyCell] = "default-v1",
     objective: Objective = "throughput",
     *,
     seed: int = 0,
@@ -78,7 +80,7 @@ def compare_episodes(
     time_limit_s: float | None = None,
     optimum: bool = True,
     hindsight_time_limit_s: float | None = None,
-    **arguments: Any,
+    **arguments: Unchecked,
 ) -> Comparison:
     """Play policies on the same test episodes of any environment, beside its references.
 

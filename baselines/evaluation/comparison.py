@@ -5,7 +5,7 @@ import os
 from dataclasses import dataclass, field
 from itertools import chain
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from wimax_env.envs.multicast.metrics import CellScorer
 from wimax_env.envs.scorer import Scorer
 from wimax_env.files.folders import set_aside
 from wimax_env.files.writing import write_csv, write_json
+from wimax_env.types import Json
 
 FORMAT, VERSION = "wimax-comparison", 1
 FILES = ("results.json", "results.csv", "cases.csv", "results.png", "timeline.png")
@@ -24,7 +25,7 @@ TIE = 1e-9
 
 
 class Unproven(NamedTuple):
-    """Of a search for the optimum that hit its time limit."""
+    """How often a search for the optimum hit its time limit, and the bound that it left."""
 
     cases: int
     bound: float  # on the true optimum's mean; NaN where only frames were bounded
@@ -32,8 +33,9 @@ class Unproven(NamedTuple):
 
 @dataclass
 class Comparison:
-    """`scores[policy][metric]` is shaped (runs, cases); a case is a cell or an episode.
+    """The scores of several policies on the same cases.
 
+    `scores[policy][metric]` is shaped (runs, cases); a case is a cell or an episode.
     The metric "value" is the objective, in `unit`. Each policy is paired with those in `against`.
     A `focus` is paired with every other policy, and the printed report then shows its leads.
     `warnings` are the `notes` that open the report.
@@ -65,7 +67,7 @@ class Comparison:
             sources = Sources(self.source_shares, parts)
         return mean_interval(own, rival, sources)
 
-    def summary(self) -> dict[str, dict[str, Any]]:
+    def summary(self) -> dict[str, dict[str, Json]]:
         """For each policy: its means, its worst and best shares, and how it does against others."""
         return {policy: self._summarise(policy) for policy in self.scores}
 
@@ -98,7 +100,7 @@ class Comparison:
         write_json(path, _without_nan(document))
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
-        """One row per policy, run and case."""
+        """Write one row per policy, run and case."""
         metrics = list(next(iter(self.scores.values())))
         rows = (
             [policy, run, case, *(scores[name][run, index].item() for name in metrics), VERSION]
@@ -109,7 +111,7 @@ class Comparison:
         write_csv(path, chain([["policy", "run", "case", *metrics, "format_version"]], rows))
 
     def summary_to_csv(self, path: str | os.PathLike[str]) -> None:
-        """One row per policy."""
+        """Write one row per policy."""
         rows = []
         for policy, summary in self.summary().items():
             row = {"policy": policy, **summary}
@@ -135,17 +137,25 @@ class Comparison:
 
     def _report(self) -> Report:
         notes = [note for note in self.notes if note not in self.warnings]
-        scorer, count = self.scorer, len(self.cases)
-        heading = self.summary(), count, self.unit, self.against, self.focus
-        return Report(*heading, scorer.service, scorer.quality, self.warnings, notes)
+        return Report(
+            summary=self.summary(),
+            cases=len(self.cases),
+            unit=self.unit,
+            against=self.against,
+            focus=self.focus,
+            service=self.scorer.service,
+            quality=self.scorer.quality,
+            warnings=self.warnings,
+            notes=notes,
+        )
 
     def _metric(self, policy: str, metric: str) -> np.ndarray:
         scores = self.scores[check_choice("policy", policy, self.scores)]
         return scores[check_choice("metric", metric, scores)]
 
-    def _summarise(self, policy: str) -> dict[str, Any]:
+    def _summarise(self, policy: str) -> dict[str, Json]:
         scores = self.scores[policy]
-        summary: dict[str, Any] = {"runs": len(scores["value"])}
+        summary: dict[str, Json] = {"runs": len(scores["value"])}
         summary |= {metric: float(values.mean()) for metric, values in scores.items()}
         if "share_of_optimum" in scores:
             summary["worst_share"] = float(scores["share_of_optimum"].min())
@@ -153,12 +163,12 @@ class Comparison:
         if self.unproven:
             cases, bound = self.unproven.get(policy, (0, math.nan))
             summary |= {"unproven_cases": cases, "bound": bound}
-        summary["against"] = {rival: self._paired(policy, rival) for rival in self.against}
+        summary["against"] = {rival: self._compare_pair(policy, rival) for rival in self.against}
         if self.focus is not None:
-            summary["focus"] = self._paired(self.focus, policy)
+            summary["focus"] = self._compare_pair(self.focus, policy)
         return summary
 
-    def _paired(self, policy: str, rival: str) -> dict[str, float]:
+    def _compare_pair(self, policy: str, rival: str) -> dict[str, float]:
         own, other = (self.scores[name]["value"].mean(axis=0) for name in (policy, rival))
         ties = np.isclose(own, other, rtol=TIE, atol=1e-12)
         lead = self.interval(policy, rival)
@@ -172,7 +182,7 @@ class Comparison:
         }
 
 
-def _without_nan(item: Any) -> Any:
+def _without_nan(item: Json) -> Json:
     if isinstance(item, dict):
         return {key: _without_nan(value) for key, value in item.items()}
     return None if isinstance(item, float) and math.isnan(item) else item

@@ -1,4 +1,4 @@
-"""Letting one seated policy play a chunk of cases."""
+"""Letting one prepared policy play a chunk of cases."""
 
 import math
 import sys
@@ -6,7 +6,6 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
-from typing import Any
 
 import gymnasium as gym
 import numpy as np
@@ -14,22 +13,27 @@ from gymnasium.vector import AutoresetMode
 
 from baselines.evaluation.cases import Cases, Chunk, chunk_size
 from baselines.models.matching import PreparedPolicy
-from baselines.models.resolving import build, is_maker, reference_class
+from baselines.models.model import Model
+from baselines.models.resolving import Player, build, is_maker, reference_class
 from baselines.models.wrapped import WrappedEnv
 from baselines.policies.reference import Proof, Reference, schedule
 from wimax_env.envs.api.vector import VectorEnv
 from wimax_env.envs.kinds import Kind
+from wimax_env.envs.scorer import Scorer
+from wimax_env.model.broadcast import AnyAllocation, AnyCell
+from wimax_env.model.objective import Objective
+from wimax_env.types import Arguments, GymEnv
 
 _TIMED_FRAMES, _TIMED_SECONDS = 30, 1.0
 
 
 @dataclass
 class RolloutResult:
-    """Of some cases. Lone cells have allocations; episodes may have sources and a timeline."""
+    """What a policy scored. Cells have allocations; episodes may have sources and a timeline."""
 
     metrics: dict[str, np.ndarray]
     proof: Proof
-    allocations: list[Any] = field(default_factory=list)
+    allocations: list[AnyAllocation] = field(default_factory=list)
     by_source: np.ndarray | float = 0.0
     timeline: np.ndarray | None = None
 
@@ -37,13 +41,13 @@ class RolloutResult:
 def play(
     prepared: PreparedPolicy, cases: Cases, chunk: Chunk, seed: int = 0
 ) -> Iterator[RolloutResult]:
-    """In as many parts as the policy's padding, or its wrappers, call for."""
+    """Play a chunk, in as many parts as the policy's padding or its wrappers call for."""
     if chunk.cells is not None and not prepared.form and (rule := standalone_rule(prepared.player)):
-        yield _planned(rule, cases, chunk.cells)
+        yield _plan_cells(rule, cases, chunk.cells)
         return
     size = 1 if prepared.is_wrapped else chunk_size(prepared.form.get("max_subscribers", 0))
     for start in range(0, len(chunk.names), size):
-        with _seeded(seed + start, prepared.model):
+        with _seed_global_generators(seed + start, prepared.model):
             rollout = Rollout(prepared, cases, chunk.part(start, start + size), seed + start)
             while np.count_nonzero(rollout.scorer.playing):
                 rollout.step()
@@ -57,7 +61,7 @@ def milliseconds_per_frame(prepared: PreparedPolicy, cases: Cases, chunk: Chunk)
     """
     seconds, frames = 0.0, 0
     for index in range(len(chunk.names)):
-        with _seeded(index, prepared.model):
+        with _seed_global_generators(index, prepared.model):
             rollout = Rollout(prepared, cases, chunk.part(index, index + 1), index)
             serials = rollout.batch.state.cells["serial"]
             while rollout.scorer.playing.any() and frames < _TIMED_FRAMES:
@@ -81,10 +85,10 @@ class Rollout:
         render_mode: str | None = None,
     ) -> None:
         self.kind, self.cells = cases.kind, chunk.cells
-        arguments: dict[str, Any] = (
+        arguments: Arguments = (
             cases.arguments_for(chunk) | prepared.form | {"render_mode": render_mode}
         )
-        self.env: Any
+        self.env: GymEnv
         self.wrapped = (
             WrappedEnv(prepared.model, self.kind.name, arguments) if prepared.is_wrapped else None
         )
@@ -102,8 +106,9 @@ class Rollout:
         self.batch = self.env.batch
 
     def step(self) -> float:
-        """Returns the seconds that the policy took."""
-        masks, start = self.batch.action_masks(), time.perf_counter()
+        """Take one step in every case, and return the seconds that the policy took."""
+        masks = self.batch.action_masks()
+        start = time.perf_counter()
         actions = self.act(self.observations, masks)
         seconds = time.perf_counter() - start
         if self.wrapped is not None:
@@ -129,18 +134,22 @@ class Rollout:
                 scorer.metrics(), proof, [], scorer.by_source, np.array(scorer.timeline)
             )
         allocations = [self.batch.allocation(row) for row in range(copies)]
-        metrics = _measured(self.kind.scorer, self.cells, allocations, scorer.illegal_picks)
+        metrics = _check_and_measure(
+            self.kind.scorer, self.cells, allocations, scorer.illegal_picks
+        )
         return RolloutResult(metrics, proof, allocations)
 
 
-def standalone_rule(player: Any) -> Reference | None:
+def standalone_rule(player: Player) -> Reference | None:
     """A reference that can plan a cell with no environment: one that keeps `predict` as it is."""
     rule = reference_class(player) if is_maker(player) else None
     needs_none = rule and not rule.form and rule.predict is Reference.predict
     return build(player, None) if needs_none else None
 
 
-def plan_cell(rule: Reference, kind: Kind, cell: Any, objective: Any) -> tuple[Any, float]:
+def plan_cell(
+    rule: Reference, kind: Kind, cell: AnyCell, objective: Objective
+) -> tuple[AnyAllocation, float]:
     """The rule's allocation, and its bound on the optimum: NaN unless a search was cut short."""
     frame = kind.scenario_class.single_cell_frame(cell, objective)
     plan = schedule(frame, rule)
@@ -148,15 +157,19 @@ def plan_cell(rule: Reference, kind: Kind, cell: Any, objective: Any) -> tuple[A
     return allocation, np.nan if plan.bound is None else max(plan.bound, allocation.value)
 
 
-def _planned(rule: Reference, cases: Cases, cells: list[Any]) -> RolloutResult:
+def _plan_cells(rule: Reference, cases: Cases, cells: list[AnyCell]) -> RolloutResult:
     plans = [plan_cell(rule, cases.kind, cell, cases.objective) for cell in cells]
-    allocations, bounds = map(list, zip(*plans, strict=True))
-    metrics = _measured(cases.kind.scorer, cells, allocations, np.zeros(len(cells)))
-    return RolloutResult(metrics, Proof(~np.isnan(bounds), np.array(bounds)), allocations)
+    allocations = [allocation for allocation, _ in plans]
+    bounds = np.array([bound for _, bound in plans])
+    metrics = _check_and_measure(cases.kind.scorer, cells, allocations, np.zeros(len(cells)))
+    return RolloutResult(metrics, Proof(~np.isnan(bounds), bounds), allocations)
 
 
-def _measured(
-    scorer: Any, cells: list[Any], allocations: list[Any], illegal: np.ndarray
+def _check_and_measure(
+    scorer: type[Scorer],
+    cells: list[AnyCell],
+    allocations: list[AnyAllocation],
+    illegal: np.ndarray,
 ) -> dict[str, np.ndarray]:
     for cell, allocation in zip(cells, allocations, strict=True):
         scorer.check(cell, allocation)
@@ -168,8 +181,8 @@ def _no_proof(copies: int) -> Proof:
 
 
 @contextmanager
-def _seeded(seed: int, model: Any) -> Iterator[None]:
-    """Libraries sample from the global generators. The caller's own sequences go on afterwards."""
+def _seed_global_generators(seed: int, model: Model) -> Iterator[None]:
+    """Seed the generators that libraries sample from, and restore them afterwards."""
     torch = sys.modules.get("torch")
     if model.play != "sampled" or torch is None:
         yield

@@ -2,16 +2,15 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from baselines.evaluation import caveats as cautions
+from baselines.evaluation import caveats
 from baselines.evaluation.cases import Cases
 from baselines.evaluation.comparison import Comparison, Unproven
 from baselines.evaluation.rollout import RolloutResult, milliseconds_per_frame, play
 from baselines.models.matching import PreparedPolicy, prepare_policy
-from baselines.models.resolving import Policies, name_players, reference_class
+from baselines.models.resolving import Player, Policies, name_players, reference_class
 from baselines.policies.hindsight import Hindsight
 from baselines.policies.reference import REFERENCES, Proof, Reference, register_references
 from baselines.policies.single_frame import Optimal
@@ -33,15 +32,13 @@ def run(
     hindsight_time_limit_s: float | None = None,
 ) -> Comparison:
     """Play the policies, and the references that their kind of environment always adds."""
-    kind, scenario = cases.check().kind, cases.probe.scenario
-    against, also = (
-        [
-            name
-            for name in reference_names(names, scenario.objective)
-            if optimum or not is_exact(name)
-        ]
-        for names in (kind.references.against, kind.references.also)
-    )
+    kind = cases.check().kind
+    scenario = cases.probe.scenario
+    against = reference_names(kind.references.against, scenario.objective)
+    also = reference_names(kind.references.also, scenario.objective)
+    if not optimum:
+        against = [name for name in against if not is_exact(name)]
+        also = [name for name in also if not is_exact(name)]
     against = against or [bgwa_for(scenario.objective)]
     players = _with_references(name_players(policies, seed), [*against, *also], time_limit_s)
     if hindsight_time_limit_s is not None:
@@ -56,12 +53,12 @@ def run(
     comparison = Comparison(names, {}, against, scenario.unit, scorer=kind.scorer)
     first = next(cases.chunks())
     for label, group in prepared.items():
-        runs = [_joined(parts) for parts in results[label]]
+        runs = [_join(parts) for parts in results[label]]
         for each, one in zip(group, runs, strict=True):
             one.metrics["decision_ms"] = np.full(
                 len(names), milliseconds_per_frame(each, cases, first)
             )
-        _enter(comparison, label, runs, scenario.frame_count)
+        _add_scores(comparison, label, runs, scenario.frame_count)
     best = _optimum_name(cases)
     if best is not None and best in comparison.scores:
         _add_shares(comparison, results[best][0])
@@ -95,9 +92,9 @@ def is_exact(name: str) -> bool:
 
 
 def _with_references(
-    players: dict[str, list[Any]], names: list[str], time_limit_s: float | None
-) -> dict[str, list[Any]]:
-    """No other policy may take the name of a reference that the comparison needs."""
+    players: dict[str, list[Player]], names: list[str], time_limit_s: float | None
+) -> dict[str, list[Player]]:
+    """Add the named references. No other policy may take one of their names."""
     for name in names:
         if any(reference_class(player) is not REFERENCES[name] for player in players.get(name, ())):
             raise InputError(f"the label {name!r} belongs to a reference; choose another")
@@ -117,9 +114,10 @@ def _play_all(
 ) -> tuple[list[str], dict[str, list[list[RolloutResult]]]]:
     names: list[str] = []
     results: dict[str, list[list[RolloutResult]]] = {
-        k: [[] for _ in v] for k, v in prepared.items()
+        label: [[] for _ in group] for label, group in prepared.items()
     }
-    done, total = 0, cases.count * sum(map(len, prepared.values()))
+    done = 0
+    total = cases.count * sum(len(group) for group in prepared.values())
     for chunk in cases.chunks():
         for label, group in prepared.items():
             for each, parts in zip(group, results[label], strict=True):
@@ -134,11 +132,14 @@ def _play_all(
     return names, results
 
 
-def _joined(parts: list[RolloutResult]) -> RolloutResult:
+def _join(parts: list[RolloutResult]) -> RolloutResult:
     first = parts[0]
     return RolloutResult(
         {name: np.concatenate([part.metrics[name] for part in parts]) for name in first.metrics},
-        Proof(*map(np.concatenate, zip(*(part.proof for part in parts), strict=True))),
+        Proof(
+            np.concatenate([part.proof.unproven for part in parts]),
+            np.concatenate([part.proof.bounds for part in parts]),
+        ),
         by_source=sum(part.by_source for part in parts),
         timeline=first.timeline,
     )
@@ -149,7 +150,7 @@ def _bounds(played: RolloutResult) -> np.ndarray:
     return np.where(played.proof.unproven, played.proof.bounds, played.metrics["value"])
 
 
-def _enter(comparison: Comparison, label: str, runs: list[RolloutResult], frames: int) -> None:
+def _add_scores(comparison: Comparison, label: str, runs: list[RolloutResult], frames: int) -> None:
     first = runs[0]
     comparison.scores[label] = {
         name: np.array([run.metrics[name] for run in runs], np.float64) for name in first.metrics
@@ -166,7 +167,7 @@ def _enter(comparison: Comparison, label: str, runs: list[RolloutResult], frames
 
 
 def _add_shares(comparison: Comparison, parts: list[RolloutResult]) -> None:
-    best = _bounds(_joined(parts))
+    best = _bounds(_join(parts))
     for metrics in comparison.scores.values():
         metrics["share_of_optimum"] = ratio(metrics["value"], best, empty=1.0)
 
@@ -178,15 +179,18 @@ def _annotate(
     notes = [*cases.notes, *cases.probe.scenario.notes()]
     for label, group in prepared.items():
         for each in group:
-            warnings += cautions.task_mismatch(label, each.player, cases)
-            warnings += cautions.seen_in_training(label, each.player, cases)
+            warnings += caveats.task_mismatch(label, each.player, cases)
+            warnings += caveats.seen_in_training(label, each.player, cases)
             if remarks := each.remarks():
                 notes.append(f"{label}: {', '.join(remarks)}")
-        warnings += cautions.stuck_on_illegal_picks(label, comparison.scores[label], cases)
+        warnings += caveats.stuck_on_illegal_picks(label, comparison.scores[label], cases)
     for label, (count, bound) in comparison.unproven.items():
         note = f"{label} is unproven: {count} case(s) hit the time limit"
-        note += f"; the true optimum is at most {bound:.3f}" * (not np.isnan(bound))
-        notes.append(note + ", and shares are of that bound" * (label == _optimum_name(cases)))
+        if not np.isnan(bound):
+            note += f"; the true optimum is at most {bound:.3f}"
+        if label == _optimum_name(cases):
+            note += ", and shares are of that bound"
+        notes.append(note)
     if "hindsight" in prepared and "hindsight" not in comparison.unproven:
         notes.append("hindsight: every episode was solved exactly")
     if logs := len(cases.probe.scenario.source_names):

@@ -40,10 +40,10 @@ def mean_interval(
         return Interval(mean, np.nan, np.nan)
     if scores is other:
         return Interval(0.0, 0.0, 0.0)
-    others = [_student(side.mean(axis=1)) for side in (scores, other) if len(side) > 1]
+    others = [_student_half_width(side.mean(axis=1)) for side in (scores, other) if len(side) > 1]
     if sources is not None:
-        others.append(_over_logs(sources))
-    below, above = _over_cases(scores.mean(axis=0) - other.mean(axis=0))
+        others.append(_half_width_over_logs(sources))
+    below, above = _half_widths_over_cases(scores.mean(axis=0) - other.mean(axis=0))
     return Interval(mean, mean - math.hypot(below, *others), mean + math.hypot(above, *others))
 
 
@@ -53,13 +53,13 @@ def _quantile(freedom: float) -> float:
     return float(special.stdtrit(freedom, 0.975))
 
 
-def _student(sample: np.ndarray) -> float:
+def _student_half_width(sample: np.ndarray) -> float:
     return _quantile(len(sample) - 1) * float(sample.std(ddof=1)) / math.sqrt(len(sample))
 
 
-def _over_cases(leads: np.ndarray) -> tuple[float, float]:
+def _half_widths_over_cases(leads: np.ndarray) -> tuple[float, float]:
     if len(leads) not in _BOOTSTRAP_CASES:
-        return _student(leads), _student(leads)
+        return _student_half_width(leads), _student_half_width(leads)
     from scipy import stats
 
     ends = stats.bootstrap(
@@ -68,8 +68,8 @@ def _over_cases(leads: np.ndarray) -> tuple[float, float]:
     return float(leads.mean() - ends.low), float(ends.high - leads.mean())
 
 
-def _over_logs(sources: Sources) -> float:
-    """Each log is one cluster. Long logs count for more, so few of those leave little freedom."""
+def _half_width_over_logs(sources: Sources) -> float:
+    """Treat each log as one cluster. A few long logs leave few degrees of freedom."""
     shares, parts = (array[sources.shares > 0] for array in sources)
     if len(shares) < 2:
         return math.nan

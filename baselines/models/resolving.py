@@ -3,20 +3,24 @@
 import inspect
 import os
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from importlib.metadata import entry_points
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
-from baselines.policies.reference import REFERENCES, Policy, Reference
+from baselines.policies.reference import REFERENCES, Reference
 from baselines.policies.single_frame import Greedy
 from wimax_env.checks import InputError, import_object
+from wimax_env.types import GymEnv
 
-PolicySource = Any  # a name, a path, a policy, a torch module, a Model, or a maker of a policy
-Policies = PolicySource | Sequence[PolicySource] | Mapping[str, Any]
-# A policy that needs only observations, or a function from an environment to a policy.
-Player = Policy | Callable[[Any], Policy]
+# A policy of any library: an object with `predict`, a torch module, or Tianshou's.
+LibraryPolicy: TypeAlias = Any
+# Such a policy, a `Model`, or a maker: a class or function from an environment to a policy.
+Player: TypeAlias = Any
+# A player, or its name or path.
+PolicySource: TypeAlias = Any
+Policies = PolicySource | Sequence[PolicySource] | Mapping[str, PolicySource]
 
 _IMPORT_PATH = re.compile(r"[A-Za-z_][\w.]*:[A-Za-z_][\w.]*")
 _WITH_STARTS = re.compile(r"(.+)@(\d+)")
@@ -26,8 +30,8 @@ class UnknownPolicyError(InputError):
     """A name that a loader does not know, as opposed to a file that it cannot read."""
 
 
-def resolve(source: PolicySource, seed: int = 0) -> Any:
-    """Accepts a reference's name, `module:name`, an agent's name or path, or an object.
+def resolve(source: PolicySource, seed: int = 0) -> Player:
+    """Return the player for a reference's name, `module:name`, an agent, a path or an object.
 
     `NAME@K` gives `greedy`, or an agent, K starts.
     """
@@ -47,13 +51,13 @@ def resolve(source: PolicySource, seed: int = 0) -> Any:
     return source
 
 
-def is_maker(player: Any) -> bool:
+def is_maker(player: Player) -> bool:
     """Whether a player must be called, with an environment, to give a policy."""
     is_policy = any(hasattr(player, name) for name in ("predict", "policy", "state_dict"))
     return inspect.isclass(player) or not is_policy
 
 
-def build(maker: Any, env: Any) -> Any:
+def build(maker: Player, env: GymEnv) -> LibraryPolicy:
     advice = "a function or class is called with the environment, and must return a policy"
     try:
         policy = maker(env) if inspect.signature(maker).parameters else maker()
@@ -64,13 +68,13 @@ def build(maker: Any, env: Any) -> Any:
     return policy
 
 
-def reference_class(player: Any) -> type[Reference] | None:
+def reference_class(player: Player) -> type[Reference] | None:
     if isinstance(player, partial):
         return type(player.args[0]) if player.func is Reference.on else reference_class(player.func)
     return player if inspect.isclass(player) and issubclass(player, Reference) else None
 
 
-def name_players(policies: Policies, seed: int = 0) -> dict[str, list[Any]]:
+def name_players(policies: Policies, seed: int = 0) -> dict[str, list[Player]]:
     """Label each policy. A list under one label holds the same agent's training seeds."""
     if isinstance(policies, Mapping):
         groups = {
@@ -92,13 +96,13 @@ def name_players(policies: Policies, seed: int = 0) -> dict[str, list[Any]]:
     return {label: [resolve(source, seed) for source in group] for label, group in groups.items()}
 
 
-def _label(source: Any) -> str:
+def _label(source: PolicySource) -> str:
     if isinstance(source, str | os.PathLike):
         return os.fspath(source)
     return str(getattr(source, "name", getattr(source, "__name__", type(source).__name__)))
 
 
-def _by_name(name: str, seed: int) -> Any:
+def _by_name(name: str, seed: int) -> Player:
     if name in ("random", "random_offer"):
         return partial(REFERENCES[name], seed=seed)  # type: ignore[call-arg]
     if name in REFERENCES:
@@ -115,7 +119,7 @@ def _by_name(name: str, seed: int) -> Any:
     return resolve(import_object(name), seed) if _IMPORT_PATH.fullmatch(name) else _load_agent(name)
 
 
-def _load_agent(source: str, **options: Any) -> Any:
+def _load_agent(source: str, **options: int) -> LibraryPolicy:
     """Agents live in a package above this one, which offers its loader as an entry point."""
     for entry_point in entry_points(group="wimax_env.loaders"):
         try:

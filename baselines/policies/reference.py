@@ -2,7 +2,7 @@
 
 import copy
 from functools import singledispatch
-from typing import Any, ClassVar, NamedTuple, Protocol, Self
+from typing import Any, ClassVar, NamedTuple, Protocol, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +14,12 @@ from wimax_env.core.state import make_state
 from wimax_env.envs.batch import Batch
 from wimax_env.envs.frame import Frame
 from wimax_env.model.cell import Cell
+from wimax_env.types import Arguments, GymEnv, GymValue, Unchecked
+
+# A frame's plan, whose type depends on the kind of frame: a `Plan`, or a broadcast's tables.
+FramePlan: TypeAlias = Any
+# What a rule keeps from frame to frame. Each rule decides what it holds.
+RuleMemory: TypeAlias = dict[Any, Any]
 
 REFERENCES: dict[str, type["Reference"]] = {}
 
@@ -21,11 +27,13 @@ REFERENCES: dict[str, type["Reference"]] = {}
 class Policy(Protocol):
     """Anything with SB3's `predict`: observations in, `(actions, state)` out."""
 
-    def predict(self, observation: np.ndarray, *args: Any, **kwargs: Any) -> tuple[Any, Any]: ...
+    def predict(
+        self, observation: np.ndarray, *args: Unchecked, **kwargs: Unchecked
+    ) -> tuple[GymValue, object]: ...
 
 
 class Proof(NamedTuple):
-    """Of a search for the optimum, by case: whether it was cut short, and a bound, or NaN."""
+    """For each case, whether the search for the optimum was cut short, and its bound or NaN."""
 
     unproven: np.ndarray
     bounds: np.ndarray
@@ -45,15 +53,15 @@ class Reference:
     """
 
     name: ClassVar[str] = "reference"  # labels it in reports; by default the class's name
-    form: ClassVar[dict[str, Any]] = {}  # the arguments of the form that it is compared on
+    form: ClassVar[Arguments] = {}  # the arguments of the form that it is compared on
 
     def __init_subclass__(cls) -> None:
         cls.name = vars(cls).get("name", cls.__name__)
 
-    def __init__(self, env: Any) -> None:
+    def __init__(self, env: GymEnv) -> None:
         self._env = env
-        self._plans: dict[int, tuple[Any, Any]] = {}  # by copy: which frame, and the plan for it
-        self.memories: dict[int, dict[Any, Any]] = {}  # by copy, for a rule that keeps any
+        self._plans: dict[int, tuple[int, np.ndarray]] = {}  # by copy: a frame's serial, its plan
+        self.memories: dict[int, RuleMemory] = {}  # by copy, for a rule that keeps any
         self.current_copy = 0  # the one that is being planned
         self._unproven: set[int] = set()  # the copies in which a search was cut short
         if env is not None:
@@ -92,16 +100,16 @@ class Reference:
 
     def predict(
         self,
-        observation: Any,
-        state: Any = None,
+        observation: GymValue,
+        state: object = None,
         episode_start: np.ndarray | None = None,
         deterministic: bool = True,
         action_masks: np.ndarray | None = None,
     ) -> tuple[np.ndarray, None]:
-        """SB3's interface. The rule reads its environment, so wrappers may change observations."""
+        """Return actions as SB3 does. The rule reads its environment, not the observation."""
         copies = [(batch, row) for batch in self.batches() for row in range(batch.copies)]
         part = next(iter(observation.values())) if isinstance(observation, dict) else observation
-        shape = np.shape(part)[:1] if np.ndim(part) > self._lone_axes() else ()
+        shape = np.shape(part)[:1] if np.ndim(part) > self._observation_axes() else ()
         if (shape or (1,)) != (len(copies),):
             raise InputError(
                 f"{self.name} was built on {len(copies)} environment(s), but got observations "
@@ -110,7 +118,7 @@ class Reference:
         actions = np.array([self.next_action(copy, *at) for copy, at in enumerate(copies)])
         return actions.reshape(shape + actions.shape[1:]), None
 
-    def plan_row(self, batch: Batch, row: int) -> Any:
+    def plan_row(self, batch: Batch, row: int) -> np.ndarray:
         """The plan for a row's frame, as `next_planned_action` takes it."""
         plan = schedule(batch.frame(row), self)
         if plan.bound is not None:
@@ -120,14 +128,14 @@ class Reference:
     def proof(self, copies: int) -> Proof:
         return Proof(np.isin(np.arange(copies), list(self._unproven)), np.full(copies, np.nan))
 
-    def on(self, env: Any) -> Self:
+    def on(self, env: GymEnv) -> Self:
         """The same rule, with its settings, on another environment."""
         moved = copy.copy(self)
         Reference.__init__(moved, env)
         return moved
 
     def batches(self) -> list[Batch]:
-        inner = getattr(self._env, "unwrapped", self._env)
+        inner: GymEnv = getattr(self._env, "unwrapped", self._env)
         try:
             found = [inner.batch] if hasattr(inner, "batch") else list(inner.get_attr("batch"))
         except AttributeError:
@@ -136,13 +144,13 @@ class Reference:
             raise InputError(f"a reference policy needs a wimax_env environment, got {inner!r:.80}")
         return found
 
-    def _lone_axes(self) -> int:
-        """Those of one observation, if the environment is a single one; a frame stack has two."""
+    def _observation_axes(self) -> int:
+        """Count the axes of one observation. A single environment's frame stack has two."""
         single = not hasattr(self._env, "num_envs")
         shape = getattr(getattr(self._env, "observation_space", None), "shape", None)
         return len(shape) if single and shape else 1
 
-    def next_action(self, copy: int, batch: Batch, row: int) -> Any:
+    def next_action(self, copy: int, batch: Batch, row: int) -> int:
         batch.check_started()
         serial = batch.state.cells["serial"][row]
         if copy not in self._plans or self._plans[copy][0] != serial:
@@ -152,7 +160,7 @@ class Reference:
 
 
 @singledispatch
-def schedule(frame: Frame, reference: Reference) -> Any:
+def schedule(frame: Frame, reference: Reference) -> FramePlan:
     """A reference's plan for a frame. A type of frame with other tables registers its own."""
     if type(reference).order is Reference.order:
         return reference.plan(frame.cell, reference.weigh(frame))

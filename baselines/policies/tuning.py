@@ -7,27 +7,30 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
 from wimax_env.arguments import to_plain_data
 from wimax_env.checks import InputError
+from wimax_env.core.state import StepOutput
 from wimax_env.envs.batch import Batch
 from wimax_env.files.text import parse_json, read_text
 from wimax_env.files.writing import write_json
 from wimax_env.notices import notice
+from wimax_env.types import Json
 
 FORMAT, VERSION = "wimax-tuning", 1
 _SEED = 7_000_000
 _MAX_FRAMES, _MAX_EPISODES = 50, 64
 _LONG_VIEWER_FRAMES = 20_000
 
+BatchType = TypeVar("BatchType", bound=Batch)
 Constants = dict[str, float]
 # The mean return of a rule with these constants, on a batch that `restart` opens anew.
-Score = Callable[[Any, Callable[[], Any], Constants], float]
+Score = Callable[[BatchType, Callable[[], object], Constants], float]
 
-_KNOWN: dict[tuple[Any, ...], Constants] = {}
+_KNOWN: dict[tuple[object, ...], Constants] = {}
 
 
 def tune_constants(
@@ -43,15 +46,15 @@ def tune_constants(
     Every candidate plays the same episodes, about `viewer_frames` in all. The answer is kept in
     memory and, unless the scenario holds a function of the user's, in the user's cache folder.
     """
-    description, functions = _described(batch)
+    description, functions = _describe_scenario(batch)
     text = json.dumps([rule, starts, steps, viewer_frames, description], sort_keys=True)
     key = hashlib.sha256(text.encode()).hexdigest()[:32]
     if (key, *functions) not in _KNOWN:
         home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
         path = None if functions else home / "wimax-env" / f"{rule}-{key}.json"
-        found = path and _stored(path, starts[0])
+        found = path and _read_cache(path, starts[0])
         if not found:
-            found = _climbed(_scoring(rule, batch, score, viewer_frames), starts, steps)
+            found = _climb(_make_scoring(rule, batch, score, viewer_frames), starts, steps)
             with suppress(OSError):  # a cache is a convenience
                 if path:
                     write_json(path, {"format": FORMAT, "version": VERSION, "constants": found})
@@ -59,8 +62,8 @@ def tune_constants(
     return _KNOWN[key, *functions]
 
 
-def _described(batch: Batch) -> tuple[dict[str, Any], list[Any]]:
-    """All that decides the validation episodes; functions stand apart, as they have no checksum."""
+def _describe_scenario(batch: Batch) -> tuple[Json, list[object]]:
+    """Return what decides the validation episodes. Functions have no checksum, so stand apart."""
     scenario = batch.scenario
     form = {*batch.full_form, "shortlist_order", "split", "max_subscribers"}
     given = {f.name: getattr(scenario, f.name) for f in fields(scenario) if f.name not in form}
@@ -72,14 +75,14 @@ def _described(batch: Batch) -> tuple[dict[str, Any], list[Any]]:
     return to_plain_data(given), functions
 
 
-def _stored(path: Path, like: Constants) -> Constants | None:
+def _read_cache(path: Path, like: Constants) -> Constants | None:
     with suppress(InputError, KeyError, TypeError, ValueError):
         constants = parse_json(path, read_text(path), FORMAT, VERSION)["constants"]
         return {name: float(constants[name]) for name in like}
     return None
 
 
-def _scoring(
+def _make_scoring(
     rule: str, batch: Batch, score: Score, viewer_frames: int
 ) -> Callable[[Constants], float]:
     frames = min(batch.scenario.frame_count, _MAX_FRAMES)
@@ -90,7 +93,7 @@ def _scoring(
     if episodes * frames * viewers > _LONG_VIEWER_FRAMES:
         notice(f"tuning {rule} on validation episodes, once for this scenario")
 
-    def restart() -> Any:
+    def restart() -> StepOutput:
         out = trial.new_output()
         trial.reset(np.arange(episodes), out, range(_SEED, _SEED + episodes))
         return out
@@ -98,7 +101,7 @@ def _scoring(
     return lambda constants: score(trial, restart, constants)
 
 
-def _climbed(
+def _climb(
     score: Callable[[Constants], float],
     starts: Sequence[Constants],
     steps: Mapping[str, tuple[float, float, float]],
