@@ -11,7 +11,7 @@ import numpy as np
 
 from baselines.evaluation.statistics import Interval, Sources, mean_interval
 from baselines.reports.report import Report
-from baselines.reports.terminal import print_report
+from baselines.reports.terminal import format_report, print_report
 from wimax_env.checks import InputError, check_choice
 from wimax_env.envs.multicast.metrics import CellScorer
 from wimax_env.envs.scorer import Scorer
@@ -31,7 +31,7 @@ class Unproven(NamedTuple):
     bound: float  # on the true optimum's mean; NaN where only frames were bounded
 
 
-@dataclass
+@dataclass(repr=False)
 class Comparison:
     """The scores of several policies on the same cases.
 
@@ -53,6 +53,10 @@ class Comparison:
     scorer: type[Scorer] = CellScorer  # knows the metrics' titles
     source_shares: np.ndarray | None = None  # on measured channels: each log's share of the play
     by_source: dict[str, np.ndarray] = field(default_factory=dict)  # and its part of each value
+
+    def __repr__(self) -> str:
+        """Return the report's tables, so that a notebook shows those."""
+        return format_report(self._report()) if self.scores else "Comparison of no policies"
 
     def mean(self, policy: str, metric: str = "value") -> float:
         """A policy's mean over its runs and the cases."""

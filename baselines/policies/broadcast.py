@@ -72,6 +72,12 @@ class Unicast(BroadcastRule):
     def plan_row(self, batch: Batch, row: int) -> np.ndarray:
         if not isinstance(batch, BroadcastBatch):
             return super().plan_row(batch, row)  # which refuses
+        # The streams are sent outside the actions, so they must reach the batch itself.
+        if not any(batch is each for each in self.batches()):
+            raise InputError(
+                "unicast cannot play environments in other processes; use gym.make_vec's own "
+                'vector environment, or vectorization_mode="sync"'
+            )
         tables = schedule(batch.frame(row), self)
         assert isinstance(tables, Tables)
         assert tables.copies is not None

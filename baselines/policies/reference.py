@@ -122,7 +122,7 @@ class Reference:
         """The plan for a row's frame, as `next_planned_action` takes it."""
         plan = schedule(batch.frame(row), self)
         if plan.bound is not None:
-            self._unproven.add(row)
+            self._unproven.add(self.current_copy)
         return translate_plan(batch, row, plan.picks)
 
     def proof(self, copies: int) -> Proof:

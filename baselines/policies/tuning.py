@@ -1,6 +1,7 @@
 """Tuning a rule's few constants on the validation episodes of the scenario that it plays."""
 
 import hashlib
+import inspect
 import json
 import os
 from collections.abc import Callable, Mapping, Sequence
@@ -47,7 +48,10 @@ def tune_constants(
     memory and, unless the scenario holds a function of the user's, in the user's cache folder.
     """
     description, functions = _describe_scenario(batch)
-    text = json.dumps([rule, starts, steps, viewer_frames, description], sort_keys=True)
+    code = _read_rule_code(score)
+    if code is None:  # as for a rule from a notebook, which only its class tells from others
+        functions.append(_rule_definitions(score)[0])
+    text = json.dumps([rule, code, starts, steps, viewer_frames, description], sort_keys=True)
     key = hashlib.sha256(text.encode()).hexdigest()[:32]
     if (key, *functions) not in _KNOWN:
         home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
@@ -62,13 +66,29 @@ def tune_constants(
     return _KNOWN[key, *functions]
 
 
+def _rule_definitions(score: Score) -> Sequence[Callable[..., object]]:
+    """Return the function that scores a rule or, for a method, the rule's classes."""
+    return type(score.__self__).__mro__[:-1] if inspect.ismethod(score) else [score]
+
+
+def _read_rule_code(score: Score) -> list[str] | None:
+    """Return the files that define a rule. They are its version: any edit tunes it anew."""
+    try:
+        return [Path(inspect.getfile(each)).read_text("utf-8") for each in _rule_definitions(score)]
+    except (OSError, TypeError, ValueError):
+        return None
+
+
 def _describe_scenario(batch: Batch) -> tuple[Json, list[object]]:
     """Return what decides the validation episodes. Functions have no checksum, so stand apart."""
     scenario = batch.scenario
-    form = {*batch.full_form, "shortlist_order", "split", "max_subscribers"}
+    form = {*batch.full_form, "shortlist_order", "split"}
     given = {f.name: getattr(scenario, f.name) for f in fields(scenario) if f.name not in form}
     functions = [given.pop(name) for name in list(given) if callable(given[name])]
-    given |= scenario.loaded_arguments() | {"radio": scenario.profile}
+    given |= scenario.loaded_arguments() | {
+        "radio": scenario.profile,
+        "max_subscribers": batch.slots,
+    }
     given["cells"] = [(cell.checksum(), cell.bandwidth_khz) for cell in scenario.pool]
     if (logs := given.get("traces")) is not None:
         given["traces"] = [file.checksum() for file in logs.split("validation").files]

@@ -1,5 +1,6 @@
 """A comparison as tables that fit a terminal."""
 
+import io
 import math
 from collections.abc import Sequence
 
@@ -23,8 +24,15 @@ _SHARES = {
 }
 
 
-def print_report(report: Report) -> None:
-    console = Console(highlight=False)
+def format_report(report: Report) -> str:
+    """Return the tables as plain text."""
+    text = io.StringIO()
+    print_report(report, Console(file=text, width=100, color_system=None, force_jupyter=False))
+    return text.getvalue().rstrip()
+
+
+def print_report(report: Report, console: Console | None = None) -> None:
+    console = console or Console(highlight=False)
     focus = report.focus
     for warning in report.warnings:
         console.print(Text(f"Warning: {printable(warning)}", style="bold"), soft_wrap=True)
