@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from agents.runs.flags import POSITIONAL, flag
+from agents.runs.flags import POSITIONAL, flag, flag_type, parse_value, split_pairs
 from agents.runs.scenario_settings import ScenarioSettings
 from agents.runs.split import hold_out
 from agents.runs.task import budgeted_cells
@@ -11,8 +11,10 @@ from baselines.evaluation.cases import Cases, drawn_cases, given_cells, suite_ca
 from baselines.evaluation.caveats import list_names
 from baselines.evaluation.runner import is_exact, reference_names, run
 from baselines.evaluation.suites import SEED
+from baselines.models.forms import form_names, split_form
 from baselines.models.model import PLAYS, Model
-from baselines.models.resolving import Player, is_maker, name_players
+from baselines.models.resolving import Player, name_players, reference_class
+from wimax_env.arguments import declarations
 from wimax_env.checks import InputError, check_choice, check_count, import_object
 from wimax_env.envs.kinds import find_suite
 from wimax_env.envs.scenario import SPLITS
@@ -62,6 +64,13 @@ class Evaluate(ScenarioSettings):
         "For the CSV, JSON and plots; earlier ones move aside. Unset: under results/.",
     )
     play: str | None = flag(None, "MODE", f"{', '.join(PLAYS)}. Unset: deterministic.", _MODELS)
+    form: tuple[str, ...] = flag(
+        (),
+        "NAME=VALUE",
+        "The form that it plays, such as shortlist=8, or its id. "
+        "Unset: what its spaces show, or else --env's.",
+        _MODELS,
+    )
     wrappers: tuple[str, ...] = flag(
         (),
         "MODULE:NAME",
@@ -110,6 +119,7 @@ class Evaluate(ScenarioSettings):
                 time_limit_s=self.time_limit,
                 optimum=not self.no_optimum,
                 hindsight_time_limit_s=self.hindsight,
+                preset=split_form(self.env, {})[0],
             )
         folder = self.out or numbered_folder(RESULTS, "evaluation")
         comparison.save(folder)
@@ -126,19 +136,35 @@ class Evaluate(ScenarioSettings):
             check_choice("play", self.play, PLAYS)
         if self.out is not None and (self.out.is_file() or (self.out / "settings.json").exists()):
             raise file_error(self.out, "is a file or a run's folder; choose another --out")
+        self._read_form()
         check_writable(self.out or RESULTS)
+
+    def _read_form(self) -> Arguments:
+        """Return the arguments that --form sets."""
+        if len(self.form) == 1 and "=" not in self.form[0]:
+            return self.kind.batch_class.full_form | split_form(self.form[0], {})[0]
+        declared = declarations(self.kind.scenario_class)
+        allowed = [name for name in form_names(self.kind) if name in declared]
+        form = {}
+        for name, text in split_pairs("form", self.form).items():
+            hint, _, _ = flag_type(declared[check_choice("argument of --form", name, allowed)])
+            form[name] = parse_value(name, hint, text)
+        return form
 
     def _model(self, player: Player) -> Player:
         """The flags for models leave references and this project's agents as they are."""
-        if is_maker(player) or isinstance(player, Model):
+        if reference_class(player) or isinstance(player, Model):
             return player
         if hasattr(player, "about"):
             return Model(player, play=self.play)
-        wrappers = {
-            name: [*map(import_object, getattr(self, name))]
-            for name in ("wrappers", "vec_wrappers")
-        }
-        return Model(player, play=self.play, normalization=self.normalization, **wrappers)  # type: ignore[arg-type]
+        return Model(
+            player,
+            play=self.play,
+            wrappers=[import_object(name) for name in self.wrappers],
+            vec_wrappers=[import_object(name) for name in self.vec_wrappers],
+            normalization=self.normalization,
+            form=self._read_form(),
+        )
 
     def _groups(self) -> dict[str, list[str]]:
         groups = {}
@@ -179,8 +205,7 @@ class Evaluate(ScenarioSettings):
             return given_cells(cells, scenario.objective)
         # Episode i takes seed + i, so their seeds are kept far apart.
         seed = SEED + self.seed if kind.single_frame else self.seed << 32
-        preset = kind.presets.get(self.env, {})
-        arguments = {**preset, **arguments, "split": self.split or "test"}
+        arguments = {**arguments, "split": self.split or "test"}
         return drawn_cases(kind, self.cases or kind.cases, seed, arguments)
 
     def _choose_files(self, arguments: Arguments, seen: frozenset[str]) -> list[str]:

@@ -11,6 +11,7 @@ from agents.runs.flags import POSITIONAL, flag
 from baselines.evaluation.cases import Cases, drawn_cases, given_cells
 from baselines.evaluation.rollout import Rollout
 from baselines.evaluation.runner import reference_names
+from baselines.models.forms import split_form
 from baselines.models.matching import prepare_policy
 from wimax_env.checks import check_amount, check_choice, check_count
 from wimax_env.envs.kinds import find_kind
@@ -30,7 +31,9 @@ class Play(CellFileFlags):
     file: Path | None = flag(
         None, "FILE", "A cell. Unset: a test case drawn with --seed.", POSITIONAL
     )
-    env: str = flag("multicast", "ID", "Of a drawn case: multicast, stream or broadcast.")
+    env: str = flag(
+        "multicast", "ID", "multicast, stream, broadcast, or the id that your model plays."
+    )
     policies: tuple[str, str] | None = flag(
         None, "POLICY", "Two, as in wimax solve. Unset: a reference and the pretrained agent."
     )
@@ -70,12 +73,13 @@ class Play(CellFileFlags):
         given = {name: getattr(self, name) for name in names if getattr(self, name) is not None}
         given |= {"objective": self.objective} if self.objective != "throughput" else {}
         frames = {"frames": check_count("frames", self.frames, 1, _MAX_FRAMES)}
-        preset = {**kind.presets.get(self.env, {}), **(_LONE_CELL if kind.single_frame else frames)}
-        return drawn_cases(kind, 1, self.seed, preset | given)
+        defaults = _LONE_CELL if kind.single_frame else frames
+        return drawn_cases(kind, 1, self.seed, defaults | given)
 
     def _record_scenes(self, name: str, cases: Cases, title: str) -> list[AnyScene]:
         """Return a scene after each step of a lone cell, or after each frame of an episode."""
-        prepared = prepare_policy(name, cases.kind, cases.probe, self.seed)
+        preset, _ = split_form(self.env, {})
+        prepared = prepare_policy(name, cases.kind, cases.probe, self.seed, preset)
         rollout = Rollout(prepared, cases, next(cases.chunks()), self.seed, "rgb_array")
         serials = rollout.batch.state.cells["serial"]
         by_frame = cases.probe.scenario.frame_count > 1

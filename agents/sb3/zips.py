@@ -1,24 +1,42 @@
 """Users' Stable-Baselines3 models: zips, and the run folders of RL Zoo."""
 
+import base64
 import json
+import pickle
 import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator
 from functools import partial
+from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import yaml
 
+from baselines.models.resolving import LibraryPolicy
 from wimax_env.checks import InputError, import_object
 from wimax_env.envs.kinds import KINDS
 from wimax_env.envs.layout import find_layout
 from wimax_env.files.text import file_error, read_text
+from wimax_env.types import GymEnv, Json
+
+Device: TypeAlias = Any  # torch's
+Algorithm: TypeAlias = Any  # a class of Stable-Baselines3, sb3-contrib or SBX
+
+_LIBRARIES = ("stable_baselines3", "sb3_contrib", "sbx")
+# The folders of policies that are not named for their algorithm.
+_ALGORITHM_OF_FOLDER = {"common.maskable": "maskableppo", "common.recurrent": "recurrentppo"}
+# Three algorithms share `ActorCriticPolicy`. The first of these settings in a zip tells which.
+_ALGORITHM_OF_SETTING = {
+    "cg_max_steps": "sb3_contrib:TRPO",
+    "clip_range": "stable_baselines3:PPO",
+    "normalize_advantage": "stable_baselines3:A2C",
+}
 
 
 def zoo_model(folder: Path) -> Path | None:
-    """The model in an RL Zoo run folder: the last one, or else the best so far."""
+    """Return the model in an RL Zoo run folder: the last one, or else the best so far."""
     for config in sorted(folder.glob("*/config.yml")):
         for path in (folder / f"{config.parent.name}.zip", folder / "best_model.zip"):
             if path.is_file():
@@ -26,16 +44,25 @@ def zoo_model(folder: Path) -> Path | None:
     return None
 
 
-def load_zip(path: Path, device: Any) -> Any:
-    """The model, marked with whatever lies beside it about how it was trained."""
+def load_zip(path: Path, device: Device) -> LibraryPolicy:
+    """Load a model, marked with whatever lies beside it about how it was trained."""
     try:
         with zipfile.ZipFile(path) as archive:
             data = json.loads(archive.read("data"))
-        policy_module = data["policy_class"]["__module__"]
+        pickled_class = base64.b64decode(data["policy_class"][":serialized:"])
     except (zipfile.BadZipFile, KeyError, ValueError, TypeError):
         raise file_error(path, "damaged, or not a Stable-Baselines3 model") from None
     warnings.warn(f"{path}: loading an SB3 zip runs pickle; load only what you trust", stacklevel=3)
-    algorithm = _algorithm(data, policy_module)
+    try:
+        algorithm = _find_algorithm(pickle.loads(pickled_class), data)
+    except Exception as error:  # unpickling can raise anything
+        raise file_error(path, f"its policy's class cannot be loaded ({error!s:.150})") from None
+    if algorithm is None:
+        raise file_error(
+            path,
+            "it does not show its algorithm; load it yourself, as in "
+            "baselines.compare([YourAlgorithm.load(path)])",
+        )
     try:
         model = algorithm.load(path, device=device, custom_objects={"buffer_size": 1})
     except Exception as error:  # unpickling can raise anything
@@ -44,34 +71,33 @@ def load_zip(path: Path, device: Any) -> Any:
     zoo = next((config.parent for config in sorted(path.parent.glob("*/config.yml"))), None)
     config = _read_yaml(zoo / "config.yml") if zoo else {}
     model.wimax_statistics = next(
-        (str(each) for each in _beside(path, zoo) if each.is_file()), None
+        (str(each) for each in _statistics_paths(path, zoo) if each.is_file()), None
     )
-    model.wimax_wrappers = _wrappers(config.get("env_wrapper"))
-    model.wimax_vec_wrappers = _wrappers(config.get("vec_env_wrapper"))
-    model.trained_for = _task(model, config, zoo)
+    model.wimax_wrappers = _read_wrappers(config.get("env_wrapper"))
+    model.wimax_vec_wrappers = _read_wrappers(config.get("vec_env_wrapper"))
+    model.trained_for = _read_task(model, config, zoo)
     return model
 
 
-def _algorithm(data: dict[str, Any], policy_module: str) -> Any:
-    import sb3_contrib
-    import stable_baselines3 as sb3
+def _find_algorithm(policy_class: type, data: Json) -> Algorithm | None:
+    """Return the algorithm that a zip's class of policy, or one of its base classes, belongs to."""
+    for base in policy_class.__mro__:
+        library, _, module = base.__module__.partition(".")
+        if library not in _LIBRARIES:
+            continue
+        if base.__name__ == "ActorCriticPolicy":
+            names = [name for setting, name in _ALGORITHM_OF_SETTING.items() if setting in data]
+            return import_object(names[0]) if names else None
+        folder = module.removesuffix(".policies")
+        wanted = _ALGORITHM_OF_FOLDER.get(folder, folder)
+        for name, member in vars(import_module(library)).items():
+            if isinstance(member, type) and name.lower() == wanted:
+                return member
+    return None
 
-    if "MaskableRolloutBuffer" in str(data.get("rollout_buffer_class")) or "mask" in policy_module:
-        return sb3_contrib.MaskablePPO
-    by_module = {
-        "recurrent": sb3_contrib.RecurrentPPO,
-        "qrdqn": sb3_contrib.QRDQN,
-        "tqc": sb3_contrib.TQC,
-        ".sac.": sb3.SAC,
-        ".td3.": sb3.TD3,
-    }
-    by_key = {"cg_max_steps": sb3_contrib.TRPO, "exploration_rate": sb3.DQN, "clip_range": sb3.PPO}
-    found = [algorithm for word, algorithm in by_module.items() if word in policy_module]
-    return [*found, *(algorithm for key, algorithm in by_key.items() if key in data), sb3.A2C][0]
 
-
-def _beside(path: Path, zoo: Path | None) -> Iterator[Path]:
-    """Where SB3's callbacks, RL Zoo and most scripts save a `VecNormalize`, likeliest first."""
+def _statistics_paths(path: Path, zoo: Path | None) -> Iterator[Path]:
+    """Yield where SB3's callbacks, RL Zoo and scripts save a `VecNormalize`, likeliest first."""
     yield path.with_name(re.sub(r"(_\d+_steps)?$", r"_vecnormalize\1.pkl", path.stem, count=1))
     yield path.with_name(f"{path.stem}_vec_normalize.pkl")
     yield path.with_suffix(".pkl")
@@ -82,7 +108,7 @@ def _beside(path: Path, zoo: Path | None) -> Iterator[Path]:
 class _PlainLoader(yaml.SafeLoader):
     """RL Zoo tags its files with Python classes. This reads the data, and builds none of them."""
 
-    def untagged(self, _: str, node: Any) -> Any:
+    def untagged(self, _: str, node: yaml.Node) -> Json:
         if isinstance(node, yaml.SequenceNode):
             return self.construct_sequence(node, deep=True)
         is_mapping = isinstance(node, yaml.MappingNode)
@@ -92,7 +118,7 @@ class _PlainLoader(yaml.SafeLoader):
 _PlainLoader.add_multi_constructor("tag:yaml.org,2002:python/", _PlainLoader.untagged)
 
 
-def _read_yaml(path: Path) -> dict[str, Any]:
+def _read_yaml(path: Path) -> Json:
     try:
         document = yaml.load(read_text(path), _PlainLoader)
         return dict(document[0] if isinstance(document, list) else document)  # an OrderedDict
@@ -102,10 +128,12 @@ def _read_yaml(path: Path) -> dict[str, Any]:
         ) from None
 
 
-def _wrappers(listed: Any) -> tuple[Callable[[Any], Any], ...]:
-    """Each entry is `module.Class`, or a dict from that to its arguments."""
+def _read_wrappers(listed: Json) -> tuple[Callable[[GymEnv], GymEnv], ...]:
+    """Import RL Zoo's wrappers. Each is `module.Class`, or a dict from that to its arguments."""
     found = []
-    for entry in listed if isinstance(listed, list) else [listed] * (listed is not None):
+    if listed is None:
+        return ()
+    for entry in listed if isinstance(listed, list) else [listed]:
         for name, arguments in (entry if isinstance(entry, dict) else {entry: {}}).items():
             if not isinstance(arguments or {}, dict):
                 raise InputError(f"RL Zoo's wrapper {name!r} has arguments that are no dict")
@@ -113,8 +141,8 @@ def _wrappers(listed: Any) -> tuple[Callable[[Any], Any], ...]:
     return tuple(found)
 
 
-def _task(model: Any, config: dict[str, Any], zoo: Path | None) -> dict[str, Any]:
-    """A zip shows its environment. Only RL Zoo also records the arguments."""
+def _read_task(model: LibraryPolicy, config: Json, zoo: Path | None) -> Json:
+    """Return what a model trained for. A zip shows its kind, and RL Zoo also the arguments."""
     layout = (
         find_layout(model.observation_space.low)
         if hasattr(model.observation_space, "low")

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from baselines.evaluation.cases import Cases
+from baselines.evaluation.rollout import RolloutResult
 from baselines.models.resolving import Player
 from wimax_env.arguments import to_plain_data
 from wimax_env.envs.kinds import KINDS
@@ -50,15 +51,19 @@ def seen_in_training(label: str, player: Player, cases: Cases) -> Iterator[str]:
             yield f"{label} was trained on {len(names)} of these {what}: {list_names(names)}"
 
 
-def stuck_on_illegal_picks(
-    label: str, metrics: dict[str, np.ndarray], cases: Cases
-) -> Iterator[str]:
-    # A frame that only illegal picks end has run to its limit of steps.
-    share = float((metrics["illegal_picks"] > cases.probe.slots / 2).mean())
-    if share >= 0.01:
+def illegal_picks(label: str, parts: list[RolloutResult]) -> Iterator[str]:
+    """Warn of illegal picks that cut frames short, and of continuous actions that were clipped."""
+    picks = np.concatenate([part.metrics["illegal_picks"] for part in parts])
+    stuck_share = sum(part.stuck_cases for part in parts) / len(picks)
+    if stuck_share >= 0.01:
         yield (
-            f"illegal picks decide {label}'s score: it sticks on them in {share:.0%} of the cases; "
-            "try --play sampled or best_legal (baselines.Model(model, play=...))"
+            f"illegal picks decide {label}'s score: it sticks on them in {stuck_share:.0%} of the "
+            "cases; try --play sampled or best_legal (baselines.Model(model, play=...))"
+        )
+    if picks.any() and any(part.clipped for part in parts):
+        yield (
+            f"{picks.mean():.3g} of {label}'s actions per case lie outside the action space, and "
+            "were clipped; if it trained under RescaleAction or ClipAction, pass that in wrappers="
         )
 
 

@@ -8,6 +8,7 @@ from baselines.evaluation.cases import drawn_cases, given_cells, suite_cases
 from baselines.evaluation.comparison import Comparison
 from baselines.evaluation.rollout import plan_cell, play, standalone_rule
 from baselines.evaluation.runner import Progress, run
+from baselines.models.forms import split_form
 from baselines.models.matching import prepare_policy
 from baselines.models.model import Model
 from baselines.models.resolving import Policies, PolicySource, resolve
@@ -86,17 +87,22 @@ def compare_episodes(
 
     Args:
         policies: as in `compare`.
-        env: the environment's id or short name, such as "broadcast".
+        env: the environment's id or short name, such as "broadcast". An id such as
+            "WimaxBroadcastMargins-v0" names the form that your models play. The references and
+            the cases are the same under every id.
         episodes: how many, or the name of a suite.
-        seed: episode i has the seed `seed + i`. It also seeds "random" and sampled play.
+        seed: with `split="test"`, an episode i of many frames starts at `reset(seed=seed + i)`.
+            Single frames are the cells of `draw_cells(episodes, seed)`: one `reset(seed=seed)`,
+            and then plain resets. It also seeds "random" and sampled play.
         progress: called with the number of plays done, and their total.
         time_limit_s: seconds that an exact reference gets for each frame.
         optimum: False leaves out the exact references that were not named.
         hindsight_time_limit_s: in a short stream, add the optimum in hindsight, with this many
             seconds for each episode.
-        **arguments: the environment's.
+        **arguments: the environment's. Those of a form, such as `shortlist`, go with the id.
     """
     kind = find_kind(env)
+    preset, arguments = split_form(env, arguments)
     if isinstance(episodes, str):
         cases = suite_cases(episodes, objective=arguments.pop("objective", None))
         if arguments or cases.kind is not kind:
@@ -114,6 +120,7 @@ def compare_episodes(
         time_limit_s=time_limit_s,
         optimum=optimum,
         hindsight_time_limit_s=hindsight_time_limit_s,
+        preset=preset,
     )
 
 
@@ -134,7 +141,7 @@ def compare_streams(
     Args:
         policies: as in `compare`. BGWA, `greedy`, `myopic` and `cautious` always play.
         episodes: how many, or the name of a suite.
-        seed: episode i has the seed `seed + i`.
+        seed: episode i starts at `reset(seed=seed + i)`, with `split="test"`.
         hindsight_time_limit_s: add the optimum in hindsight, with this many seconds an episode.
         progress: called with the number of plays done, and their total.
         time_limit_s: seconds that an exact reference gets for each frame.

@@ -12,11 +12,14 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 
 from baselines.evaluation.cases import Cases, Chunk, chunk_size
+from baselines.evaluation.recorder import Recorder
+from baselines.models.actors import FunctionPolicy
 from baselines.models.matching import PreparedPolicy
 from baselines.models.model import Model
 from baselines.models.resolving import Player, build, is_maker, reference_class
 from baselines.models.wrapped import WrappedEnv
 from baselines.policies.reference import Proof, Reference, schedule
+from wimax_env.checks import InputError
 from wimax_env.envs.api.vector import VectorEnv
 from wimax_env.envs.kinds import Kind
 from wimax_env.envs.scorer import Scorer
@@ -36,6 +39,8 @@ class RolloutResult:
     allocations: list[AnyAllocation] = field(default_factory=list)
     by_source: np.ndarray | float = 0.0
     timeline: np.ndarray | None = None
+    stuck_cases: int = 0  # those in which illegal picks used up a frame's steps
+    clipped: bool = False  # whether its illegal picks are actions outside a continuous space
 
 
 def play(
@@ -89,55 +94,65 @@ class Rollout:
             cases.arguments_for(chunk) | prepared.form | {"render_mode": render_mode}
         )
         self.env: GymEnv
-        self.wrapped = (
-            WrappedEnv(prepared.model, self.kind.name, arguments) if prepared.is_wrapped else None
-        )
-        if self.wrapped is not None:
+        self.wrapped: WrappedEnv | None = None
+        if prepared.is_wrapped:
+            self.wrapped = WrappedEnv(prepared.model, self.kind.name, arguments)
             self.env = self.wrapped.case_env
-            self.policy, self.act = prepared.start(self.env, seed)
-            self.observations = self.wrapped.reset(chunk.seeds[0], chunk.cells and chunk.cells[0])
-            self.scorer = self.env.scorer
+            self.action_space = self.wrapped.action_space
+            self.policy, self.act = prepared.start(self.wrapped.env, self.action_space, seed)
+            cell = chunk.cells[0] if chunk.cells else None
+            self.observations = self.wrapped.reset(chunk.seeds[0], cell)
+            self.recorder = self.env.recorder
         else:
-            copies, mode = len(chunk.names), AutoresetMode.DISABLED
-            self.env = VectorEnv(self.kind.name, copies, mode, threads=1, **arguments)
-            self.policy, self.act = prepared.start(self.env, seed)
+            copies = len(chunk.names)
+            self.env = VectorEnv(
+                self.kind.name, copies, AutoresetMode.DISABLED, threads=1, **arguments
+            )
+            self.action_space = self.env.single_action_space
+            self.policy, self.act = prepared.start(self.env, self.action_space, seed)
             self.observations, _ = self.env.reset(seed=chunk.seeds, options={"cell": chunk.cells})
-            self.scorer = self.kind.scorer(self.env.batch)
+            self.recorder = Recorder(self.env)
         self.batch = self.env.batch
+        self.scorer = self.recorder.scorer
 
     def step(self) -> float:
         """Take one step in every case, and return the seconds that the policy took."""
-        masks = self.batch.action_masks()
+        masks = (self.wrapped or self.batch).action_masks()
         start = time.perf_counter()
         actions = self.act(self.observations, masks)
         seconds = time.perf_counter() - start
+        shape = self.batch.copies, *self.action_space.shape
+        if actions.size != math.prod(shape):
+            raise InputError(
+                f"the actions here are {self.action_space}, but the policy gave an array of shape "
+                f"{actions.shape} for {shape[0]} observation(s); name the form that it plays "
+                "with baselines.Model(..., form=...) or --form"
+            )
         if self.wrapped is not None:
-            self.observations = self.wrapped.step(actions)
-            return seconds
-        shape = self.batch.copies, *self.batch.action_space.shape
-        actions = self.batch.check_actions(
-            actions.reshape(shape) if actions.size == math.prod(shape) else actions
-        )
-        out = self.batch.step(actions)
-        self.env.show(out, actions)
-        self.scorer.record_step(out)
-        self.observations = out.observations
+            self.observations = self.wrapped.step(actions.reshape(shape))
+        else:
+            self.observations = self.recorder.step(actions.reshape(shape)).observations
         return seconds
 
     def result(self) -> RolloutResult:
-        copies, scorer = self.batch.copies, self.scorer
+        copies = self.batch.copies
+        scorer = self.scorer
         proof = (
             self.policy.proof(copies) if isinstance(self.policy, Reference) else _no_proof(copies)
         )
         if self.cells is None:
-            return RolloutResult(
+            result = RolloutResult(
                 scorer.metrics(), proof, [], scorer.by_source, np.array(scorer.timeline)
             )
-        allocations = [self.batch.allocation(row) for row in range(copies)]
-        metrics = _check_and_measure(
-            self.kind.scorer, self.cells, allocations, scorer.illegal_picks
-        )
-        return RolloutResult(metrics, proof, allocations)
+        else:
+            allocations = [self.batch.allocation(row) for row in range(copies)]
+            metrics = _check_and_measure(
+                self.kind.scorer, self.cells, allocations, scorer.illegal_picks
+            )
+            result = RolloutResult(metrics, proof, allocations)
+        result.stuck_cases = int(self.recorder.stuck.sum())
+        result.clipped = isinstance(self.batch.action_space, gym.spaces.Box)
+        return result
 
 
 def standalone_rule(player: Player) -> Reference | None:
@@ -183,19 +198,17 @@ def _no_proof(copies: int) -> Proof:
 @contextmanager
 def _seed_global_generators(seed: int, model: Model) -> Iterator[None]:
     """Seed the generators that libraries sample from, and restore them afterwards."""
-    torch = sys.modules.get("torch")
-    if model.play != "sampled" or torch is None:
+    if model.play != "sampled" and not isinstance(model.policy, FunctionPolicy):
         yield
         return
-    state = np.random.get_state()  # noqa: NPY002
-    space = getattr(model.policy, "action_space", None)  # DQN explores with it
-    with torch.random.fork_rng(devices=[]), ExitStack() as restore:
+    with ExitStack() as restore:
+        restore.callback(np.random.set_state, np.random.get_state())  # noqa: NPY002
+        np.random.seed(seed % 2**32)  # noqa: NPY002
+        if torch := sys.modules.get("torch"):
+            restore.enter_context(torch.random.fork_rng(devices=[]))
+            torch.manual_seed(seed % 2**63)
+        space = getattr(model.policy, "action_space", None)  # DQN explores with it
         if isinstance(space, gym.Space):
             restore.callback(setattr, space, "_np_random", space.np_random)
             space.seed(seed % 2**63)
-        torch.manual_seed(seed % 2**63)
-        np.random.seed(seed % 2**32)  # noqa: NPY002
-        try:
-            yield
-        finally:
-            np.random.set_state(state)  # noqa: NPY002
+        yield

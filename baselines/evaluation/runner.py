@@ -17,6 +17,7 @@ from baselines.policies.single_frame import Optimal
 from wimax_env.checks import InputError, check_amount, check_choice
 from wimax_env.envs.scorer import ratio
 from wimax_env.model.objective import Objective, bgwa_for
+from wimax_env.types import Arguments
 
 Progress = Callable[[int, int], object]
 
@@ -30,8 +31,12 @@ def run(
     time_limit_s: float | None = None,
     optimum: bool = True,
     hindsight_time_limit_s: float | None = None,
+    preset: Arguments | None = None,
 ) -> Comparison:
-    """Play the policies, and the references that their kind of environment always adds."""
+    """Play the policies, and the references that their kind of environment always adds.
+
+    `preset` is the form for a user's model that neither states nor proves another.
+    """
     kind = cases.check().kind
     scenario = cases.probe.scenario
     against = reference_names(kind.references.against, scenario.objective)
@@ -45,7 +50,7 @@ def run(
         Hindsight.check(scenario, hindsight_time_limit_s)
         players["hindsight"] = [partial(Hindsight, time_limit_s=hindsight_time_limit_s)]
     prepared = {
-        label: [prepare_policy(player, kind, cases.probe, seed) for player in group]
+        label: [prepare_policy(player, kind, cases.probe, seed, preset) for player in group]
         for label, group in players.items()
     }
 
@@ -62,7 +67,7 @@ def run(
     best = _optimum_name(cases)
     if best is not None and best in comparison.scores:
         _add_shares(comparison, results[best][0])
-    _annotate(comparison, prepared, cases)
+    _annotate(comparison, prepared, results, cases)
     return comparison
 
 
@@ -173,7 +178,10 @@ def _add_shares(comparison: Comparison, parts: list[RolloutResult]) -> None:
 
 
 def _annotate(
-    comparison: Comparison, prepared: dict[str, list[PreparedPolicy]], cases: Cases
+    comparison: Comparison,
+    prepared: dict[str, list[PreparedPolicy]],
+    results: dict[str, list[list[RolloutResult]]],
+    cases: Cases,
 ) -> None:
     warnings: list[str] = []
     notes = [*cases.notes, *cases.probe.scenario.notes()]
@@ -181,9 +189,12 @@ def _annotate(
         for each in group:
             warnings += caveats.task_mismatch(label, each.player, cases)
             warnings += caveats.seen_in_training(label, each.player, cases)
+            warnings += [f"{label} was played with {assumed}" for assumed in each.assumptions]
             if remarks := each.remarks():
                 notes.append(f"{label}: {', '.join(remarks)}")
-        warnings += caveats.stuck_on_illegal_picks(label, comparison.scores[label], cases)
+        warnings += caveats.illegal_picks(
+            label, [part for parts in results[label] for part in parts]
+        )
     for label, (count, bound) in comparison.unproven.items():
         note = f"{label} is unproven: {count} case(s) hit the time limit"
         if not np.isnan(bound):

@@ -2,44 +2,81 @@
 
 import inspect
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
+from baselines.models.inputs import map_arrays
+from baselines.models.resolving import LibraryPolicy
 from wimax_env.checks import InputError
+from wimax_env.types import GymValue
 
-Actor = Callable[[Any, np.ndarray], np.ndarray]  # from observations and masks, to actions
-Scores = Callable[[Any], np.ndarray]  # from observations, to a score for each action
+Tensor: TypeAlias = Any  # torch's, which is not imported until a module plays
+Actor = Callable[[GymValue, np.ndarray], np.ndarray]  # from observations and masks, to actions
+Scores = Callable[[GymValue], np.ndarray]  # from observations, to a score for each action
 
-_PREDICT_ARGUMENTS = ("state", "episode_start", "deterministic", "action_masks")
+USE_ACT = (
+    "pass baselines.Model(act=function, form=..., wrappers=...), with a function from one "
+    "observation to one action"
+)
 
 
-def acting_part(policy: Any) -> Any:
-    """A Tianshou algorithm's policy, or the actor of an actor-critic that has no `forward`."""
+class FunctionPolicy:
+    """A user's function from one observation to one action, as a policy for a batch of one."""
+
+    def __init__(self, act: Callable[..., GymValue]) -> None:
+        self.act = act
+        try:
+            self.parameters = set(inspect.signature(act).parameters)
+        except ValueError:  # a built-in function may have no signature
+            self.parameters = set()
+
+    def predict(
+        self, observations: GymValue, action_masks: np.ndarray, episode_start: np.ndarray
+    ) -> tuple[np.ndarray, None]:
+        offered = {"action_masks": action_masks[0], "episode_start": bool(episode_start[0])}
+        given = {name: value for name, value in offered.items() if name in self.parameters}
+        try:
+            action = self.act(map_arrays(lambda array: array[0], observations), **given)
+        except Exception as error:
+            error.add_note("Does act get what it trained on? Model's form= and wrappers= say that.")
+            raise
+        if isinstance(action, tuple) and not all(np.isscalar(part) for part in action):
+            raise InputError(f"act must return the action alone, got {action!r:.80}")
+        return _array(action)[None], None
+
+
+def acting_part(policy: LibraryPolicy) -> LibraryPolicy:
+    """Return the policy, a Tianshou algorithm's, or the actor of a module with no `forward`."""
     if hasattr(policy, "predict"):
         return policy
     if _is_tianshou(getattr(policy, "policy", None)):
         return policy.policy
-    has_forward = type(policy).forward.__name__ != "_forward_unimplemented"
-    if not has_forward and not hasattr(policy, "actor"):
-        raise InputError(
-            f"{type(policy).__name__} has no forward(); pass the part that maps observations to a "
-            "score for each action"
-        )
-    return policy if has_forward else policy.actor
+    forward = getattr(type(policy), "forward", None)
+    if forward is not None and forward.__name__ != "_forward_unimplemented":
+        return policy
+    if not hasattr(policy, "actor"):
+        raise InputError(f"{type(policy).__name__} has no predict() or forward(); {USE_ACT}")
+    return policy.actor
 
 
-def default_play(policy: Any) -> str:
+def default_play(policy: LibraryPolicy) -> str:
     return "deterministic" if hasattr(policy, "predict") else "best_legal"
 
 
-def make_actor(policy: Any, play: str, discrete: bool, seed: int) -> Actor:
-    """A new actor for each batch of episodes, since it may hold their state."""
+def make_actor(policy: LibraryPolicy, play: str, discrete: bool, seed: int) -> Actor:
+    """Make the actor for one batch of episodes, whose state it may hold."""
     if hasattr(policy, "predict") and (play != "best_legal" or takes_masks(policy) or not discrete):
-        return _predicting(policy, play != "sampled")
-    scores, rng = scores_of(policy), np.random.default_rng(seed)
+        return _make_predict_actor(policy, play != "sampled")
+    if not discrete and not _is_tianshou(policy):
+        raise InputError(
+            f"{type(policy).__name__} does not show how its outputs are squashed and scaled into "
+            f"continuous actions; {USE_ACT}"
+        )
+    scores = scores_of(policy)
+    rng = np.random.default_rng(seed)
 
-    def act(observations: Any, masks: np.ndarray) -> np.ndarray:
+    def act(observations: GymValue, masks: np.ndarray) -> np.ndarray:
         found = scores(observations)
         if not discrete:
             return found
@@ -56,43 +93,57 @@ def make_actor(policy: Any, play: str, discrete: bool, seed: int) -> Actor:
     return act
 
 
-def takes_masks(policy: Any) -> bool:
+def takes_masks(policy: LibraryPolicy) -> bool:
     predict = getattr(policy, "predict", None)
     return predict is not None and "action_masks" in inspect.signature(predict).parameters
 
 
-def scores_of(policy: Any) -> Scores:
-    if hasattr(getattr(policy, "policy", None), "obs_to_tensor"):
-        return _evaluated(policy.policy, _sb3_scores)
+def scores_of(policy: LibraryPolicy) -> Scores:
+    inner = getattr(policy, "policy", policy)
+    if hasattr(inner, "obs_to_tensor"):
+        return _in_eval_mode(inner, _sb3_scores)
     if _is_tianshou(policy):
-        return _evaluated(policy, _tianshou_scores)
+        return _in_eval_mode(policy, _tianshou_scores)
     if hasattr(policy, "state_dict"):
-        return _evaluated(policy, _module_scores)
+        return _in_eval_mode(policy, _module_scores)
     raise InputError(
         f"best_legal play needs a score for each action, which {type(policy).__name__} does not "
         "give; let its predict() take action_masks"
     )
 
 
-def input_lengths(module: Any) -> list[int]:
-    """How long a bare module's observations may be: its layers' widths, first to last."""
-    return list(dict.fromkeys(getattr(layer, "in_features", 0) for layer in module.modules()))
+def layer_widths(module: LibraryPolicy) -> tuple[list[int], int]:
+    """Return how long a module's observations may be, and the width of its last wide layer."""
+    inputs = [getattr(layer, "in_features", 0) for layer in module.modules()]
+    outputs = [getattr(layer, "out_features", 0) for layer in module.modules()]
+    lengths = [length for length in dict.fromkeys(inputs) if length]
+    return lengths[:4], next((width for width in reversed(outputs) if width > 1), 0)
 
 
-def _predicting(policy: Any, deterministic: bool) -> Actor:
+def _make_predict_actor(policy: LibraryPolicy, deterministic: bool) -> Actor:
     parameters = inspect.signature(policy.predict).parameters
     takes_any = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
-    wanted = [name for name in _PREDICT_ARGUMENTS if takes_any or name in parameters]
-    state, starts = None, None
+    wanted = [
+        name
+        for name in ("state", "episode_start", "deterministic", "action_masks")
+        if takes_any or name in parameters
+    ]
+    state = None
+    is_first = True
 
-    def act(observations: Any, masks: np.ndarray) -> np.ndarray:
-        nonlocal state, starts
-        starts = np.ones(len(masks), np.bool_) if starts is None else np.zeros(len(masks), np.bool_)
-        offered = dict(zip(_PREDICT_ARGUMENTS, (state, starts, deterministic, masks), strict=True))
-        given = {name: offered[name] for name in wanted}
-        result = policy.predict(observations, **given)
-        paired = isinstance(result, tuple) and len(result) == 2
-        actions, state = (_array(result[0]), result[1]) if paired else (_array(result), None)
+    def act(observations: GymValue, masks: np.ndarray) -> np.ndarray:
+        nonlocal state, is_first
+        offered = {
+            "state": state,
+            "episode_start": np.full(len(masks), is_first),
+            "deterministic": deterministic,
+            "action_masks": masks,
+        }
+        is_first = False
+        result = policy.predict(observations, **{name: offered[name] for name in wanted})
+        if isinstance(result, tuple) and len(result) == 2:
+            result, state = result
+        actions = _array(result)
         if actions.dtype == object or actions.size % len(masks) or not actions.size:
             raise InputError(
                 f"predict() got {len(masks)} observation(s), so it must return (actions, state) "
@@ -103,19 +154,21 @@ def _predicting(policy: Any, deterministic: bool) -> Actor:
     return act
 
 
-def _array(values: Any) -> np.ndarray:
+def _array(values: Tensor | GymValue) -> np.ndarray:
     return np.asarray(values.detach().cpu() if hasattr(values, "detach") else values)
 
 
-def _is_tianshou(policy: Any) -> bool:
+def _is_tianshou(policy: LibraryPolicy) -> bool:
     return any(base.__module__.startswith("tianshou.algorithm") for base in type(policy).__mro__)
 
 
-def _evaluated(module: Any, scores: Callable[[Any, Any], Any]) -> Scores:
-    """Without gradients or dropout, and leaving the module in the mode that it was in."""
+def _in_eval_mode(
+    module: LibraryPolicy, scores: Callable[[LibraryPolicy, GymValue], Tensor]
+) -> Scores:
+    """Score without gradients or dropout, and leave the module in the mode that it was in."""
     import torch
 
-    def call(observations: Any) -> np.ndarray:
+    def call(observations: GymValue) -> np.ndarray:
         was_training = module.training
         module.train(False)
         try:
@@ -127,18 +180,18 @@ def _evaluated(module: Any, scores: Callable[[Any, Any], Any]) -> Scores:
     return call
 
 
-def _sb3_scores(policy: Any, observations: Any) -> Any:
+def _sb3_scores(policy: LibraryPolicy, observations: GymValue) -> Tensor:
     tensors, _ = policy.obs_to_tensor(observations)
     if hasattr(policy, "q_net"):
         return policy.q_net(tensors)
     if hasattr(policy, "quantile_net"):
         return policy.quantile_net(tensors).mean(dim=1)
-    if hasattr(policy, "lstm_actor"):
-        raise InputError("best_legal play is not offered for a recurrent model; use sampled")
+    if hasattr(policy, "lstm_actor") or not hasattr(policy, "get_distribution"):
+        raise InputError(f"best_legal play is not offered for {type(policy).__name__}; use sampled")
     return policy.get_distribution(tensors).distribution.logits
 
 
-def _tianshou_scores(policy: Any, observations: Any) -> Any:
+def _tianshou_scores(policy: LibraryPolicy, observations: GymValue) -> Tensor:
     from tianshou.data import Batch
 
     result = policy(Batch(obs=observations, info=Batch()))
@@ -149,17 +202,15 @@ def _tianshou_scores(policy: Any, observations: Any) -> Any:
     return policy.compute_q_value(result.logits, None)
 
 
-def _module_scores(module: Any, observations: Any) -> Any:
+def _module_scores(module: LibraryPolicy, observations: GymValue) -> Tensor:
     import torch
 
     like = next(module.parameters(), torch.zeros(0))
 
-    def tensor(array: np.ndarray) -> Any:
-        return torch.as_tensor(array, dtype=like.dtype, device=like.device)
-
-    if isinstance(observations, dict):
-        result = module({key: tensor(array) for key, array in observations.items()})
-    else:
-        result = module(tensor(observations))
+    result = module(
+        map_arrays(
+            lambda array: torch.as_tensor(array, dtype=like.dtype, device=like.device), observations
+        )
+    )
     result = result[0] if isinstance(result, tuple | list) else result
     return getattr(result, "logits", result)  # a distribution has them

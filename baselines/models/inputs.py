@@ -4,16 +4,19 @@ import os
 import pickle
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.spaces import Box
 from gymnasium.utils.env_checker import data_equivalence
 
+from baselines.models.resolving import LibraryPolicy
 from wimax_env.checks import InputError
 from wimax_env.files.text import file_error
+from wimax_env.types import GymEnv, GymValue, Unchecked
 
-Feed = Callable[[Any, np.ndarray], Any]  # from observations and masks, to the model's input
+Feed = Callable[[GymValue, np.ndarray], GymValue]  # from observations and masks, to a model's input
 
 
 class Shaping(NamedTuple):
@@ -24,15 +27,25 @@ class Shaping(NamedTuple):
     flat: bool = True  # stacked end to end, as by SB3; Gymnasium adds an axis
     unbounded: bool = False  # as after Gymnasium's NormalizeObservation
 
+    def assumptions(self) -> list[str]:
+        """Say which frame stack was taken, as a space shows neither its padding nor its order."""
+        if self.frames == 1:
+            return []
+        taken = "VecFrameStack" if self.flat else 'FrameStackObservation with padding_type="reset"'
+        return [
+            f"a stack of {self.frames} frames as by {taken}; state its own stack with "
+            "baselines.Model(model, wrappers=...) or vec_wrappers=..."
+        ]
+
 
 class Statistics(NamedTuple):
-    mean: Any
-    variance: Any
+    mean: GymValue
+    variance: GymValue
     epsilon: float
     clip: float
     origin: str
 
-    def applied(self, observations: np.ndarray, key: str | None = None) -> np.ndarray:
+    def normalize(self, observations: np.ndarray, key: str | None = None) -> np.ndarray:
         mean, variance = self.mean, self.variance
         if isinstance(mean, dict):
             if key not in mean:
@@ -42,39 +55,62 @@ class Statistics(NamedTuple):
         return scaled.clip(-self.clip, self.clip).astype(np.float32)
 
 
-def shaping_of(theirs: Any, ours: Any) -> Shaping | None:
-    """None if no mask wrapper, frame stack or normalisation explains the model's space."""
-    if theirs == ours:
+def map_arrays(function: Callable[[np.ndarray], GymValue], value: GymValue) -> GymValue:
+    """Apply a function to an array, or to each array in a dict or a tuple."""
+    if isinstance(value, dict):
+        return {key: map_arrays(function, part) for key, part in value.items()}
+    if isinstance(value, tuple):
+        return tuple(map_arrays(function, part) for part in value)
+    return function(np.asarray(value))
+
+
+def same_space(theirs: gym.Space, ours: gym.Space) -> bool:
+    """Whether two spaces agree in shape and bounds. The type of a box's numbers may differ."""
+    if isinstance(theirs, Box) and isinstance(ours, Box) and theirs.shape == ours.shape:
+        return np.allclose(theirs.low, ours.low) and np.allclose(theirs.high, ours.high)
+    return theirs == ours
+
+
+def shaping_of(theirs: gym.Space | None, env: GymEnv) -> Shaping | None:
+    """Return the mask wrapper, frame stack and normalisation that give a model's space, if any."""
+    ours = env.observation_space
+    if theirs is None or same_space(theirs, ours):
         return Shaping()
     keys = None
     if isinstance(theirs, gym.spaces.Dict):
-        masks = [key for key in theirs.spaces if "mask" in key]
+        mask_shape = (getattr(env.action_space, "n", 0),)
+        masks = [key for key, part in theirs.items() if "mask" in key and part.shape == mask_shape]
         if len(theirs.spaces) != 2 or len(masks) != 1:
             return None
         keys = next(key for key in theirs.spaces if key not in masks), masks[0]
         theirs = theirs[keys[0]]
-    if not isinstance(theirs, gym.spaces.Box) or not isinstance(ours, gym.spaces.Box):
+    if not isinstance(theirs, Box) or not isinstance(ours, Box):
         return None
-    frames, rest = divmod(theirs.low.size, ours.low.size)
+    frames = max(theirs.low.size // ours.low.size, 1)
     flat = len(theirs.shape) == len(ours.shape)
-    if rest or not frames or not (flat or theirs.shape[1:] == ours.shape):
-        return None
-    unbounded = not theirs.is_bounded() and ours.is_bounded()
-    # The first lower bound holds the tag of the layout. SB3's stack repeats each bound.
-    if not unbounded and not np.isclose(theirs.low.flat[0], ours.low.flat[0]):
-        return None
-    return Shaping(keys, frames, flat, unbounded)
+    # SB3's stack repeats each bound. A flattened stack of Gymnasium's repeats the whole row.
+    low, high = (
+        np.repeat(bound, frames, -1) if flat else np.stack([bound] * frames)
+        for bound in (ours.low, ours.high)
+    )
+    unbounded = bool(np.isinf(theirs.low).all()) and ours.is_bounded()
+    fits = (
+        theirs.shape == low.shape
+        if unbounded
+        else same_space(theirs, Box(low, high, dtype=low.dtype.type))
+    )
+    return Shaping(keys, frames, flat, unbounded) if fits else None
 
 
 def make_feed(shaping: Shaping, statistics: Statistics | None) -> Feed:
-    """A new feed for each batch of episodes, since it holds their earlier frames."""
+    """Make the feed for one batch of episodes, whose earlier frames it holds."""
     history: list[np.ndarray] = []
     key, mask_key = shaping.keys or (None, None)
 
-    def feed(observations: Any, masks: np.ndarray) -> Any:
+    def feed(observations: GymValue, masks: np.ndarray) -> GymValue:
         pending = statistics
         if pending is not None and _length(pending, key) == observations[0].size:
-            observations, pending = pending.applied(observations, key), None
+            observations, pending = pending.normalize(observations, key), None
         if shaping.frames > 1 or not shaping.flat:
             padding = np.zeros_like(observations) if shaping.flat else observations
             history[:] = [*(history or [padding] * shaping.frames)[1:], observations]
@@ -82,11 +118,11 @@ def make_feed(shaping: Shaping, statistics: Statistics | None) -> Feed:
         if pending is not None:
             if _length(pending, key) not in (None, observations[0].size):
                 raise InputError(f"the statistics from {pending.origin} are another model's")
-            observations = pending.applied(observations, key)
+            observations = pending.normalize(observations, key)
         if key is None:
             return observations
         if statistics is not None and isinstance(statistics.mean, dict):
-            masks = statistics.applied(masks, mask_key)
+            masks = statistics.normalize(masks, mask_key)
         return {key: observations, mask_key: masks}
 
     return feed
@@ -97,8 +133,8 @@ def _length(statistics: Statistics, key: str | None) -> int | None:
     return None if mean is None else int(np.size(mean))
 
 
-def read_statistics(source: Any) -> Statistics | None:
-    """From a `VecNormalize`, its file, or a `NormalizeObservation`. None if only rewards scale."""
+def read_statistics(source: Unchecked) -> Statistics | None:
+    """Read a `VecNormalize`, its file, or a `NormalizeObservation`. None if only rewards scale."""
     origin = type(source).__name__
     if isinstance(source, str | os.PathLike):
         origin = os.fspath(source)
@@ -126,8 +162,8 @@ def read_statistics(source: Any) -> Statistics | None:
     return Statistics(mean, variance, epsilon, clip, origin)
 
 
-def wrapper_chain(env: Any) -> list[Any]:
-    """An environment and all that it wraps, through SB3's vector environments too."""
+def wrapper_chain(env: GymEnv) -> list[GymEnv]:
+    """Return an environment and all that it wraps, through SB3's vector environments too."""
     chain = []
     while env is not None:
         chain.append(env)
@@ -136,31 +172,61 @@ def wrapper_chain(env: Any) -> list[Any]:
     return chain
 
 
-def find_statistics(policy: Any, shaping: Shaping) -> Statistics | None:
-    """Those that a model was trained under: in its live environment, or saved beside its zip."""
+def check_has_statistics(normalizer: GymEnv) -> None:
+    moments = normalizer.obs_rms
+    parts = moments.values() if isinstance(moments, dict) else [moments]
+    if all(part.count < 1 for part in parts):
+        raise InputError(
+            f"{type(normalizer).__name__} among the wrappers has no statistics yet; give it "
+            "those of training, or pass them as normalization="
+        )
+
+
+def find_statistics(policy: LibraryPolicy, shaping: Shaping) -> Statistics | None:
+    """Return the statistics of a model's training: from its environment, or beside its zip."""
     live = getattr(policy, "env", None) if hasattr(policy, "get_vec_normalize_env") else None
     for wrapper in wrapper_chain(live):
         if "obs_rms" in vars(wrapper):
             return read_statistics(wrapper)
-    original, seen = (getattr(policy, name, None) for name in ("_last_original_obs", "_last_obs"))
-    # Off-policy models keep both copies even when nothing normalised them, and on-policy ones
-    # keep a stale original under a VecNormalize that scales rewards alone.
-    differs = original is not None and not data_equivalence(original, seen)
-    differs = differs and not _within(policy.observation_space, seen)
-    if not differs and not shaping.unbounded:
+    normalized = was_normalized(policy)
+    if not normalized and not shaping.unbounded:
         return None
-    if differs and (path := getattr(policy, "wimax_statistics", None)):
+    if normalized and (path := getattr(policy, "wimax_statistics", None)):
         return read_statistics(path)
-    wrapper = "VecNormalize" if differs else "NormalizeObservation"
+    wrapper = "VecNormalize" if normalized else "NormalizeObservation"
     raise InputError(
         f"the model was trained under {wrapper}, and its statistics were not found; save them "
         "beside it as vecnormalize.pkl, or pass baselines.Model(model, normalization=...)"
     )
 
 
-def _within(space: Any, observations: Any) -> bool:
+def may_hide_statistics(policy: LibraryPolicy) -> bool:
+    """Whether it is an SB3 `model.policy`, or a model that lost the trace of its training."""
+    if hasattr(policy, "obs_to_tensor"):
+        return not getattr(policy, "any_size", False)
+    return was_normalized(policy) is None
+
+
+def was_normalized(model: LibraryPolicy) -> bool | None:
+    """Whether an SB3 model trained under `VecNormalize`, or None if it cannot show that.
+
+    SB3 stores no word of it, so this reads the last observation, which it keeps in private.
+    """
+    original = getattr(model, "_last_original_obs", None)
+    seen = getattr(model, "_last_obs", None)
+    if original is None:
+        return False
+    if seen is None:  # `load(path, env=...)` forgets it
+        return None
+    if data_equivalence(original, seen):
+        return False
+    # ARS keeps both from one reset. Others may keep an older original, though nothing scaled it.
+    return hasattr(model, "n_delta") or not _within(model.observation_space, seen)
+
+
+def _within(space: gym.Space, observations: GymValue) -> bool:
     if isinstance(space, gym.spaces.Dict):
         return all(_within(part, observations[key]) for key, part in space.items())
-    if not isinstance(space, gym.spaces.Box):
+    if not isinstance(space, Box):
         return True
     return bool(((space.low.min() <= observations) & (observations <= space.high.max())).all())

@@ -1,29 +1,34 @@
-"""Finding out which form of an environment a policy plays, and how it must be fed."""
+"""Finding the form that a policy plays, from what its spaces prove and what its user states."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
-from baselines.models import actors
+from baselines.models import actors, inputs
 from baselines.models.forms import possible_forms
-from baselines.models.inputs import (
-    Shaping,
-    Statistics,
-    find_statistics,
-    make_feed,
-    read_statistics,
-    shaping_of,
-)
+from baselines.models.inputs import Shaping, Statistics
 from baselines.models.model import Model
-from baselines.models.resolving import build, is_maker, reference_class, resolve
+from baselines.models.resolving import (
+    LibraryPolicy,
+    Player,
+    PolicySource,
+    build,
+    is_maker,
+    reference_class,
+    resolve,
+)
 from baselines.models.wrapped import WrappedEnv
+from baselines.policies.reference import Reference
 from wimax_env.checks import InputError
+from wimax_env.envs.api.vector import VectorEnv
 from wimax_env.envs.batch import Batch
 from wimax_env.envs.kinds import Kind
 from wimax_env.envs.layout import find_layout
+from wimax_env.types import Arguments, GymEnv
+
+_STATE_THEM = "pass baselines.Model(model, form=..., wrappers=...), or --form and --wrappers"
 
 
 @dataclass
@@ -31,136 +36,198 @@ class PreparedPolicy:
     """One policy, ready to play the cases of a comparison."""
 
     model: Model
-    form: dict[str, Any] = field(default_factory=dict)
+    form: Arguments = field(default_factory=dict)
     shaping: Shaping = field(default_factory=Shaping)
     statistics: Statistics | None = None
+    assumptions: list[str] = field(default_factory=list)  # made where two readings fit
+    is_order_assumed: bool = False  # that of its shortlist
 
     @property
-    def player(self) -> Any:
+    def player(self) -> Player:
         return self.model.policy
 
     @property
     def is_wrapped(self) -> bool:
-        return bool(self.model.wrappers or self.model.vec_wrappers)
+        """Whether it plays one case at a time, in a `WrappedEnv`."""
+        is_function = isinstance(self.player, actors.FunctionPolicy)
+        return is_function or bool(self.model.wrappers or self.model.vec_wrappers)
 
-    def start(self, env: Any, seed: int) -> tuple[Any, actors.Actor]:
-        """The policy for one batch of episodes, and its function to actions."""
-        policy = (
-            actors.acting_part(build(self.player, env)) if is_maker(self.player) else self.player
-        )
-        discrete = isinstance(env.batch.action_space, gym.spaces.Discrete)
+    def start(
+        self, env: GymEnv, actions: gym.Space, seed: int
+    ) -> tuple[LibraryPolicy, actors.Actor]:
+        """Return the policy for one batch of episodes, and its function to actions."""
+        policy = self.player
+        if is_maker(policy):
+            policy = actors.acting_part(build(policy, env))
         play = self.model.play or actors.default_play(policy)
-        actor = actors.make_actor(policy, play, discrete, seed)
-        feed = make_feed(self.shaping, self.statistics)
+        actor = actors.make_actor(policy, play, isinstance(actions, gym.spaces.Discrete), seed)
+        feed = inputs.make_feed(self.shaping, self.statistics)
         return policy, lambda observations, masks: actor(feed(observations, masks), masks)
 
     def remarks(self) -> list[str]:
-        """How it is played, where a reader could not take that for granted."""
-        if is_maker(self.player):
-            said = [f"{self.model.play} play"] if self.model.play else []
-        else:
-            play = self.model.play or actors.default_play(self.player)
-            is_ours = hasattr(self.player, "about") and play == "deterministic"
-            masked = actors.takes_masks(self.player)
-            said = [] if is_ours else [f"{play} play" + " with masks" * masked]
-        shown = {k: v for k, v in self.form.items() if v and k != "max_subscribers"}
-        said += [f"{name}={value}" for name, value in shown.items()]
-        said += [f"a stack of {self.shaping.frames} frames"] * (self.shaping.frames > 1)
-        said += ["its wrappers"] * self.is_wrapped
-        return said + ([f"normalised by {self.statistics.origin}"] if self.statistics else [])
+        """Say how it is played, where a reader could not take that for granted."""
+        said = []
+        play = self.model.play or actors.default_play(self.player)
+        if is_maker(self.player) or isinstance(self.player, actors.FunctionPolicy):
+            said += [f"{play} play"] if self.model.play else []
+        elif not hasattr(self.player, "about") or play != "deterministic":
+            said.append(
+                f"{play} play with masks" if actors.takes_masks(self.player) else f"{play} play"
+            )
+        said += [
+            f"{name}={value}"
+            for name, value in self.form.items()
+            if value and name != "max_subscribers"
+        ]
+        if self.is_order_assumed:
+            said.append('the order is assumed (state it as form={"shortlist_order": ...})')
+        if self.model.wrappers or self.model.vec_wrappers:
+            said.append("its wrappers")
+        if self.statistics:
+            said.append(f"normalised by {self.statistics.origin}")
+        if hasattr(self.player, "wimax_statistics"):  # a zip does not record its class
+            said.append(
+                f"loaded as {type(self.player).__name__} (for a subclass, pass Subclass.load(path))"
+            )
+        return said
 
 
-def prepare_policy(player: Any, kind: Kind, probe: Batch, seed: int = 0) -> PreparedPolicy:
-    """`probe` is one copy of the environment that the cases need."""
+def prepare_policy(
+    player: PolicySource, kind: Kind, probe: Batch, seed: int = 0, preset: Arguments | None = None
+) -> PreparedPolicy:
+    """Work out how a policy must be played, or refuse.
+
+    `probe` is one copy of the cases' environment. `preset` is the form of a user's model, unless
+    the model states or proves another.
+    """
     model = player if isinstance(player, Model) else Model(player)
-    policy = resolve(model.policy, seed)
-    if isinstance(policy, Model):
-        model, policy = policy, resolve(policy.policy, seed)
+    if model.act is None:
+        policy = resolve(model.policy, seed)
+        if isinstance(policy, Model):
+            return prepare_policy(policy, kind, probe, seed, preset)
+    else:
+        policy = actors.FunctionPolicy(model.act)
+    if rule := reference_class(policy):
+        return PreparedPolicy(Model(policy), rule.form | model.form)
+    model = replace(model, policy=policy, act=None)
+    preset = preset or {}
     if is_maker(policy):
-        found = PreparedPolicy(replace(model, policy=policy), model.form)
-        rule = reference_class(policy)
-        return PreparedPolicy(Model(policy), rule.form | model.form) if rule else found
-    for name in ("wrappers", "vec_wrappers"):  # an RL Zoo folder lists its own
-        if not getattr(model, name):
-            own: Any = getattr(policy, f"wimax_{name}", ())
-            model = replace(model, **{name: own})
-    model = replace(model, policy=actors.acting_part(policy))
-    found, normalises = _fitted(model, kind, probe)
+        arguments = probe.arguments | preset | model.form
+        wrapped = _wrap(model, kind, arguments) if PreparedPolicy(model).is_wrapped else None
+        made = build(policy, wrapped.env if wrapped else VectorEnv(kind.name, 1, **arguments))
+        if isinstance(made, Reference):
+            return PreparedPolicy(Model(policy), made.form | model.form)
+        if hasattr(made, "get_vec_normalize_env") or hasattr(made, "about"):
+            policy = made  # it needs no environment, and can show how it was trained
+    if not is_maker(policy):
+        model = replace(
+            model,
+            policy=actors.acting_part(policy),
+            wrappers=model.wrappers or getattr(policy, "wimax_wrappers", ()),  # from RL Zoo
+            vec_wrappers=model.vec_wrappers or getattr(policy, "wimax_vec_wrappers", ()),
+        )
+    prepared, env = _find_form(model, kind, probe, preset)
     if model.normalization not in (None, False):
-        found.statistics = read_statistics(model.normalization)
-    elif model.normalization is None and not normalises:
-        found.statistics = find_statistics(model.policy, found.shaping)
-    return found
+        prepared.statistics = inputs.read_statistics(model.normalization)
+    elif model.normalization is None and not env.normalizers:
+        prepared.statistics = inputs.find_statistics(model.policy, prepared.shaping)
+        if prepared.statistics is None and inputs.may_hide_statistics(model.policy):
+            prepared.assumptions.append(
+                "raw observations; if it trained under VecNormalize, pass "
+                "baselines.Model(model, normalization=vec_normalize), and else normalization=False"
+            )
+    return prepared
 
 
-def _fitted(model: Model, kind: Kind, probe: Batch) -> tuple[PreparedPolicy, bool]:
-    """The first form whose spaces are the model's, and whether its own wrappers normalise."""
-    policy, trial = model.policy, PreparedPolicy(model)
-    any_size = getattr(getattr(policy, "policy", None), "any_size", False)
-    theirs = None if any_size else getattr(policy, "observation_space", None)
-    actions = None if any_size else getattr(policy, "action_space", None)
-    is_bare = theirs is None and not hasattr(policy, "predict")
+def _wrap(model: Model, kind: Kind, arguments: Arguments) -> WrappedEnv:
+    try:
+        return WrappedEnv(model, kind.name, arguments)
+    except InputError:
+        raise
+    except (AssertionError, AttributeError, TypeError, ValueError) as error:
+        raise InputError(
+            f"the wrappers fail on this form of {kind.env_id} ({error!r:.100}); name the "
+            "model's own with baselines.Model(..., form=...) or --form"
+        ) from error
+
+
+def _find_form(
+    model: Model, kind: Kind, probe: Batch, preset: Arguments
+) -> tuple[PreparedPolicy, WrappedEnv]:
+    """Return the policy on the first form that has its spaces, and that form's environment."""
+    policy = model.policy
+    any_size = getattr(getattr(policy, "policy", policy), "any_size", False)
+    has_spaces = not any_size and not is_maker(policy)
+    observations = getattr(policy, "observation_space", None) if has_spaces else None
+    actions = getattr(policy, "action_space", None) if has_spaces else None
+    is_bare = has_spaces and observations is None and not hasattr(policy, "predict")
+    stated = model.form
     if any_size or hasattr(policy, "about"):  # this project's networks read the full form
-        model = replace(model, form=probe.full_form | model.form)
-    too_small = None
-    for form in _forms(model, probe, theirs, actions, is_bare):
+        stated = probe.full_form | stated
+    lengths = [] if observations is None else [gym.spaces.flatdim(observations)]
+    count = int(getattr(actions, "n", 0))
+    if is_bare:
+        lengths, outputs = actors.layer_widths(policy)
+        count = count or outputs
+
+    misfit = wrapper_error = None
+    was_wrapped = False
+    for form in _candidate_forms(probe, preset, stated, lengths, count):
         slots = form.get("max_subscribers", probe.slots)
         arguments = probe.arguments | form
         if slots < probe.slots:  # only its spaces are needed, for the message
             arguments |= {"cells": None, "subscribers": slots}
-        ours: Any = probe
-        if trial.is_wrapped:
-            ours = WrappedEnv(model, kind.name, arguments)
-        elif any(getattr(probe.scenario, name, ...) is not each for name, each in form.items()):
-            ours = kind.batch_class(1, 1, **arguments)
-        shaping = Shaping() if theirs is None else shaping_of(theirs, ours.observation_space)
-        if shaping is None or not _same_actions(actions, ours.action_space):
-            continue
-        if is_bare and (shaping := _probed(policy, ours)) is None:
-            continue
-        if slots >= probe.slots:
-            return PreparedPolicy(model, form, shaping), getattr(ours, "normalises", False)
-        too_small = slots
-    if too_small is not None:
-        raise InputError(
-            f"the model allows up to {too_small} SSs, but a cell has {probe.slots}; score it on "
-            f"smaller cells (--subscribers), or train it on a shortlist, which plays any size"
-        )
-    raise InputError(_misfit(policy, theirs, kind, probe))
-
-
-def _forms(
-    model: Model, probe: Batch, theirs: Any, actions: Any, is_bare: bool
-) -> Iterator[dict[str, Any]]:
-    count = int(getattr(actions, "n", 0))
-    lengths = [] if theirs is None else [gym.spaces.flatdim(theirs)]
-    if is_bare:
-        lengths = [length for length in actors.input_lengths(model.policy) if length][:4]
-        widths = [getattr(layer, "out_features", 0) for layer in model.policy.modules()]
-        count = count or next((width for width in reversed(widths) if width > 1), 0)
-    yield model.form
-    for length in lengths:
-        for form in possible_forms(probe, length, count):
-            if all(form.get(name, value) == value for name, value in model.form.items()):
-                yield form | model.form
-
-
-def _same_actions(theirs: Any, ours: Any) -> bool:
-    return theirs is None or (theirs.shape, getattr(theirs, "n", 0)) == (
-        ours.shape,
-        getattr(ours, "n", 0),
-    )
-
-
-def _probed(module: Any, ours: Any) -> Shaping | None:
-    """A bare module has no spaces: see if it takes these observations and fills the actions."""
-    count = int(getattr(ours.action_space, "n", 0)) or gym.spaces.flatdim(ours.action_space)
-    space = ours.observation_space
-    boxes: Any = space.spaces if isinstance(space, gym.spaces.Dict) else {None: space}
-    blank = {key: np.zeros((2, *box.shape), np.float32) for key, box in boxes.items()}
-    for shaping in (Shaping(), Shaping(("obs", "mask")))[: 1 + (None in blank)]:
-        observations = make_feed(shaping, None)(blank.get(None, blank), np.ones((2, count), bool))
         try:
+            env = _wrap(model, kind, arguments)
+        except InputError as error:  # a wrapper such as RescaleAction suits only some forms
+            wrapper_error = wrapper_error or error
+            continue
+        was_wrapped = True
+        shaping = _probe_module(policy, env) if is_bare else inputs.shaping_of(observations, env)
+        if shaping is None:
+            continue
+        if actions is not None and not inputs.same_space(actions, env.action_space):
+            misfit = misfit or _explain_actions(actions, env.action_space)
+        elif slots < probe.slots:
+            misfit = (
+                f"the model allows up to {slots} SSs, but a cell has {probe.slots}; score it on "
+                "smaller cells (--subscribers), or train it on a shortlist, which plays any size"
+            )
+        else:
+            for normalizer in env.normalizers:
+                inputs.check_has_statistics(normalizer)
+            # Only the bounds of a space show the order of a shortlist.
+            is_order_assumed = (
+                is_bare or shaping.unbounded
+            ) and "shortlist_order" in form.keys() - stated.keys()
+            return PreparedPolicy(
+                model, form, shaping, None, shaping.assumptions(), is_order_assumed
+            ), env
+    if wrapper_error and not was_wrapped:
+        raise wrapper_error
+    raise InputError(misfit or _explain_observations(policy, observations, kind))
+
+
+def _candidate_forms(
+    probe: Batch, preset: Arguments, stated: Arguments, lengths: list[int], actions: int
+) -> Iterator[Arguments]:
+    if preset:
+        yield preset | stated
+    if not preset or lengths:
+        yield stated
+    for length in lengths:
+        for form in possible_forms(probe, length, actions):
+            if all(form.get(name, value) == value for name, value in stated.items()):
+                yield form | stated
+
+
+def _probe_module(module: LibraryPolicy, env: WrappedEnv) -> Shaping | None:
+    """See if a module, which has no spaces, takes these observations and fills the actions."""
+    count = gym.spaces.flatdim(env.action_space)
+    blank = gym.vector.utils.create_empty_array(env.observation_space, 2)
+    for shaping in (Shaping(), Shaping(("obs", "mask"))):
+        try:
+            observations = inputs.make_feed(shaping, None)(blank, np.ones((2, count), np.bool_))
             if actors.scores_of(module)(observations).shape == (2, count):
                 return shaping
         except Exception:  # a module can refuse a shape in any way
@@ -168,21 +235,25 @@ def _probed(module: Any, ours: Any) -> Shaping | None:
     return None
 
 
-def _misfit(policy: Any, theirs: Any, kind: Kind, probe: Batch) -> str:
+def _explain_actions(theirs: gym.Space, ours: gym.Space) -> str:
+    advice = _STATE_THEM
+    if isinstance(theirs, gym.spaces.Box) and theirs.shape == ours.shape and theirs.is_bounded():
+        advice = (
+            "if it trained under RescaleAction, pass baselines.Model(model, wrappers=lambda env: "
+            f"gym.wrappers.RescaleAction(env, {theirs.low.min()}, {theirs.high.max()})), "
+            "or --wrappers"
+        )
+    return f"the model's actions are {theirs}, but the environment's are {ours}; {advice}"
+
+
+def _explain_observations(policy: LibraryPolicy, theirs: gym.Space | None, kind: Kind) -> str:
     if theirs is None:
-        return (
-            f"{type(policy).__name__} fits no form of {kind.env_id}: it must map a batch of "
-            "observations to a score for each action; name its form or wrappers in "
-            "baselines.Model(module, form=..., wrappers=...)"
-        )
+        return f"{type(policy).__name__} fits no form of {kind.env_id}; {actors.USE_ACT}"
     layout = find_layout(theirs.low) if isinstance(theirs, gym.spaces.Box) else None
-    trained_on = layout and layout.name.split()[0]
-    advice = "pass the wrappers that it was trained under (--wrappers, or baselines.Model)"
-    if trained_on:
-        advice = f"it was trained on --env {trained_on}" + ", of another size" * (
-            trained_on == kind.name
-        )
+    advice = f"for a flattened frame stack or any other wrapper, {_STATE_THEM}"
+    if layout and (trained_on := layout.name.split()[0]) != kind.name:
+        advice = f"it was trained on --env {trained_on}; or, {advice}"
     return (
-        f"the model takes observations of shape {theirs.shape}, but this environment's are "
-        f"{probe.observation_space.shape}; {advice}"
+        f"the model's observations, of shape {theirs.shape}, differ in shape or bounds from those "
+        f"of every form of {kind.env_id} with these sizes; {advice}"
     )

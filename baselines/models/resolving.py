@@ -58,10 +58,13 @@ def is_maker(player: Player) -> bool:
 
 
 def build(maker: Player, env: GymEnv) -> LibraryPolicy:
-    advice = "a function or class is called with the environment, and must return a policy"
+    advice = (
+        "a function or class is called with the environment, and must return a policy; pass a "
+        "function from an observation to an action as baselines.Model(act=function)"
+    )
     try:
         policy = maker(env) if inspect.signature(maker).parameters else maker()
-    except (TypeError, AttributeError, IndexError) as error:
+    except (TypeError, AttributeError, IndexError, RuntimeError) as error:
         raise InputError(f"{maker!r:.80} failed ({error!s:.100}); {advice}") from error
     if is_maker(policy):
         raise InputError(f"{maker!r:.80} returned {policy!r:.80}, which has no predict(); {advice}")

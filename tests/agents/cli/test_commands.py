@@ -152,3 +152,26 @@ def test_verdicts_follow_the_measurements():
     measurements.scores["subscribers"]["bgwa_nt"]["throughput_kbps"][3] = 1
     assert not verdict("Theorem 2", "bgwa_nt")
     assert not verdict("Fig. 10b", "above `naive`")
+
+
+class Second:
+    def predict(self, observations):
+        return [1] * len(observations), None
+
+
+def test_a_preset_id_or_a_flag_names_the_form_of_the_users_model(wimax, tmp_path, monkeypatch):
+    monkeypatch.setattr("baselines.policies.link_adaptation._VIEWER_FRAMES", 1)
+
+    def values(*flags):
+        sizes = ["--subscribers", 40, "--cases", 3, "--no-optimum", "--out", "out"]
+        assert wimax("evaluate", "mine=test_commands:Second", *sizes, *flags)[0] == 0
+        return {row["policy"]: row["value"] for row in read_csv(tmp_path / "out" / "results.csv")}
+
+    full = values()
+    preset = values("--env", "WimaxMulticastShortlist-v0")
+    assert preset == values("--form", "shortlist=12")
+    assert preset.pop("mine") != full.pop("mine")
+    assert preset == full
+    margins = ["--env", "WimaxBroadcastMargins-v0", "--frames", 2, "--subscribers", 5]
+    assert wimax("evaluate", "greedy", *margins, "--cases", 1, "--no-optimum")[0] == 0
+    assert "unknown argument of --form 'frames'" in wimax("evaluate", "--form", "frames=2")[2]

@@ -188,6 +188,7 @@ def test_bare_modules():
     module = Efficiency()
     assert values(module) == values(ActorCritic()) == pytest.approx(values("greedy"), rel=0.05)
     assert module.training
+    torch.manual_seed(0)
     padded = torch.nn.Linear(3 + 14 * 150, 151)
     assert baselines.compare({"mine": padded}, CELLS).mean("mine", "illegal_picks") == 0
     assert values(agents.SharedModule(gym.make(FULL).observation_space))[0] > 0
@@ -208,11 +209,12 @@ def test_actions_as_a_tensor():
         (lambda: torch.nn.Linear(3 + 14 * 9, 10), "up to 9 SSs.*shortlist"),
         (lambda: torch.nn.Linear(2, 2).state_dict(), "load a state_dict into its module"),
         (lambda: lambda observation: observation.argmax(), "must return a policy"),
-        (lambda: PPO("MlpPolicy", "WimaxStreamShortlist-v0"), "trained on --env stream"),
+        (lambda: PPO("MlpPolicy", "WimaxStreamShortlist-v0", seed=0), "trained on --env stream"),
         (
             lambda: PPO(
                 "MlpPolicy",
                 gym.wrappers.TimeAwareObservation(gym.make(SHORT, max_episode_steps=99)),
+                seed=0,
             ),
             "--wrappers",
         ),
