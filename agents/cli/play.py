@@ -32,12 +32,13 @@ class Play(CellFileFlags):
         None, "FILE", "A cell. Unset: a test case drawn with --seed.", POSITIONAL
     )
     env: str = flag(
-        "multicast", "ID", "multicast, stream, broadcast, or the id that your model plays."
+        "multicast", "ID", "multicast, stream, broadcast, reuse, or the id that your model plays."
     )
     policies: tuple[str, str] | None = flag(
         None, "POLICY", "Two, as in wimax solve. Unset: a reference and the pretrained agent."
     )
     subscribers: int | None = flag(None, "N", "In a drawn case. Unset: 60 in a cell, at 3,000 kHz.")
+    generator: str | None = flag(None, "NAME", "Of a drawn case. urban is drawn as a map.")
     frames: int = flag(12, "N", "Of a drawn episode.")
     out: Path = flag(Path("play.gif"), "FILE", "The GIF to write.")
     scale: float = flag(1.0, "X", "Of the picture, which is 1,600 pixels wide at 1.")
@@ -69,7 +70,7 @@ class Play(CellFileFlags):
         if self.file is not None:
             return given_cells([self.read(self.file)], self.goal())
         kind = find_kind(self.env)
-        names = ("subscribers", "bandwidth_khz", "radio", "ladders")
+        names = ("subscribers", "generator", "bandwidth_khz", "radio", "ladders")
         given = {name: getattr(self, name) for name in names if getattr(self, name) is not None}
         given |= {"objective": self.objective} if self.objective != "throughput" else {}
         frames = {"frames": check_count("frames", self.frames, 1, _MAX_FRAMES)}

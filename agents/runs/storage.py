@@ -18,7 +18,7 @@ from wimax_env.files.text import file_error, parse_json, read_text
 from wimax_env.files.writing import write_atomically, write_json
 from wimax_env.types import Arguments, Json
 
-FORMAT, VERSION = "wimax-agent", 2
+FORMAT, VERSION = "wimax-agent", 3
 DESCRIPTION, WEIGHTS = "agent.json", "agent.safetensors"
 # By the name in agent.json: the class of a network, and that of its architecture.
 _NETWORKS: dict[str, tuple[type, type]] = {

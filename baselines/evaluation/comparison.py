@@ -141,6 +141,9 @@ class Comparison:
 
     def _report(self) -> Report:
         notes = [note for note in self.notes if note not in self.warnings]
+        covered = next(iter(self.scores.values())).get("share_covered")  # alike for all policies
+        if covered is not None and covered.mean() < 1:
+            notes.append(f"{covered.mean():.1%} of the viewers are in coverage.")
         return Report(
             summary=self.summary(),
             cases=len(self.cases),

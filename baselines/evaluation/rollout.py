@@ -188,7 +188,8 @@ def _check_and_measure(
 ) -> dict[str, np.ndarray]:
     for cell, allocation in zip(cells, allocations, strict=True):
         scorer.check(cell, allocation)
-    return scorer.measure(allocations) | {"illegal_picks": illegal}
+    covered = np.array([cell.share_covered for cell in cells])
+    return scorer.measure(allocations) | {"illegal_picks": illegal, "share_covered": covered}
 
 
 def _no_proof(copies: int) -> Proof:

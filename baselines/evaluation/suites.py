@@ -12,7 +12,7 @@ def suite(name: str) -> list[Cell]:
     """A suite's cells. They are drawn from the test split, which training never draws from.
 
     Args:
-        name: "default-v1", "paper-v1", "scarce-v1", "large-v1" or "path-loss-v1".
+        name: a suite of single frames, such as "default-v1", "urban-v1" or "reuse-v1".
     """
     kind, (settings, count) = find_suite(name)
     if not kind.single_frame:
@@ -20,5 +20,5 @@ def suite(name: str) -> list[Cell]:
     return [
         cell
         for index, arguments in enumerate(settings)
-        for cell in draw_cells(count, SEED + index, split="test", **arguments)
+        for cell in draw_cells(count, SEED + index, split="test", env=kind.name, **arguments)
     ]

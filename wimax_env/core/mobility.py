@@ -13,7 +13,7 @@ from wimax_env.core.jit import helper, record
 from wimax_env.core.propagation import World, choose_station, quality_at, update_shadowing
 from wimax_env.core.random import integer, normal_pair, point_in_ring, uniform
 from wimax_env.core.state import OUT_OF_COVERAGE, State
-from wimax_env.core.urban import update_viewer, walking_area
+from wimax_env.core.urban import NO_STATION, update_viewer, walking_area
 
 # How channels change: viewers walk, they only fade, or they follow measured traces.
 MOVING, FIXED, TRACED = range(3)
@@ -121,7 +121,8 @@ def _change_channel(state: State, world: World, mobility: Mobility, row: int, sl
     if mode == MOVING:
         _walk(world, mobility, row, slot)
         if settings.generator == URBAN:
-            station = update_viewer(world.city, state, world, row, slot)
+            current = NO_STATION if ss.quality == OUT_OF_COVERAGE else int(station)
+            station = update_viewer(world.city, state, world, row, slot, current, False)
         else:
             links = world.shadowing_db[row, slot, : cell.relays + 1]
             update_shadowing(cell, links, settings.shadowing_db, settings.correlation)

@@ -8,8 +8,6 @@ viewers at any number of relays, and the same links to the stations that two suc
 
 import math
 
-import numpy as np
-
 from wimax_env.core.bands import add_interference
 from wimax_env.core.city import BS_LINK, FEED_LINK, NO_CROWD, RELAY_LINK, City
 from wimax_env.core.jit import helper
@@ -18,6 +16,8 @@ from wimax_env.core.propagation import World, quality_at
 from wimax_env.core.random import integer, normal_pair, point_in_ring, start_side_sequence, uniform
 from wimax_env.core.state import OUT_OF_COVERAGE, State
 from wimax_env.types import Record
+
+NO_STATION = -1  # of a viewer who is new, or out of coverage
 
 
 @helper
@@ -110,16 +110,17 @@ def _two_hop_cost(state: State, world: World, row: int, station: int, snr_db: fl
 
 
 @helper(inline=False)
-def _choose_station(city: City, state: State, world: World, row: int, slot: int) -> int:
+def _choose_station(
+    city: City, state: State, world: World, row: int, slot: int, current: int
+) -> int:
     """Return the station of least two-hop cost, on a tie the stronger, and store that link's SNR.
 
-    A viewer whose station still covers it judges the others by the handover margin less.
+    While its `current` station covers it, a viewer judges the others by the handover margin less.
     """
-    ss, links = state.subscribers[row, slot], city.links[row, slot]
-    best = 0 if ss.quality == OUT_OF_COVERAGE else int(np.int64(ss.station))
+    links, best = city.links[row, slot], max(current, 0)
     best_snr_db = links[best].sinr_db
     best_cost = _two_hop_cost(state, world, row, best, best_snr_db)
-    is_attached = ss.quality != OUT_OF_COVERAGE and best_cost < math.inf
+    is_attached = current != NO_STATION and best_cost < math.inf
     margin_db = world.settings[row].handover_margin_db if is_attached else 0.0
     for station in range(state.cells[row].relays + 1):
         snr_db = links[station].sinr_db - margin_db
@@ -150,18 +151,18 @@ def place_viewer(city: City | None, state: State, world: World, row: int, slot: 
     viewer.indoor_loss_db = (
         settings.indoor_loss_db if uniform(cell) < settings.indoor_share else 0.0
     )
-    state.subscribers[row, slot].quality = OUT_OF_COVERAGE  # so it is attached to no station yet
-    _update_links(city, state, world, row, slot, True)
-    return _choose_station(city, state, world, row, slot)
+    return update_viewer(city, state, world, row, slot, NO_STATION, True)
 
 
 @helper
-def update_viewer(city: City | None, state: State, world: World, row: int, slot: int) -> int:
-    """Change the links of a viewer who has just walked, and return its station."""
+def update_viewer(
+    city: City | None, state: State, world: World, row: int, slot: int, station: int, is_new: bool
+) -> int:
+    """Draw a viewer's links anew, or change them after a frame's walk. Returns its next station."""
     if city is None:
         return 0
-    _update_links(city, state, world, row, slot, False)
-    return _choose_station(city, state, world, row, slot)
+    _update_links(city, state, world, row, slot, is_new)
+    return _choose_station(city, state, world, row, slot, station)
 
 
 @helper

@@ -62,3 +62,9 @@ def save(figure: Figure, path: str | os.PathLike[str]) -> None:
     buffer = io.BytesIO()
     figure.savefig(buffer, format=picture_format(path))
     write_atomically(path, buffer.getvalue())
+
+
+def band_colour(number: int) -> str:
+    """Return the colour of a band in `Cell.band_numbers`. Only the BS's, 0, is black."""
+    colours = (GREEN, VERMILION, PURPLE, BLUE, ORANGE, GREY)
+    return colours[(number - 1) % len(colours)] if number else BLACK

@@ -19,6 +19,7 @@ from wimax_env.pictures.canvas import (
     ORANGE,
     VERMILION,
     WIDTH,
+    band_colour,
     new_figure,
 )
 from wimax_env.pictures.city_map import draw_map
@@ -41,6 +42,8 @@ def scene_figure(scene: Scene) -> Figure:
     caption = "Larger: higher rate. Farther from its station: lower CQ."
     if scene.cell.positions is not None:
         caption = "Larger: higher rate. Triangles: stations. Lines: who serves whom."
+    if scene.bands:
+        caption = caption.replace("Triangles: stations.", "Triangles: stations, by band.")
     if scene.offers:
         caption += " Numbers: actions."
     figure.text(0.27, 0.008, caption, ha="center", size=8, color="0.3")
@@ -186,6 +189,9 @@ def _draw_tables(axes: Axes, scene: Scene) -> None:
         return
     size = 9 if len(rates) <= 12 else 6.5
     axes.set_yticks(range(len(rates)), [printable(name, 8) for name in cell.station_ids], size=size)
+    if cell.bands is not None:
+        for label, number in zip(axes.get_yticklabels(), cell.band_numbers, strict=True):
+            label.set_color(band_colour(number))
     axes.set_xticks(np.arange(len(names) + 1) - 0.5, minor=True)
     axes.set_yticks(np.arange(len(rates) + 1) - 0.5, minor=True)
     axes.tick_params(which="minor", length=0)
@@ -202,9 +208,25 @@ def _draw_tables(axes: Axes, scene: Scene) -> None:
         )
 
 
+def _draw_bands(axes: Axes, scene: Scene) -> None:
+    """Split the used budget into the BS's part and each band's, and name those that have room."""
+    widths_khz = [band.width_khz for band in scene.bands]
+    widths_khz.insert(0, scene.allocation.used_khz - sum(widths_khz))
+    names = ["BS", *(f"band {printable(str(band.band), 6)}" for band in scene.bands)]
+    starts_khz = np.cumsum(widths_khz) - widths_khz
+    for number, (name, width_khz) in enumerate(zip(names, widths_khz, strict=True)):
+        start_khz = starts_khz[number]
+        axes.barh(0, width_khz, 1, start_khz, color=band_colour(number), ec="white")
+        if width_khz > 0.1 * scene.cell.bandwidth_khz:
+            style: Arguments = {"ha": "center", "va": "center", "size": 6, "color": "white"}
+            axes.text(start_khz + width_khz / 2, 0, f"{name}\n{width_khz:,.0f} kHz", **style)
+
+
 def _draw_budget(axes: Axes, scene: Scene) -> None:
     used = scene.allocation.used_khz
     axes.barh(0, used, color=BLUE, height=1)
+    if scene.bands:
+        _draw_bands(axes, scene)
     if scene.reclaimed_khz:
         axes.barh(
             0,

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from wimax_env.files.writing import printable
 from wimax_env.model.cell import Cell
 from wimax_env.model.positions import Positions
-from wimax_env.pictures.canvas import BLACK, BLUE, PURPLE
+from wimax_env.pictures.canvas import BLACK, BLUE, PURPLE, band_colour
 
 _MAX_NAMED_STATIONS = 25
 
@@ -30,7 +30,8 @@ def draw_map(axes: Axes, cell: Cell, positions: Positions, served: np.ndarray) -
         axes.plot(*stations_m[[0, station]].T, zorder=1, **style)
     sizes = [130] + [45] * len(cell.relay_cq)
     x_m, y_m = stations_m.T
-    axes.scatter(x_m, y_m, sizes, BLACK, marker="^", edgecolors="white", zorder=5)
+    colours = BLACK if cell.bands is None else [band_colour(number) for number in cell.band_numbers]
+    axes.scatter(x_m, y_m, sizes, colours, marker="^", edgecolors="white", zorder=5)
     if len(stations_m) <= _MAX_NAMED_STATIONS:
         _name_stations(axes, cell, positions)
     if len(positions.uncovered_m):

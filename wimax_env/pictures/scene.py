@@ -1,9 +1,16 @@
 """What a picture shows."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
-from wimax_env.model.allocation import Allocation
-from wimax_env.model.cell import Cell
+from wimax_env.model.allocation import Allocation, band_widths_khz
+from wimax_env.model.cell import Band, Cell
+
+
+class BandUse(NamedTuple):
+    band: Band
+    width_khz: float
+    relays: list[str]
 
 
 @dataclass(frozen=True)
@@ -31,6 +38,15 @@ class Scene:
     def budget(self) -> str:
         used_khz = round(self.allocation.used_khz, 2)
         return f"{used_khz:,.10g} of {self.cell.bandwidth_khz:,.10g} kHz used"
+
+    @property
+    def bands(self) -> list[BandUse]:
+        """The relays' bands, if the cell names any. The BS uses the rest of `used_khz`."""
+        relays = list(zip(self.cell.relay_ids, self.cell.bands or (), strict=False))
+        return [
+            BandUse(band, width_khz, [name for name, own in relays if own == band])
+            for band, width_khz in band_widths_khz(self.cell, self.allocation).items()
+        ]
 
 
 def defining_subscribers(cell: Cell, allocation: Allocation) -> frozenset[int]:

@@ -49,11 +49,21 @@ def table_lines(
     return aligned(rows)
 
 
+def band_lines(scene: Scene) -> list[str]:
+    """Each band's width and relays, if the cell has bands."""
+    lines = []
+    for band, width_khz, relays in scene.bands:
+        title = f"Band {printable(str(band), 30)}, {round(width_khz, 2):,.10g} kHz wide"
+        lines += name_lines(title, relays)
+    return lines
+
+
 def scene_text(scene: Scene) -> str:
     cell = scene.cell
     satisfied = set(scene.allocation.satisfied)
     lines = [scene.title, f"{scene.totals}; {scene.budget}", scene.last_step]
     lines += table_lines(cell.radio, cell.station_ids, scene.allocation.tables)
+    lines += band_lines(scene)
     if scene.offers:
         lines += name_lines("On offer", [f"{a}={cell.ids[i]}" for a, i in enumerate(scene.offers)])
     lines.append("SSs as id:CQ/kbit/s, * served, + rides free")

@@ -21,6 +21,7 @@ def channels(tmp_path_factory):
         write_trace(folder / f"{index}.csv", walk)
     return {
         "moving": {},
+        "city": {"generator": "urban"},
         "fixed": {"generator": "uniform"},
         "logs": {"traces": load_traces(folder)},
     }
@@ -99,7 +100,7 @@ def test_a_viewer_goes_on_from_another_place_with_a_like_snr(channels):
     )
 
 
-@pytest.mark.parametrize("channel", ["moving", "fixed", "logs"])
+@pytest.mark.parametrize("channel", ["moving", "city", "fixed", "logs"])
 @pytest.mark.parametrize(("delay", "share"), [(0, 1.0), (0, 0.5), (1, 1.0), (3, 0.5)])
 def test_a_copy_of_a_broadcast_has_other_true_channels_as_likely(channel, delay, share, channels):
     arguments = {"report_delay": delay, "report_share": share, **channels[channel]}

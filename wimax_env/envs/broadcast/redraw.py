@@ -6,12 +6,13 @@ this frame. The reports under way, and the layers decoded but not yet reported, 
 
 import math
 
-from wimax_env.core.generators import set_link
+from wimax_env.core.generators import URBAN, set_link
 from wimax_env.core.jit import helper, kernel
 from wimax_env.core.mobility import FIXED, TRACED, Mobility
 from wimax_env.core.propagation import World, choose_station, quality_at, update_shadowing
 from wimax_env.core.random import normal_pair, uniform
 from wimax_env.core.state import OUT_OF_COVERAGE, State
+from wimax_env.core.urban import update_viewer
 from wimax_env.envs.broadcast.state import BroadcastState
 from wimax_env.envs.redraw import MAX_TRIES, draw_place
 from wimax_env.types import Record
@@ -37,6 +38,8 @@ def _fade(
         change_db = sigma_db * math.sqrt(1 - kept**2) * normal_pair(cell)[0]
         position.snr_db = mean_db + kept * (position.snr_db - mean_db) + change_db
         return station
+    if world.settings[row].generator == URBAN:
+        return update_viewer(world.city, state, world, row, slot, int(station), kept == 0)
     update_shadowing(cell, world.shadowing_db[row, slot, : cell.relays + 1], sigma_db, kept)
     return choose_station(world, row, slot, cell.relays, station)
 

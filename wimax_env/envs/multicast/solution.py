@@ -1,7 +1,7 @@
 """A scheduled cell, as `wimax solve` prints and stores it."""
 
 from wimax_env.pictures.scene import Scene
-from wimax_env.pictures.text import name_lines, table_lines
+from wimax_env.pictures.text import band_lines, name_lines, table_lines
 from wimax_env.types import Json
 
 
@@ -19,11 +19,11 @@ class CellSolution:
         if cell.out_of_coverage:
             lines += name_lines("Out of coverage", cell.out_of_coverage)
         tables = table_lines(cell.radio, cell.station_ids, self.scene.allocation.tables)
-        return [*lines, "", *tables]
+        return [*lines, "", *tables, *band_lines(self.scene)]
 
     def document(self) -> dict[str, Json]:
         cell, allocation = self.scene.cell, self.scene.allocation
-        return {
+        document: dict[str, Json] = {
             "satisfied": [cell.ids[index] for index in allocation.satisfied],
             "out_of_coverage": list(cell.out_of_coverage),
             "throughput_kbps": allocation.throughput_kbps,
@@ -32,6 +32,9 @@ class CellSolution:
                 for station, table in zip(cell.station_ids, allocation.tables, strict=True)
             },
         }
+        if cell.bands is not None:
+            document["bands"] = [band._asdict() for band in self.scene.bands]
+        return document
 
     def rows(self) -> list[list[str | float]]:
         cell = self.scene.cell
