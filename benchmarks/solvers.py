@@ -12,7 +12,7 @@ import wimax_env
 
 
 def over(
-    solver: Callable[[wimax_env.Cell], object], count: int, subscribers: int, **size: int
+    solver: Callable[[wimax_env.Cell], object], count: int, subscribers: int, **size: object
 ) -> Run:
     cells = wimax_env.draw_cells(count, subscribers=subscribers, **size)
     return lambda: len([solver(cell) for cell in cells])

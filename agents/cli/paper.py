@@ -16,6 +16,7 @@ class Paper:
 
     cells: int = flag(500, "N", "Test cells at each point.")
     seed: int = flag(0, "N", "Of the cells.")
+    generator: str = flag("uniform", "NAME", "Of the cells: uniform, path_loss or urban.")
     optimum: bool = flag(False, "", "Draw the optimum in every figure, not only in Figure 9.")
     throughput_agent: str | None = flag(
         None,
@@ -44,7 +45,7 @@ class Paper:
                 agents[label] = name, goal
         check_writable(self.out or RESULTS)
         with progress_bar("Experiments") as progress:
-            measurements = run_experiments(self.cells, self.seed, agents, progress)
+            measurements = run_experiments(self.cells, self.seed, agents, progress, self.generator)
         folder = self.out or numbered_folder(RESULTS, "paper")
         figures = [f"figure{number}.{suffix}" for number in FIGURES for suffix in ("png", "csv")]
         set_aside(folder, ["claims.md", *figures])

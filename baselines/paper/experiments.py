@@ -43,6 +43,7 @@ def run_experiments(
     seed: int = 0,
     agents: Mapping[str, tuple[PolicySource, str]] | None = None,
     progress: Progress | None = None,
+    generator: str = "uniform",
 ) -> Measurements:
     """Play `cells` test cells at each point. `agents` maps labels to (policy, objective)."""
     check_count("cells", cells, 2, MAX_CELLS)
@@ -54,6 +55,7 @@ def run_experiments(
     bounds = {}
     for sweep, (argument, points) in SWEEPS.items():
         fixed: Arguments = {"subscribers": SUBSCRIBERS, "bandwidth_khz": BANDWIDTH_KHZ}
+        fixed["generator"] = generator
         # One seed throughout, so that neighbouring points differ only in what the sweep varies.
         drawn = [draw_cells(cells, seed, **{**fixed, argument: point}) for point in points]
         bounds[sweep] = {

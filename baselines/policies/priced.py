@@ -16,7 +16,7 @@ from wimax_env.core.step import open_frame, serve_subscriber, update_costs
 from wimax_env.model.cell import Cell
 from wimax_env.types import GymEnv
 
-# Tuned on validation cells of the default scenario, by benchmarks/reuse_results.py.
+# Tuned on validation cells of the default scenario, by benchmarks/tune_priced.py.
 PRICES = {"own": 1.0, "widening": 0.3, "feed": 0.3}
 _INTERRUPTIBLE_ABOVE = 5000  # SSs; a smaller run ends within moments
 
