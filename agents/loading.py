@@ -19,8 +19,8 @@ def load(source: str | os.PathLike[str], starts: int = 1, *, device: str = "cpu"
     """Load an agent, or a user's SB3 model. Only a zip runs pickle.
 
     Args:
-        source: a pretrained agent's name ("throughput", "users", "stream" or "broadcast"), a
-            run folder, an SB3 zip, or an RL Zoo run folder.
+        source: a pretrained agent's name ("throughput", "users", "stream", "broadcast" or
+            "reuse"), a run folder, an SB3 zip, or an RL Zoo run folder.
         starts: keep the best of this many rollouts from different first actions.
         device: a torch device, or "auto".
     """

@@ -51,10 +51,12 @@ def figure2():
     )
 
 
-@pytest.fixture(params=[f"Wimax{kind}-v0" for kind in ("Multicast", "Stream", "Broadcast")])
+@pytest.fixture(
+    params=[f"Wimax{kind}-v0" for kind in ("Multicast", "Stream", "Broadcast", "Reuse")]
+)
 def small(request):
     """Arguments of `gym.make` for a quick episode of each kind."""
-    frames = {} if "Multicast" in request.param else {"frames": 3}
+    frames = {"frames": 3} if request.param in ("WimaxStream-v0", "WimaxBroadcast-v0") else {}
     return {"id": request.param, "subscribers": (4, 12), "bandwidth_khz": (200, 1500), **frames}
 
 

@@ -14,18 +14,25 @@ QUICK = agents.TrainSettings(
 
 
 @st.composite
-def cells(draw, max_size=10, radios=("paper", "802.16e", "3gpp"), odd_rates=True):
+def cells(draw, max_size=10, radios=("paper", "802.16e", "3gpp"), odd_rates=True, max_relays=3):
     radio = wimax_env.load_radio(draw(st.sampled_from(radios)))
     cqs = st.sampled_from(radio.efficiencies)
     rates = st.sampled_from(radio.rates_kbps)
     if odd_rates and draw(st.booleans()):
         rates = st.integers(1, 600)
-    relay_cq = draw(st.lists(cqs, max_size=3))
+    relay_cq = draw(st.lists(cqs, max_size=max_relays))
     subscribers = st.tuples(st.integers(0, len(relay_cq)), cqs, rates)
     budget = draw(st.integers(0, 400) | st.integers(0, 200).map(lambda k: 16 * k))
     return wimax_env.Cell(
         relay_cq, budget, draw(st.lists(subscribers, max_size=max_size)), radio=radio
     )
+
+
+@st.composite
+def banded_cells(draw, max_size=10):
+    cell = draw(cells(max_size, max_relays=5))
+    bands = draw(st.lists(st.integers(0, 2), min_size=5, max_size=5))[: len(cell.relay_cq)]
+    return wimax_env.Cell(**cell.to_dict() | {"bands": bands})
 
 
 def env_for(cell, **arguments):

@@ -167,7 +167,8 @@ def test_everything_plays_with_the_compiler_switched_off():
     code = """
 import gymnasium as gym, baselines, wimax_env
 for env_id in [key for key in gym.registry if key.startswith("Wimax")]:
-    env = gym.make(env_id, subscribers=6, **({} if "Multicast" in env_id else {"frames": 2}))
+    frames = {"frames": 2} if "Stream" in env_id or "Broadcast" in env_id else {}
+    env = gym.make(env_id, subscribers=6, **frames)
     observation, _ = env.reset(seed=3)
     policy, total, over = baselines.Myopic(env), 0.0, False
     while not over:
@@ -180,5 +181,5 @@ for env_id in [key for key in gym.registry if key.startswith("Wimax")]:
         subprocess.check_output([sys.executable, "-W", "error", "-c", code], env=os.environ | extra)
         for extra in ({}, {"NUMBA_DISABLE_JIT": "1"})
     )
-    assert len(plain.splitlines()) == 6
+    assert len(plain.splitlines()) == 8
     assert plain == compiled

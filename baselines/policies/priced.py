@@ -17,7 +17,7 @@ from wimax_env.model.cell import Cell
 from wimax_env.types import GymEnv
 
 # Tuned on validation cells of the default scenario, by benchmarks/tune_priced.py.
-PRICES = {"own": 1.0, "widening": 0.3, "feed": 0.3}
+PRICES = {"own": 2.0, "widening": 0.1, "feed": 0.3}
 _INTERRUPTIBLE_ABOVE = 5000  # SSs; a smaller run ends within moments
 
 

@@ -14,12 +14,12 @@ from support import many_rates
 import baselines
 from baselines import interrupts
 from baselines.exact import dynamic, highs
-from wimax_env import check_allocation, draw_cells, save_cell
+from wimax_env import Cell, check_allocation, draw_cells, save_cell
 
 
-@pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGTERM])
-def test_the_milp_gives_notice_and_stops(tmp_path, sent):
-    save_cell(many_rates(1500, 20), tmp_path / "hard.json")
+@pytest.mark.parametrize(("sent", "bands"), [(signal.SIGINT, [0, 1] * 10), (signal.SIGTERM, None)])
+def test_the_milp_gives_notice_and_stops(tmp_path, sent, bands):
+    save_cell(Cell(**many_rates(1500, 20).to_dict() | {"bands": bands}), tmp_path / "hard.json")
     with subprocess.Popen(
         [sys.executable, "-m", "agents.cli", "solve", tmp_path / "hard.json"],
         stderr=subprocess.PIPE,

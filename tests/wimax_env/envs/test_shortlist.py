@@ -12,6 +12,7 @@ from wimax_env import Cell, Channel, InputError, decode_observation, draw_cells
 PAIRS = [
     ("WimaxMulticastShortlist-v0", "WimaxMulticast-v0", {}),
     ("WimaxStreamShortlist-v0", "WimaxStream-v0", {"frames": 8}),
+    ("WimaxReuseShortlist-v0", "WimaxReuse-v0", {}),
 ]
 
 

@@ -37,12 +37,23 @@ def test_rgb_array_needs_no_display_and_follows_the_state(small, monkeypatch):
         Cell([], 0, []),
         Cell([2], 80, [(1, 2, 64)], ids=["$\\frac$ 漢\x1b"], relay_ids=["$^$"], name="$_$"),
         draw_cells(1, subscribers=500, relays=40, radio="3gpp")[0],
+        draw_cells(1, generator="urban")[0],
     ],
 )
 def test_any_cell_can_be_drawn(cell):
     env, _, _ = env_for(cell, render_mode="rgb_array")
     env.step(0)
     assert env.render().std() > 0
+
+
+@pytest.mark.parametrize("env_id", ["WimaxMulticast-v0", "WimaxStream-v0", "WimaxBroadcast-v0"])
+def test_a_city_is_drawn_as_a_map(env_id):
+    env = gym.make(env_id, generator="urban", render_mode="rgb_array").unwrapped
+    env.reset(seed=0)
+    ground = env.visualizer.figure(env.visualizer.scene(0)).axes[0]
+    centres = {tuple(patch.center) for patch in ground.patches}
+    assert len(centres) == 6  # the cell, and five crowds
+    assert centres == set(map(tuple, env.cell.positions.stations_m))
 
 
 def test_human_mode_prints_where_there_is_no_display(figure2, capsys):

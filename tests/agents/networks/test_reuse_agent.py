@@ -1,0 +1,65 @@
+"""The agent for shared bands, and its training."""
+
+import gymnasium as gym
+import pytest
+from hypothesis import given, settings
+from support import banded_cells
+
+import agents
+import baselines
+from wimax_env import InputError, check_allocation, draw_cells
+
+
+@pytest.fixture(scope="module")
+def agent():
+    return agents.load("reuse")
+
+
+@pytest.mark.parametrize(
+    ("count", "arguments"),
+    [
+        (100, {}),
+        (15, {"subscribers": 300, "relays": 24, "bands": 3, "channel": {"crowds": 24}}),
+        (60, {"radio": "3gpp"}),
+    ],
+)
+def test_it_beats_priced(agent, count, arguments):
+    cells = draw_cells(count, split="validation", env="reuse", **arguments)
+    report = baselines.compare({"agent": agent}, cells)
+    assert report.interval("agent", "priced").low > 0
+    assert report.mean("agent", "share_of_optimum") > 0.99
+    assert report.mean("agent", "illegal_picks") == 0
+
+
+@settings(max_examples=30)
+@given(banded_cells(12))
+def test_it_plays_any_cell(agent, cell):
+    allocation = baselines.solve(cell, agent)
+    check_allocation(cell, allocation)
+    assert bool(allocation.satisfied) == bool(baselines.solve(cell, "optimal").satisfied)
+
+
+def test_an_agent_that_knows_no_bands_is_refused():
+    with pytest.raises(InputError, match="reuse"):
+        baselines.solve(draw_cells(1, env="reuse")[0], agents.load("throughput"))
+    with pytest.raises(InputError, match="WimaxReuse-v0"):
+        agents.load("reuse").predict(gym.make("WimaxStream-v0").reset(seed=0)[0])
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "--env reuse --width 8 --depth 1",
+        "--env reuse --algo ppo",
+        "--env WimaxReuseShortlist-v0 --algo ppo",
+    ],
+)
+def test_a_trained_run_plays_again(wimax, flags):
+    size = "--subscribers 20 --relays 4 --bands 2"
+    status, out, err = wimax(
+        *f"train {flags} {size} --steps 2048 --eval-cases 5 --folder run".split()
+    )
+    assert status == 0, err
+    assert "priced" in out
+    status, out, err = wimax(*f"evaluate run --env reuse {size} --cases 5".split())
+    assert status == 0, err
