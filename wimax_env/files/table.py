@@ -62,10 +62,10 @@ class Table:
         """A column's title as the file spells it."""
         return self.header[self.position(role)]
 
-    def rows(self, *columns: str) -> Iterator[tuple[int, list[str]]]:
-        """Each data row's number and its text in these columns; "" where there is none."""
+    def rows(self, *columns: str | int) -> Iterator[tuple[int, list[str]]]:
+        """Each data row's number and its text in these columns, by role or index; "" if none."""
         width = len(self.header)
-        positions = [self.position(column) for column in columns]
+        positions = [self.position(each) if isinstance(each, str) else each for each in columns]
         reader = _reader(self.text, self.delimiter)
         row = 0
         try:

@@ -3,6 +3,7 @@
 Each parser raises `InputError` with the cause alone; its caller adds the file and the row.
 """
 
+import math
 import re
 import unicodedata
 from collections.abc import Collection, Sequence
@@ -11,7 +12,7 @@ from decimal import Decimal
 import numpy as np
 
 from wimax_env.checks import InputError, check_amount
-from wimax_env.files.table import clean, is_missing
+from wimax_env.files.table import clean, is_missing, unescape_formula
 from wimax_env.files.text import fold
 from wimax_env.model.radio import MIN_RATE_KBPS, RADIOS, RadioProfile
 
@@ -26,6 +27,9 @@ _PLAIN = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d{1,3})?", re.IGNORECASE
 _GROUPED = re.compile(
     r"([+-]?[1-9]\d{0,2}([,. '\u2019])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d*))?", re.ASCII
 )
+_NO_SIGNAL = re.compile(r"=?[-\u2212]\s*(inf(inity)?|\u221e|nan)|no\s?signal", re.IGNORECASE)
+_MAX_MAP_SNR_DB = 150  # what `cell_from_snrs` takes
+_MAX_COORDINATE_M = 1e9
 
 
 class ColumnError(InputError):
@@ -53,6 +57,40 @@ def parse_decimal(what: str, text: str) -> float:
     if not (found := possible_numbers(text)):
         raise InputError(f"{what} {text[:60]!r} is not a number")
     return float(found[0])
+
+
+def parse_map_snr(title: str, text: str, is_ratio: bool) -> float:
+    """Parse a field of a radio map into dB, with -inf for no signal."""
+    bare = re.sub(r"(?i)\s*db$", "", unescape_formula(text))
+    if is_missing(bare) or _NO_SIGNAL.fullmatch(bare):
+        return -math.inf
+    snr = parse_decimal(f"under {title!r:.60}, the SNR", bare)
+    if is_ratio and snr >= 0 and not text.lower().endswith("db"):
+        snr = 10 * math.log10(snr) if snr else -math.inf
+    elif is_ratio:
+        raise InputError(f"under {title!r:.60}, {text[:60]!r} is not a power ratio")
+    if snr > _MAX_MAP_SNR_DB:
+        raise InputError(
+            f"under {title!r:.60}, the SNR {text[:60]!r} is above {_MAX_MAP_SNR_DB} dB; leave the "
+            "field empty for no signal, and put 'linear' in the title of a power ratio"
+        )
+    return snr
+
+
+def parse_coordinate(axis: str, text: str, decimal_mark: str) -> float:
+    """Parse an x or a y in metres. `decimal_mark` settles what `1,250` means, if it is known."""
+    readings = possible_numbers(text.removesuffix("m"))
+    if not readings or abs(readings[0]) > _MAX_COORDINATE_M:
+        raise InputError(f"{axis} {text[:60]!r} is not a number of metres")
+    if len(readings) == 1:
+        return float(readings[0])
+    as_decimal, as_grouped = map(float, readings)
+    if not decimal_mark:
+        raise InputError(
+            f"{axis} {text!r} may be {as_decimal:g} or {as_grouped:g} m; "
+            "write it without a thousands separator, or with another number of decimals"
+        )
+    return as_decimal if decimal_mark in text else as_grouped
 
 
 def parse_column(texts: Sequence[str], unit: str = "") -> tuple[np.ndarray, np.ndarray]:

@@ -25,16 +25,10 @@ def assemble_broadcast(
     ladders: tuple[Ladder, ...],
 ) -> BroadcastCell:
     tree = assemble_tree(entries, make_error)
-    viewers = []
-    for station, viewer in zip(tree.stations, tree.subscribers, strict=True):
-        programme, limit = viewer.programme, viewer.max_layers
-        try:
-            layers = MAX_LAYERS if is_missing(limit) else parse_decimal("max_layers", limit)
-            if layers < 1 or layers % 1:
-                raise InputError(f"max_layers must be a whole number of at least 1, got {limit!r}")
-            viewers.append((station, viewer.cq, programme_number(programme, ladders), layers))
-        except InputError as error:
-            raise make_error(str(error), viewer.place) from None
+    viewers = [
+        (station, viewer.cq, *read_request(viewer, ladders, make_error))
+        for station, viewer in zip(tree.stations, tree.subscribers, strict=True)
+    ]
     return BroadcastCell(
         [relay.cq for relay in tree.relays],
         bandwidth_khz,
@@ -46,6 +40,20 @@ def assemble_broadcast(
         name=name,
         out_of_coverage=tree.out_of_coverage,
     )
+
+
+def read_request(
+    viewer: Entry, ladders: tuple[Ladder, ...], make_error: ErrorFactory
+) -> tuple[int, float]:
+    """Return the number of a viewer's programme, and its device limit."""
+    limit = viewer.max_layers
+    try:
+        layers = MAX_LAYERS if is_missing(limit) else parse_decimal("max_layers", limit)
+        if layers < 1 or layers % 1:
+            raise InputError(f"max_layers must be a whole number of at least 1, got {limit!r}")
+        return programme_number(viewer.programme, ladders), layers
+    except InputError as error:
+        raise make_error(str(error), viewer.place) from None
 
 
 def viewer_requests(cell: BroadcastCell) -> list[tuple[str, int]]:

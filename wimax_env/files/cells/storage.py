@@ -9,6 +9,7 @@ from pathlib import Path
 
 from wimax_env.checks import InputError, check_amount, check_choice
 from wimax_env.files.cells import broadcast as broadcast_cells
+from wimax_env.files.cells import radio_map
 from wimax_env.files.cells import table as cell_table
 from wimax_env.files.cells.entries import (
     MAX_FILE_SUBSCRIBERS,
@@ -48,7 +49,7 @@ def load_cell(
     """Read a `Cell`, or a `BroadcastCell`; docs/files.md describes the forms.
 
     Args:
-        path: a table (CSV or a workbook), or JSON.
+        path: a table (CSV or a workbook), which may hold a radio map, or JSON.
         bandwidth_khz: the budget in kHz. A table needs it; for JSON it overrides the file's.
         radio: a table needs it unless it is the paper's; for JSON it overrides the file's.
         encoding: the code page of a file that is not Unicode. None: cp1252.
@@ -87,7 +88,8 @@ def save_cell(cell: AnyCell, path: str | os.PathLike[str]) -> None:
 
     Args:
         cell: the cell.
-        path: ending in .json or, to leave out the budget, the radio and any ladders, in .csv.
+        path: ending in .json or .csv. CSV leaves out the budget, the radio, and any ladders
+            and positions.
     """
     suffix = check_choice("cell file suffix", Path(path).suffix.lower(), (".json", ".csv"))
     document: dict[str, Json] = {"format": FORMAT, "version": VERSION}
@@ -132,6 +134,8 @@ def save_cell(cell: AnyCell, path: str | os.PathLike[str]) -> None:
         "relays": [{"id": name, "cq": cq} for name, _, cq in relays],
         "subscribers": [dict(zip(titles, ss, strict=True)) for ss in subscribers],
     }
+    if cell.positions is not None:
+        document["positions"] = cell.positions.to_dict()
     write_json(path, document)
 
 
@@ -158,7 +162,7 @@ def _load(
         text = read_text(path, encoding)
         if path.suffix.lower() == ".json" or text[:1000].lstrip().startswith("{"):
             return _from_json(path, text, name, bandwidth_khz, profile)
-        table = cell_table.find_cell_table(path, text, choices)
+        table = _find_table(path, text, choices)
     cell = _from_table(table, name, profile, choices, ladders)
     if bandwidth_khz is None:
         raise file_error(path, "a table holds no budget; give bandwidth_khz (--bandwidth)")
@@ -167,13 +171,24 @@ def _load(
     return cell.with_bandwidth(bandwidth_khz)
 
 
+def _find_table(path: Path, text: str, choices: dict[str, ColumnChoice]) -> Table:
+    """Find a table with one CQ or SNR a row or, failing that, a radio map."""
+    try:
+        return cell_table.find_cell_table(path, text, choices)
+    except InputError:
+        table = radio_map.find_map_table(path, text, choices)
+        if table is None:
+            raise
+        return table
+
+
 def _only_sheet(path: Path, choices: dict[str, ColumnChoice]) -> Table:
     """The table of the one sheet of a workbook that holds a cell."""
     tables = {}
     errors = []
     for sheet, text in sheet_texts(path, read_bytes(path)).items():
         try:
-            tables[sheet] = cell_table.find_cell_table(path, text, choices)
+            tables[sheet] = _find_table(path, text, choices)
         except InputError as error:
             errors.append(error)
     if len(tables) > 1:
@@ -196,12 +211,17 @@ def _from_table(
     if cell_table.lists_programmes(table):
         radio = radio or THREE_GPP
         programmes = load_ladders(ladders or list(GENRES))
+        if radio_map.holds_radio_map(table):
+            return radio_map.read_broadcast(table, radio, name, choices, programmes)
         entries = cell_table.table_entries(table, radio, choices)
         _check_idle_relays(table.path, entries)
         return broadcast_cells.assemble_broadcast(entries, 0, radio, name, make_error, programmes)
-    entries = cell_table.table_entries(table, radio or PAPER, choices)
-    cell = assemble_cell(entries, 0, radio or PAPER, name, make_error)
-    _check_idle_relays(table.path, entries)
+    if radio_map.holds_radio_map(table):
+        cell = radio_map.read_cell(table, radio or PAPER, name, choices)
+    else:
+        entries = cell_table.table_entries(table, radio or PAPER, choices)
+        cell = assemble_cell(entries, 0, radio or PAPER, name, make_error)
+        _check_idle_relays(table.path, entries)
     cell_table.warn_of_tiny_rates(table, cell.rates_kbps, choices)
     return cell
 
@@ -269,11 +289,25 @@ def _from_json(
             )
         except InputError as error:
             raise make_error(str(error), place) from None
+    cell: AnyCell
     if is_broadcast:
-        return broadcast_cells.assemble_broadcast(
+        cell = broadcast_cells.assemble_broadcast(
             entries, bandwidth_khz, profile, name, make_error, ladders
         )
-    return assemble_cell(entries, bandwidth_khz, profile, name, make_error)
+    else:
+        cell = assemble_cell(entries, bandwidth_khz, profile, name, make_error)
+    return _add_positions(path, cell, document.get("positions"))
+
+
+def _add_positions(path: Path, cell: AnyCell, positions: Json) -> AnyCell:
+    """Return the cell with its stored map. Only pictures use it, so a wrong one is no error."""
+    if positions is None:
+        return cell
+    try:
+        return type(cell)(**cell.to_dict() | {"positions": positions})
+    except (InputError, OverflowError) as error:
+        warnings.warn(f"{path}: {error}; the cell is read without its map", stacklevel=5)
+        return cell
 
 
 def _field(item: Json, key: str) -> str:

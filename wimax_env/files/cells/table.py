@@ -32,7 +32,7 @@ from wimax_env.model.radio import RadioProfile
 
 _UNIT = r"(in)?([kmg]?(bps|bits?|bits?ps|bitsec|bs|bsec|bytes?(ps|sec|s)?))?"
 # For each role, patterns of folded titles in falling preference.
-TITLES = {
+TITLES: dict[str, tuple[str, ...]] = {
     "id": (
         "id",
         "name|node|nodeid",
@@ -57,24 +57,29 @@ TITLES = {
     "layers": ("(max|most)?layers|devicelimit|(layer)?limit",),
 }
 UNITS = {**dict.fromkeys(TITLES, ()), "snr": ("dB", "ratio", "linear"), "rate": tuple(RATE_UNITS)}
-_QUALITIES = ("cq", "cqi", "snr")
-_REQUIRED = {"an id": ("id",), "a CQ, CQI or SINR": _QUALITIES, "a rate": ("rate", "programme")}
+QUALITIES = ("cq", "cqi", "snr")
+_REQUIRED = {"an id": ("id",), "a CQ, CQI or SINR": QUALITIES, "a rate": ("rate", "programme")}
 _MAX_ROWS = MAX_FILE_SUBSCRIBERS + MAX_RELAYS + 1
 _LEAST_VIDEO_KBPS = 20
 
 
 def find_cell_table(path: Path, text: str, choices: dict[str, ColumnChoice]) -> Table:
-    titles: dict[str, tuple[str, ...]] = dict(TITLES)
+    titles = dict(TITLES)
     # A chosen column rules out the other columns that could say the same.
-    if set(_QUALITIES) & set(choices):
-        titles |= dict.fromkeys(_QUALITIES, ())
+    if set(QUALITIES) & set(choices):
+        titles |= dict.fromkeys(QUALITIES, ())
     if "programme" in choices:
         titles["rate"] = ()
     table = find_table(path, text, titles, _REQUIRED, choices)
-    if max(text.count("\n"), text.count("\r")) > _MAX_ROWS:  # count before the slower parsing
-        for row, _ in islice(table.rows("id"), _MAX_ROWS, None):
-            raise file_error(path, TOO_MANY_SUBSCRIBERS, row)
+    check_row_count(table)
     return table
+
+
+def check_row_count(table: Table) -> None:
+    """Refuse a table with too many rows, before the slower parsing."""
+    if max(table.text.count("\n"), table.text.count("\r")) > _MAX_ROWS:
+        for row, _ in islice(table.rows("id"), _MAX_ROWS, None):
+            raise file_error(table.path, TOO_MANY_SUBSCRIBERS, row)
 
 
 def lists_programmes(table: Table) -> bool:
@@ -85,9 +90,9 @@ def lists_programmes(table: Table) -> bool:
 def table_entries(
     table: Table, radio: RadioProfile, choices: dict[str, ColumnChoice]
 ) -> list[Entry]:
-    quality = next(role for role in _QUALITIES if role in table.found)
+    quality = next(role for role in QUALITIES if role in table.found)
     read_cq = cache(_quality_reader(table, quality, radio, choices))
-    read_rate = cache(_rate_reader(table, radio, choices))
+    read_rate = cache(rate_reader(table, radio, choices))
     is_broadcast = lists_programmes(table)
     asked = "programme" if is_broadcast else "rate"
     roles = ["id", "parent", quality, asked]
@@ -157,7 +162,7 @@ def _quality_reader(
     return read
 
 
-def _rate_reader(
+def rate_reader(
     table: Table, radio: RadioProfile, choices: dict[str, ColumnChoice]
 ) -> Callable[[str], float]:
     """Make the function that turns a field into a rate in kbit/s."""
