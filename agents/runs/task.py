@@ -87,7 +87,8 @@ class Task:
         task = self.kind.task(self.arguments)
         if "objective" in task:  # as the user named it
             task["objective"] = self.settings.objective
-        about = {"command": self.settings.command(), "imitation": self.settings.imitation_steps > 0}
+        imitates = self.settings.imitation_steps > 0 or self.settings.algo == "imitation"
+        about = {"command": self.settings.command(), "imitation": imitates}
         return about | {"task": task, "seen": training_checksums(self.split)}
 
     def validate(self, player: PolicySource) -> float:

@@ -11,16 +11,27 @@ from wimax_env.model.cell import Cell
 
 
 def naive(cell: Cell) -> Plan:
-    """Serve the SSs by rising CQ, each at its whole stand-alone cost if it fits (section 5.3)."""
+    """Serve the SSs by rising CQ, each at its whole stand-alone cost if it fits (section 5.3).
+
+    Its relay's hop is free as far as another relay has made their band wider already.
+    """
     unit_costs, units_per_khz = cell.radio.unit_costs, cell.radio.units_per_khz
     relay_hops = np.where(cell.stations > 0, unit_costs[cell.qualities], 0)
     costs = (cell.rates_kbps * (unit_costs[cell.feed_qualities] + relay_hops)).tolist()
     budget = cell.bandwidth_khz * units_per_khz * BUDGET_SLACK
+    relay_costs = (cell.rates_kbps * relay_hops).tolist()
+    stations, bands = cell.stations.tolist(), cell.band_numbers.tolist()
+    loads, widths = [0.0] * len(bands), [0.0] * len(bands)  # of each station; of each band
     paid = 0.0
     picks = []
     for index in np.argsort(cell.cqs, kind="stable").tolist():
-        if paid + costs[index] <= budget:
-            paid += costs[index]
+        station = stations[index]
+        band = bands[station]
+        cost = costs[index] - min(relay_costs[index], widths[band] - loads[station])
+        if paid + cost <= budget:
+            paid += cost
+            loads[station] += relay_costs[index]
+            widths[band] = max(widths[band], loads[station])
             picks.append(index)
     plan = plan_serving(cell, np.array(picks, np.int64))
     return Plan(plan.picks, plan.tables, paid / units_per_khz)

@@ -42,7 +42,7 @@ def test_every_rule_keeps_to_the_budget(cell):
 
 @pytest.mark.parametrize("rule", [*RULES, "optimal"])
 def test_no_rule_ignores_the_bands(rule):
-    arguments = [6, 6, 6], 200, [(1, 6, 384), (2, 6, 384), (3, 6, 384)]  # each hop takes 64 kHz
+    arguments = [6, 6, 6], 600, [(1, 1, 384), (2, 1, 384), (3, 1, 384)]  # 64 kHz, then 384
     assert len(baselines.solve(Cell(*arguments, bands=[0, 0, 0]), rule).satisfied) == 3
     assert len(baselines.solve(Cell(*arguments), rule).satisfied) < 3
 
