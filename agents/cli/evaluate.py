@@ -20,6 +20,7 @@ from wimax_env.envs.kinds import find_suite
 from wimax_env.envs.scenario import SPLITS
 from wimax_env.files.folders import check_writable, numbered_folder
 from wimax_env.files.text import file_error
+from wimax_env.notices import notice
 from wimax_env.progress import progress_bar
 from wimax_env.types import Arguments
 
@@ -81,7 +82,7 @@ class Evaluate(ScenarioSettings):
     normalization: Path | None = flag(
         None,
         "FILE",
-        "Its saved VecNormalize (runs pickle). Unset: the one beside the zip.",
+        "Its saved VecNormalize (runs pickle), or none. Unset: the one beside the zip.",
         _MODELS,
     )
     time_limit: float | None = flag(None, "SECONDS", "For each cell or frame.", _EXACT)
@@ -153,18 +154,23 @@ class Evaluate(ScenarioSettings):
 
     def _model(self, player: Player) -> Player:
         """The flags for models leave references and this project's agents as they are."""
-        if reference_class(player) or isinstance(player, Model):
+        if reference_class(player):
             return player
         if hasattr(player, "about"):
             return Model(player, play=self.play)
-        return Model(
+        model = Model(
             player,
             play=self.play,
             wrappers=[import_object(name) for name in self.wrappers],
             vec_wrappers=[import_object(name) for name in self.vec_wrappers],
-            normalization=self.normalization,
+            normalization=False if self.normalization == Path("none") else self.normalization,
             form=self._read_form(),
         )
+        if not isinstance(player, Model):
+            return model
+        if model.states_anything:
+            notice(f"note: {player.name} is a Model, so it keeps its own form, wrappers and play")
+        return player
 
     def _groups(self) -> dict[str, list[str]]:
         groups = {}

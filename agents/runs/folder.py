@@ -1,4 +1,8 @@
-"""A training run's folder: its settings, and who may write to it."""
+"""A training run's folder: its settings, and who may write to it.
+
+A run starts with settings.json, and is finished once it has results.json. docs/agents.md lists the
+files that come between.
+"""
 
 import platform
 from collections.abc import Iterator
@@ -20,7 +24,7 @@ from wimax_env.types import Arguments, Json
 
 FORMAT, VERSION = "wimax-run", 3
 RUNS = Path("runs")
-SETTINGS = "settings.json"
+SETTINGS, RESULTS = "settings.json", "results.json"
 _PACKAGES = (
     "wimax-env",
     "gymnasium",
@@ -50,18 +54,18 @@ def create_run(settings: TrainSettings, folder: Path | None, split: Split) -> Pa
     if folder is None:
         goal = settings.kind.name
         if settings.kind.single_frame:
-            goal = settings.objective.rpartition(":")[2]
+            goal = settings.objective.rpartition(":")[2]  # of module:name, the name
         folder = numbered_folder(RUNS, f"{goal}-{settings.algo}-seed{settings.seed}")
     refuse_if_used(folder)
     folder.mkdir(parents=True, exist_ok=True)
     with lock_folder(folder):
-        refuse_if_used(folder)
+        refuse_if_used(folder)  # another process may have claimed it meanwhile
         document = {
             "format": FORMAT,
             "version": VERSION,
             "command": settings.command(),
             "settings": asdict(with_absolute_paths(settings)),
-            "versions": {"python": platform.python_version(), **dict(_versions())},
+            "versions": {"python": platform.python_version(), **_package_versions()},
         }
         write_split(folder, split)
         write_json(folder / SETTINGS, document)
@@ -77,14 +81,14 @@ def read_settings(folder: Path) -> TrainSettings:
     try:
         fields: Arguments = {k: tuple(v) if isinstance(v, list) else v for k, v in stored.items()}
         if document["version"] == 1 and fields.get("algo") in PLAIN_ALGORITHMS:
-            fields["shortlist"] = 0  # there was none yet
+            fields["shortlist"] = 0  # version 1 had no shortlist, so SB3's MLPs saw the full form
         return TrainSettings(**fields)
     except (AttributeError, TypeError) as error:
         raise file_error(path, f"damaged settings ({error})") from None
 
 
 def is_finished(folder: Path) -> bool:
-    return (folder / "results.json").exists()
+    return (folder / RESULTS).exists()
 
 
 def latest_unfinished() -> Path:
@@ -110,9 +114,11 @@ def refuse_if_used(folder: Path) -> None:
         raise file_error(folder, "already in use; choose another folder, or go on with --resume")
 
 
-def _versions() -> Iterator[tuple[str, str]]:
+def _package_versions() -> dict[str, str]:
+    versions = {}
     for package in _PACKAGES:
         try:
-            yield package, metadata.version(package)
+            versions[package] = metadata.version(package)
         except metadata.PackageNotFoundError:
-            yield package, "not installed"
+            versions[package] = "not installed"
+    return versions

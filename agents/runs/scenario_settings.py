@@ -134,7 +134,7 @@ class ScenarioSettings:
         if "channel" in given:
             constants = split_pairs("channel", given["channel"]).items()
             given["channel"] = {name: _parse_number(name, text) for name, text in constants}
-        for name in ("generator", "subscribers", "relays"):
+        for name in ("generator", "subscribers", "relays", "bands"):
             if "cells" in given and name in given:
                 raise InputError(f"--{name} is not allowed with --cells, which fixes the cells")
         return given

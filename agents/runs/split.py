@@ -15,18 +15,18 @@ SPLIT = "split.json"
 HELD_OUT_EVERY = 5
 ROLES = ("train", "validation", "test")
 
-# By role: the name and checksum of each cell or log.
-Sides = dict[str, list[list[str]]]
-Split = dict[str, Sides]  # by "cells" or "traces"
+# The name and checksum of each cell or log, as in {"train": [["a.csv", "5f0c"]], "test": ...}.
+Roles = dict[str, list[list[str]]]
+Split = dict[str, Roles]  # by "cells" or "traces"
 Item = TypeVar("Item", bound=AnyCell | TraceFile)
 
 
 def hold_out(
     cells: Sequence[Item], tested: Sequence[Item] | None = None
 ) -> tuple[list[Item], list[Item]]:
-    """Divide cells into training and test cells, with no copy on both sides.
+    """Divide cells into training and test cells, with no copy in both.
 
-    Without `tested`, every fifth is a test cell.
+    Without `tested`, every fifth is a test cell; of fewer than five, the last.
     """
     if tested is None:
         distinct = _drop_copies(cells)
@@ -44,9 +44,9 @@ def _drop_copies(cells: Sequence[Item]) -> list[Item]:
     return list({cell.checksum(): cell for cell in cells}.values())
 
 
-def describe_sides(
+def describe_roles(
     train: Sequence[Item], validation: Sequence[Item], test: Sequence[Item]
-) -> Sides:
+) -> Roles:
     return {
         role: [[item.name, item.checksum()] for item in items]
         for role, items in zip(ROLES, (train, validation, test), strict=True)
@@ -58,6 +58,7 @@ def find_stored(
 ) -> list[Item]:
     """Find the items that a split lists, in its order, whatever they are now called."""
     by_checksum = {item.checksum(): item for item in items}
+    # Among copies of one file, the one that still has the stored name is preferred.
     by_name = {(item.name, item.checksum()): item for item in items}
     if missing := [name for name, checksum in stored if checksum not in by_checksum]:
         raise InputError(
@@ -67,9 +68,9 @@ def find_stored(
     return [by_name.get((name, checksum), by_checksum[checksum]) for name, checksum in stored]
 
 
-def training_checksums(split: Split) -> list[str]:
+def seen_checksums(split: Split) -> list[str]:
     """Return the checksums of all that a split trains or validates on, so that no test uses it."""
-    seen = [entry for sides in split.values() for entry in sides["train"] + sides["validation"]]
+    seen = [entry for roles in split.values() for entry in roles["train"] + roles["validation"]]
     return sorted({checksum for _, checksum in seen})
 
 
@@ -87,10 +88,10 @@ def read_split(folder: Path) -> Split:
     try:
         parts = {part: document[part] for part in ("cells", "traces") if part in document}
         if document["version"] == 1:  # such a run validates on its training files
-            parts = {part: {**sides, "validation": []} for part, sides in parts.items()}
+            parts = {part: {**roles, "validation": []} for part, roles in parts.items()}
         return {
-            part: {role: [[name, checksum] for name, checksum in sides[role]] for role in ROLES}
-            for part, sides in parts.items()
+            part: {role: [[name, checksum] for name, checksum in roles[role]] for role in ROLES}
+            for part, roles in parts.items()
         }
     except (KeyError, TypeError, ValueError):
         raise file_error(path, "damaged: it does not list names and checksums") from None

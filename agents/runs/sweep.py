@@ -9,7 +9,7 @@ from collections.abc import Generator
 from dataclasses import replace
 from pathlib import Path
 
-from agents.runs.folder import SETTINGS, create_run, read_settings, with_absolute_paths
+from agents.runs.folder import RESULTS, SETTINGS, create_run, read_settings, with_absolute_paths
 from agents.runs.settings import TrainSettings
 from agents.runs.split import Split
 from wimax_env.checks import InputError
@@ -24,11 +24,12 @@ RunOutcome = tuple[Path, str | None]  # a run's folder, and why it failed
 
 
 def prepare_folders(runs: dict[Path, TrainSettings], split: Split) -> None:
-    """Make the folders that are missing, once the others are known to hold the same runs."""
+    """Check that the existing folders hold these runs, and then create the rest."""
     started = {folder for folder in runs if (folder / SETTINGS).exists()}
     for folder in started:
         stored, given = read_settings(folder), with_absolute_paths(runs[folder])
-        if given.shortlist is None and stored.shortlist == 0:  # a run from before the shortlist
+        # `read_settings` gives a version 1 run the shortlist 0, though its command named none.
+        if given.shortlist is None and stored.shortlist == 0:
             stored = replace(stored, shortlist=None)
         if stored != given:
             raise file_error(folder, "holds a run with other settings; choose another --folder")
@@ -92,8 +93,10 @@ def _failure_reason(folder: Path, status: int) -> str | None:
     """Return why a run's process failed, or None if it did not."""
     if status == 0:
         return None
+    if status < 0:
+        return f"ended by signal {-status}"
     lines = (folder / LOG).read_text(errors="replace").strip().splitlines()
-    return lines[-1] if lines and status > 0 else f"ended by signal {-status}"
+    return lines[-1] if lines else f"ended with status {status}"
 
 
 def _train_on_worker(files: Files) -> tuple[Files, str | None]:
@@ -110,5 +113,5 @@ def _pack(folder: Path) -> Files:
 
 def _unpack(files: Files, folder: Path) -> None:
     # results.json goes last, as it marks a run finished.
-    for name in sorted(files, key=lambda name: name == "results.json"):
+    for name in sorted(files, key=lambda name: name == RESULTS):
         write_atomically(folder / name, files[name])

@@ -7,13 +7,13 @@ from agents.runs.settings import TrainSettings
 from agents.runs.split import (
     HELD_OUT_EVERY,
     ROLES,
-    Sides,
+    Roles,
     Split,
-    describe_sides,
+    describe_roles,
     find_stored,
     hold_out,
     hold_out_validation,
-    training_checksums,
+    seen_checksums,
 )
 from baselines.evaluation.cases import Cases, drawn_cases, given_cells
 from baselines.evaluation.comparison import Comparison
@@ -89,7 +89,7 @@ class Task:
             task["objective"] = self.settings.objective
         imitates = self.settings.imitation_steps > 0 or self.settings.algo == "imitation"
         about = {"command": self.settings.command(), "imitation": imitates}
-        return about | {"task": task, "seen": training_checksums(self.split)}
+        return about | {"task": task, "seen": seen_checksums(self.split)}
 
     def validate(self, player: PolicySource) -> float:
         """Return a policy's mean return on a fixed set of validation episodes."""
@@ -124,7 +124,7 @@ class Task:
             arguments["frames"] = min(self._scenario.frame_count, _VALUE_VALIDATION_FRAMES)
         return Cases(self.kind, arguments, self.kind.training.validation_cases).check()
 
-    def _split_traces(self, stored: Sides | None) -> None:
+    def _split_traces(self, stored: Roles | None) -> None:
         """Divide the user's logs as `stored` says, or anew."""
         logs = getattr(self._scenario, "logs", None)
         if logs is None:
@@ -139,14 +139,14 @@ class Task:
             self._note_added_files(len(logs.usable) - sum(map(len, sides)))
         train, validation, test = sides
         self.arguments["traces"] = logs.divided(train, test, validation)
-        self.split["traces"] = describe_sides(train, validation, test)
+        self.split["traces"] = describe_roles(train, validation, test)
         self._note_validation("log", len(validation), f"{traces.HELD_OUT_EVERY} phones")
         if validation:
             # For the test, the references are tuned on all other logs, as in `wimax evaluate`.
             others = [file for file in logs.usable if file in train or file in validation]
             self._files["test"]["traces"] = logs.divided(others, test)
 
-    def _split_cells(self, stored: Sides | None) -> list[AnyCell]:
+    def _split_cells(self, stored: Roles | None) -> list[AnyCell]:
         """Divide the user's cells as `stored` says, or anew, and return the test cells."""
         scenario = self._scenario
         cells_folder, folder = self._flags.get("cells"), self.settings.eval_cells
@@ -172,7 +172,7 @@ class Task:
             held_out = find_stored(stored["test"], tested or scenario.pool, folder or cells_folder)
         if not held_out:
             return []
-        self.split["cells"] = describe_sides(kept, validation, held_out)
+        self.split["cells"] = describe_roles(kept, validation, held_out)
         self.arguments["max_subscribers"] = max(cell.size for cell in kept + validation + held_out)
         if not scenario.pool:
             self.arguments["max_subscribers"] = max(

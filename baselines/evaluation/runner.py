@@ -35,7 +35,8 @@ def run(
 ) -> Comparison:
     """Play the policies, and the references that their kind of environment always adds.
 
-    `preset` is the form for a user's model that neither states nor proves another.
+    `preset` holds the arguments of an id such as a shortlist's. A user's model plays that form,
+    unless its `form` or its spaces name another.
     """
     kind = cases.check().kind
     scenario = cases.probe.scenario

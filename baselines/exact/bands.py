@@ -133,7 +133,8 @@ def search_with_bands(
                     if front[0] == FULL:
                         return math.nan
                     free = front[1]
-            if front[0] > 0:
+            has_relays = front[0] > 0  # else it is still the empty front
+            if has_relays:
                 total = combine(work, free, total, front, (0, 0), problem.budget, tolerance, None)
                 if total[0] == FULL:
                     return math.nan

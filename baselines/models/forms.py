@@ -2,6 +2,9 @@
 
 from functools import singledispatch
 
+from wimax_env import BUILT_IN_KINDS
+from wimax_env.arguments import declarations, to_plain_data
+from wimax_env.checks import InputError
 from wimax_env.envs.batch import Batch
 from wimax_env.envs.broadcast.batch import BroadcastBatch
 from wimax_env.envs.broadcast.observation import BROADCAST
@@ -14,6 +17,19 @@ from wimax_env.types import Arguments
 def form_names(kind: Kind) -> list[str]:
     """Return the arguments that change what a model sees and does, but not the cases."""
     return [*kind.batch_class.full_form, "shortlist_order", "max_subscribers"]
+
+
+def check_form(form: Arguments, kind: Kind, probe: Batch) -> None:
+    """Refuse a model's form that would give it other cases than the other policies play."""
+    built_in = {name for each in BUILT_IN_KINDS for name in declarations(each.scenario_class)}
+    # Single frames are handed to the environment as cells, so only the task can change them.
+    deciding = set(kind.task_arguments) if kind.single_frame else built_in - set(form_names(kind))
+    for name in deciding & form.keys():
+        if to_plain_data(form[name]) != to_plain_data(getattr(probe.scenario, name, None)):
+            raise InputError(
+                f"{name} in a model's form would change its cases; give it to the comparison "
+                f"itself. Allowed in form: {', '.join(form_names(kind))}"
+            )
 
 
 def split_form(env: str, arguments: Arguments) -> tuple[Arguments, Arguments]:

@@ -117,7 +117,11 @@ def make_feed(shaping: Shaping, statistics: Statistics | None) -> Feed:
             observations = np.concatenate(history, -1) if shaping.flat else np.stack(history, 1)
         if pending is not None:
             if _length(pending, key) not in (None, observations[0].size):
-                raise InputError(f"the statistics from {pending.origin} are another model's")
+                raise InputError(
+                    f"the statistics from {pending.origin} are another model's, or belong inside "
+                    "its frame stack, as in vec_wrappers=lambda env: "
+                    "VecFrameStack(VecNormalize.load(path, env), n)"
+                )
             observations = pending.normalize(observations, key)
         if key is None:
             return observations
@@ -178,14 +182,31 @@ def check_has_statistics(normalizer: GymEnv) -> None:
     if all(part.count < 1 for part in parts):
         raise InputError(
             f"{type(normalizer).__name__} among the wrappers has no statistics yet; give it "
-            "those of training, or pass them as normalization="
+            "those of training, or remove it and pass them as normalization="
         )
+
+
+def _training_wrappers(policy: LibraryPolicy) -> list[GymEnv]:
+    """Return the wrappers of an SB3 model that still holds its environment."""
+    is_sb3_model = hasattr(policy, "get_vec_normalize_env")
+    return wrapper_chain(getattr(policy, "env", None) if is_sb3_model else None)
+
+
+def unstated_wrappers(policy: LibraryPolicy) -> list[str]:
+    """Name the wrappers of a model's training that change values, and that are not followed."""
+    return [
+        f"no {type(wrapper).__name__}, though it trained under one; state it with "
+        "baselines.Model(model, wrappers=...)"
+        for wrapper in _training_wrappers(policy)
+        if isinstance(wrapper, gym.ObservationWrapper | gym.ActionWrapper)
+        and not isinstance(wrapper, gym.wrappers.NormalizeObservation)
+        and not isinstance(wrapper.observation_space, gym.spaces.Dict)  # a mask wrapper
+    ]
 
 
 def find_statistics(policy: LibraryPolicy, shaping: Shaping) -> Statistics | None:
     """Return the statistics of a model's training: from its environment, or beside its zip."""
-    live = getattr(policy, "env", None) if hasattr(policy, "get_vec_normalize_env") else None
-    for wrapper in wrapper_chain(live):
+    for wrapper in _training_wrappers(policy):
         if "obs_rms" in vars(wrapper):
             return read_statistics(wrapper)
     normalized = was_normalized(policy)

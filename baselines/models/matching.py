@@ -7,7 +7,7 @@ import gymnasium as gym
 import numpy as np
 
 from baselines.models import actors, inputs
-from baselines.models.forms import possible_forms
+from baselines.models.forms import check_form, possible_forms
 from baselines.models.inputs import Shaping, Statistics
 from baselines.models.model import Model
 from baselines.models.resolving import (
@@ -85,7 +85,8 @@ class PreparedPolicy:
             said.append("its wrappers")
         if self.statistics:
             said.append(f"normalised by {self.statistics.origin}")
-        if hasattr(self.player, "wimax_statistics"):  # a zip does not record its class
+        is_from_zip = hasattr(self.player, "wimax_statistics")
+        if is_from_zip:  # which does not record its class
             said.append(
                 f"loaded as {type(self.player).__name__} (for a subclass, pass Subclass.load(path))"
             )
@@ -101,9 +102,12 @@ def prepare_policy(
     the model states or proves another.
     """
     model = player if isinstance(player, Model) else Model(player)
+    check_form(model.form, kind, probe)
     if model.act is None:
         policy = resolve(model.policy, seed)
         if isinstance(policy, Model):
+            if model.states_anything:
+                raise InputError(f"{model.name} is a Model already; state all in that one")
             return prepare_policy(policy, kind, probe, seed, preset)
     else:
         policy = actors.FunctionPolicy(model.act)
@@ -117,8 +121,9 @@ def prepare_policy(
         made = build(policy, wrapped.env if wrapped else VectorEnv(kind.name, 1, **arguments))
         if isinstance(made, Reference):
             return PreparedPolicy(Model(policy), made.form | model.form)
-        if hasattr(made, "get_vec_normalize_env") or hasattr(made, "about"):
-            policy = made  # it needs no environment, and can show how it was trained
+        # An SB3 model, an SB3 policy and our agents need no environment, and show their spaces.
+        if any(hasattr(made, name) for name in ("get_vec_normalize_env", "obs_to_tensor", "about")):
+            policy = made
     if not is_maker(policy):
         model = replace(
             model,
@@ -127,7 +132,11 @@ def prepare_policy(
             vec_wrappers=model.vec_wrappers or getattr(policy, "wimax_vec_wrappers", ()),
         )
     prepared, env = _find_form(model, kind, probe, preset)
+    if not prepared.is_wrapped:
+        prepared.assumptions += inputs.unstated_wrappers(model.policy)
     if model.normalization not in (None, False):
+        if env.normalizers:
+            raise InputError("its wrappers normalise already; leave out normalization=")
         prepared.statistics = inputs.read_statistics(model.normalization)
     elif model.normalization is None and not env.normalizers:
         prepared.statistics = inputs.find_statistics(model.policy, prepared.shaping)
@@ -197,12 +206,11 @@ def _find_form(
             for normalizer in env.normalizers:
                 inputs.check_has_statistics(normalizer)
             # Only the bounds of a space show the order of a shortlist.
-            is_order_assumed = (
-                is_bare or shaping.unbounded
-            ) and "shortlist_order" in form.keys() - stated.keys()
-            return PreparedPolicy(
-                model, form, shaping, None, shaping.assumptions(), is_order_assumed
-            ), env
+            has_no_bounds = is_bare or shaping.unbounded
+            is_order_unstated = "shortlist_order" in form and "shortlist_order" not in stated
+            prepared = PreparedPolicy(model, form, shaping, assumptions=shaping.assumptions())
+            prepared.is_order_assumed = has_no_bounds and is_order_unstated
+            return prepared, env
     if wrapper_error and not was_wrapped:
         raise wrapper_error
     raise InputError(misfit or _explain_observations(policy, observations, kind))

@@ -1,6 +1,6 @@
 """What a user can tell a comparison about a model."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 
 from baselines.models.forms import split_form
@@ -52,10 +52,18 @@ class Model:
                 "form",
                 find_kind(self.form).batch_class.full_form | split_form(self.form, {})[0],
             )
+        if not isinstance(self.form, Mapping):
+            raise InputError(f"form must be an id or a dict of arguments, got {self.form!r:.80}")
         for name in ("wrappers", "vec_wrappers"):
             given = getattr(self, name)
             listed = tuple(given) if isinstance(given, list | tuple) else (given,)
             object.__setattr__(self, name, listed)
+
+    @property
+    def states_anything(self) -> bool:
+        """Whether it says more than its policy."""
+        is_shaped = bool(self.wrappers or self.vec_wrappers or self.form)
+        return is_shaped or self.play is not None or self.normalization is not None
 
     @property
     def name(self) -> str:

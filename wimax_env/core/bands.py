@@ -87,7 +87,10 @@ def charge_widening(
 
 @helper(inline=False)
 def plan_bands(bands: Bands | None, row: int, sites: np.ndarray, by_distance: bool) -> None:
-    """Deal out the bands. Then let each relay take the one in which the others are farthest."""
+    """Deal out the bands. Then let each relay take the one in which the others are farthest.
+
+    That second part needs `by_distance`, as only a city's relays have places that matter.
+    """
     if bands is None:
         return
     stations, nearest = bands.stations[row], bands.by_band[row]

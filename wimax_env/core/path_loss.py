@@ -96,20 +96,17 @@ def path_loss_db(
     distance_m: ArrayLike,
     los: ArrayLike = True,
     frequency_ghz: float = 2.0,
-    height_m: float = PHONE_HEIGHT_M,
 ) -> np.ndarray:
-    """Return the path loss of 3GPP TR 38.901 in dB, without shadowing.
+    """Return the path loss of 3GPP TR 38.901 in dB to a phone 1.5 m high, without shadowing.
 
     Args:
         model: "uma" for a station 25 m high, or "umi" for one 10 m high in a street canyon.
         distance_m: on the ground; one value or an array. Less than 10 m counts as 10 m.
         los: whether there is a line of sight; one value or an array.
         frequency_ghz: of the carrier, from 0.5 to 100.
-        height_m: of the receiver, from 1.5 to 13.
     """
     name = check_choice("model", str(model).lower(), ("uma", "umi"))
     check_amount("frequency_ghz", frequency_ghz, 0.5, 100)
-    check_amount("height_m", height_m, PHONE_HEIGHT_M, 13)
     try:
         distances_m, has_los = np.broadcast_arrays(np.asarray(distance_m, np.float64), los)
     except (TypeError, ValueError):
@@ -118,5 +115,5 @@ def path_loss_db(
         raise InputError(f"los must be True or False, got {los!r:.80}")
     if not (distances_m >= 0).all():
         raise InputError(f"distance_m must be at least 0, got {distance_m!r:.80}")
-    los_db, nlos_db = losses_db(link_model(name, frequency_ghz, height_m), distances_m)
+    los_db, nlos_db = losses_db(link_model(name, frequency_ghz), distances_m)
     return np.where(has_los, los_db, nlos_db)[()]

@@ -20,6 +20,7 @@ def update_costs(state: State, row: int) -> None:
     tables, demand = state.tables[row], state.demand[row]
     waiting, touched = state.queues[row, 0, : cell.waiting], state.queues[row, 1]
     changed, bs_changed = cell.changed, cell.bs_changed
+    # Only the station that changed is redone, and the BS if it changed too. A new frame redoes all.
     first = 0 if bs_changed else changed
     last = cell.relays if changed == EVERY_STATION else changed
     count = 0

@@ -180,14 +180,16 @@ def walking_area(
 
 @helper
 def set_aside_uncovered(city: City | None, state: State, world: World, row: int, slot: int) -> bool:
-    """In a single frame, move a new viewer without coverage behind the slots in use, if it is one.
+    """Number a new viewer. In a single frame, move one without coverage behind the slots in use.
 
-    The slots then hold just the SSs of the cell, so that action i picks its SS i.
+    The slots then hold just the SSs of the cell, so that action i picks its SS i. Returns whether
+    the viewer was moved.
     """
     if city is None:
         return False
     cell, settings = state.cells[row], city.settings[row]
-    city.viewers[row, slot].id = slot + settings.viewers - cell.slots
+    set_aside = settings.viewers - cell.slots
+    city.viewers[row, slot].id = slot + set_aside  # its place in the order of drawing
     if settings.keeps_uncovered or state.subscribers[row, slot].quality != OUT_OF_COVERAGE:
         return False
     cell.slots -= 1

@@ -79,7 +79,8 @@ class Scenario:
     )
     channel: ChannelSource = argument(
         Channel(),
-        "the generator's constants: a Channel, for urban an Urban, or some of their fields.",
+        "the generator's constants: a Channel, for urban an Urban, or some of their fields, "
+        "such as crowds=8. A wrong name is answered with all the right ones.",
     )
     max_subscribers: int | None = argument(
         None,

@@ -25,7 +25,7 @@ from agents.networks.masks import EXCLUDED
 from agents.networks.stream.future_cost import build_mlp
 from wimax_env.checks import InputError
 from wimax_env.core.jit import kernel
-from wimax_env.envs.broadcast.greedy_fill import OFFER, CostModel, rate_offers
+from wimax_env.envs.broadcast.greedy_fill import OFFER, CostModel, price_offers
 from wimax_env.envs.broadcast.observation import BROADCAST
 from wimax_env.envs.broadcast.reward import viewer_reward
 from wimax_env.envs.layout import layout_of
@@ -165,7 +165,7 @@ def _score_actions(
     for row in range(len(worth)):
         cost_model = CostModel(rates[row], feeds[row], row_costs[row])
         for programme in range(worth.shape[1]):
-            rate_offers(cost_model, worth[row], levels[row], programme, left_khz[row], offers)
+            price_offers(cost_model, worth[row], levels[row], programme, left_khz[row], offers)
         found = offers[OFFER.ratio].reshape(ratios[row].size)
         own = ratios[row].reshape(ratios[row].size)
         for action in range(len(own)):

@@ -10,7 +10,7 @@ from gymnasium import wrappers
 from sb3_contrib import ARS, QRDQN, TQC, TRPO, CrossQ, MaskablePPO, RecurrentPPO
 from stable_baselines3 import A2C, DQN, PPO, SAC, TD3
 from stable_baselines3.common.policies import BasePolicy
-from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
+from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
 from stable_baselines3.sac.policies import SACPolicy
 
 import agents
@@ -142,8 +142,62 @@ def test_the_score_is_that_of_the_users_loop(env_id, name):
             score(model, env_id)
         return
     values, assumptions = score(model, env_id)
-    assert ["a stack of 2" in each for each in assumptions] == ([True] if "stack" in name else [])
+    assert any("a stack of 2" in each for each in assumptions) == ("stack" in name)
+    assert bool(assumptions) == ("stack" in name)
     assert values == expected or name in ("zero stack", "flat stack")
+
+
+def test_vec_wrappers_give_the_score_of_sb3s_loop(tmp_path):
+    normalized = VecNormalize(DummyVecEnv([partial(make, SHORT)]))
+    model = sb3_model(A2C, VecFrameStack(normalized, 2)).learn(20)
+    normalized.save(path := tmp_path / "statistics.pkl")
+    stacked = wrappers.FlattenObservation(stack(make(SHORT)))  # for its spaces and episodes only
+    frames = []
+
+    def act(observation):
+        last, now = np.split(observation, 2)
+        is_first = (last == now).all()
+        frames[:] = [np.zeros_like(now) if is_first else frames[1], normalized.normalize_obs(now)]
+        return best_action(model)(np.concatenate(frames))
+
+    def rebuild(env):
+        return VecFrameStack(VecNormalize.load(path, env), 2)
+
+    assert score(Model(model, vec_wrappers=rebuild), SHORT) == (own_loop(stacked, act), [])
+    with pytest.raises(InputError, match="normalise already"):
+        score(Model(model, vec_wrappers=rebuild, normalization=path), SHORT)
+    with pytest.raises(InputError, match=r"VecFrameStack\(VecNormalize.load"):
+        score(Model(model, vec_wrappers=lambda env: VecFrameStack(env, 2)), SHORT)
+
+
+def test_a_live_models_wrapper_is_warned_of():
+    def halve(env):
+        return wrappers.TransformObservation(env, lambda each: each / 2, env.observation_space)
+
+    model = sb3_model(A2C, halve(make(SHORT)))
+    assert "no TransformObservation" in score(model, SHORT)[1][0]
+    expected = own_loop(halve(make(SHORT)), best_action(model))
+    assert score(Model(model, wrappers=halve), SHORT) == (expected, [])
+
+
+def test_a_made_policy_is_held_to_its_spaces():
+    policy = sb3_model(A2C, rescale(make(MARGINS))).policy
+    with pytest.raises(InputError, match="RescaleAction"):
+        score(Model(lambda: policy, form=MARGINS), MARGINS)
+
+
+def test_a_form_cannot_change_the_cases():
+    stream, form = "WimaxStream-v0", {"shortlist": 8}
+    same = Model(act=lambda _: 0, form=form | sizes(stream))
+    assert score(same, stream) == score(Model(act=lambda _: 0, form=form), stream)
+    with pytest.raises(InputError, match="bandwidth_khz in a model's form"):
+        score(Model(act=lambda _: 0, form=form | {"bandwidth_khz": 5000}), stream)
+    with pytest.raises(InputError, match="objective in a model's form"):
+        score(Model(act=lambda _: 0, form={"objective": "users"}), SHORT)
+    with pytest.raises(InputError, match="form must be"):
+        Model("throughput", form=None)
+    with pytest.raises(InputError, match="a Model already"):
+        score(Model(same, play="sampled"), stream)
 
 
 class OwnPolicy(SACPolicy):

@@ -1,4 +1,8 @@
-"""Filling a frame's tables by worth per kHz. Whoever calls says what each outcome is worth."""
+"""Filling a frame's tables by worth per kHz. Whoever calls says what each outcome is worth.
+
+Shapes use P for programmes, S for stations, Q for link qualities and L for layers. `levels` is
+(P, S, Q): how many layers the receivers of each quality get so far.
+"""
 
 from typing import NamedTuple
 
@@ -6,7 +10,9 @@ import numpy as np
 
 from wimax_env.core.jit import helper, kernel, named_indices
 
-OFFER = named_indices(["ratio", "layers", "cost", "best"])  # the first axis of an array of offers
+# The first axis of an array of offers. "best" holds one number for each programme, at [0, 0]: the
+# place of its best ratio, as station * Q + quality.
+OFFER = named_indices(["ratio", "layers", "cost", "best"])
 
 
 class CostModel(NamedTuple):
@@ -14,11 +20,11 @@ class CostModel(NamedTuple):
 
     rates: np.ndarray  # (P, L + 1) cumulative kbit/s
     feeds: np.ndarray  # (S,) the quality of each relay's link; -1 for one that is not there
-    row_costs: np.ndarray  # (Q,)
+    row_costs: np.ndarray  # (Q,) the cost of one more kbit/s for the receivers of each quality
 
 
 @helper(inline=False)
-def rate_offers(
+def price_offers(
     cost_model: CostModel,
     group_worth: np.ndarray,
     levels: np.ndarray,
@@ -41,7 +47,7 @@ def rate_offers(
         for station in range(stations):
             gain = cost = 0.0
             feed = cost_model.feeds[station]
-            if station:
+            if station > 0:  # a relay
                 if feed < 0:
                     continue
                 for quality in range(feed, qualities):  # those at the BS overhear the feed
@@ -73,6 +79,7 @@ def raise_levels(levels: np.ndarray, station: int, quality: int, layers: int) ->
 
 @helper
 def _best_offer(ratios: np.ndarray) -> int:
+    """Return `ratios.argmax()`, written out to spare Numba its checks for NaN."""
     flat = ratios.reshape(ratios.size)
     best = 0
     for index in range(len(flat)):
@@ -89,11 +96,11 @@ def fill_greedily(
     levels: np.ndarray,
     offers: np.ndarray,
 ) -> float:
-    """Raise `levels` by the best offer, of any depth, until none is left. Returns the cost."""
+    """Raise `levels` by the best offer, of one or more layers, while any fits. Returns the cost."""
     programmes, _, qualities = levels.shape
     used = 0.0
     for programme in range(programmes):
-        rate_offers(cost_model, group_worth, levels, programme, budget, offers)
+        price_offers(cost_model, group_worth, levels, programme, budget, offers)
         offers[OFFER.best, programme, 0, 0] = _best_offer(offers[OFFER.ratio, programme])
     while True:
         best = 0.0
@@ -110,7 +117,7 @@ def fill_greedily(
             used += cost
             layers = int(offers[OFFER.layers, chosen, station, quality])
             raise_levels(levels[chosen], station, quality, layers)
-            if station:
+            if station > 0:
                 raise_levels(levels[chosen], 0, cost_model.feeds[station], layers)
-        rate_offers(cost_model, group_worth, levels, chosen, budget - used, offers)
+        price_offers(cost_model, group_worth, levels, chosen, budget - used, offers)
         offers[OFFER.best, chosen, 0, 0] = _best_offer(offers[OFFER.ratio, chosen])

@@ -102,7 +102,8 @@ class MulticastBatch(Batch[Cell]):
     def step_and_restart(self, actions: np.ndarray) -> VectorStep:
         all_compiled = self.scenario.draws_cells and not callable(self.scenario.objective)
         # A subclass that brings no kernel of its own may add to a step in Python.
-        if "advance_kernel" not in vars(type(self)) or not all_compiled:
+        has_own_kernel = "advance_kernel" in vars(type(self))
+        if not has_own_kernel or not all_compiled:
             return super().step_and_restart(actions)
         self.check_started()
         out = self.new_output()

@@ -56,6 +56,7 @@ def write_observation(state: State, row: int, header: int, stride: int, out: Ste
         mask[slot] = ss.legal
         # A large batch does not fit the cache, so the next row is fetched while this is written.
         prefetch(subscribers, subscribers.nbytes + slot * subscribers.itemsize)
+        # An SS's record is longer than a cache line, so its second half is fetched too.
         prefetch(subscribers, subscribers.nbytes + slot * subscribers.itemsize + 40)
         prefetch(observation, observation.nbytes + slot * stride * observation.itemsize)
         prefetch(demand, demand.nbytes + slot * demand_step)

@@ -43,7 +43,7 @@ def advance_rows(
         if row < 0:
             return
         cell, observation, command = state.cells[row], out.observations[row], commands[row]
-        while command != SKIP:
+        while command != SKIP:  # a second round opens the next episode, after a restart
             if command == OPEN:
                 open_frame(state, row)
             if command < 0:

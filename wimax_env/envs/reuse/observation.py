@@ -74,7 +74,8 @@ def write_reuse_shortlist(
 ) -> None:
     """Write a shortlist on which the relays of a band split what their tables cost.
 
-    By widening alone, every pick inside a band's width would be infinitely good.
+    By widening alone, every pick inside a band's width would be infinitely good. So each SS's
+    `relay_cost` is that share while the list is ranked, and is its widening again afterwards.
     """
     for slot in range(cell.slots):
         ss = subscribers[slot]

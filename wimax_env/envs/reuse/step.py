@@ -35,7 +35,7 @@ def advance_reuse_rows(
         if row < 0:
             return
         command = commands[row]
-        while command != SKIP:
+        while command != SKIP:  # a second round opens the next episode, after a restart
             if command == OPEN:
                 open_frame(state, row)
             if command < 0:
