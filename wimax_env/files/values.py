@@ -15,6 +15,7 @@ from wimax_env.checks import InputError, check_amount
 from wimax_env.files.table import clean, is_missing, unescape_formula
 from wimax_env.files.text import fold
 from wimax_env.model.radio import MIN_RATE_KBPS, RADIOS, RadioProfile
+from wimax_env.model.radio_map import MAX_SNR_DB
 
 _RATE_UNIT = re.compile(r"([kmg]?)(?:bits?|b)\s*(?:/\s*s(?:ec)?|ps|s)?$|([kmg])$", re.IGNORECASE)
 _KBPS_PER_UNIT = {"": Decimal("0.001"), "k": Decimal(1), "m": Decimal(1000), "g": Decimal(10**6)}
@@ -28,7 +29,6 @@ _GROUPED = re.compile(
     r"([+-]?[1-9]\d{0,2}([,. '\u2019])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d*))?", re.ASCII
 )
 _NO_SIGNAL = re.compile(r"=?[-\u2212]\s*(inf(inity)?|\u221e|nan)|no\s?signal", re.IGNORECASE)
-_MAX_MAP_SNR_DB = 150  # what `cell_from_snrs` takes
 _MAX_COORDINATE_M = 1e9
 
 
@@ -69,9 +69,9 @@ def parse_map_snr(title: str, text: str, is_ratio: bool) -> float:
         snr = 10 * math.log10(snr) if snr else -math.inf
     elif is_ratio:
         raise InputError(f"under {title!r:.60}, {text[:60]!r} is not a power ratio")
-    if snr > _MAX_MAP_SNR_DB:
+    if snr > MAX_SNR_DB:
         raise InputError(
-            f"under {title!r:.60}, the SNR {text[:60]!r} is above {_MAX_MAP_SNR_DB} dB; leave the "
+            f"under {title!r:.60}, the SNR {text[:60]!r} is above {MAX_SNR_DB} dB; leave the "
             "field empty for no signal, and put 'linear' in the title of a power ratio"
         )
     return snr

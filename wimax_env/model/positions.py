@@ -44,7 +44,7 @@ def as_points(what: str, given: ArrayLike) -> np.ndarray:
     """Return rows of (x, y) as a read-only array. A third column, the height, is left out."""
     try:
         points = np.array(given, np.float64)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         points = np.zeros(())
     if points.shape == (0,):
         points = points.reshape(0, 2)

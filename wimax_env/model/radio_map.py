@@ -1,18 +1,21 @@
 """Making a cell from a user's radio map: the SNR from each station to each viewer."""
 
 import warnings
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wimax_env.checks import InputError
-from wimax_env.model.cell import Band, Cell, check_bands
+from wimax_env.checks import MAX_AMOUNT, InputError
+from wimax_env.model.cell import Band, Cell, check_bands, check_each
 from wimax_env.model.positions import Positions, as_points
-from wimax_env.model.radio import PAPER, RadioProfile, radio_from_json
+from wimax_env.model.radio import MIN_RATE_KBPS, PAPER, RadioProfile, radio_from_json
 
-_MAX_SNR_DB = 150  # a watt over thermal noise, with no path loss at all, is about this
+MAX_SNR_DB = 150  # a watt over thermal noise, with no path loss at all, is about this
 _FEW_VALUES = 8  # with fewer, their spread says nothing of their unit
+_LINEAR_GAINS = "these look like linear path gains; give power + 10 * log10(gain) - noise, in dB"
+_GAINS_IN_DB = "for path gains in dB, give power + gain - noise"
 
 
 def cell_from_snrs(
@@ -54,11 +57,11 @@ def cell_from_snrs(
     snrs, feeds = _as_decibels("snr_db", snr_db), _as_decibels("feed_snr_db", feed_snr_db)
     _check_shapes(snrs, feeds)
     _warn_of_other_units(snrs, radio)
+    _warn_of_gains_as_feeds(feeds, radio)
+    # `Cell` sees only the viewers in coverage, so all rows are checked here.
     viewers = len(snrs)
-    rates = _one_per_viewer(rates_kbps, viewers)
-    labels = np.array([f"SS{row}" for row in range(viewers)] if ids is None else ids, dtype=object)
-    if labels.shape != (viewers,):
-        raise InputError(f"ids must hold {viewers} labels, one for each row of snr_db")
+    rates = _check_rates(rates_kbps, viewers)
+    labels = _check_ids(ids, viewers)
 
     feed_cqs = _cqs(radio, feeds)
     bands = check_bands(bands, len(feeds))
@@ -105,11 +108,11 @@ def _as_decibels(what: str, given: ArrayLike) -> np.ndarray:
         if np.iscomplexobj(given):
             raise InputError(f"{what} holds complex numbers; give SNRs in dB, not coefficients")
         values = np.ma.filled(np.ma.asarray(given).astype(np.float64), np.nan)
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, OverflowError) as error:
         if isinstance(error, InputError):
             raise
         raise InputError(f"{what} must be an array of numbers, got {given!r:.80}") from None
-    if (values > _MAX_SNR_DB).any():
+    if (values > MAX_SNR_DB).any():
         raise InputError(
             f"{what} goes up to {np.nanmax(values):g}, which is no SNR in dB; "
             "for a power ratio give 10 * log10 of it, and for a path loss give the SNR"
@@ -139,9 +142,9 @@ def _warn_of_other_units(snrs: np.ndarray, radio: RadioProfile) -> None:
     positive = heard[heard > 0]
     is_telling = positive.size >= _FEW_VALUES and heard.min() >= 0
     if positive.size and heard.min() >= 0 and heard.max() <= 1:
-        advice = "these look like linear path gains; give power + 10 * log10(gain) - noise, in dB"
+        advice = _LINEAR_GAINS
     elif heard.size and heard.max() < radio.snr_thresholds_db[0]:
-        advice = "no viewer is in coverage; for path gains in dB, give power + gain - noise"
+        advice = f"no viewer is in coverage; {_GAINS_IN_DB}"
     elif is_telling and heard.min() > 60:
         advice = "these look like path losses; give power - loss - noise, in dB"
     elif is_telling and positive.mean() > 2 * np.median(positive):
@@ -151,14 +154,41 @@ def _warn_of_other_units(snrs: np.ndarray, radio: RadioProfile) -> None:
     warnings.warn(f"snr_db runs from {heard.min():g} to {heard.max():g}: {advice}", stacklevel=3)
 
 
-def _one_per_viewer(rates_kbps: ArrayLike, viewers: int) -> np.ndarray:
+def _warn_of_gains_as_feeds(feeds: np.ndarray, radio: RadioProfile) -> None:
+    heard = feeds[np.isfinite(feeds)]
+    if heard.size and heard.min() >= 0 and 0 < heard.max() <= 1:
+        advice = _LINEAR_GAINS
+    elif heard.size and heard.max() < radio.snr_thresholds_db[0]:
+        advice = f"no relay hears the BS; {_GAINS_IN_DB}"
+    else:
+        return
+    span = f"from {heard.min():g} to {heard.max():g}"
+    warnings.warn(f"feed_snr_db runs {span}: {advice}", stacklevel=3)
+
+
+def _check_rates(rates_kbps: ArrayLike, viewers: int) -> np.ndarray:
+    """Return a rate for each viewer."""
     try:
-        return np.broadcast_to(np.asarray(rates_kbps, np.float64), viewers)
-    except (TypeError, ValueError):
+        rates = np.broadcast_to(np.asarray(rates_kbps, np.float64), viewers)
+    except (TypeError, ValueError, OverflowError):
         raise InputError(
             f"rates_kbps must be one rate, or one for each of the {viewers} rows of snr_db; "
             f"got {rates_kbps!r:.80}"
         ) from None
+    in_range = (rates >= MIN_RATE_KBPS) & (rates <= MAX_AMOUNT)
+    check_each(in_range, rates, "rate_kbps", f"{MIN_RATE_KBPS:g} to {MAX_AMOUNT:g}")
+    return rates
+
+
+def _check_ids(ids: Sequence[str] | None, viewers: int) -> np.ndarray:
+    """Return a distinct label for each viewer."""
+    labels = np.array([f"SS{row}" for row in range(viewers)] if ids is None else ids, dtype=object)
+    if labels.shape != (viewers,):
+        raise InputError(f"ids must hold {viewers} labels, one for each row of snr_db")
+    for label, count in Counter(map(str, labels)).items():
+        if count > 1:
+            raise InputError(f"ids must be distinct, but {label!r:.60} is used twice")
+    return labels
 
 
 def _positions(

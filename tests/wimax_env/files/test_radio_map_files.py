@@ -10,6 +10,7 @@ import pytest
 
 from wimax_env import Cell, InputError, cell_from_snrs, draw_cells, load_cell, save_cell
 from wimax_env.files.cells import radio_map
+from wimax_env.model.radio_map import MAX_SNR_DB
 
 EXAMPLE = Path(__file__).parents[3] / "docs" / "examples" / "radio_map.csv"
 HEADER = "id,rate_kbps,snr_BS,snr_RS1\n"
@@ -176,3 +177,14 @@ def test_json_keeps_positions_and_csv_leaves_them_out(tmp_path):
         assert load_cell(path).positions is None
     save_cell(PLAIN, path)
     assert "positions" not in path.read_text()
+
+
+def test_files_and_arrays_have_one_highest_snr(read):
+    assert read(HEADER + f"RS1,,30,\na,64,{MAX_SNR_DB},9\n").size == 1
+    with pytest.raises(InputError, match=f"row 3: .* is above {MAX_SNR_DB} dB"):
+        read(HEADER + f"RS1,,30,\na,64,{MAX_SNR_DB + 1},9\n")
+
+
+def test_feeds_given_as_path_gains_get_a_warning(read):
+    with pytest.warns(UserWarning, match="row 1: the relays' SNR runs from -95 .*no relay hears"):
+        read(HEADER + "RS1,,-95,\na,64,9,16\n")

@@ -53,6 +53,10 @@ def test_labels_and_positions_follow_the_viewers():
         ([[9, 4000]], [20], 64, "no SNR in dB.*10 \\* log10"),
         ([[9, 9]], [math.inf], 64, "feed_snr_db goes up to inf"),
         ([[9j, 9]], [20], 64, "complex"),
+        ([[10**400]], [], 64, "array of numbers"),
+        ([[9]], [], 10**400, "must be one rate"),
+        ([[9], [NONE]], [], [64, -1], "subscriber 1 has rate_kbps -1"),
+        ([[NONE], [NONE], [9]], [], [64, 64, NAN], "subscriber 2 has rate_kbps nan"),
     ],
 )
 def test_what_cannot_be_a_radio_map_is_refused(snr_db, feeds, rates, message):
@@ -75,3 +79,23 @@ def test_other_units_get_a_warning(convert, message):
     cell_from_snrs(snr_db + 15, [30], 64, 500)
     with pytest.warns(UserWarning, match=message):
         cell_from_snrs(convert(snr_db), [30], 64, 500)
+
+
+@pytest.mark.parametrize(
+    ("feeds", "message"), [([1e-9, 0], "linear path gains"), ([-95, NAN], "no relay hears the BS")]
+)
+def test_feeds_given_as_path_gains_get_a_warning(feeds, message):
+    cell_from_snrs([[9, 20, 20]], [30, 0.5], 64, 500)
+    with pytest.warns(UserWarning, match=f"feed_snr_db runs from .*{message}"):
+        cell_from_snrs([[9, 20, 20]], feeds, 64, 500)
+
+
+@pytest.mark.parametrize("ids", [["a", "a", "b"], ["b", "a", "a"]])
+def test_ids_are_distinct_out_of_coverage_too(ids):
+    with pytest.raises(InputError, match="'a' is used twice"):
+        cell_from_snrs([[9], [NONE], [NONE]], [], 64, 500, ids=ids)
+
+
+def test_a_position_too_large_for_a_float_is_refused():
+    with pytest.raises(InputError, match="positions_m must be rows"):
+        cell_from_snrs([[9]], [], 64, 9, positions_m=[[10**400, 0]], station_positions_m=[[0, 0]])

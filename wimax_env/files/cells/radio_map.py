@@ -276,7 +276,8 @@ def _make_cell(
             **positions,
         )
     for warning in caught:  # say them again, in the terms of the file
-        _warn(table, str(warning.message).replace("snr_db", "the SNR"), table.header_row)
+        cause = str(warning.message).replace("feed_snr_db", "the relays' SNR")
+        _warn(table, cause.replace("snr_db", "the SNR"), table.header_row)
     return cell
 
 
