@@ -131,7 +131,7 @@ def test_wrong_rows(read, rows, message):
         (b"id;parent;cq;rate\na;BS;2;1,500", "row 2: .*may be 1.5 or 1500"),
         (b"{", "row 1: not valid JSON"),
         (b'{"format": "other"}', '"format" must be "wimax-cell"'),
-        (b'{"format": "wimax-cell", "version": 2}', "version 2 is unknown"),
+        (b'{"format": "wimax-cell", "version": 3}', "version 3 is unknown"),
         (b'{"format": "wimax-cell", "version": 1, "subscribers": [{}]}', r"subscribers\[0\]"),
     ],
 )

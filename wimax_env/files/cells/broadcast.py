@@ -9,11 +9,12 @@ from wimax_env.files.ladders import programme_number
 from wimax_env.files.table import is_missing
 from wimax_env.files.values import parse_decimal
 from wimax_env.model.broadcast import BroadcastCell
+from wimax_env.model.cell import Band
 from wimax_env.model.ladder import MAX_LAYERS, Ladder
 from wimax_env.model.radio import RadioProfile
 from wimax_env.types import Json
 
-FORMAT, VERSION = "wimax-broadcast-cell", 1
+FORMAT = "wimax-broadcast-cell"
 
 
 def assemble_broadcast(
@@ -25,6 +26,7 @@ def assemble_broadcast(
     ladders: tuple[Ladder, ...],
 ) -> BroadcastCell:
     tree = assemble_tree(entries, make_error)
+    refuse_shared_bands(tree.relays, make_error)
     viewers = [
         (station, viewer.cq, *read_request(viewer, ladders, make_error))
         for station, viewer in zip(tree.stations, tree.subscribers, strict=True)
@@ -40,6 +42,19 @@ def assemble_broadcast(
         name=name,
         out_of_coverage=tree.out_of_coverage,
     )
+
+
+def refuse_shared_bands(relays: Sequence[Entry], make_error: ErrorFactory) -> None:
+    """Refuse two relays in one band: a broadcast gives each relay spectrum of its own."""
+    first_in: dict[Band, Entry] = {}
+    for relay in relays:
+        if relay.band is not None and first_in.setdefault(relay.band, relay) is not relay:
+            cause = (
+                f"{relay.id!r:.60} shares a band with {first_in[relay.band].id!r:.60}, but a "
+                "broadcast has no shared bands; remove them, or give the viewers rates in place "
+                "of programmes, for WimaxReuse-v0"
+            )
+            raise make_error(cause, relay.place)
 
 
 def read_request(

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from wimax_env.checks import InputError
 from wimax_env.files.text import fold
-from wimax_env.model.cell import MAX_RELAYS, Cell
+from wimax_env.model.cell import MAX_RELAYS, Band, Cell
 from wimax_env.model.radio import RadioProfile
 
 MAX_FILE_SUBSCRIBERS = 1_000_000
@@ -26,6 +26,7 @@ class Entry(NamedTuple):
     rate_kbps: float = 0.0  # in a multicast cell
     programme: str = ""  # this and the next in a broadcast cell, as the file spells them
     max_layers: str = ""
+    band: Band | None = None  # of a relay
 
 
 class Tree(NamedTuple):
@@ -55,6 +56,11 @@ def looks_like_relay(name: str) -> bool:
     return re.match(r"rs|rn|relay|r\d", fold(name)) is not None
 
 
+def relay_bands(relays: Sequence[Entry]) -> list[Band] | None:
+    """Return each relay's band, or None if the file gives none."""
+    return [relay.band for relay in relays if relay.band is not None] or None
+
+
 def assemble_cell(
     entries: Sequence[Entry],
     bandwidth_khz: float,
@@ -70,6 +76,7 @@ def assemble_cell(
             (station, ss.cq, ss.rate_kbps)
             for station, ss in zip(tree.stations, tree.subscribers, strict=True)
         ],
+        bands=relay_bands(tree.relays),
         radio=radio,
         ids=[ss.id for ss in tree.subscribers],
         relay_ids=[relay.id for relay in tree.relays],
@@ -97,6 +104,11 @@ def assemble_tree(entries: Sequence[Entry], make_error: ErrorFactory) -> Tree:
         raise make_error(f"more than the limit of {MAX_RELAYS:,} relays", relays[MAX_RELAYS].place)
     if len(subscribers) > MAX_FILE_SUBSCRIBERS:
         raise make_error(TOO_MANY_SUBSCRIBERS, subscribers[MAX_FILE_SUBSCRIBERS].place)
+    if relay_bands(relays):
+        for relay in relays:
+            if relay.band is None:
+                cause = f"{relay.id!r:.60} has no band; give one to every relay, or to none"
+                raise make_error(cause, relay.place)
     covered_relays = [relay for relay in relays if relay.cq]
     numbers = {id_key(relay.id): _UNCOVERED for relay in relays}
     numbers |= {id_key(relay.id): number for number, relay in enumerate(covered_relays, 1)}

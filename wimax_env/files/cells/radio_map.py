@@ -12,12 +12,14 @@ import numpy as np
 
 from wimax_env.checks import InputError
 from wimax_env.files.cells import table as cell_table
-from wimax_env.files.cells.broadcast import read_request
+from wimax_env.files.cells.bands import add_bands
+from wimax_env.files.cells.broadcast import read_request, refuse_shared_bands
 from wimax_env.files.cells.entries import (
     Entry,
     assemble_tree,
     is_base_station,
     looks_like_relay,
+    relay_bands,
 )
 from wimax_env.files.columns import ColumnChoice
 from wimax_env.files.table import Table, find_table, is_missing, match_titles, unescape_formula
@@ -94,7 +96,7 @@ def read_cell(
     table: Table, radio: RadioProfile, name: str, choices: dict[str, ColumnChoice]
 ) -> Cell:
     """Read a map whose viewers ask for rates. The cell has no budget yet."""
-    radio_map = _sort_rows(table, _read_rows(table, radio, choices))
+    radio_map = _sort_rows(table, _read_rows(table, radio, choices), choices)
     rates_kbps = [viewer.entry.rate_kbps for viewer in radio_map.viewers]
     return _make_cell(table, radio_map, rates_kbps, radio, name)
 
@@ -107,14 +109,17 @@ def read_broadcast(
     ladders: tuple[Ladder, ...],
 ) -> BroadcastCell:
     """Read a map whose viewers ask for programmes. The cell has no budget yet."""
-    radio_map = _sort_rows(table, _read_rows(table, radio, choices))
+    radio_map = _sort_rows(table, _read_rows(table, radio, choices), choices)
+    make_error = partial(file_error, table.path)
+    refuse_shared_bands([relay.entry for relay in radio_map.relays], make_error)
     requests = {
-        viewer.entry.id: read_request(viewer.entry, ladders, partial(file_error, table.path))
+        viewer.entry.id: read_request(viewer.entry, ladders, make_error)
         for viewer in radio_map.viewers
     }
     # A viewer's station does not depend on its rate, so any rate will do.
     cell = _make_cell(table, radio_map, [radio.rates_kbps[0]] * len(requests), radio, name)
     arguments = cell.to_dict()
+    del arguments["bands"]  # none is shared
     viewers = [
         (station, cq, *requests[label])
         for label, (station, cq, _) in zip(cell.ids, arguments.pop("subscribers"), strict=True)
@@ -177,7 +182,7 @@ def _check_label(label: str) -> None:
         raise InputError(f"{label!r:.60} sums up other rows; remove it")
 
 
-def _sort_rows(table: Table, rows: list[Row]) -> RadioMap:
+def _sort_rows(table: Table, rows: list[Row], choices: dict[str, ColumnChoice]) -> RadioMap:
     """Tell the BS, the relays and the viewers apart, and pair each station with its column."""
     titles = _snr_titles(table)
     columns: dict[str, int] = {}
@@ -191,7 +196,12 @@ def _sort_rows(table: Table, rows: list[Row]) -> RadioMap:
     base_row = stations.pop(base, None)
     viewers = [row for row in rows if not row.entry.is_station]
     entries = [row.entry for row in rows if row is not base_row]
-    assemble_tree(entries, partial(file_error, table.path))  # checks the ids and the limits
+    if base_row is not None:
+        entries.append(base_row.entry._replace(id="BS", parent=""))
+    entries = add_bands(table, entries, choices)
+    assemble_tree(entries, partial(file_error, table.path))  # checks the ids, bands and limits
+    by_place = {entry.place: entry for entry in entries if entry.is_station}
+    relays = [row._replace(entry=by_place[row.entry.place]) for row in stations.values()]
 
     for key, column in columns.items():
         if key == base or key in stations:
@@ -205,12 +215,12 @@ def _sort_rows(table: Table, rows: list[Row]) -> RadioMap:
         title = table.header[table.found["parent"][0]]
         cause = f"the column {title!r:.60} is not used: in a radio map the SNRs decide the station"
         _warn(table, cause, table.header_row)
-    for relay in stations.values():
+    for relay in relays:
         if relay.snrs_db[columns[base]] == -math.inf:
             cause = f"{relay.entry.id!r:.60} has no SNR under {titles[columns[base]]!r:.60}"
             _warn(table, f"{cause}, so it serves nobody", relay.entry.place)
     order = [columns[key] for key in (base, *stations)]
-    return RadioMap(base_row, list(stations.values()), viewers, order)
+    return RadioMap(base_row, relays, viewers, order)
 
 
 def _station_rows(table: Table, rows: list[Row], columns: dict[str, int]) -> dict[str, Row]:
@@ -269,6 +279,7 @@ def _make_cell(
             [relay.snrs_db[columns[0]] for relay in relays],
             rates_kbps,
             0,
+            bands=relay_bands([relay.entry for relay in relays]),
             radio=radio,
             ids=[viewer.entry.id for viewer in viewers],
             relay_ids=[relay.entry.id for relay in relays],

@@ -11,6 +11,7 @@ from wimax_env.checks import InputError, check_amount, check_choice
 from wimax_env.files.cells import broadcast as broadcast_cells
 from wimax_env.files.cells import radio_map
 from wimax_env.files.cells import table as cell_table
+from wimax_env.files.cells.bands import csv_bands
 from wimax_env.files.cells.entries import (
     MAX_FILE_SUBSCRIBERS,
     TOO_MANY_SUBSCRIBERS,
@@ -29,12 +30,13 @@ from wimax_env.files.values import RATE_UNITS, parse_cq, parse_rate, possible_nu
 from wimax_env.files.workbooks import WORKBOOKS, sheet_texts
 from wimax_env.files.writing import write_csv, write_json
 from wimax_env.model.broadcast import AnyCell, BroadcastCell
-from wimax_env.model.cell import check_cell
+from wimax_env.model.cell import Band, Cell, check_bands, check_cell
 from wimax_env.model.ladder import GENRES, as_ladders
 from wimax_env.model.radio import PAPER, THREE_GPP, RadioProfile, radio_from_json, radio_to_json
 from wimax_env.types import Json, Unchecked
 
-FORMAT, VERSION = "wimax-cell", 1
+FORMAT, VERSION = "wimax-cell", 2
+_VERSION_WITHOUT_BANDS = 1  # which older releases read too
 
 
 def load_cell(
@@ -55,7 +57,7 @@ def load_cell(
         encoding: the code page of a file that is not Unicode. None: cp1252.
         columns: those that cannot be told from their titles, as in `{"rate": ("Load", "Mbit/s")}`:
             by title or by number from 1, alone or with a unit. Roles: id, parent, cq, cqi,
-            snr (dB, ratio), rate (kbit/s, Mbit/s, kB/s and so on), programme, layers.
+            snr (dB, ratio), rate (kbit/s, Mbit/s, kB/s and so on), programme, layers, band.
         ladders: those of the programmes that a table names. None: the built-in genres.
     """
     return _load(Path(path), Path(path).name, bandwidth_khz, radio, encoding, columns, ladders)
@@ -92,7 +94,7 @@ def save_cell(cell: AnyCell, path: str | os.PathLike[str]) -> None:
             and positions.
     """
     suffix = check_choice("cell file suffix", Path(path).suffix.lower(), (".json", ".csv"))
-    document: dict[str, Json] = {"format": FORMAT, "version": VERSION}
+    document: dict[str, Json] = {"format": FORMAT, "version": _VERSION_WITHOUT_BANDS}
     titles = ["id", "parent", "cq"]
     requests: Sequence[tuple[str | float, ...]]
     placeholder: tuple[str | float, ...]  # the request of an SS that is out of coverage
@@ -126,6 +128,10 @@ def save_cell(cell: AnyCell, path: str | os.PathLike[str]) -> None:
         rows = [(*relay, *blanks) for relay in relays]
         # A fourth decimal keeps a rate such as 2.048 from being read as thousands.
         rows += [(*ss[:-1], re.sub(r"\.\d{3}$", r"\g<0>0", str(ss[-1]))) for ss in subscribers]
+        if isinstance(cell, Cell) and cell.bands:
+            titles.append("band")
+            bands = [*csv_bands(cell, Path(path)), *[""] * len(subscribers)]
+            rows = [(*row, band) for row, band in zip(rows, bands, strict=True)]
         write_csv(path, [titles, *rows])
         return
     document |= {
@@ -134,6 +140,10 @@ def save_cell(cell: AnyCell, path: str | os.PathLike[str]) -> None:
         "relays": [{"id": name, "cq": cq} for name, _, cq in relays],
         "subscribers": [dict(zip(titles, ss, strict=True)) for ss in subscribers],
     }
+    if isinstance(cell, Cell) and cell.bands:
+        document["version"] = VERSION
+        for relay, band in zip(document["relays"], cell.bands, strict=True):
+            relay["band"] = band
     if cell.positions is not None:
         document["positions"] = cell.positions.to_dict()
     write_json(path, document)
@@ -284,8 +294,9 @@ def _from_json(
                 rate_kbps = read_rate(_field(item, "rate_kbps"))
             cq = read_cq(_field(item, "cq"))
             label, parent = _field(item, "id"), _field(item, "parent")
+            band = _band(item) if is_station else None
             entries.append(
-                Entry(place, label, parent, cq, is_station, rate_kbps, programme, max_layers)
+                Entry(place, label, parent, cq, is_station, rate_kbps, programme, max_layers, band)
             )
         except InputError as error:
             raise make_error(str(error), place) from None
@@ -303,11 +314,20 @@ def _add_positions(path: Path, cell: AnyCell, positions: Json) -> AnyCell:
     """Return the cell with its stored map. Only pictures use it, so a wrong one is no error."""
     if positions is None:
         return cell
+    arguments = cell.to_dict() | {"positions": positions}
+    if isinstance(cell, BroadcastCell):
+        arguments.pop("bands", None)  # it takes none
     try:
-        return type(cell)(**cell.to_dict() | {"positions": positions})
+        return type(cell)(**arguments)
     except (InputError, OverflowError) as error:
         warnings.warn(f"{path}: {error}; the cell is read without its map", stacklevel=5)
         return cell
+
+
+def _band(relay: dict[str, Json]) -> Band | None:
+    """A relay's band in JSON, where a number stays a number and text stays text."""
+    labels = None if relay.get("band") is None else check_bands([relay["band"]], 1)
+    return labels[0] if labels else None
 
 
 def _field(item: Json, key: str) -> str:

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from wimax_env.checks import InputError
+from wimax_env.files.cells.bands import add_bands
 from wimax_env.files.cells.entries import (
     MAX_FILE_SUBSCRIBERS,
     TOO_MANY_SUBSCRIBERS,
@@ -55,6 +56,7 @@ TITLES: dict[str, tuple[str, ...]] = {
     ),
     "programme": ("program(me)?(id|name)?", "genre|video|content"),
     "layers": ("(max|most)?layers|devicelimit|(layer)?limit",),
+    "band": ("(shared)?bands?(id|label)?",),
 }
 UNITS = {**dict.fromkeys(TITLES, ()), "snr": ("dB", "ratio", "linear"), "rate": tuple(RATE_UNITS)}
 QUALITIES = ("cq", "cqi", "snr")
@@ -124,7 +126,7 @@ def table_entries(
             entries.append(entry)
         except InputError as error:
             raise file_error(table.path, str(error), row) from None
-    return entries
+    return add_bands(table, entries, choices)
 
 
 def warn_of_tiny_rates(
