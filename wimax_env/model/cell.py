@@ -158,18 +158,21 @@ class Cell:
 
     def to_dict(self) -> Arguments:
         """The arguments that build this cell, as JSON can hold them."""
-        return {
+        arguments: Arguments = {
             "relay_cq": list(self.relay_cq),
             "bandwidth_khz": self.bandwidth_khz,
             "subscribers": [list(ss) for ss in self.subscribers],
-            "bands": None if self.bands is None else list(self.bands),
             "radio": radio_to_json(self.radio),
             "ids": list(self._ids) if self._ids else self._ids,
             "relay_ids": list(self.relay_ids),
             "name": self.name,
             "out_of_coverage": list(self.out_of_coverage),
-            "positions": None if self.positions is None else self.positions.to_dict(),
         }
+        if self.bands is not None:
+            arguments["bands"] = list(self.bands)
+        if self.positions is not None:
+            arguments["positions"] = self.positions.to_dict()
+        return arguments
 
     def checksum(self) -> str:
         """A hash of the problem, which ignores the labels, the budget and the order of SSs."""

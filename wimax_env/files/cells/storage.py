@@ -314,11 +314,8 @@ def _add_positions(path: Path, cell: AnyCell, positions: Json) -> AnyCell:
     """Return the cell with its stored map. Only pictures use it, so a wrong one is no error."""
     if positions is None:
         return cell
-    arguments = cell.to_dict() | {"positions": positions}
-    if isinstance(cell, BroadcastCell):
-        arguments.pop("bands", None)  # it takes none
     try:
-        return type(cell)(**arguments)
+        return type(cell)(**cell.to_dict() | {"positions": positions})
     except (InputError, OverflowError) as error:
         warnings.warn(f"{path}: {error}; the cell is read without its map", stacklevel=5)
         return cell
