@@ -73,13 +73,23 @@ def test_example_scripts(name, expected, tmp_path):
     assert expected in subprocess.check_output([sys.executable, script], cwd=tmp_path, text=True)
 
 
-def test_the_single_file_ppo_learns(monkeypatch):
+@pytest.fixture
+def single_file_ppo(monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "docs" / "examples")
-    train = importlib.import_module("single_file_ppo").train
-    models = {"plain": train(100_000), "shared": train(4096, shared=True)}
-    report = baselines.compare(models | {"floor": "random_offer"}, draw_cells(300))
-    assert report.interval("plain", "floor").low > 0
+    return importlib.import_module("single_file_ppo").train
+
+
+def test_the_single_file_ppo_runs(single_file_ppo):
+    models = {"plain": single_file_ppo(4096), "shared": single_file_ppo(4096, shared=True)}
+    report = baselines.compare(models, draw_cells(30))
     assert report.mean("shared", "illegal_picks") == 0
+    assert report.mean("plain") > 0
+
+
+@pytest.mark.slow
+def test_the_single_file_ppo_learns(single_file_ppo):
+    models = {"plain": single_file_ppo(100_000), "floor": "random_offer"}
+    assert baselines.compare(models, draw_cells(300)).interval("plain", "floor").low > 0
 
 
 def test_the_notebook_runs(tmp_path):

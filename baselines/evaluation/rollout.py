@@ -12,10 +12,10 @@ import numpy as np
 from gymnasium.vector import AutoresetMode
 
 from baselines.evaluation.cases import Cases, Chunk, chunk_size
-from baselines.evaluation.recorder import Recorder
 from baselines.models.actors import FunctionPolicy
 from baselines.models.matching import PreparedPolicy
 from baselines.models.model import Model
+from baselines.models.recorder import Recorder
 from baselines.models.resolving import Player, build, is_maker, reference_class
 from baselines.models.wrapped import WrappedEnv
 from baselines.policies.reference import Proof, Reference, schedule

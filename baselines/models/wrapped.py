@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from baselines.evaluation.recorder import Recorder
 from baselines.models.inputs import map_arrays, wrapper_chain
 from baselines.models.model import Model
+from baselines.models.recorder import Recorder
 from wimax_env.checks import InputError
 from wimax_env.envs.api.single import Env
 from wimax_env.envs.results import SingleStep

@@ -24,6 +24,7 @@ BROADCAST = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scenario", "steps", "cases"),
     [(STREAM | {"frames": 30}, 40_000, 60), (BROADCAST, 20_000, 30)],
@@ -65,6 +66,7 @@ def test_forked_episodes_go_on_alike(env_id):
         assert rewards[0] == rewards[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "rival", "cases"), [("stream", "cautious", 40), ("broadcast", "expected", 8)]
 )

@@ -79,8 +79,9 @@ def test_agents_act_legally_or_name_their_environment(small, name, deterministic
     torch.manual_seed(0)
     env, policy = gym.make_vec(**small, num_envs=8, max_subscribers=400), agents.load(name)
     observations, info = env.reset(seed=0)
-    if ("Broadcast" in small["id"]) != (name == "broadcast"):
-        with pytest.raises(InputError, match="broadcast"):
+    own_ids = {"broadcast": "WimaxBroadcast-v0", "reuse": "WimaxReuse-v0"}
+    if (name in own_ids or small["id"] in own_ids.values()) and own_ids.get(name) != small["id"]:
+        with pytest.raises(InputError, match=r"broadcast|reuse"):
             policy.predict(observations)
         return
     for _ in range(20):

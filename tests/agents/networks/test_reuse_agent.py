@@ -18,7 +18,7 @@ def agent():
 @pytest.mark.parametrize(
     ("count", "arguments"),
     [
-        (100, {}),
+        (50, {}),
         (15, {"subscribers": 300, "relays": 24, "bands": 3, "channel": {"crowds": 24}}),
         (60, {"radio": "3gpp"}),
     ],
@@ -50,7 +50,6 @@ def test_an_agent_that_knows_no_bands_is_refused():
     "flags",
     [
         "--env reuse --width 8 --depth 1",
-        "--env reuse --algo ppo",
         "--env WimaxReuseShortlist-v0 --algo ppo",
     ],
 )

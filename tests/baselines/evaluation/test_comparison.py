@@ -104,6 +104,9 @@ CHECKSUMS = {
     "scarce-v1": 3185631992,
     "large-v1": 702487622,
     "path-loss-v1": 2775401830,
+    "urban-v1": 3989148751,
+    "reuse-v1": 3790365050,
+    "reuse-large-v1": 3222649452,
 }
 
 
@@ -112,5 +115,6 @@ def test_suites_never_change(name):
     checksum = 0
     for cell in baselines.suite(name):
         numbers = [[cell.bandwidth_khz], cell.relay_cq, cell.stations, cell.cqs, cell.rates_kbps]
+        numbers.append(cell.bands or ())
         checksum = zlib.crc32(np.hstack(numbers).astype("<f8").tobytes(), checksum)
     assert checksum == CHECKSUMS[name]

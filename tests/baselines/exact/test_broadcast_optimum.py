@@ -31,7 +31,7 @@ def drawn(rng):
     return BroadcastCell(relays, rng.integers(10, 500), viewers, ladders, radio=radio)
 
 
-@pytest.mark.parametrize("part", range(2))
+@pytest.mark.parametrize("part", [0, pytest.param(1, marks=pytest.mark.slow)])
 def test_three_methods_agree_on_a_thousand_cells(part):
     """Every other cell gets a budget that its optimum fits exactly."""
     rng, scarce = np.random.default_rng(part), 0

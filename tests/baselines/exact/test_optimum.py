@@ -25,7 +25,7 @@ def agree(cell, objective, methods=METHODS):
     return results[0].allocation
 
 
-@pytest.mark.parametrize("part", range(4))
+@pytest.mark.parametrize("part", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in (1, 2, 3))])
 def test_three_methods_agree_on_thousands_of_cells(part):
     """Of each 600, a third get a budget that the optimum fits exactly, and a third a hair less."""
     drawn = draw_cells(200, part, subscribers=(1, 12), relays=(0, 5), bandwidth_khz=(30, 3000))

@@ -47,6 +47,8 @@ def own_broadcast(rng):
 def test_vector_agrees_with_singles(small, mode, extra):
     if "Broadcast" in small["id"] and any(map(callable, extra.values())):
         extra = {"generator": own_broadcast} if "generator" in extra else {"report_share": 0.5}
+    if "Reuse" in small["id"] and extra.get("generator") == "path_loss":
+        extra = {"generator": "uniform"}
     ours = gym.make_vec(**small, **extra, num_envs=5, autoreset_mode=mode, threads=2)
     theirs = SyncVectorEnv([lambda: gym.make(**small, **extra)] * 5, autoreset_mode=mode)
     assert ours.metadata["autoreset_mode"] == ours.autoreset_mode == mode

@@ -2,6 +2,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from hypothesis import given
+from matplotlib.patches import Circle
 from support import cells, env_for
 
 import baselines
@@ -50,8 +51,8 @@ def test_any_cell_can_be_drawn(cell):
 def test_a_city_is_drawn_as_a_map(env_id):
     env = gym.make(env_id, generator="urban", render_mode="rgb_array").unwrapped
     env.reset(seed=0)
-    ground = env.visualizer.figure(env.visualizer.scene(0)).axes[0]
-    centres = {tuple(patch.center) for patch in ground.patches}
+    figure = env.visualizer.figure(env.visualizer.scene(0))
+    centres = {tuple(circle.center) for circle in figure.findobj(Circle)}
     assert len(centres) == 6  # the cell, and five crowds
     assert centres == set(map(tuple, env.cell.positions.stations_m))
 

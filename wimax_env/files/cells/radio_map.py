@@ -119,7 +119,7 @@ def read_broadcast(
     # A viewer's station does not depend on its rate, so any rate will do.
     cell = _make_cell(table, radio_map, [radio.rates_kbps[0]] * len(requests), radio, name)
     arguments = cell.to_dict()
-    del arguments["bands"]  # none is shared
+    arguments.pop("bands", None)  # none is shared
     viewers = [
         (station, cq, *requests[label])
         for label, (station, cq, _) in zip(cell.ids, arguments.pop("subscribers"), strict=True)
