@@ -133,9 +133,19 @@ def margins(folder: Path, seed: int) -> Curve:
     return Curve(1)
 
 
-def on_cells(objective: str = "throughput"):
+def reuse(folder: Path, seed: int) -> Curve:
+    env = VecNormalize(agents.make_vec_env("WimaxReuseShortlist-v0", 64, seed=64 * seed), gamma=1)
+    settings = {"n_steps": 64, "batch_size": 1024, "n_epochs": 4, "gamma": 1, "gae_lambda": 0.8}
+    model = sb3.PPO("MlpPolicy", env, lambda left: 3e-3 * left, seed=seed, **settings)
+    model.learn(1_000_000)
+    model.save(folder / "model.zip")
+    env.save(folder / "vecnormalize.pkl")
+    return Curve(1)
+
+
+def on_cells(objective: str = "throughput", suite: str = "default-v1"):
     return lambda policies: baselines.compare(
-        policies | {"random_offer": "random_offer"}, "default-v1", objective
+        policies | {"random_offer": "random_offer"}, suite, objective
     )
 
 
@@ -172,6 +182,7 @@ LEARNERS = {
         zoo(SHORTLIST, "-n", "1000000", "--env-kwargs", "objective:'users'"),
         on_cells("users"),
     ),
+    "reuse": (reuse, on_cells(suite="reuse-v1")),
     "zoo_stream": (zoo(STREAM), on_episodes("stream", *BLIND)),
     "margins": (margins, on_episodes("broadcast", "myopic")),
 }

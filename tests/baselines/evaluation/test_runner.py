@@ -107,6 +107,8 @@ def test_the_optimum_can_be_left_out(monkeypatch):
         ("stream-3gpp-v1", 10.32512),
         ("stream-crowd-v1", 15.48288),
         ("stream-short-v1", 9.2544),
+        ("stream-urban-v1", 22.40192),
+        ("broadcast-urban-v1", 44.5816),
         ("broadcast-v1", 36.3858),
         ("broadcast-sparse-v1", 38.4582),
         ("broadcast-late-v1", 36.3886),

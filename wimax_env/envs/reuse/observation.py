@@ -72,15 +72,16 @@ def write_reuse_shortlist(
     row: int,
     observation: np.ndarray,
 ) -> None:
-    """Write a shortlist on which the relays of a band split what their tables cost.
+    """Write a shortlist on which the relays of a band split what a pick costs, on both hops.
 
-    By widening alone, every pick inside a band's width would be infinitely good. So each SS's
-    `relay_cost` is that share while the list is ranked, and is its widening again afterwards.
+    By widening alone, every pick inside a band's width would be infinitely good. So while the list
+    is ranked, `bs_cost + relay_cost` is that share. Afterwards `relay_cost` is the widening again.
     """
     for slot in range(cell.slots):
         ss = subscribers[slot]
         if ss.legal:
-            ss.relay_cost = own_costs[slot] / stations[ss.station].band_relays
+            share = (ss.bs_cost + own_costs[slot]) / stations[ss.station].band_relays
+            ss.relay_cost = share - ss.bs_cost
     count = write_shortlist(
         cell, subscribers, efficiencies, shortlist, row, _SHORT_HEADER, observation
     )
@@ -92,6 +93,8 @@ def write_reuse_shortlist(
     for index in range(shortlist.offers.shape[1] if count else 0):
         slot = shortlist.offers[row, index].slot
         ss, features = subscribers[slot], observation[_SHORT_HEADER + index * _SHORT_STRIDE :]
+        own_share = own_costs[slot] / stations[ss.station].band_relays
+        features[_SHORT_COLUMN.relay_cost_share] = min(own_share / left, 1.0)
         features[_SHORT_COLUMN.widening_share] = min(ss.relay_cost / left, 1.0)
         if ss.station > 0:
             features[_SHORT_COLUMN.free_share] = 1 - ss.relay_cost / own_costs[slot]
