@@ -59,7 +59,7 @@ def place_crowds_and_relays(city: City | None, state: State, world: World, row: 
     cell.random = main_sequence
 
 
-@helper(inline=False)
+@helper
 def _update_links(
     city: City, state: State, world: World, row: int, slot: int, is_new: bool
 ) -> None:
@@ -109,7 +109,7 @@ def _two_hop_cost(state: State, world: World, row: int, station: int, snr_db: fl
     return cost + 1 / state.efficiencies[state.relay_qualities[row, station]]
 
 
-@helper(inline=False)
+@helper
 def _choose_station(
     city: City, state: State, world: World, row: int, slot: int, current: int
 ) -> int:
