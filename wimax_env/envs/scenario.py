@@ -42,6 +42,9 @@ class ScenarioArguments(TypedDict, total=False):
     max_subscribers: int | None
 
 
+_DEFAULT_CHANNEL = Channel()
+
+
 @dataclass(kw_only=True)
 class Scenario:
     """An environment's arguments, checked. A kind of environment adds its own in a subclass."""
@@ -78,7 +81,7 @@ class Scenario:
         fixed=True,
     )
     channel: ChannelSource = argument(
-        Channel(),
+        _DEFAULT_CHANNEL,
         "the generator's constants: a Channel, for urban an Urban, or some of their fields, "
         "such as crowds=8. A wrong name is answered with all the right ones.",
     )
@@ -222,13 +225,13 @@ class Scenario:
 
     def _check_channel(self) -> Channel | Urban:
         """Return `channel` as the class of constants that the generator takes."""
-        default = self.default_city if self.generator == "urban" else Channel()
+        default = self.default_city if self.generator == "urban" else _DEFAULT_CHANNEL
         given = self.channel
         if isinstance(given, dict):
             for name in given:
                 check_choice("channel constant", name, declarations(type(default)))
             return replace(default, **given)  # type: ignore[arg-type]
-        if given == Channel():  # the argument's default
+        if given == _DEFAULT_CHANNEL:
             return default
         if isinstance(given, Urban) and self.generator != "urban":
             raise InputError('channel is an Urban, which needs generator="urban"')
