@@ -11,7 +11,7 @@ from baselines.evaluation.cases import Cases, drawn_cases, given_cells, suite_ca
 from baselines.evaluation.caveats import list_names
 from baselines.evaluation.runner import is_exact, reference_names, run
 from baselines.evaluation.suites import SEED
-from baselines.models.forms import form_names, split_form
+from baselines.models.forms import form_names, form_of_id, split_form
 from baselines.models.model import PLAYS, Model
 from baselines.models.resolving import Player, name_players, reference_class
 from wimax_env.arguments import declarations
@@ -137,13 +137,13 @@ class Evaluate(ScenarioSettings):
             check_choice("play", self.play, PLAYS)
         if self.out is not None and (self.out.is_file() or (self.out / "settings.json").exists()):
             raise file_error(self.out, "is a file or a run's folder; choose another --out")
-        self._read_form()
+        self._read_form()  # refuses a wrong --form before any policy is loaded
         check_writable(self.out or RESULTS)
 
     def _read_form(self) -> Arguments:
         """Return the arguments that --form sets."""
         if len(self.form) == 1 and "=" not in self.form[0]:
-            return self.kind.batch_class.full_form | split_form(self.form[0], {})[0]
+            return form_of_id(self.kind, self.form[0])
         declared = declarations(self.kind.scenario_class)
         allowed = [name for name in form_names(self.kind) if name in declared]
         form = {}

@@ -37,10 +37,10 @@ class Paper:
         from baselines.paper.figures import FIGURES, write_figures
 
         given = {"throughput": self.throughput_agent, "users": self.users_agent}
+        serves_both = self.throughput_agent == self.users_agent
         agents = {}
         for goal, name in given.items():
             if name:
-                serves_both = self.throughput_agent == self.users_agent
                 label = f"agent: {name} ({goal})" if serves_both else f"agent: {name}"
                 agents[label] = name, goal
         check_writable(self.out or RESULTS)

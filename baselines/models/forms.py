@@ -41,6 +41,12 @@ def split_form(env: str, arguments: Arguments) -> tuple[Arguments, Arguments]:
     return form, {name: value for name, value in arguments.items() if name not in names}
 
 
+def form_of_id(kind: Kind, env_id: str) -> Arguments:
+    """Return the whole form that an id names: the full one, unless the id is a preset."""
+    preset, _ = split_form(env_id, {})
+    return kind.batch_class.full_form | preset
+
+
 @singledispatch
 def possible_forms(batch: Batch, length: int, actions: int) -> list[Arguments]:
     """Return the arguments of each form that may have such observations, or so many actions."""

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 
-from baselines.models.forms import split_form
+from baselines.models.forms import form_of_id
 from wimax_env.checks import InputError, check_choice
 from wimax_env.envs.kinds import find_kind
 from wimax_env.types import GymValue, Unchecked
@@ -47,11 +47,7 @@ class Model:
         if self.play is not None:
             check_choice("play", self.play, PLAYS)
         if isinstance(self.form, str):
-            object.__setattr__(
-                self,
-                "form",
-                find_kind(self.form).batch_class.full_form | split_form(self.form, {})[0],
-            )
+            object.__setattr__(self, "form", form_of_id(find_kind(self.form), self.form))
         if not isinstance(self.form, Mapping):
             raise InputError(f"form must be an id or a dict of arguments, got {self.form!r:.80}")
         for name in ("wrappers", "vec_wrappers"):

@@ -44,7 +44,7 @@ def set_generator(scenario: Scenario, state: State, world: World) -> tuple[State
     settings["min_relay_quality"] = np.searchsorted(efficiencies, efficiencies[-1] / 3)
     counts_users = scenario.objective == "users"
     settings["value_per_user"], settings["value_per_mbps"] = counts_users, not counts_users
-    for name, value in vars(_as_path_loss_constants(scenario.channel)).items():
+    for name, value in vars(_common_constants(scenario.channel)).items():
         settings[name] = value
     if generator == USER_CELLS:  # a supplied cell makes room for itself
         return state, world
@@ -61,7 +61,7 @@ def set_generator(scenario: Scenario, state: State, world: World) -> tuple[State
     )
 
 
-def _as_path_loss_constants(channel: ChannelSource) -> Channel:
+def _common_constants(channel: ChannelSource) -> Channel:
     """Return the constants that all generators share: the radius, and how viewers come and go."""
     if isinstance(channel, Urban):
         return Channel(
