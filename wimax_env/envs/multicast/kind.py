@@ -24,6 +24,7 @@ KIND = Kind(
             (32, {"subscribers": (50, 500), "relays": (2, 14)}),
             (16, {"radio": "802.16e"}),
             (16, {"radio": "3gpp"}),
+            (24, {"generator": "urban"}),
         ),
         agents={"throughput": "throughput", "users": "users"},
     ),
