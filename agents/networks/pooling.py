@@ -1,8 +1,19 @@
 """Pieces of the networks that take any number of SSs."""
 
+from collections.abc import Collection
+
+import numpy as np
 import torch
 from torch import nn
 from torch.nn import functional
+
+
+def stack_features(columns: Collection[np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
+    """Stack features on a new last axis. One of the whole cell is repeated for each SS."""
+    features = np.empty((*shape, len(columns)), np.float32)
+    for index, column in enumerate(columns):
+        features[..., index] = column
+    return features
 
 
 def pool(items: torch.Tensor, owners: torch.Tensor, count: int) -> torch.Tensor:

@@ -29,7 +29,7 @@ from agents.networks.multicast.features import (
 from agents.networks.pooling import normalise, pool, two_layers
 from agents.networks.stream.cutoff_risk import CutOffRisk
 from agents.networks.stream.future_cost import FutureCost
-from agents.networks.weights import WeightAddresses, have_same_layers, read_addresses
+from agents.networks.weights import WeightPlaces, have_same_layers
 from wimax_env.checks import InputError
 from wimax_env.envs.layout import find_layout
 from wimax_env.types import Arguments, Unchecked
@@ -47,6 +47,7 @@ class Architecture:
     stream: bool = False  # adds the stop logit and the cut-off risk
     caution: float = 0.0  # the weight on the cut-off risk
     foresight: int = 0  # the width of a `FutureCost`, which replaces the stop logit and the risk
+    history: bool = False  # the `FutureCost` also reads how long the cell has been steady
 
 
 def architecture_for(space: gym.Space[np.ndarray], **shape: Unchecked) -> Architecture:
@@ -98,8 +99,8 @@ class SharedNetwork(nn.Module):
     """Scores each distinct legal SS, for any number of SSs and relays."""
 
     feature_mask: torch.Tensor
-    # The compiled forward pass, after the addresses of the weights that it views.
-    _quick: tuple[WeightAddresses, CompiledForward | None] | None = None
+    # The compiled forward pass, after the places of the weights that it views.
+    _quick: tuple[WeightPlaces, CompiledForward | None] | None = None
 
     def __init__(self, architecture: Architecture) -> None:
         super().__init__()
@@ -113,8 +114,10 @@ class SharedNetwork(nn.Module):
         self.heads = two_layers(width, width, 3)
         self.risk: FutureCost | CutOffRisk | None = None
         if architecture.stream:
-            foresight = architecture.foresight
-            self.risk = FutureCost(foresight) if foresight else CutOffRisk(architecture.caution)
+            if architecture.foresight:
+                self.risk = FutureCost(architecture.foresight, architecture.history)
+            else:
+                self.risk = CutOffRisk(architecture.caution)
         mask = torch.ones(FEATURES)
         for group in architecture.without:
             mask[list(FEATURE_GROUPS[group])] = 0
@@ -170,15 +173,14 @@ class SharedNetwork(nn.Module):
 
     def _compiled_forward(self) -> CompiledForward | None:
         """Return the compiled pass over the present weights, or None if only torch can run them."""
-        addresses = read_addresses(self)
-        if self._quick is None or self._quick[0] != addresses:
+        if self._quick is None or not self._quick[0].are_current():
             with torch.device("meta"):  # allocates nothing, and draws no random number
                 stock = SharedNetwork(self.architecture)
             compiled = None
             if all(each.is_cpu for each in self.parameters()) and have_same_layers(self, stock):
                 mask = self.feature_mask.numpy() if self.architecture.without else None
-                compiled = CompiledForward(self, _LOGIT_SCALE, self.architecture.stream, mask)
-            self._quick = addresses, compiled
+                compiled = CompiledForward(self, _LOGIT_SCALE, self._learns_to_stop, mask)
+            self._quick = WeightPlaces(self), compiled
         return self._quick[1]
 
     @property

@@ -2,24 +2,23 @@
 
 import numpy as np
 
+from agents.networks.pooling import stack_features
 from wimax_env.envs.broadcast.observation import BROADCAST
 
 _RULES = ("bandwidth_khz", "drop_penalty", "outage_penalty", "report_delay", "report_share")
 _TABLES = ("efficiency", "threshold_db", "ladder_rate_kbps", "ladder_worth", "feed_cq")
-INPUTS = (*_RULES, *_TABLES, *BROADCAST.features)
+SIZES = ("programmes", "stations", "modulations", "ladder_length")
+INPUTS = (*SIZES, *_RULES, *_TABLES, *BROADCAST.features)
 
 
-def frame_keys(observations: np.ndarray) -> np.ndarray:
-    """Return the entries of each observation on which the features depend, as a cache's key."""
-    views = BROADCAST.views(observations)
-    tables = [views[name][0].reshape(len(observations), -1) for name in (*_RULES, *_TABLES)]
-    viewers = views["present"][0].shape[1] * len(BROADCAST.features)
-    return np.hstack([*tables, observations[:, observations.shape[1] - viewers :]])
+def from_no_layer(ladders: np.ndarray) -> np.ndarray:
+    """Put a 0, for no layer at all, before each ladder of rates or worths."""
+    return np.concatenate([np.zeros((*ladders.shape[:2], 1)), ladders], axis=2)
 
 
 def by_layers(parts: dict[str, np.ndarray], name: str) -> np.ndarray:
     """Look up each viewer's rate or worth for 0 to L layers, as (B, N, L + 1)."""
-    ladders = np.pad(parts[name], ((0, 0), (0, 0), (1, 0)))
+    ladders = from_no_layer(parts[name])
     layers = np.minimum(np.arange(ladders.shape[2]), parts["max_layers"][..., None])
     return ladders[np.arange(len(ladders))[:, None, None], parts["programme"][..., None], layers]
 
@@ -90,10 +89,7 @@ def viewer_features(parts: dict[str, np.ndarray]) -> np.ndarray:
         "report_delay": np.log1p(parts["report_delay"][:, None]),
         "report_share": parts["report_share"][:, None],
     }
-    features = np.stack(
-        [np.broadcast_to(each, present.shape) for each in named.values()], -1, dtype=np.float32
-    )
-    return features.clip(-5, 5)
+    return stack_features(named.values(), present.shape).clip(-5, 5)
 
 
 def outcome_parts(parts: dict[str, np.ndarray]) -> np.ndarray:

@@ -1,8 +1,8 @@
 """The broadcast agent's network, which all viewers share.
 
 For each viewer it forecasts the channel, and what each number of layers would cost in the frames
-to come. Summed over a group, that is a worth for every table; an action's score is the best worth
-per kHz that it leads to. The forecast and the costs are learned, and that last step is fixed.
+to come. Summed over a group, that is a worth for every table, and the tables are filled by worth
+per kHz. The forecast and the costs are learned, and that last step is fixed.
 """
 
 from dataclasses import dataclass
@@ -14,30 +14,32 @@ from torch import nn
 
 from agents.networks.broadcast.features import (
     INPUTS,
+    SIZES,
     by_layers,
-    frame_keys,
     outcome_parts,
     report_gaps,
     viewer_features,
 )
-from agents.networks.frame_cache import FrameCache
-from agents.networks.masks import EXCLUDED
+from agents.networks.broadcast.scores import (
+    FrameWorths,
+    find_places,
+    follow_plan,
+    prepare_frame,
+    score_actions,
+)
+from agents.networks.frame_cache import FrameCache, Results
 from agents.networks.stream.future_cost import build_mlp
-from wimax_env.checks import InputError
-from wimax_env.core.jit import kernel
-from wimax_env.envs.broadcast.greedy_fill import OFFER, CostModel, price_offers
 from wimax_env.envs.broadcast.observation import BROADCAST
 from wimax_env.envs.broadcast.reward import viewer_reward
-from wimax_env.envs.layout import layout_of
 
 _COMPONENTS = 3  # of the forecast, each a logistic distribution of the SNR
 _FIRST_SPREADS_DB = (0.3, 1.5, 3.0)
-_STOP_LOGIT, _SHARPNESS = -1e4, 20.0
 
 
 @dataclass(frozen=True)
 class BroadcastArchitecture:
     width: int = 64
+    plans: bool = False  # it plans the tables once a frame; otherwise it scores every step
 
 
 class BroadcastNetwork(nn.Module):
@@ -102,80 +104,28 @@ class BroadcastNetwork(nn.Module):
         return worth.numpy().reshape(*shape, *values.shape[2:])
 
     def acting_logits(self, observations: np.ndarray, allowed: np.ndarray | None) -> np.ndarray:
-        if (layout := layout_of(observations)) is not BROADCAST:
-            raise InputError(
-                f"this agent plays WimaxBroadcast-v0 (--env broadcast), not the {layout.name}"
-            )
-
-        def compute(rows: np.ndarray) -> np.ndarray:
+        def compute(rows: np.ndarray) -> Results:
             parts = BROADCAST.decode(observations[rows], *INPUTS)
             features = viewer_features(parts)
             with torch.no_grad():
-                return self.group_worth(parts, features, self(features).cpu().numpy())
+                worth = self.group_worth(parts, features, self(features).cpu().numpy())
+            return prepare_frame(parts, worth)
 
-        worth = self.memo(self, frame_keys(observations), compute)
-        names = (
-            "remaining_khz",
-            "sent_layers",
-            "legal",
-            "efficiency",
-            "ladder_rate_kbps",
-            "feed_cq",
-        )
-        parts = BROADCAST.decode(observations, *names)
-        rates, feeds, row_costs = _cost_model_fields(parts)
-        ratios = np.empty(parts["legal"].shape)
-        offers = np.empty((len(OFFER), *ratios.shape[1:]))
-        left_khz = parts["remaining_khz"] * (1 + 1e-5) + 1e-3  # generous: the mask decides exactly
-        _score_actions(
-            rates, feeds, row_costs, worth, parts["sent_layers"], left_khz, offers, ratios
-        )
-        pays = (ratios > 0) & parts["legal"]
-        logits = np.where(parts["legal"], 2 * _STOP_LOGIT, EXCLUDED)
-        logits[pays] = _SHARPNESS * np.log(ratios[pays])
-        stop = np.full((len(logits), 1), _STOP_LOGIT)
-        return np.hstack([logits.reshape(len(logits), -1), stop], dtype=np.float32)
+        places = find_places(observations)
+        keys = observations.take(places.inputs, axis=1)
+        frame = FrameWorths(*self.memo(self, keys, compute))
+        choose = follow_plan if self.architecture.plans else score_actions
+        return choose(observations, places, frame)
 
     def _tensor(self, array: np.ndarray) -> torch.Tensor:
         device = next(self.valuer.parameters()).device
         return torch.as_tensor(array, dtype=torch.float32, device=device)
 
 
-def _cost_model_fields(parts: dict[str, np.ndarray]) -> tuple[np.ndarray, ...]:
-    """Return the fields of each observation's `CostModel`, with costs in kHz."""
-    efficiencies, feed_cq = parts["efficiency"], parts["feed_cq"]
-    feeds = (efficiencies[:, None, :] <= feed_cq[..., None]).sum(axis=-1) - 1
-    rates = np.zeros((*parts["ladder_rate_kbps"].shape[:2], parts["ladder_rate_kbps"].shape[2] + 1))
-    rates[..., 1:] = parts["ladder_rate_kbps"]
-    return rates, feeds, -np.diff(1 / efficiencies, append=0)
-
-
-@kernel
-def _score_actions(
-    rates: np.ndarray,
-    feeds: np.ndarray,
-    row_costs: np.ndarray,
-    worth: np.ndarray,
-    levels: np.ndarray,
-    left_khz: np.ndarray,
-    offers: np.ndarray,
-    ratios: np.ndarray,
-) -> None:
-    """Fill `ratios` with the best worth per kHz that each action leads to."""
-    for row in range(len(worth)):
-        cost_model = CostModel(rates[row], feeds[row], row_costs[row])
-        for programme in range(worth.shape[1]):
-            price_offers(cost_model, worth[row], levels[row], programme, left_khz[row], offers)
-        found = offers[OFFER.ratio].reshape(ratios[row].size)
-        own = ratios[row].reshape(ratios[row].size)
-        for action in range(len(own)):
-            own[action] = found[action]
-
-
 @cache
 def _sizes() -> tuple[int, tuple[int, int]]:
     """Return the number of a viewer's features, and the shape of its outcome."""
-    sizes = dict.fromkeys(("programmes", "stations", "modulations", "ladder_length"), 1)
+    sizes = dict.fromkeys(SIZES, 1)
     blank = np.zeros((1, BROADCAST.length(1, **sizes)))
     for name in sizes:
         blank[0, getattr(BROADCAST.entry, name)] = 1 / (1 + BROADCAST.header[name])

@@ -35,7 +35,7 @@ class CompiledForward:
         self,
         network: SharedLayers,
         logit_scale: float,
-        stream: bool,
+        learns_to_stop: bool,
         feature_mask: np.ndarray | None,
     ) -> None:
         def views(*layers: nn.Module) -> list[np.ndarray]:
@@ -44,7 +44,7 @@ class CompiledForward:
         self._embed, self._embed_context = views(network.embed), views(network.embed_context)
         self._exchanges = [views(exchange) for exchange in network.exchanges]
         self._score = views(network.score, network.skip)
-        self._heads = views(network.heads) if stream else None
+        self._heads = views(network.heads) if learns_to_stop else None
         self._mask = feature_mask
         self._width = network.embed.out_features
         self._scale = logit_scale

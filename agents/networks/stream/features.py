@@ -4,28 +4,33 @@ Nothing here changes within a frame. How steady the channels are shows in the vi
 and, with far less noise, in that of the whole cell.
 """
 
+from functools import cache
+
 import numpy as np
 
-from wimax_env.envs.layout import Layout
+from agents.networks.frame_cache import entries_of
+from agents.networks.pooling import stack_features
+from wimax_env.envs.stream.observation import STREAM
 
 _OWN = ("present", "station", "cq", "bs_cq", "rate_kbps", "value", "was_satisfied")
 _PAST = ("served_share", "previous_cq", "mean_cq", "snr_margin_db")
-INPUTS = ("bandwidth_khz", "interruption_penalty", "fairness", *_OWN, *_PAST)
+INPUTS = ("bandwidth_khz", "interruption_penalty", "fairness", "frame", *_OWN, *_PAST)
 _LOST_DB = -12.0  # stands for a CQ of 0
 
 
-def frame_keys(observations: np.ndarray, layout: Layout) -> np.ndarray:
-    """Return the entries of each observation on which the features depend, as a cache's key."""
-    views = layout.views(observations)
-    return np.hstack([views[name][0].reshape(len(observations), -1) for name in INPUTS])
+@cache
+def input_entries(length: int) -> np.ndarray:
+    """Return the entries of an observation on which the features depend."""
+    return entries_of(np.zeros(length), STREAM, INPUTS)
 
 
-def viewer_features(parts: dict[str, np.ndarray]) -> np.ndarray:
+def viewer_features(parts: dict[str, np.ndarray], history: bool = False) -> np.ndarray:
     """Compute each viewer's features, (B, slots, features), from decoded stream observations."""
     named = _channel_features(parts) | _peer_features(parts)
     named |= _cell_features(parts, named)
-    shape = parts["cq"].shape
-    return np.stack([np.broadcast_to(each, shape) for each in named.values()], -1, dtype=np.float32)
+    if history:
+        named |= _history_features(parts, named)
+    return stack_features(named.values(), parts["cq"].shape)
 
 
 def _decibels(cq: np.ndarray) -> np.ndarray:
@@ -152,4 +157,25 @@ def _cell_features(
         "viewers": np.log(count / 50).clip(-2, 2),
         "penalty": np.log(parts["interruption_penalty"][:, None].clip(0.5, 50) / 5),
         "fairness": parts["fairness"][:, None],
+    }
+
+
+def _history_features(
+    parts: dict[str, np.ndarray], own: dict[str, np.ndarray]
+) -> dict[str, np.ndarray]:
+    """Compute the features that tell a still cell from a new one, and jumps from a drift."""
+    present, frame = parts["present"], parts["frame"][:, None]
+    count = present.sum(axis=1, keepdims=True).clip(min=1)
+
+    def mean(values: np.ndarray) -> np.ndarray:
+        return (values * present).sum(axis=1, keepdims=True) / count
+
+    return {
+        "is_first_frame": frame == 0,
+        "history": 1 - 0.8**frame,
+        "log_changed": np.log(mean(own["changed"]) + 0.02) / 2,
+        "log_change_size": np.log(mean(own["change_size"]) + 0.01) / 2,
+        "log_from_mean_size": np.log(mean(own["from_mean_size"]) + 0.01) / 2,
+        "settled": mean(own["from_mean_size"] < 0.02),
+        "jumped": np.sqrt(mean(own["change_size"] > 1)),
     }

@@ -6,8 +6,8 @@ import numpy as np
 import torch
 from torch import nn
 
-from agents.networks.frame_cache import FrameCache
-from agents.networks.stream.features import INPUTS, frame_keys, viewer_features
+from agents.networks.frame_cache import FrameCache, Results
+from agents.networks.stream.features import INPUTS, input_entries, viewer_features
 from wimax_env.envs.stream.observation import STREAM
 
 
@@ -24,9 +24,12 @@ def build_mlp(inputs: int, width: int, outputs: int) -> nn.Sequential:
 class FutureCost(nn.Module):
     """A viewer's risk: the reward that serving them now costs later, over penalty times value."""
 
-    def __init__(self, width: int) -> None:
+    history = False  # for the pickles of releases that had no such features
+
+    def __init__(self, width: int, history: bool = False) -> None:
         super().__init__()
-        self.layers = build_mlp(_feature_count(), width, 1)
+        self.history = history
+        self.layers = build_mlp(_feature_count(history), width, 1)
         self.memo = FrameCache()
 
     def forward(self, features: np.ndarray) -> torch.Tensor:
@@ -37,13 +40,14 @@ class FutureCost(nn.Module):
     def worths(self, observations: np.ndarray) -> np.ndarray:
         """Return what each slot's viewer is worth, given the predicted risks."""
 
-        def compute(rows: np.ndarray) -> np.ndarray:
+        def compute(rows: np.ndarray) -> Results:
             parts = STREAM.decode(observations[rows], *INPUTS)
             with torch.no_grad():
-                risks = self(viewer_features(parts))[..., 0].cpu().numpy()
-            return worths_under_risk(parts, risks)
+                risks = self(viewer_features(parts, self.history))[..., 0].cpu().numpy()
+            return (worths_under_risk(parts, risks),)
 
-        return self.memo(self, frame_keys(observations, STREAM), compute)
+        keys = observations.take(input_entries(observations.shape[1]), axis=1)
+        return self.memo(self, keys, compute)[0]
 
 
 def worths_under_risk(parts: dict[str, np.ndarray], risks: np.ndarray) -> np.ndarray:
@@ -53,5 +57,6 @@ def worths_under_risk(parts: dict[str, np.ndarray], risks: np.ndarray) -> np.nda
 
 
 @cache
-def _feature_count() -> int:
-    return viewer_features(STREAM.decode(np.zeros((1, STREAM.length(1))), *INPUTS)).shape[-1]
+def _feature_count(history: bool) -> int:
+    blank = STREAM.decode(np.zeros((1, STREAM.length(1))), *INPUTS)
+    return viewer_features(blank, history).shape[-1]
