@@ -4,7 +4,7 @@ import numpy as np
 import torch
 
 from agents.learning.channels import draw_channel, log_uniform
-from agents.learning.value import ForecastSamples, FrameResult, ValueModel
+from agents.learning.value import ForecastSamples, FrameResult, Sampling, ValueModel
 from agents.networks.broadcast.features import (
     INPUTS,
     outcome_parts,
@@ -18,16 +18,18 @@ from wimax_env.envs.broadcast.greedy_fill import OFFER, CostModel, fill_greedily
 from wimax_env.envs.broadcast.observation import BROADCAST
 from wimax_env.types import Arguments
 
-_TASK_SHARE = 0.3  # of the batches, with variety: the scenario of the flags
+_TASK_SHARE = 0.2  # of the batches, with variety: the scenario of the flags
 _NOISE = 0.3  # of the cost of each part of an outcome
 _FORECASTS_PER_FRAME, _FRAMES_PER_UPDATE = 500, 12
 
 
 class BroadcastValueModel(ValueModel[BroadcastBatch]):
     network: BroadcastNetwork
+    varied_sampling = Sampling(pairs=2, frames=24, batches_per_fit=32, uses_per_sample=48)
 
     def __init__(self, task: Task) -> None:
-        self.network = self.valuer = BroadcastNetwork(BroadcastArchitecture())
+        architecture = BroadcastArchitecture(plans=task.settings.recipe > 1)
+        self.network = self.valuer = BroadcastNetwork(architecture)
 
     def draw_scenario(self, rng: np.random.Generator) -> Arguments:
         if rng.random() < _TASK_SHARE:

@@ -7,9 +7,11 @@ from wimax_env.files.logs.phones import TraceFile
 from wimax_env.files.logs.traces import Traces
 from wimax_env.model.channel import Channel
 from wimax_env.model.radio import NR, THREE_GPP, RadioProfile
+from wimax_env.model.urban import Urban
 from wimax_env.types import Arguments
 
-_PHONES, _SECONDS = 48, 400
+_PHONES, _SECONDS = 24, 400
+_URBAN_SHARE = 0.25  # of the channels that are not logs
 
 
 def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
@@ -17,51 +19,73 @@ def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
 
 
 def draw_channel(rng: np.random.Generator, logged_share: float) -> Arguments:
-    """Draw environment arguments: other constants of the channel model, or synthetic logs."""
+    """Draw environment arguments: synthetic logs, a city, or other constants of the model."""
     if rng.random() < logged_share:
         radio = THREE_GPP if rng.random() < 0.8 else NR
         return {"traces": draw_logs(rng, radio), "radio": radio}
-    shift_db = rng.uniform(-4, 8)
+    radio_name = str(rng.choice(["paper", "paper", "802.16e", "3gpp", "3gpp", "nr"]))
+    drawn: Arguments = {"radio": radio_name, "traces": None}
+    if rng.random() < _URBAN_SHARE:
+        city = Urban(speed_kmh=rng.choice([3, 3, 10, 50]), indoor_share=rng.uniform(0.4, 1))
+        return drawn | {"channel": city, "generator": "urban"}
+    shift_db = rng.uniform(-4, 8) if rng.random() < 0.5 else 0.0
+    is_steady = rng.random() < 0.5
     channel = Channel(
         bs_snr_db=Channel.bs_snr_db + shift_db,
         relay_snr_db=Channel.relay_snr_db + shift_db,
         shadowing_db=rng.uniform(2, 9),
-        correlation=1 - log_uniform(rng, 0.002, 0.5),
-        speed_m_per_frame=rng.choice([0, 1.5, 3, 10, 30]),
+        correlation=1 - log_uniform(rng, 0.0002, 0.1) if is_steady else rng.uniform(0, 0.95),
+        speed_m_per_frame=rng.choice([0, 0, 0, 1.5, 3] if is_steady else [0, 3, 10, 30, 60]),
         leave_probability=log_uniform(rng, 0.003, 0.03),
     )
-    radio_name = str(rng.choice(["paper", "802.16e", "3gpp", "3gpp", "nr"]))
     generator = "path_loss" if rng.random() < 0.85 else "uniform"
-    return {"channel": channel, "radio": radio_name, "generator": generator, "traces": None}
+    return drawn | {"channel": channel, "generator": generator}
 
 
 def draw_logs(rng: np.random.Generator, radio: RadioProfile) -> Traces:
-    """Draw the logs of still and moving phones, all with one refresh rate and one unit."""
-    centre_db, spread_db = rng.uniform(4, 18), rng.uniform(1, 6)
-    still_share = rng.uniform(-0.5, 1)
-    slow_db, slow_s = rng.uniform(2, 8), log_uniform(rng, 4, 100)
-    fast_db = log_uniform(rng, 0.3, 5)
+    """Draw the logs of still and moving phones, all with one refresh rate and one unit.
+
+    A phone's SNR drifts or jumps from level to level, flickers, and fades for a few seconds.
+    """
+    centre_db, spread_db = rng.uniform(4, 18), rng.uniform(0, 6)
+    still_share = rng.uniform(-1, 1)
+    slow_db, slow_s = rng.uniform(2, 8), log_uniform(rng, 3, 100)
+    fast_db = log_uniform(rng, 0.1, 5)
     fade_chance = log_uniform(rng, 1e-3, 0.05)
-    refresh_s = rng.choice([1, 1, 2, 3, 5, 10])
+    refresh_s = rng.choice([1, 1, 1, 2, 3, 5, 8, 15])
     logs_cqi, is_regular = rng.random(2) < 0.5
+    jumps = rng.random() < 0.35
     files = []
     for phone in range(_PHONES):
-        mobility = rng.uniform(0, 0.5) if rng.random() < still_share else rng.uniform(0.7, 1.3)
-        correlation = np.exp(-mobility / slow_s)
-        shocks = rng.normal(size=_SECONDS) * np.append(
-            1, np.full(_SECONDS - 1, np.sqrt(1 - correlation**2))
-        )
-        snr_db = rng.normal(centre_db, spread_db) + slow_db * lfilter(
-            [1], [1, -correlation], shocks
-        )
+        mobility = rng.uniform(0.01, 0.5) if rng.random() < still_share else rng.uniform(0.7, 1.3)
+        slow = (_draw_jumps if jumps else _draw_drift)(rng, mobility / slow_s)
+        snr_db = rng.normal(centre_db, spread_db) + slow_db * slow
         snr_db += mobility * fast_db * rng.normal(size=_SECONDS)
         fades = (rng.random(_SECONDS) < mobility * fade_chance) * rng.exponential(6, _SECONDS)
         snr_db -= lfilter([1], [1, -0.6], fades)
         seconds = np.arange(_SECONDS)
         fresh = seconds % refresh_s == 0 if is_regular else rng.random(_SECONDS) < 1 / refresh_s
-        snr_db = snr_db[np.maximum.accumulate(seconds * fresh)].round()
+        snr_db = _hold(snr_db, fresh).round()
         if logs_cqi:
             steps = np.searchsorted(radio.snr_thresholds_db, snr_db, "right").clip(min=1)
             snr_db = np.array(radio.snr_middles_db)[steps - 1]
         files.append(TraceFile(str(phone), (snr_db,), _SECONDS, {}, 0))
     return Traces(tuple(files), radio, held_out=())
+
+
+def _draw_drift(rng: np.random.Generator, rate: float) -> np.ndarray:
+    """Draw a standard normal series that forgets its past by small steps, at `rate` a second."""
+    correlation = np.exp(-rate)
+    shocks = rng.normal(size=_SECONDS)
+    shocks[1:] *= np.sqrt(1 - correlation**2)
+    return lfilter([1], [1, -correlation], shocks)
+
+
+def _draw_jumps(rng: np.random.Generator, rate: float) -> np.ndarray:
+    """Draw a standard normal series that forgets its past all at once, at `rate` a second."""
+    return _hold(rng.normal(size=_SECONDS), rng.random(_SECONDS) < rate)
+
+
+def _hold(series: np.ndarray, fresh: np.ndarray) -> np.ndarray:
+    """Repeat each fresh value of a series until the next."""
+    return series[np.maximum.accumulate(np.arange(len(series)) * fresh)]

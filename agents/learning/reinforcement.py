@@ -33,6 +33,16 @@ _ON_SHORTLIST: dict[str, Arguments] = {
     "a2c": {"learning_rate": 3e-3, "normalize_advantage": True},
     "dqn": {"learning_rate": 1e-3, "gradient_steps": 8, "target_update_interval": 2000},
 }
+# A frame takes many steps, so a discount per step would pay PPO for ending frames early.
+# Episodes of a few frames need no discount.
+_SHORT_STREAM_FRAMES, _SHORT_STREAM_COPIES = 3, 64
+_ON_SHORT_STREAMS: Arguments = {
+    "gamma": 1.0,
+    "gae_lambda": 0.85,
+    "n_steps": ROLLOUT_STEPS // _SHORT_STREAM_COPIES,
+    "batch_size": 512,
+    "n_epochs": 4,
+}
 
 
 class _RelativeRewards(VecEnvWrapper):
@@ -100,7 +110,11 @@ class SB3Learner(Learner):
 def build_model(task: Task, device: torch.device) -> SB3Model:
     """Build the SB3 model that the task's settings ask for, with its environment."""
     settings, form = task.settings, task.settings.form()
-    env = _RelativeRewards(SB3VecEnv(task.environment(COPIES, **form)))
+    if settings.trains_on_short_streams:
+        vector_env = task.environment(_SHORT_STREAM_COPIES, **form, frames=_SHORT_STREAM_FRAMES)
+    else:
+        vector_env = task.environment(COPIES, **form)
+    env = _RelativeRewards(SB3VecEnv(vector_env))
     length = int(np.prod(env.observation_space.shape or ()))
     replay = max(min(100_000, int(_REPLAY_BYTES / (8 * length))), 2 * COPIES)
     ppo = {"n_steps": ROLLOUT_STEPS // COPIES, "batch_size": 256, "n_epochs": 2}
@@ -119,14 +133,14 @@ def build_model(task: Task, device: torch.device) -> SB3Model:
         ),
     }
     algorithm, policy, options = choices[str(settings.algo)]
+    options["gamma"] = settings.kind.training.discount
     if form:
         options |= _ON_SHORTLIST[str(settings.algo)]
+    if settings.trains_on_short_streams:
+        options |= _ON_SHORT_STREAMS
     if settings.learning_rate is not None:
         options["learning_rate"] = settings.learning_rate
-    discount = settings.kind.training.discount
-    return algorithm(
-        policy, env, gamma=discount, seed=settings.seed % 2**32, device=device, **options
-    )
+    return algorithm(policy, env, seed=settings.seed % 2**32, device=device, **options)
 
 
 def reinforce(
@@ -141,7 +155,7 @@ def reinforce(
     model.num_timesteps, model._last_obs = steps.start, None
 
     def on_step(*_: object) -> bool:
-        advance(COPIES)
+        advance(model.n_envs)
         return True
 
     log_interval = {"DQN": 1000, "A2C": 20}.get(type(model).__name__, 1)

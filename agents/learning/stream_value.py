@@ -4,7 +4,7 @@ import numpy as np
 import torch
 
 from agents.learning.channels import draw_channel, log_uniform
-from agents.learning.value import FrameResult, ValueModel
+from agents.learning.value import FrameResult, Sampling, ValueModel
 from agents.loading import load
 from agents.networks.shared import Architecture, SharedNetwork
 from agents.networks.stream.features import INPUTS, viewer_features
@@ -17,17 +17,20 @@ from wimax_env.envs.stream.observation import STREAM
 from wimax_env.types import Arguments
 
 _WIDTH = 64
-_TASK_SHARE = 0.4  # of the batches, with variety: the scenario of the flags
-_NOISE = 0.7  # of penalty times value
+_TASK_SHARE = 0.15  # of the batches, with variety: the scenario of the flags
+_NOISE = 0.7  # of penalty times value; with less, viewers who were served are never tried unserved
 
 
 class StreamValueModel(ValueModel[StreamBatch]):
     valuer: FutureCost
+    varied_sampling = Sampling(pairs=12, frames=30, batches_per_fit=8, uses_per_sample=16)
 
     def __init__(self, task: Task) -> None:
         settings = task.settings
         shape: Arguments = {name: getattr(settings, name) for name in ("width", "depth", "without")}
-        self.network = SharedNetwork(Architecture(**shape, stream=True, foresight=_WIDTH))
+        self.network = SharedNetwork(
+            Architecture(**shape, stream=True, foresight=_WIDTH, history=settings.recipe > 1)
+        )
         assert isinstance(self.network.risk, FutureCost)
         self.valuer = self.network.risk
         planner = load("throughput").network  # planning one frame is learned already
@@ -37,8 +40,8 @@ class StreamValueModel(ValueModel[StreamBatch]):
     def draw_scenario(self, rng: np.random.Generator) -> Arguments:
         if rng.random() < _TASK_SHARE:
             return {}
-        usual = rng.random() < 0.5
-        return draw_channel(rng, logged_share=0.6) | {
+        usual = rng.random() < 0.65
+        return draw_channel(rng, logged_share=0.4) | {
             "subscribers": 50 if usual else round(log_uniform(rng, 15, 200)),
             "relays": 5 if usual else int(rng.integers(0, 9)),
             "bandwidth_khz": 2000 if usual else (800, 6000),
@@ -55,7 +58,7 @@ class StreamValueModel(ValueModel[StreamBatch]):
         rng: np.random.Generator,
     ) -> FrameResult:
         parts = STREAM.decode(observations, *INPUTS)
-        features = viewer_features(parts)
+        features = viewer_features(parts, self.valuer.history)
         with torch.no_grad():
             risks = self.valuer(features).cpu().numpy()
         noisy = risks[..., 0] + _NOISE * noise[:, None] * rng.normal(size=risks.shape[:2])

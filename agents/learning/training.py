@@ -117,8 +117,9 @@ def _build_learner(task: Task) -> Learner:
     torch.manual_seed(task.settings.seed % 2**63)
     model = _VALUE_MODELS[task.probe.layout](task)
     if task.settings.fine_tune:
-        pretrained = load(task.kind.training.agents["throughput"])
-        model.network.load_state_dict(pretrained.network.state_dict())
+        pretrained = load(task.kind.training.agents["throughput"]).network.state_dict()
+        for name, weights in model.network.state_dict().items():
+            weights.copy_(pretrained[name][..., : weights.shape[-1]])  # recipe 1 has fewer features
     model.network.to(device)
     return ValueLearner(task, model)
 

@@ -22,14 +22,21 @@ from agents.runs.task import Task
 from wimax_env.envs.batch import Batch
 from wimax_env.types import Arguments
 
-_PAIRS = 32  # of a copy and its fork, in one batch
-_FRAMES = 45  # before another scenario is drawn
 _LOOKAHEAD = 2  # frames of real reward, before the fitted value stands in for the rest
-_BATCHES_PER_FIT, _SAMPLES_PER_UPDATE, _USES_PER_SAMPLE = 4, 256, 8
+_SAMPLES_PER_UPDATE = 256
 _LEARNING_RATE, _TUNING_RATE = 3e-3, 2e-3
 
 
 BatchType = TypeVar("BatchType", bound=Batch)
+
+
+class Sampling(NamedTuple):
+    """How samples are collected and used. The defaults suit a run on one scenario."""
+
+    pairs: int = 32  # of a copy and its fork, in one batch
+    frames: int = 45  # of one batch
+    batches_per_fit: int = 4
+    uses_per_sample: int = 8
 
 
 class ForecastSamples(NamedTuple):
@@ -57,6 +64,9 @@ class ValueModel(Generic[BatchType]):
 
     network: SharedNetwork | BroadcastNetwork  # the part that acts
     valuer: torch.nn.Module  # from a viewer's features to the cost of each part of its outcome
+    # With `variety`, each batch has a scenario of its own. Small batches meet thousands of
+    # channels, where large ones would meet so few that the network learns them by heart.
+    varied_sampling: Sampling
 
     def draw_scenario(self, rng: np.random.Generator) -> Arguments:
         """Draw other environment arguments to train under, with `variety`."""
@@ -97,6 +107,7 @@ class ValueLearner(Learner):
 
     def __init__(self, task: Task, model: ValueModel) -> None:
         self.task, self.model, self.module = task, model, model.network
+        self.sampling = model.varied_sampling if task.settings.variety else Sampling()
         self.optimizers = [torch.optim.AdamW(model.valuer.parameters(), weight_decay=0.01)]
         if task.settings.imitation_steps:
             assert isinstance(model.network, SharedNetwork)
@@ -126,17 +137,20 @@ class ValueLearner(Learner):
         forecasts: list[ForecastSamples] = []
         done = this_round.steps.start
         losses = [0.0]
+        copies = 2 * self.sampling.pairs
         while done < this_round.steps.stop:
             known = len(samples)
-            for _ in range(_BATCHES_PER_FIT):
-                frames = min(_FRAMES, math.ceil((this_round.steps.stop - done) / (2 * _PAIRS)))
+            for _ in range(self.sampling.batches_per_fit):
+                frames = min(
+                    self.sampling.frames, math.ceil((this_round.steps.stop - done) / copies)
+                )
                 if frames:
                     samples += self._collect_samples(frames, forecasts, rng)
-                    advance(2 * _PAIRS * frames)
-                    done += 2 * _PAIRS * frames
+                    advance(copies * frames)
+                    done += copies * frames
             rate = first_rate * max(1 - done / this_round.total, 0.02)
             self.optimizers[0].param_groups[0]["lr"] = rate
-            uses = _USES_PER_SAMPLE * (len(samples) - known)
+            uses = self.sampling.uses_per_sample * (len(samples) - known)
             for _ in range(math.ceil(uses / _SAMPLES_PER_UPDATE)):
                 losses.append(self._fit(samples, forecasts, rng))
         logger.record("value/loss", float(np.mean(losses)))
@@ -145,19 +159,20 @@ class ValueLearner(Learner):
         self, frames: int, forecasts: list[ForecastSamples], rng: np.random.Generator
     ) -> Iterator[_Sample]:
         """Play a batch in which one half follows the policy and the other is forked from it."""
+        pairs = self.sampling.pairs
         variety = self.model.draw_scenario(rng) if self.task.settings.variety else {}
-        batch = self.task.environment(2 * _PAIRS, **variety | {"frames": frames + 1}).batch
-        own, forks = slice(_PAIRS), slice(_PAIRS, None)
+        batch = self.task.environment(2 * pairs, **variety | {"frames": frames + 1}).batch
+        own, forks = slice(pairs), slice(pairs, None)
         out = batch.new_output()
-        batch.reset(np.arange(batch.copies), out, rng.integers(2**62, size=2 * _PAIRS).tolist())
+        batch.reset(np.arange(batch.copies), out, rng.integers(2**62, size=2 * pairs).tolist())
         observations = out.observations
-        no_noise = np.zeros(2 * _PAIRS)
+        no_noise = np.zeros(2 * pairs)
         for _ in range(frames // (1 + _LOOKAHEAD)):
             batch.copy_rows(own, forks)
             observations[forks] = observations[own]
-            noise = np.append(no_noise[own], rng.uniform(0.3, 1, _PAIRS))
+            noise = np.append(no_noise[own], rng.uniform(0.3, 1, pairs))
             frame = first_frame = self.model.play(batch, observations, noise, rng)
-            later = np.zeros(_PAIRS)
+            later = np.zeros(pairs)
             for _ in range(_LOOKAHEAD):
                 frame = self.model.play(batch, frame.observations, no_noise, rng)
                 later += frame.rewards[forks] - frame.rewards[own]

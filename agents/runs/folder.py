@@ -82,7 +82,7 @@ def read_settings(folder: Path) -> TrainSettings:
         fields: Arguments = {k: tuple(v) if isinstance(v, list) else v for k, v in stored.items()}
         if document["version"] == 1 and fields.get("algo") in PLAIN_ALGORITHMS:
             fields["shortlist"] = 0  # version 1 had no shortlist, so SB3's MLPs saw the full form
-        return TrainSettings(**fields)
+        return TrainSettings(**{"recipe": 1, **fields})  # the only one before runs named theirs
     except (AttributeError, TypeError) as error:
         raise file_error(path, f"damaged settings ({error})") from None
 

@@ -13,7 +13,7 @@ from wimax_env.types import Arguments
 
 PLAIN_ALGORITHMS = ("ppo", "a2c", "dqn")
 _FEATURE_GROUPS = ("tables", "rivals")
-_MAX_STEPS = 10**11
+_STEPS, _SHORT_STREAM_STEPS, _MAX_STEPS = 200_000, 3_000_000, 10**11
 
 _LEARNING = "learning"
 _NETWORK = "the shared network"
@@ -35,9 +35,10 @@ class TrainSettings(ScenarioSettings):
         _LEARNING,
     )
     steps: int = flag(
-        200_000,
+        None,
         "N",
-        "Of --algo, rounded up to a multiple of 2,048; for value, frames.",
+        "Of --algo, rounded up to a multiple of 2,048; for value, frames. "
+        "Unset: 200,000; for ppo on a stream's shortlist, 3,000,000.",
         _LEARNING,
         limits=(0, _MAX_STEPS),
     )
@@ -87,11 +88,29 @@ class TrainSettings(ScenarioSettings):
         limits=(0, MAX_LENGTH),
     )
     fine_tune: bool = flag(False, "", "With value: start from the pretrained agent.", _LEARNING)
+    recipe: int = flag(
+        2,
+        "N",
+        "Of value, and of ppo in a stream. 1 is that of the releases before 0.3.",
+        _LEARNING,
+        limits=(1, 2),
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.algo is None:
             object.__setattr__(self, "algo", self.kind.training.algorithms[0])
+        if self.steps is None:
+            object.__setattr__(self, "steps", self._usual_steps())
+
+    @property
+    def trains_on_short_streams(self) -> bool:
+        """Whether this is PPO on a stream's shortlist, which has a recipe of its own."""
+        is_stream = self.kind.name == "stream"
+        return is_stream and self.algo == "ppo" and bool(self.form()) and self.recipe > 1
+
+    def _usual_steps(self) -> int:
+        return _SHORT_STREAM_STEPS if self.trains_on_short_streams else _STEPS
 
     def check(self) -> None:
         """Raise `InputError` for a setting that is wrong, or that does not go with another."""
@@ -136,7 +155,7 @@ class TrainSettings(ScenarioSettings):
     def command(self) -> str:
         """The command that trains with these settings."""
         words = ["wimax", "train"]
-        defaults = {"algo": self.kind.training.algorithms[0]}
+        defaults = {"algo": self.kind.training.algorithms[0], "steps": self._usual_steps()}
         for field in fields(TrainSettings):
             value = getattr(self, field.name)
             if value != defaults.get(field.name, field.default) or field.name == "seed":

@@ -233,3 +233,17 @@ def test_sweep_outlives_a_failure_and_skips_finished_runs(wimax, tmp_path, monke
     assert ("objective=fragile:value" in test) != ("objective=throughput" in test)
     assert all(path.stat().st_mtime_ns == stamp for path, stamp in finished.items())
     assert "other settings" in wimax(*command, "--width", 4)[2]
+
+
+def test_ppo_trains_on_short_streams_with_no_discount():
+    from agents.learning.reinforcement import build_model
+    from agents.runs.task import Task
+
+    settings = agents.TrainSettings(env="stream", algo="ppo")
+    assert settings.steps > agents.TrainSettings().steps == 200_000
+    assert settings.command() == "wimax train --env stream --algo ppo --seed 0"
+    for recipe, frames, discount in ((2, 3, 1), (1, 100, 0.97)):
+        task = Task(agents.TrainSettings(env="stream", algo="ppo", recipe=recipe))
+        model = build_model(task, "cpu")
+        assert (model.env.batch.scenario.frames, model.gamma) == (frames, discount)
+        assert task.cases("test").probe.scenario.frames == 100

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -125,3 +127,52 @@ def test_fine_tuning_starts_from_the_pretrained_agent(tmp_path):
     own = agents.train(settings, tmp_path, quiet=True).agent.network.state_dict()
     for name, weight in agents.load("stream").network.state_dict().items():
         assert torch.equal(own[name], weight)
+
+
+def test_fine_tuning_by_the_first_recipe_keeps_its_features(tmp_path):
+    settings = agents.TrainSettings(**STREAM, steps=0, fine_tune=True, eval_cases=2, recipe=1)
+    own = agents.train(settings, tmp_path, quiet=True).agent.network.risk.layers[0]
+    pretrained = agents.load("stream").network.risk.layers[0]
+    assert own.in_features < pretrained.in_features
+    assert torch.equal(own.weight, pretrained.weight[:, : own.in_features])
+
+
+def test_training_meets_cities_and_still_fast_and_jumping_channels():
+    rng = np.random.default_rng(0)
+    drawn = [draw_channel(rng, logged_share=0.3) for _ in range(100)]
+    correlations = [getattr(each.get("channel"), "correlation", 0.5) for each in drawn]
+    assert min(correlations) < 0.2
+    assert max(correlations) > 0.999
+    assert any(each.get("generator") == "urban" for each in drawn)
+    changes = [np.abs(np.diff(e["traces"].files[0].series[0])) for e in drawn if e["traces"]]
+    assert any((each == 0).mean() > 0.85 and each[each > 0].mean() > 4 for each in changes)
+
+
+def play_frame(env, act):
+    """Play a broadcast of one frame. Returns its reward and its number of steps."""
+    observation, _ = env.reset(seed=3)
+    total, steps, over = 0.0, 0, False
+    while not over:
+        observation, reward, over, _, info = env.step(act(observation, steps))
+        assert not info["illegal_action"]
+        total, steps = total + reward, steps + 1
+    return total, steps
+
+
+def test_planning_once_earns_what_scoring_each_step_does_in_fewer_steps():
+    env = gym.make("WimaxBroadcast-v0", frames=1)
+    planning, scoring = agents.load("broadcast"), agents.load("broadcast")
+    scoring.network.architecture = replace(scoring.network.architecture, plans=False)
+    planned, few = play_frame(env, lambda seen, _: planning.predict(seen)[0])
+    scored, many = play_frame(env, lambda seen, _: scoring.predict(seen)[0])
+    assert planned == pytest.approx(scored, rel=0.01)
+    assert few < many / 2
+
+
+def test_the_broadcast_agent_goes_on_where_others_left_its_plan():
+    env = gym.make("WimaxBroadcast-v0", frames=1)
+    agent = agents.load("broadcast")
+    alone, _ = play_frame(env, lambda seen, _: agent.predict(seen)[0])
+    # Action 0 sends a layer with the most robust modulation, which takes much of the budget.
+    disturbed, _ = play_frame(env, lambda seen, step: agent.predict(seen)[0] if step else 0)
+    assert 0.8 * alone < disturbed < alone
