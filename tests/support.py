@@ -68,6 +68,20 @@ def write_trace(path, cqis, start=0):
     return path
 
 
+def read_stretches(path, **options):
+    """Every stretch of some logs: as CQIs where a log holds those, and otherwise in dB."""
+    traces = wimax_env.load_traces(path, **options)
+    return [
+        (
+            np.searchsorted(traces.radio.snr_thresholds_db, s, "right")
+            if file.scale == "cqi"
+            else s.round(2)
+        ).tolist()
+        for file in traces.files
+        for s in file.stretches
+    ]
+
+
 def many_rates(size, relays):
     rng = np.random.default_rng(0)
     columns = (

@@ -230,8 +230,8 @@ class Evaluate(ScenarioSettings):
                 names = list_names([cell.name for cell in trained])
                 notes.append(f"left out, as an agent trained on them: {names}")
         if logs := arguments.get("traces"):
-            trained = [file for file in logs.usable if file.checksum() in seen]
-            unseen = [file for file in logs.usable if file.checksum() not in seen]
+            trained = [file for file in logs.usable if file.is_among(seen)]
+            unseen = [file for file in logs.usable if not file.is_among(seen)]
             if trained and unseen:
                 arguments["traces"] = logs.divided(trained, unseen)
                 notes.append(f"the test logs are the {len(unseen)} that no agent here trained on")

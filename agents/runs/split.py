@@ -1,11 +1,13 @@
 """Which of a user's cells and logs a run trains, is validated and is tested on, by checksum."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
 from wimax_env.checks import InputError
 from wimax_env.files.logs.phones import TraceFile
+from wimax_env.files.logs.traces import Traces
 from wimax_env.files.text import file_error, parse_json, read_text
 from wimax_env.files.writing import write_json
 from wimax_env.model.broadcast import AnyCell
@@ -66,6 +68,18 @@ def find_stored(
             f"{missing[0]!r}; put them back, or start a new run"
         )
     return [by_name.get((name, checksum), by_checksum[checksum]) for name, checksum in stored]
+
+
+def as_stored(logs: Traces, stored: Roles) -> Traces:
+    """Return the logs as a run read them, which an earlier release may have done differently."""
+    checksums = {checksum for listed in stored.values() for _, checksum in listed}
+    files: list[TraceFile] = []
+    for file in logs.files:
+        former = [part for part in file.former if part.checksum() in checksums]
+        files += former
+        if not former or file.checksum() in checksums:
+            files.append(file)
+    return replace(logs, files=tuple(files))
 
 
 def seen_checksums(split: Split) -> list[str]:

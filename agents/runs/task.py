@@ -9,6 +9,7 @@ from agents.runs.split import (
     ROLES,
     Roles,
     Split,
+    as_stored,
     describe_roles,
     find_stored,
     hold_out,
@@ -135,6 +136,7 @@ class Task:
             sides = [divided.split("train").files, divided.validation, divided.split("test").files]
         else:
             source = self._flags["traces"]
+            logs = as_stored(logs, stored)
             sides = [find_stored(stored[role], logs.usable, source) for role in ROLES]
             self._note_added_files(len(logs.usable) - sum(map(len, sides)))
         train, validation, test = sides

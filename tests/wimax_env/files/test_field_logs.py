@@ -10,34 +10,12 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from support import read_stretches as read
 
 from wimax_env import InputError, load_radio, load_traces
 from wimax_env.files.logs import rows, sources
 
 FIELD = Path(__file__).parent / "field"
-
-
-def read(path, **options):
-    """Every stretch: as CQIs where the log holds those, and otherwise in dB."""
-    traces = load_traces(path, **options)
-    return [
-        (
-            np.searchsorted(traces.radio.snr_thresholds_db, s, "right")
-            if file.scale == "cqi"
-            else s.round(2)
-        ).tolist()
-        for file in traces.files
-        for s in file.stretches
-    ]
-
-
-@pytest.fixture
-def log(tmp_path):
-    def written(text, name="log.txt", **options):
-        (tmp_path / name).write_text(text)
-        return read(tmp_path / name, **options)
-
-    return written
 
 
 @pytest.mark.parametrize(

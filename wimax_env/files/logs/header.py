@@ -39,10 +39,22 @@ class Header:
     networks: list[int]
     time_unit: str | None
     snr_is_ratio: bool
+    is_direction_chosen: bool
 
     def title(self, role: str) -> str:
         position = self.positions[role]
         return self.titles[position].strip() or f"column {position + 1}"
+
+    def measures_downlink(self, scale: str) -> bool:
+        """Whether the title of the "cqi" or "snr" column says that it is always the downlink's."""
+        title = fold(self.titles[self.positions[scale]])
+        return not self.is_direction_chosen and bool(re.fullmatch(tools.DOWNLINK_TITLE, title))
+
+    def may_be_speed_test(self) -> bool:
+        """Whether other titles suggest that the direction is only that of a phone's traffic."""
+        return not self.is_direction_chosen and any(
+            re.fullmatch(tools.PHONE_LOG_TITLE, fold(title[:100])) for title in self.titles
+        )
 
 
 def split_rows(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
@@ -155,7 +167,15 @@ def _match_header(
     if snr_unit is None and "snr" in positions:
         snr_unit = _snr_unit(titles[positions["snr"]]) or tool.snr_unit
     return Header(
-        delimiter, skipped, fields, tool, positions, networks, time_unit, snr_unit != "dB"
+        delimiter,
+        skipped,
+        fields,
+        tool,
+        positions,
+        networks,
+        time_unit,
+        snr_unit != "dB",
+        "direction" in choices,
     )
 
 
@@ -164,7 +184,7 @@ def _choose_positions(
 ) -> dict[str, int]:
     """Settle on one column for each role, or refuse a tie."""
     if found["phone"]:  # it outlasts a handover, which an RNTI does not
-        found["rnti"] = []
+        found["node"] = found["rnti"] = []
     if not found["rnti"]:
         found["cell"] = []
     if len(found["snr"]) > 1 and len(found["cqi"]) == 1 and not tool.prefers_snr:

@@ -1,18 +1,23 @@
 """The phones, and the runs, of one log."""
 
 import hashlib
-from dataclasses import dataclass
+from collections.abc import Callable, Container
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from wimax_env.files.logs.rows import CARRIER, KEPT, NO_PHONE, REASONS, Rows
+from wimax_env.files.logs.former import former_series
+from wimax_env.files.logs.ids import Phone, find_phones
+from wimax_env.files.logs.rows import CARRIER, KEPT, REASONS, Ids, Rows
 from wimax_env.files.logs.series import (
     MAX_FILLED_SECONDS,
+    assign_seconds,
     fill_gaps,
     median_per_second,
     split_at_restarts,
+    whole_seconds,
 )
 from wimax_env.files.logs.sources import Source
 from wimax_env.model.radio import RadioProfile
@@ -26,7 +31,8 @@ class TraceFile:
     """One phone's log, in one run: `stretches` of one SNR in dB a second.
 
     `dropped` counts rows by reason, and `filled` seconds. `phone` is an id that may recur in other
-    files. `reading` says which columns were used, and in which units.
+    files. `reading` says which columns were used, and in which units. `former` holds the same rows
+    as earlier releases read them, if that differs.
     """
 
     name: str
@@ -38,6 +44,7 @@ class TraceFile:
     phone: str = ""
     scale: str = "snr"
     reading: str = ""
+    former: tuple["TraceFile", ...] = ()
 
     @cached_property
     def seconds(self) -> int:
@@ -45,6 +52,10 @@ class TraceFile:
 
     def checksum(self) -> str:
         return hashlib.sha256(b"|".join(each.tobytes() for each in self.stretches)).hexdigest()
+
+    def is_among(self, checksums: Container[str]) -> bool:
+        """Whether these checksums list this log, or a part of it that an earlier release read."""
+        return any(file.checksum() in checksums for file in (self, *self.former))
 
 
 class _Timing(NamedTuple):
@@ -57,73 +68,90 @@ class _Timing(NamedTuple):
 
 def split_by_phone(source: Source, rows: Rows, radio: RadioProfile) -> list[TraceFile]:
     """Split a log's rows into one `TraceFile` for each phone and run."""
-    labels = _settle_missing_ids(rows)
-    order = np.argsort(rows.series, kind="stable")
-    edges = np.searchsorted(rows.series[order], np.arange(len(labels) + 1))
-    cqi_db = np.array([radio.snr_thresholds_db[0] - _BELOW_RANGE_DB, *radio.snr_middles_db])
-    members = {label: order[edges[index] : edges[index + 1]] for index, label in enumerate(labels)}
-    members = {label: row_indices for label, row_indices in members.items() if row_indices.size}
-    reading = _describe_columns(rows)
+    # First, as `find_phones` drops rows that earlier releases kept.
+    former = [
+        (indices[0], _read_phone(source, rows, radio, Phone(ids, False, indices), whole_seconds)[0])
+        for ids, indices in former_series(rows).items()
+        if indices.size
+    ]
+    phones = find_phones(rows)
+    owners = np.zeros(len(rows.series), np.int32)
+    for number, phone in enumerate(phones):
+        owners[phone.rows] = number
+    parts: list[list[TraceFile]] = [[] for _ in phones]
+    for first_row, part in former:
+        if part.stretches:
+            parts[owners[first_row]].append(part)
     files = []
     timings = []
-    for (phone, run), row_indices in members.items():
-        reasons = rows.reasons[row_indices]
-        if rows.carriers.size and (reasons == KEPT).any():
-            further = rows.carriers[row_indices] > rows.carriers[row_indices][reasons == KEPT].min()
-            reasons[(reasons == KEPT) & further] = CARRIER
-        kept = row_indices[reasons == KEPT]
-        pieces = split_at_restarts(rows.seconds[kept], rows.values[kept]) if kept.size else []
-        stretches = []
-        measured = 0
-        for times, values in pieces:
-            seconds, values = median_per_second(times, values)
-            if rows.scale == "cqi":  # a half rounds down, as a scheduler would play safe
-                values = cqi_db[np.ceil(values - 0.5).astype(np.int64)]
-            stretches += fill_gaps(seconds, values)
-            timings.append(_Timing(np.ptp(times), len(times), np.diff(seconds)))
-            measured += len(seconds)
-        counts = np.bincount(reasons, minlength=len(REASONS)).tolist()
-        dropped = dict(zip(REASONS[1:], counts[1:], strict=True))
-        dropped["repeating a second"] = len(kept) - measured
-        name = _trace_name(source.name, phone, run) if len(members) > 1 else source.name
-        if phone and "phone" not in rows.header.positions:
-            phone = f"{source.name}#{phone}"  # an RNTI means nothing outside its file
-        files.append(
-            TraceFile(
-                name=name,
-                stretches=tuple(stretches),
-                rows=len(row_indices),
-                dropped={reason: count for reason, count in dropped.items() if count},
-                filled=sum(map(len, stretches)) - measured,
-                source=source.name,
-                phone=phone,
-                scale=rows.scale,
-                reading=reading,
-            )
-        )
+    for phone, own_parts in zip(phones, parts, strict=True):
+        file, own_timings = _read_phone(source, rows, radio, phone, assign_seconds)
+        changed = tuple(part for part in own_parts if part.checksum() != file.checksum())
+        files.append(replace(file, former=changed))
+        timings += own_timings
     if timings:
         _check_clock(source, rows, timings)
-    return files
+    return files if len(files) > 1 else [replace(files[0], name=source.name)]
 
 
-def _trace_name(file_name: str, phone: str, run: str) -> str:
-    parts = [phone] if phone else []
-    if run:
-        parts.append(f"run {run}")
+def _read_phone(
+    source: Source,
+    rows: Rows,
+    radio: RadioProfile,
+    phone: Phone,
+    to_seconds: Callable[[np.ndarray], np.ndarray],
+) -> tuple[TraceFile, list[_Timing]]:
+    """Turn one phone's rows into stretches. `to_seconds` gives the second of each row."""
+    reasons = rows.reasons[phone.rows]
+    if rows.carriers.size and (reasons == KEPT).any():
+        carriers = rows.carriers[phone.rows]
+        reasons[(reasons == KEPT) & (carriers > carriers[reasons == KEPT].min())] = CARRIER
+    kept = phone.rows[reasons == KEPT]
+    cqi_db = np.array([radio.snr_thresholds_db[0] - _BELOW_RANGE_DB, *radio.snr_middles_db])
+    stretches = []
+    timings = []
+    measured = 0
+    for times, values in (
+        split_at_restarts(rows.seconds[kept], rows.values[kept]) if kept.size else []
+    ):
+        seconds, values = median_per_second(to_seconds(times), values)
+        if rows.scale == "cqi":  # a half rounds down, as a scheduler would play safe
+            values = cqi_db[np.ceil(values - 0.5).astype(np.int64)]
+        stretches += fill_gaps(seconds, values)
+        timings.append(_Timing(np.ptp(times), len(times), np.diff(seconds)))
+        measured += len(seconds)
+    counts = np.bincount(reasons, minlength=len(REASONS)).tolist()
+    dropped = dict(zip(REASONS[1:], counts[1:], strict=True))
+    dropped["repeating a second"] = len(kept) - measured
+    file = TraceFile(
+        name=_trace_name(source.name, phone.ids),
+        stretches=tuple(stretches),
+        rows=len(phone.rows),
+        dropped={reason: count for reason, count in dropped.items() if count},
+        filled=sum(map(len, stretches)) - measured,
+        source=source.name,
+        phone=_phone_id(source.name, phone),
+        scale=rows.scale,
+        reading=rows.reading,
+    )
+    return file, timings
+
+
+def _trace_name(file_name: str, ids: Ids) -> str:
+    parts = [ids.label] if ids.label else []
+    if ids.run:
+        parts.append(f"run {ids.run}")
     return f"{file_name}#{', '.join(parts)}" if parts else file_name
 
 
-def _settle_missing_ids(rows: Rows) -> list[tuple[str, str]]:
-    """Give rows with no phone id to the only phone, or drop them if there are several."""
-    phones = {phone for phone, _ in rows.labels if phone}
-    if len(phones) > 1:
-        unknown = np.array([not phone for phone, _ in rows.labels])[rows.series]
-        rows.reasons[unknown & (rows.reasons == KEPT)] = NO_PHONE
-        return rows.labels
-    merged = [(next(iter(phones), ""), run) for _, run in rows.labels]
-    codes = {label: code for code, label in enumerate(dict.fromkeys(merged))}
-    rows.series = np.array([codes[label] for label in merged], np.int32)[rows.series]
-    return list(codes)
+def _phone_id(file_name: str, phone: Phone) -> str:
+    """The id under which the split keeps a phone together, in all its runs and files."""
+    ids = phone.ids
+    if ids.phone or not ids.label:
+        return ids.phone
+    if ids.node and (ids.rnti or not phone.is_handed_over):
+        return ids.node
+    return f"{file_name}#{ids.label}"  # an RNTI means nothing outside its file
 
 
 def _check_clock(source: Source, rows: Rows, timings: list[_Timing]) -> None:
@@ -150,18 +178,3 @@ def _check_clock(source: Source, rows: Rows, timings: list[_Timing]) -> None:
         raise source.error(
             f"rows are {gap:g} s apart, but a trace needs about one a second; {advice}"
         )
-
-
-def _describe_columns(rows: Rows) -> str:
-    """Say which columns of a log were used, and in which units."""
-    header = rows.header
-    snr_unit = "a power ratio" if header.snr_is_ratio else "dB"
-    units = {"time": rows.clock.unit, rows.scale: snr_unit if rows.scale == "snr" else "an index"}
-    parts = []
-    for role in header.positions:
-        if role in units:
-            parts.append(f"{role}={header.title(role)} ({units[role]})")
-        elif role not in ("cqi", "snr"):
-            parts.append(f"{role}={header.title(role)}")
-    text = ", ".join(parts)
-    return f"{header.tool.name}: {text}" if header.tool.name else text

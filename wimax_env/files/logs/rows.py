@@ -4,8 +4,10 @@ import csv
 import io
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import chain, islice
 from operator import itemgetter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,6 +36,24 @@ KEPT, BEFORE_LTE, UPLINK, UNATTACHED, NO_CQI, NO_QUALITY, NO_TIME, NO_PHONE, CAR
 _ROWS_AT_ONCE = 2000
 
 
+class Ids(NamedTuple):
+    """What a row says of its phone and its run. A field is empty if the log lacks it."""
+
+    phone: str = ""
+    node: str = ""
+    cell: str = ""
+    rnti: str = ""
+    run: str = ""
+
+    @property
+    def label(self) -> str:
+        """The phone's name in messages, or "" if the row names none."""
+        if self.phone or not self.rnti:
+            return self.phone or self.node
+        parts = {"node": self.node, "cell": self.cell, "RNTI": self.rnti}
+        return ", ".join(f"{name} {text}" for name, text in parts.items() if text)
+
+
 @dataclass
 class Rows:
     """All rows of one log, with an entry for each in every array."""
@@ -45,8 +65,31 @@ class Rows:
     values: np.ndarray  # a CQI, or an SNR in dB
     reasons: np.ndarray  # why each is dropped: an index into REASONS
     series: np.ndarray  # an index into `labels`
-    labels: list[tuple[str, str]]  # the phone and the run
+    labels: list[Ids]
     carriers: np.ndarray
+    is_uplink: np.ndarray  # as the direction column says
+
+    @cached_property
+    def reading(self) -> str:
+        """Which columns were used, and in which units."""
+        header = self.header
+        snr_unit = "a power ratio" if header.snr_is_ratio else "dB"
+        units = {
+            "time": self.clock.unit,
+            self.scale: snr_unit if self.scale == "snr" else "an index",
+        }
+        parts = []
+        for role in header.positions:
+            if role in units:
+                parts.append(f"{role}={header.title(role)} ({units[role]})")
+            elif role not in ("cqi", "snr"):
+                parts.append(f"{role}={header.title(role)}")
+        text = ", ".join(parts)
+        return f"{header.tool.name}: {text}" if header.tool.name else text
+
+    def drop(self, indices: np.ndarray, reason: int) -> None:
+        """Drop those of these rows that are still kept."""
+        self.reasons[indices[self.reasons[indices] == KEPT]] = reason
 
 
 def read_rows(
@@ -114,10 +157,13 @@ class _Collector:
         self.clock = TimestampParser(header.time_unit)
         self.scales = [role for role in ("cqi", "snr") if role in header.positions]
         self.parts: dict[str, list[np.ndarray]] = {
-            name: [] for name in (*self.scales, "reasons", "series", "carriers")
+            name: [] for name in (*self.scales, "reasons", "series", "carriers", "is_uplink")
         }
         self.errors: dict[str, InputError] = {}  # they count only in the column that is used
-        self.labels: dict[tuple[str, str], int] = {}
+        self.labels: dict[Ids, int] = {}
+        self.may_keep_uplink = header.may_be_speed_test() or any(
+            map(header.measures_downlink, self.scales)
+        )
 
     def add(self, numbers: Sequence[int], rows: list[list[str]]) -> None:
         def column(role: str) -> list[str]:
@@ -127,8 +173,9 @@ class _Collector:
         reasons = np.zeros(len(rows), np.int8)
         if "attached" in self.header.positions:
             reasons[parse_column(column("attached"))[0] == 0] = UNATTACHED
-        if "direction" in self.header.positions:
-            is_uplink = _map_distinct(column("direction"), lambda text: fold(text) in tools.UPLINK)
+        is_uplink = _map_distinct(column("direction"), lambda text: fold(text) in tools.UPLINK)
+        self.parts["is_uplink"].append(is_uplink)
+        if not self.may_keep_uplink:
             reasons[is_uplink] = UPLINK
         for position in self.header.networks:
             texts = list(map(itemgetter(position), rows))
@@ -149,7 +196,7 @@ class _Collector:
             self.clock.add(stamps, has_value & (reasons == KEPT))
         except ColumnError as error:
             raise self.source.error(str(error), numbers[error.index]) from None
-        keys = list(zip(*map(column, ("phone", "cell", "rnti", "run")), strict=True))
+        keys = list(zip(*map(column, Ids._fields), strict=True))
         self.parts["series"].append(_map_distinct(keys, self._series_number, np.int32))
         self.parts["reasons"].append(reasons)
         if "carrier" in self.header.positions:
@@ -183,14 +230,23 @@ class _Collector:
         reasons[(reasons == KEPT) & np.isnan(joined[scale])] = lacking
         reasons[(reasons == KEPT) & np.isnan(seconds)] = NO_TIME
         arrays = seconds, joined[scale], reasons, joined["series"]
-        return Rows(self.header, scale, self.clock, *arrays, list(self.labels), joined["carriers"])
+        rows = Rows(
+            self.header,
+            scale,
+            self.clock,
+            *arrays,
+            list(self.labels),
+            joined["carriers"],
+            joined["is_uplink"],
+        )
+        if self.may_keep_uplink and _measures_uplink(rows):
+            rows.drop(np.flatnonzero(rows.is_uplink), UPLINK)
+        return rows
 
     def _series_number(self, key: tuple[str, ...]) -> int:
-        """The number of the (phone, run) that a row's phone, cell, RNTI and run fields name."""
-        phone, cell, rnti, run = (_clean_id(text) for text in key)
-        if rnti and not phone:
-            phone = f"cell {cell}, RNTI {rnti}" if cell else f"RNTI {rnti}"
-        return self.labels.setdefault((phone, run), len(self.labels))
+        """The index in `labels` of a row's ids."""
+        ids = Ids(*map(_clean_id, key))
+        return self.labels.setdefault(ids if ids.rnti else ids._replace(cell=""), len(self.labels))
 
     def _parse_qualities(
         self, scale: str, texts: list[str], wanted: np.ndarray
@@ -220,6 +276,17 @@ class _Collector:
         index = int(faulty.argmax())
         cause = f"{scale.upper()} {{!r}} is not a number" if wrong[index] else cause
         return values, ColumnError(cause.format(texts[index].strip()[:60]), index)
+
+
+def _measures_uplink(rows: Rows) -> bool:
+    """Whether the rows marked as uplink hold the uplink's own measurement."""
+    if rows.header.measures_downlink(rows.scale) or not rows.is_uplink.any():
+        return False
+    if not rows.header.may_be_speed_test():
+        return True
+    # A speed test runs one way at a time, but a log of both links has both in the same second.
+    moments = np.floor(rows.seconds) * len(rows.labels) + rows.series
+    return bool(np.isin(moments[rows.is_uplink], moments[~rows.is_uplink]).mean() > 0.5)
 
 
 def _map_distinct(texts: Sequence, read: Callable, dtype: type = np.bool_) -> np.ndarray:

@@ -123,8 +123,8 @@ def _decode_blocks(
     for signature, kind in NOT_TEXT.items():
         if head.startswith(signature):
             raise source.no_log_error(f"this is {kind}, not text")
-    # The columns that matter are ASCII in every code page, so what UTF-8 cannot decode is replaced.
-    with io.TextIOWrapper(data, detect_encoding(head) or "utf-8", errors="replace") as text:
+    # The columns that matter are ASCII in every code page, so what UTF-8 cannot decode is escaped.
+    with io.TextIOWrapper(data, detect_encoding(head) or "utf-8", "backslashreplace") as text:
         total = 0
         while block := text.read(_BLOCK_CHARACTERS):
             rest = text.readline(_BLOCK_CHARACTERS)

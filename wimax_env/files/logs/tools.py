@@ -19,6 +19,7 @@ TIME_TITLE = (
 )
 RATIO_TITLE = r".*(linear|lin|ratio)"
 _SIDE = r"(dl|downlink|lte|nr|[45]g|wideband|wb|avg|average|mean|serving|pcell|ue)"
+_ID = r"(id|ident|identifier|index|idx|no|name)?"
 _IN_UNIT = rf"(in)?({'|'.join(TIME_UNIT_TITLES.values())}|utc)?"
 
 # For each role, patterns in falling preference. Two titles that match the same one are ambiguous.
@@ -36,7 +37,8 @@ TITLES = {
         "(si?nr|cinr)(db)?",
         rf"({_SIDE}|ss|csi|rs)*(si?nr|snir|cinr){_SIDE}*(in)?(db|linear|lin|ratio)?",
     ),
-    "phone": ("imsi", "imei|supi", r"(ue|user|phone|device|terminal|node)(id|index|idx|no|name)?"),
+    "phone": ("imsi", "imei|supi", rf"(ue|user|phone|device|terminal){_ID}"),
+    "node": (rf"node{_ID}",),  # a phone in a simulator, but a base station in a drive test
     "rnti": (r"c?rnti",),
     "cell": (r"cellid", r"cell|pci|enb(id)?|gnb(id)?"),
     "run": (r"(run|trial|drive|experiment|rng_?run)(num|number|no|id)?",),
@@ -48,6 +50,10 @@ NETWORK_TITLE = r"network(mode|tech|type)|rat"  # every such column counts
 BEFORE_LTE = ("2g", "3g", "gsm", "gprs", "edge", "umts", "wcdma", "hspa", "hsdpa", "hsupa")
 UPLINK = ("ul", "uplink", "up")
 UPLINK_FILE = r"ul[_-]?(ctrl|data|rsrp)?[_-]?(sinr|snr|cqi)"  # how such a file's name starts
+# A direction may be that of a speed test, while the phone goes on measuring the downlink.
+DOWNLINK_TITLE = r".*(dl|downlink|ss|csi).*"  # a CQI or SNR that is the downlink's in every row
+PHONE_LOG_TITLE = r".*(rsrp|rsrq|throughput|tput|speed|latitude).*|lat"  # what a phone's app logs
+NO_RNTI = r"(0x)?0+"
 
 # Marks for "unavailable": Android's largest integer, also in tenths, and what other loggers use.
 NO_RATIO = (2147483647, 0)
@@ -66,6 +72,7 @@ class Tool(NamedTuple):
     prefers_snr: bool = False  # where it writes a CQI too
     least_cqi: float = 0.0  # below this, no report came in
     uplink: bool = False
+    logs_one_phone: bool = False
 
 
 _NS3 = ("time", "cellid", "rnti")
@@ -84,7 +91,7 @@ TOOLS = (
     Tool("srsRAN base station metrics (Colosseum)", ("dlcqi", "ulsinr"), least_cqi=0.5),
     Tool("Android", ("nrsssinr",), {"snr": ("nrsssinr",)}),
     Tool("Android", ("sssinr",), {"snr": ("sssinr",)}),
-    Tool("G-NetTrack", ("timestamp", "networktech")),
-    Tool("G-NetTrack", ("timestamp", "networkmode")),
+    Tool("G-NetTrack", ("timestamp", "networktech"), logs_one_phone=True),
+    Tool("G-NetTrack", ("timestamp", "networkmode"), logs_one_phone=True),
     Tool("", ()),
 )

@@ -131,8 +131,8 @@ def load_traces(
         folder: a folder, a zip or one file.
         columns: the columns that cannot be told from their titles, as in
             `{"time": (1, "ms"), "snr": "SINR"}`: by title or by number from 1, alone or with a
-            unit. Roles: time (s, ms, us, ns), date, cqi, snr (dB, ratio), phone, cell, rnti, run,
-            direction, network, carrier, attached.
+            unit. Roles: time (s, ms, us, ns), date, cqi, snr (dB, ratio), phone, node, cell, rnti,
+            run, direction, network, carrier, attached.
         cqi_table: 1 for the table of LTE and NR up to 64-QAM, or 2 for NR's with 256-QAM.
     """
     if not isinstance(cqi_table, int) or cqi_table not in CQI_TABLES:

@@ -1,0 +1,24 @@
+"""A log as earlier releases read it, so that their runs and agents still know it by checksum.
+
+They took each node or RNTI for a phone, cut seconds at whole numbers, and dropped every row
+that was marked as uplink.
+"""
+
+import numpy as np
+
+from wimax_env.files.logs.ids import group_rows
+from wimax_env.files.logs.rows import Ids, Rows
+
+
+def former_series(rows: Rows) -> dict[Ids, np.ndarray]:
+    """The indices of the rows that earlier releases took for each phone and run."""
+    labels = [Ids(node=ids.node, run=ids.run) if ids.node else ids for ids in rows.labels]
+    named = {ids.label: ids for ids in labels if ids.label}
+    if len(named) == 1:
+        (only,) = named.values()
+        labels = [only._replace(run=ids.run) for ids in labels]
+    return {
+        ids: indices[~rows.is_uplink[indices]]
+        for ids, indices in group_rows(rows, labels).items()
+        if ids.label or not named
+    }

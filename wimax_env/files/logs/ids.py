@@ -1,0 +1,112 @@
+"""Deciding which rows of a log belong to one phone."""
+
+import re
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from wimax_env.files.logs import tools
+from wimax_env.files.logs.handovers import join_handovers
+from wimax_env.files.logs.rows import KEPT, NO_PHONE, UNATTACHED, Ids, Rows
+
+# A byte that could not be decoded, a control character, or one from another alphabet.
+_STRAY = re.compile(r"\\x[0-9a-f]{2}|[^ -~]")
+_MOST_STRAY_ROWS = 2
+
+
+class Phone(NamedTuple):
+    """The rows of one phone in one run."""
+
+    ids: Ids  # those of its first series
+    is_handed_over: bool
+    rows: np.ndarray  # indices, in the file's order
+
+
+def find_phones(rows: Rows) -> list[Phone]:
+    """Group a log's rows by phone and run. Rows that belong to no phone are marked as dropped."""
+    runs: dict[str, dict[Ids, np.ndarray]] = {}
+    for ids, indices in group_rows(rows, _repair_ids(rows)).items():
+        runs.setdefault(ids.run, {})[ids] = indices
+    found = {run: _phones_of_run(rows, series) for run, series in runs.items()}
+    labels = {phone.ids.label for phones in found.values() for phone in phones} - {""}
+    joined = []
+    for phones in found.values():
+        # Rows with no id are those of the only phone. Among several, nobody can tell whose.
+        if len(labels) <= 1:
+            ids = max((phone.ids for phone in phones), key=lambda ids: ids.label)
+            is_handed_over = any(phone.is_handed_over for phone in phones)
+            joined.append(Phone(ids, is_handed_over, _merge([phone.rows for phone in phones])))
+            continue
+        for phone in phones:
+            if not phone.ids.label:
+                rows.drop(phone.rows, NO_PHONE)
+        joined += phones
+    return sorted(joined, key=lambda phone: phone.rows[0])
+
+
+def group_rows(rows: Rows, labels: list[Ids]) -> dict[Ids, np.ndarray]:
+    """The indices of the rows under each distinct label. `labels` stands in for `rows.labels`."""
+    codes = {ids: code for code, ids in enumerate(dict.fromkeys(labels))}
+    series = np.array([codes[ids] for ids in labels], np.int32)[rows.series]
+    order = np.argsort(series, kind="stable")
+    edges = np.searchsorted(series[order], np.arange(1, len(codes)))
+    return dict(zip(codes, np.split(order, edges), strict=True))
+
+
+def _repair_ids(rows: Rows) -> list[Ids]:
+    """The rows' labels, with stray bytes taken out of them."""
+    counts = np.bincount(rows.series).tolist()
+    columns = []
+    for texts in zip(*rows.labels, strict=True):
+        totals: Counter[str] = Counter()
+        for text, count in zip(texts, counts, strict=True):
+            totals[text] += count
+        plain = {text for text in totals if text and not _STRAY.search(text)}
+        repaired = {}
+        for text in totals.keys() - plain if plain else ():
+            if (bare := _STRAY.sub("", text).strip()) in plain:
+                repaired[text] = bare
+            elif totals[text] <= _MOST_STRAY_ROWS and ("\\x" in text or not text.isprintable()):
+                repaired[text] = ""  # the byte took a character's place
+        columns.append([repaired.get(text, text) for text in texts])
+    return [Ids(*texts) for texts in zip(*columns, strict=True)]
+
+
+def _phones_of_run(rows: Rows, series: dict[Ids, np.ndarray]) -> list[Phone]:
+    """The phones of one run. Only a real phone id is taken at its word."""
+    positions = rows.header.positions
+    if "phone" in positions or len(series) == 1:
+        return [Phone(ids, False, indices) for ids, indices in series.items()]
+    if rows.header.tool.logs_one_phone and "rnti" not in positions:
+        return [Phone(Ids(run=next(iter(series)).run), True, _merge(list(series.values())))]
+    unattached = _unattached(rows, series)
+    for ids in unattached:
+        rows.drop(series[ids], UNATTACHED)
+    named = [ids for ids in series if ids.label and ids not in unattached]
+    # Rows without a value count too: they show that the phone was still there.
+    timed = [series[ids][~np.isnan(rows.seconds[series[ids]])] for ids in named]
+    groups = join_handovers([(rows.seconds[each], rows.values[each]) for each in timed])
+    phones = [
+        Phone(named[group[0]], len(group) > 1, _merge([series[named[each]] for each in group]))
+        for group in groups
+    ]
+    if rest := [indices for ids, indices in series.items() if not ids.label or ids in unattached]:
+        phones.append(Phone(Ids(run=next(iter(series)).run), False, _merge(rest)))
+    return phones
+
+
+def _unattached(rows: Rows, series: dict[Ids, np.ndarray]) -> set[Ids]:
+    """The series under RNTI 0, which every phone has until it attaches.
+
+    Where all series start together, nobody attached, and 0 is only the first phone's number.
+    """
+    kept = (indices[rows.reasons[indices] == KEPT] for indices in series.values())
+    starts = {rows.seconds[indices].min() for indices in kept if indices.size}
+    if len(starts) <= 1:
+        return set()
+    return {ids for ids in series if re.fullmatch(tools.NO_RNTI, ids.rnti)}
+
+
+def _merge(parts: list[np.ndarray]) -> np.ndarray:
+    return parts[0] if len(parts) == 1 else np.sort(np.concatenate(parts))
