@@ -7,7 +7,7 @@ that was marked as uplink.
 import numpy as np
 
 from wimax_env.files.logs.ids import group_rows
-from wimax_env.files.logs.rows import Ids, Rows
+from wimax_env.files.logs.parsed import Ids, Rows
 
 
 def former_series(rows: Rows) -> dict[Ids, np.ndarray]:

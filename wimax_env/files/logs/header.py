@@ -1,18 +1,14 @@
-"""Finding a log's header, the tool that wrote it, and which column is which."""
+"""What a log's titles say: the tool that wrote it, and which column is which."""
 
-import csv
 import re
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from wimax_env.checks import InputError
-from wimax_env.files.columns import ColumnChoice, chosen_unit, format_titles
+from wimax_env.files.columns import ColumnChoice, chosen_unit
 from wimax_env.files.logs import tools
 from wimax_env.files.logs.sources import Source
-from wimax_env.files.logs.timestamps import looks_like_time
-from wimax_env.files.table import HEADER_WITHIN_ROWS, is_missing, match_titles
+from wimax_env.files.table import match_titles
 from wimax_env.files.text import fold
-from wimax_env.files.values import possible_numbers
 
 UNITS = {
     **dict.fromkeys(tools.TITLES, ()),
@@ -20,11 +16,6 @@ UNITS = {
     "snr": ("dB", "ratio", "linear"),
     "network": (),
 }
-SPACES = " "
-_DELIMITERS = ("\t", ";", "|", ",", SPACES)
-_COLUMNS_ADVICE = (
-    "name them with --columns time=1 snr=9 (columns={'time': 1, 'snr': 9}), by title or number"
-)
 
 
 @dataclass(frozen=True)
@@ -57,71 +48,7 @@ class Header:
         )
 
 
-def split_rows(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
-    if delimiter != SPACES:
-        return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    # A date and its time of day are one field, and so are a title and its unit in brackets.
-    field = re.compile(r'"[^"]*"|\d+[-/.]\d+[-/.]\d+ \d+[:.]\S+|\S+(?: [(\[]\S+)?')
-    return ([found.strip('"') for found in field.findall(line)] for line in lines)
-
-
-def find_header(source: Source, text: str, choices: dict[str, ColumnChoice]) -> Header:
-    lines = text[:200_000].split("\n")[:HEADER_WITHIN_ROWS]
-    candidates = [
-        (number, delimiter, fields)
-        for number, line in enumerate(lines)
-        for delimiter, fields in _split_line(line)
-    ]
-    for number, delimiter, fields in candidates:
-        if _is_data(fields):
-            continue
-        header = _match_header(source, fields, delimiter, number + 1, choices)
-        if header is not None:
-            return header
-    for number, delimiter, fields in candidates:  # no titles: the first row that the numbers fit
-        header = _match_header(source, [""] * len(fields), delimiter, number, choices)
-        if header is not None and _fits(header, fields):
-            return header
-    if not candidates:
-        raise source.no_log_error("no columns of a log" if text.strip() else "the file is empty")
-    # Report the row that is most like a header: the most roles, then the first, then the widest.
-    _, _, fields = max(candidates, key=lambda each: (_role_count(each[2]), -each[0], len(each[2])))
-    named = ", ".join(f"{role}={choice.column}" for role, choice in choices.items())
-    found = "it has no header" if _is_data(fields) else f"its titles are {format_titles(fields)}"
-    needed = f"not the columns {named}" if named else "a log needs time, and cqi or snr, columns"
-    raise source.no_log_error(f"{found}, but {needed}; {_COLUMNS_ADVICE}")
-
-
-def _split_line(line: str) -> Iterator[tuple[str, list[str]]]:
-    """Split a line at each delimiter that gives it several fields."""
-    for delimiter in _DELIMITERS:
-        try:
-            fields = next(split_rows([re.sub(r"^[%#]+ *", "", line)], delimiter), [])
-        except csv.Error:
-            continue
-        if 1 < len(fields) <= 10_000:
-            yield delimiter, fields
-
-
-def _is_data(fields: list[str]) -> bool:
-    """Whether at least half of a row's fields are numbers or times."""
-    numeric = sum(bool(possible_numbers(field)) or looks_like_time(field) for field in fields)
-    return 2 * numeric >= len(fields)
-
-
-def _fits(header: Header, fields: list[str]) -> bool:
-    """Whether a row has a time and a channel quality where the header expects them."""
-    value = fields[header.positions.get("cqi", header.positions.get("snr", 0))].strip()
-    time = fields[header.positions.get("time", 0)]
-    return looks_like_time(time) and (bool(possible_numbers(value)) or is_missing(value))
-
-
-def _role_count(fields: list[str]) -> int:
-    titles = [fold(field[:100]) for field in fields]
-    return sum(bool(match_titles(titles, patterns)) for patterns in tools.TITLES.values())
-
-
-def _match_header(
+def match_header(
     source: Source,
     fields: list[str],
     delimiter: str,

@@ -8,7 +8,7 @@ import numpy as np
 
 from wimax_env.files.logs import tools
 from wimax_env.files.logs.handovers import join_handovers
-from wimax_env.files.logs.rows import KEPT, NO_PHONE, UNATTACHED, Ids, Rows
+from wimax_env.files.logs.parsed import KEPT, NO_PHONE, UNATTACHED, Ids, Rows
 
 # A byte that could not be decoded, a control character, or one from another alphabet.
 _STRAY = re.compile(r"\\x[0-9a-f]{2}|[^ -~]")

@@ -10,7 +10,7 @@ import numpy as np
 
 from wimax_env.files.logs.former import former_series
 from wimax_env.files.logs.ids import Phone, find_phones
-from wimax_env.files.logs.rows import CARRIER, KEPT, REASONS, Ids, Rows
+from wimax_env.files.logs.parsed import CARRIER, KEPT, REASONS, Ids, Rows
 from wimax_env.files.logs.series import (
     MAX_FILLED_SECONDS,
     assign_seconds,

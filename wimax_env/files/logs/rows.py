@@ -1,95 +1,35 @@
 """A log's rows as a few arrays, read a block at a time so that time and memory grow linearly."""
 
-import csv
 import io
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Sequence
 from itertools import chain, islice
 from operator import itemgetter
-from typing import NamedTuple
 
 import numpy as np
 
 from wimax_env.checks import InputError
 from wimax_env.files.columns import ColumnChoice
 from wimax_env.files.logs import tools
-from wimax_env.files.logs.header import Header, find_header, split_rows
+from wimax_env.files.logs.delimited import data_rows, find_header
+from wimax_env.files.logs.header import Header
+from wimax_env.files.logs.parsed import (
+    BEFORE_LTE,
+    KEPT,
+    NO_CQI,
+    NO_QUALITY,
+    NO_TIME,
+    UNATTACHED,
+    UPLINK,
+    Ids,
+    Rows,
+)
 from wimax_env.files.logs.sources import Source, text_blocks
 from wimax_env.files.logs.timestamps import TimestampParser
 from wimax_env.files.table import clean, is_missing
 from wimax_env.files.text import fold
 from wimax_env.files.values import ColumnError, parse_column
 
-REASONS = (
-    "",  # a row that is kept
-    "on 2G or 3G",
-    "on the uplink",
-    "while not attached",
-    "with no CQI",
-    "with no CQI or SNR",
-    "with no timestamp",
-    "with no phone id",
-    "on a further carrier",
-)
-KEPT, BEFORE_LTE, UPLINK, UNATTACHED, NO_CQI, NO_QUALITY, NO_TIME, NO_PHONE, CARRIER = range(9)
 _ROWS_AT_ONCE = 2000
-
-
-class Ids(NamedTuple):
-    """What a row says of its phone and its run. A field is empty if the log lacks it."""
-
-    phone: str = ""
-    node: str = ""
-    cell: str = ""
-    rnti: str = ""
-    run: str = ""
-
-    @property
-    def label(self) -> str:
-        """The phone's name in messages, or "" if the row names none."""
-        if self.phone or not self.rnti:
-            return self.phone or self.node
-        parts = {"node": self.node, "cell": self.cell, "RNTI": self.rnti}
-        return ", ".join(f"{name} {text}" for name, text in parts.items() if text)
-
-
-@dataclass
-class Rows:
-    """All rows of one log, with an entry for each in every array."""
-
-    header: Header
-    scale: str  # "cqi" or "snr": the column that is used
-    clock: TimestampParser
-    seconds: np.ndarray
-    values: np.ndarray  # a CQI, or an SNR in dB
-    reasons: np.ndarray  # why each is dropped: an index into REASONS
-    series: np.ndarray  # an index into `labels`
-    labels: list[Ids]
-    carriers: np.ndarray
-    is_uplink: np.ndarray  # as the direction column says
-
-    @cached_property
-    def reading(self) -> str:
-        """Which columns were used, and in which units."""
-        header = self.header
-        snr_unit = "a power ratio" if header.snr_is_ratio else "dB"
-        units = {
-            "time": self.clock.unit,
-            self.scale: snr_unit if self.scale == "snr" else "an index",
-        }
-        parts = []
-        for role in header.positions:
-            if role in units:
-                parts.append(f"{role}={header.title(role)} ({units[role]})")
-            elif role not in ("cqi", "snr"):
-                parts.append(f"{role}={header.title(role)}")
-        text = ", ".join(parts)
-        return f"{header.tool.name}: {text}" if header.tool.name else text
-
-    def drop(self, indices: np.ndarray, reason: int) -> None:
-        """Drop those of these rows that are still kept."""
-        self.reasons[indices[self.reasons[indices] == KEPT]] = reason
 
 
 def read_rows(
@@ -101,51 +41,13 @@ def read_rows(
     lines = chain.from_iterable(io.StringIO(block) for block in chain([first], blocks))
     collector = _Collector(source, header)
     try:
-        for numbers, rows in _data_rows(source, header, islice(lines, header.skipped, None)):
+        for numbers, rows in data_rows(
+            source, header, islice(lines, header.skipped, None), _ROWS_AT_ONCE
+        ):
             collector.add(numbers, rows)
     finally:
         blocks.close()
     return collector.finish()
-
-
-def _data_rows(
-    source: Source, header: Header, lines: Iterator[str]
-) -> Iterator[tuple[Sequence[int], list[list[str]]]]:
-    """Blocks of rows as wide as the header, with their numbers in the file."""
-    reader = split_rows(lines, header.delimiter)
-    width = len(header.titles)
-    number = header.skipped
-    allows_extra_fields = header.delimiter == "\t" and bool(header.tool.name)
-    position = header.positions.get("time", header.positions.get("date", 0))
-    title = fold(header.titles[position])
-    try:
-        while rows := list(islice(reader, _ROWS_AT_ONCE)):
-            numbers = range(number + 1, number + 1 + len(rows))
-            number += len(rows)
-            if set(map(len, rows)) == {width} and all(row[position][:1].isdigit() for row in rows):
-                yield numbers, rows
-                continue
-            kept = {}
-            for row_number, row in zip(numbers, rows, strict=True):
-                if not any(map(clean, row)) or _is_comment(row[0]):
-                    continue
-                if title and position < len(row) and fold(row[position]) == title:
-                    continue  # joined files repeat the header
-                if any(map(clean, row[width:])) and not allows_extra_fields:
-                    cause = (
-                        f"{len(row)} fields under a header of {width}; put quotes around a value"
-                    )
-                    raise source.error(f"{cause} that holds {header.delimiter!r}", row_number)
-                kept[row_number] = row + [""] * (width - len(row))
-            if kept:
-                yield list(kept), list(kept.values())
-    except csv.Error as error:
-        raise source.error(f"not valid CSV ({error})", number + 1) from None
-
-
-def _is_comment(first_field: str) -> bool:
-    # A spreadsheet's #N/A is a missing value.
-    return first_field.lstrip().startswith(("#", "%")) and not first_field.startswith("#N")
 
 
 class _Collector:

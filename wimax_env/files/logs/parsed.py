@@ -1,0 +1,79 @@
+"""A log's rows once they are parsed: a few arrays, and why a row is dropped."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from wimax_env.files.logs.header import Header
+from wimax_env.files.logs.timestamps import TimestampParser
+
+REASONS = (
+    "",  # a row that is kept
+    "on 2G or 3G",
+    "on the uplink",
+    "while not attached",
+    "with no CQI",
+    "with no CQI or SNR",
+    "with no timestamp",
+    "with no phone id",
+    "on a further carrier",
+)
+KEPT, BEFORE_LTE, UPLINK, UNATTACHED, NO_CQI, NO_QUALITY, NO_TIME, NO_PHONE, CARRIER = range(9)
+
+
+class Ids(NamedTuple):
+    """What a row says of its phone and its run. A field is empty if the log lacks it."""
+
+    phone: str = ""
+    node: str = ""
+    cell: str = ""
+    rnti: str = ""
+    run: str = ""
+
+    @property
+    def label(self) -> str:
+        """The phone's name in messages, or "" if the row names none."""
+        if self.phone or not self.rnti:
+            return self.phone or self.node
+        parts = {"node": self.node, "cell": self.cell, "RNTI": self.rnti}
+        return ", ".join(f"{name} {text}" for name, text in parts.items() if text)
+
+
+@dataclass
+class Rows:
+    """All rows of one log, with an entry for each in every array."""
+
+    header: Header
+    scale: str  # "cqi" or "snr": the column that is used
+    clock: TimestampParser
+    seconds: np.ndarray
+    values: np.ndarray  # a CQI, or an SNR in dB
+    reasons: np.ndarray  # why each is dropped: an index into REASONS
+    series: np.ndarray  # an index into `labels`
+    labels: list[Ids]
+    carriers: np.ndarray
+    is_uplink: np.ndarray  # as the direction column says
+
+    @cached_property
+    def reading(self) -> str:
+        """Which columns were used, and in which units."""
+        header = self.header
+        snr_unit = "a power ratio" if header.snr_is_ratio else "dB"
+        units = {
+            "time": self.clock.unit,
+            self.scale: snr_unit if self.scale == "snr" else "an index",
+        }
+        parts = []
+        for role in header.positions:
+            if role in units:
+                parts.append(f"{role}={header.title(role)} ({units[role]})")
+            elif role not in ("cqi", "snr"):
+                parts.append(f"{role}={header.title(role)}")
+        text = ", ".join(parts)
+        return f"{header.tool.name}: {text}" if header.tool.name else text
+
+    def drop(self, indices: np.ndarray, reason: int) -> None:
+        """Drop those of these rows that are still kept."""
+        self.reasons[indices[self.reasons[indices] == KEPT]] = reason
