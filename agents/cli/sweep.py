@@ -23,7 +23,18 @@ from wimax_env.files.folders import check_writable
 from wimax_env.files.writing import printable
 from wimax_env.progress import progress_bar
 
-_FIXED = ("seed", "env", "eval_cases", "eval_cells", "cells", "traces", "columns", "cqi_table")
+_FIXED = (
+    "seed",
+    "env",
+    "eval_cases",
+    "eval_cells",
+    "cells",
+    "traces",
+    "columns",
+    "cqi_table",
+    "period_s",
+    "strict",
+)
 _MAX_RUNS = 10_000
 _SWEEP = "the sweep"
 

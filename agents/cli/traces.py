@@ -6,7 +6,7 @@ from pathlib import Path
 
 from agents.cli.evaluate import RESULTS
 from agents.runs.flags import POSITIONAL, flag
-from agents.runs.scenario_settings import COLUMNS_HELP
+from agents.runs.scenario_settings import COLUMNS_HELP, PERIOD_HELP, STRICT_HELP
 from baselines.evaluation.caveats import list_names
 from wimax_env.checks import InputError
 from wimax_env.files.columns import parse_columns
@@ -22,6 +22,8 @@ class Traces:
     path: Path = flag(MISSING, "PATH", "A folder, a zip or one log.", POSITIONAL)
     columns: tuple[str, ...] = flag((), "ROLE=COLUMN", COLUMNS_HELP)
     cqi_table: int = flag(1, "N", "The logs' CQI table: 1, or NR's 2.")
+    period_s: float | None = flag(None, "S", PERIOD_HELP, alias="--period")
+    strict: bool = flag(False, "", STRICT_HELP)
     plot: Path | None = flag(
         None, "FILE", "A PNG, SVG or PDF. Unset: under results/.", alias="--out"
     )
@@ -34,7 +36,11 @@ class Traces:
             picture_format(self.plot)
         check_writable(self.plot or RESULTS, is_file=self.plot is not None)
         logs = traces.load_traces(
-            self.path, columns=parse_columns(self.columns), cqi_table=self.cqi_table
+            self.path,
+            columns=parse_columns(self.columns),
+            cqi_table=self.cqi_table,
+            period_s=self.period_s,
+            strict=self.strict,
         )
         print("\n".join(map(printable, _summary_lines(logs))))
         picture = self.plot or numbered_folder(RESULTS, "traces") / "traces.png"
@@ -58,6 +64,8 @@ def _summary_lines(logs: traces.Traces) -> list[str]:
     lines.append(f"Rows: {rows:,}, of which {dropped.total():,} are dropped or merged")
     lines += [f"  {count:,} {reason}" for reason, count in dropped.most_common()]
     lines += [f"Passed over: {cause}" for cause in logs.passed_over.values()]
+    of_files = set(logs.passed_over.values())
+    lines += [f"Bad rows: {cause}" for cause in logs.damage if cause not in of_files]
     for split, title in (("train", "Training and validation"), ("test", "Test")):
         try:
             files = list(logs.split(split).files)

@@ -23,6 +23,8 @@ Settings = TypeVar("Settings")
 COLUMNS_HELP = (
     "Name a file's columns, by title or number, and their units: time=1:ms snr=SINR:ratio."
 )
+PERIOD_HELP = "The seconds between a phone's rows, in logs that have no time column."
+STRICT_HELP = "Refuse all logs for one bad row or file, in place of leaving that out."
 
 
 def flag_arguments(kind: Kind) -> dict[str, Declaration]:
@@ -90,6 +92,8 @@ class ScenarioSettings:
     cqi_table: int | None = flag(
         None, "N", "The logs' CQI table: 1, or NR's 2. Unset: 1.", "your own files"
     )
+    period_s: float | None = flag(None, "S", PERIOD_HELP, "your own files", alias="--period")
+    strict: bool = flag(False, "", STRICT_HELP, "your own files")
     own_arguments: tuple[str, ...] = flag(
         (),
         "NAME=VALUE",
@@ -151,8 +155,14 @@ class ScenarioSettings:
         if "traces" in given:
             columns = parse_columns(self.columns)
             given["traces"] = load_traces(
-                given["traces"], columns=columns, cqi_table=self.cqi_table or 1
+                given["traces"],
+                columns=columns,
+                cqi_table=self.cqi_table or 1,
+                period_s=self.period_s,
+                strict=self.strict,
             )
+        elif self.period_s is not None or self.strict:
+            raise InputError("--period and --strict need --traces")
         elif self.cqi_table is not None or (self.columns and "cells" not in given):
             raise InputError("--columns needs --traces or --cells, and --cqi-table needs --traces")
         if "cells" in given:

@@ -27,6 +27,7 @@ NOT_TEXT = {
     b"\xd0\xcf\x11\xe0": "a workbook",
     b"\x1f\x8b": "a gzip archive",
     b"%PDF": "a PDF",
+    b"SQLite format": "an SQLite database",
 }
 
 

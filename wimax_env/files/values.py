@@ -32,14 +32,6 @@ _NO_SIGNAL = re.compile(r"=?[-\u2212]\s*(inf(inity)?|\u221e|nan)|no\s?signal", r
 _MAX_COORDINATE_M = 1e9
 
 
-class ColumnError(InputError):
-    """A wrong value in a column, and its place there."""
-
-    def __init__(self, cause: str, index: int) -> None:
-        super().__init__(cause)
-        self.index = index
-
-
 def possible_numbers(text: str) -> list[Decimal]:
     """The numbers that a text could mean. `2,048` gives two: the decimal, then the grouped."""
     text = unicodedata.normalize("NFKC", text[:100]).replace("\u2212", "-").strip()

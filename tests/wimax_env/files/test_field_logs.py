@@ -232,6 +232,7 @@ def test_any_form_reads_like_the_plain_one(
     assert read(tmp_path / name) == phones
 
 
+@pytest.mark.filterwarnings("ignore:left out")
 @settings(max_examples=300)
 @given(
     st.sampled_from(sorted(p.name for p in FIELD.glob("*.*") if not p.name.startswith("cell"))),

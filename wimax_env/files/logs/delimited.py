@@ -2,12 +2,13 @@
 
 import csv
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from itertools import islice
+from typing import NamedTuple
 
-from wimax_env.files.columns import ColumnChoice, format_titles
 from wimax_env.files.logs import tools
-from wimax_env.files.logs.header import Header, match_header
+from wimax_env.files.logs.header import Header, ReadOptions, match_header, no_header_error
+from wimax_env.files.logs.parsed import Row
 from wimax_env.files.logs.sources import Source
 from wimax_env.files.logs.timestamps import looks_like_time
 from wimax_env.files.table import HEADER_WITHIN_ROWS, clean, is_missing, match_titles
@@ -16,55 +17,160 @@ from wimax_env.files.values import possible_numbers
 
 SPACES = " "
 _DELIMITERS = ("\t", ";", "|", ",", SPACES)
-_COLUMNS_ADVICE = (
-    "name them with --columns time=1 snr=9 (columns={'time': 1, 'snr': 9}), by title or number"
+# A date and its time of day are one field, and so are a title and its unit in brackets.
+_SPACED_FIELD = re.compile(
+    r'"[^"]*"|\[[^\]]{1,60}\]|\(?\d+[-/.]\d+[-/.]\d+ \d+[:.]\S+|\S+(?: [(\[][^\s\d]\S*)?'
 )
+_MAX_LINES_OF_A_ROW = 100
 
 
-def split_rows(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
-    if delimiter != SPACES:
-        return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    # A date and its time of day are one field, and so are a title and its unit in brackets.
-    field = re.compile(r'"[^"]*"|\d+[-/.]\d+[-/.]\d+ \d+[:.]\S+|\S+(?: [(\[]\S+)?')
-    return ([found.strip('"') for found in field.findall(line)] for line in lines)
+class _Line(NamedTuple):
+    """One of a file's first lines, split at one delimiter."""
+
+    number: int  # from 0
+    delimiter: str
+    fields: list[str]
 
 
-def find_header(source: Source, text: str, choices: dict[str, ColumnChoice]) -> Header:
-    lines = text[:200_000].split("\n")[:HEADER_WITHIN_ROWS]
-    candidates = [
-        (number, delimiter, fields)
-        for number, line in enumerate(lines)
-        for delimiter, fields in _split_line(line)
-    ]
-    for number, delimiter, fields in candidates:
-        if _is_data(fields):
-            continue
-        header = match_header(source, fields, delimiter, number + 1, choices)
-        if header is not None:
-            return header
-    for number, delimiter, fields in candidates:  # no titles: the first row that the numbers fit
-        header = match_header(source, [""] * len(fields), delimiter, number, choices)
-        if header is not None and _fits(header, fields):
-            return header
-    if not candidates:
-        raise source.no_log_error("no columns of a log" if text.strip() else "the file is empty")
+def read_table(
+    source: Source, head: str, lines: Iterator[str], options: ReadOptions
+) -> tuple[Header, Iterator[Row]]:
+    """The header of a table that starts with the text `head`, and the rows among its `lines`."""
+    first_lines = head[:200_000].split("\n")[: 2 * HEADER_WITHIN_ROWS]
+    header, line = _find_header(source, first_lines[:HEADER_WITHIN_ROWS], options)
+    skipped = line.number + any(header.titles)
+    width, delimiter = len(header.titles), line.delimiter
+    takes_any_spare = delimiter == "\t" and bool(header.tool.name)
+    if not options.strict and not takes_any_spare:
+        sample = [split_fields(each, delimiter) for each in first_lines[skipped:] if each.strip()]
+        takes_any_spare = _has_untitled_columns(sample, header, delimiter)
+    position = header.positions.get("time", header.positions.get("date", 0))
+    title = fold(header.titles[position])
+
+    def rows() -> Iterator[Row]:
+        for number, text in _join_quoted(
+            islice(lines, skipped, None), skipped + 1, delimiter, width
+        ):
+            fields = split_fields(text, delimiter)
+            if len(fields) == width and fields[position][:1].isdigit():
+                yield number, fields
+            elif not any(map(clean, fields)) or _is_comment(fields[0]):
+                continue
+            elif title and position < len(fields) and fold(fields[position]) == title:
+                continue  # joined files repeat the header
+            elif takes_any_spare or not _may_have_shifted(fields, width, options.strict):
+                yield number, fields + [""] * (width - len(fields))
+            else:
+                cause = f"{len(fields)} fields under a header of {width}; title every column"
+                yield number, f"{cause}, and put quotes around a value that holds {delimiter!r}"
+
+    return header, rows()
+
+
+def split_fields(text: str, delimiter: str) -> list[str]:
+    """Split the text of one row into its fields."""
+    if delimiter == SPACES:
+        return [found.strip('"') for found in _SPACED_FIELD.findall(text)]
+    text = text.rstrip("\r\n")
+    if '"' not in text:
+        return text.split(delimiter)
+    try:
+        return next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:  # a field that is far too long for a value
+        return text.split(delimiter)
+
+
+def _join_quoted(
+    lines: Iterator[str], start: int, delimiter: str, width: int
+) -> Iterator[tuple[int, str]]:
+    """Each row's line number and text. A note in quotes may span lines, but never other rows."""
+    held: list[tuple[int, str]] = []
+    for number, line in enumerate(lines, start):
+        if held:
+            is_row = delimiter in held[0][1] and line.count(delimiter) >= width - 1
+            if delimiter == SPACES or is_row or len(held) == _MAX_LINES_OF_A_ROW:
+                yield from held  # the quote was a stray one
+                held = []
+        toggles_quote = '"' in line and line.count('"') % 2 == 1
+        if held and toggles_quote:
+            yield held[0][0], "".join(text for _, text in held) + line
+            held = []
+        elif held or toggles_quote:
+            held.append((number, line))
+        else:
+            yield number, line
+    yield from held
+
+
+def _is_comment(first_field: str) -> bool:
+    # A spreadsheet's #N/A is a missing value.
+    return first_field.lstrip().startswith(("#", "%")) and not first_field.startswith("#N")
+
+
+def _may_have_shifted(fields: list[str], width: int, strict: bool) -> bool:
+    """Whether a row's spare fields may come from a split value or a lost line break.
+
+    Either pushes a number past the last title. A note at the end of the row moves nothing.
+    """
+    spare = next(filter(clean, fields[width:]), "")
+    return bool(spare) and (strict or bool(possible_numbers(spare)))
+
+
+def _has_untitled_columns(sample: list[list[str]], header: Header, delimiter: str) -> bool:
+    """Whether the first rows show that a logger writes more columns than it gives titles."""
+    width = len(header.titles)
+    wide = [fields for fields in sample if any(map(clean, fields[width:]))]
+    if len(wide) < max(2, len(sample) / 10) or delimiter == SPACES:
+        return False
+    # R puts each row's number before it, under no title.
+    if all(len(row) == width + 1 and row[0] == str(count) for count, row in enumerate(sample, 1)):
+        return False
+    # Decimal commas make spare fields too, but then no number has a point, and digits follow.
+    after = max(header.positions.values()) + 1
+    return (
+        delimiter != ","
+        or any(re.fullmatch(r"\s*-?\d+\.\d+", field) for fields in wide for field in fields)
+        or not any(fields[after].isdigit() for fields in wide)
+    )
+
+
+def _find_header(source: Source, texts: list[str], options: ReadOptions) -> tuple[Header, _Line]:
+    """The header, and its line. Where there are no titles, that is the first line of data."""
+    lines = [line for number, text in enumerate(texts) for line in _split_line(number, text)]
+    titled = [line for line in lines if not _is_data(line.fields)]
+    for line in titled:
+        if header := match_header(source, line.fields, options, loosely=False):
+            return header, line
+    # A heading such as "SNR log" may match loosely too, but the rows below do not fit it.
+    data = [texts[line.number] for line in lines if _is_data(line.fields)][-1:]
+
+    def fit(line: _Line) -> tuple[bool, int]:
+        widths = [len(split_fields(text, line.delimiter)) for text in data]
+        return widths == [len(line.fields)], len(line.fields)
+
+    for line in sorted(titled, key=fit, reverse=True):
+        if header := match_header(source, line.fields, options, loosely=True):
+            return header, line
+    for line in lines:  # no titles: the first row that the columns' numbers fit
+        header = match_header(source, [""] * len(line.fields), options, loosely=True)
+        if header is not None and _fits(header, line.fields):
+            return header, line
     # Report the row that is most like a header: the most roles, then the first, then the widest.
-    _, _, fields = max(candidates, key=lambda each: (_role_count(each[2]), -each[0], len(each[2])))
-    named = ", ".join(f"{role}={choice.column}" for role, choice in choices.items())
-    found = "it has no header" if _is_data(fields) else f"its titles are {format_titles(fields)}"
-    needed = f"not the columns {named}" if named else "a log needs time, and cqi or snr, columns"
-    raise source.no_log_error(f"{found}, but {needed}; {_COLUMNS_ADVICE}")
+    lines = [line for line in lines if len(line.fields) > 1 or _role_count(line.fields)]
+    if not lines:
+        raise source.no_log_error(
+            "no columns of a log" if any(map(str.strip, texts)) else "the file is empty"
+        )
+    best = max(lines, key=lambda line: (_role_count(line.fields), -line.number, len(line.fields)))
+    raise no_header_error(source, [] if _is_data(best.fields) else best.fields, options)
 
 
-def _split_line(line: str) -> Iterator[tuple[str, list[str]]]:
-    """Split a line at each delimiter that gives it several fields."""
-    for delimiter in _DELIMITERS:
-        try:
-            fields = next(split_rows([re.sub(r"^[%#]+ *", "", line)], delimiter), [])
-        except csv.Error:
-            continue
-        if 1 < len(fields) <= 10_000:
-            yield delimiter, fields
+def _split_line(number: int, text: str) -> list[_Line]:
+    """Split a line at each delimiter that gives it several fields, or else leave it whole."""
+    text = re.sub(r"^[%#]+ *", "", text)
+    splits = [_Line(number, each, split_fields(text, each)) for each in _DELIMITERS]
+    several = [line for line in splits if len(line.fields) > 1]
+    return [line for line in several or splits[:1] if len(line.fields) <= 10_000 and text.strip()]
 
 
 def _is_data(fields: list[str]) -> bool:
@@ -76,50 +182,10 @@ def _is_data(fields: list[str]) -> bool:
 def _fits(header: Header, fields: list[str]) -> bool:
     """Whether a row has a time and a channel quality where the header expects them."""
     value = fields[header.positions.get("cqi", header.positions.get("snr", 0))].strip()
-    time = fields[header.positions.get("time", 0)]
-    return looks_like_time(time) and (bool(possible_numbers(value)) or is_missing(value))
+    has_time = "time" not in header.positions or looks_like_time(fields[header.positions["time"]])
+    return has_time and (bool(possible_numbers(value)) or is_missing(value))
 
 
 def _role_count(fields: list[str]) -> int:
     titles = [fold(field[:100]) for field in fields]
     return sum(bool(match_titles(titles, patterns)) for patterns in tools.TITLES.values())
-
-
-def data_rows(
-    source: Source, header: Header, lines: Iterator[str], rows_at_once: int
-) -> Iterator[tuple[Sequence[int], list[list[str]]]]:
-    """Blocks of rows as wide as the header, with their numbers in the file."""
-    reader = split_rows(lines, header.delimiter)
-    width = len(header.titles)
-    number = header.skipped
-    allows_extra_fields = header.delimiter == "\t" and bool(header.tool.name)
-    position = header.positions.get("time", header.positions.get("date", 0))
-    title = fold(header.titles[position])
-    try:
-        while rows := list(islice(reader, rows_at_once)):
-            numbers = range(number + 1, number + 1 + len(rows))
-            number += len(rows)
-            if set(map(len, rows)) == {width} and all(row[position][:1].isdigit() for row in rows):
-                yield numbers, rows
-                continue
-            kept = {}
-            for row_number, row in zip(numbers, rows, strict=True):
-                if not any(map(clean, row)) or _is_comment(row[0]):
-                    continue
-                if title and position < len(row) and fold(row[position]) == title:
-                    continue  # joined files repeat the header
-                if any(map(clean, row[width:])) and not allows_extra_fields:
-                    cause = (
-                        f"{len(row)} fields under a header of {width}; put quotes around a value"
-                    )
-                    raise source.error(f"{cause} that holds {header.delimiter!r}", row_number)
-                kept[row_number] = row + [""] * (width - len(row))
-            if kept:
-                yield list(kept), list(kept.values())
-    except csv.Error as error:
-        raise source.error(f"not valid CSV ({error})", number + 1) from None
-
-
-def _is_comment(first_field: str) -> bool:
-    # A spreadsheet's #N/A is a missing value.
-    return first_field.lstrip().startswith(("#", "%")) and not first_field.startswith("#N")

@@ -1,7 +1,7 @@
 """A log as earlier releases read it, so that their runs and agents still know it by checksum.
 
 They took each node or RNTI for a phone, cut seconds at whole numbers, and dropped every row
-that was marked as uplink.
+that was marked as uplink. They saw no id under a title with a prefix.
 """
 
 import numpy as np
@@ -12,7 +12,13 @@ from wimax_env.files.logs.parsed import Ids, Rows
 
 def former_series(rows: Rows) -> dict[Ids, np.ndarray]:
     """The indices of the rows that earlier releases took for each phone and run."""
-    labels = [Ids(node=ids.node, run=ids.run) if ids.node else ids for ids in rows.labels]
+    if rows.damage or rows.period_s is not None:  # they refused such a log
+        return {}
+    unseen = dict.fromkeys(rows.header.prefixed & set(Ids._fields), "")
+    labels = [ids._replace(**unseen) for ids in rows.labels]
+    labels = [
+        ids if ids.rnti and not ids.node else ids._replace(cell="", rnti="") for ids in labels
+    ]
     named = {ids.label: ids for ids in labels if ids.label}
     if len(named) == 1:
         (only,) = named.values()

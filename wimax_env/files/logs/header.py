@@ -2,9 +2,10 @@
 
 import re
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from wimax_env.checks import InputError
-from wimax_env.files.columns import ColumnChoice, chosen_unit
+from wimax_env.files.columns import ColumnChoice, chosen_unit, format_titles
 from wimax_env.files.logs import tools
 from wimax_env.files.logs.sources import Source
 from wimax_env.files.table import match_titles
@@ -18,21 +19,45 @@ UNITS = {
 }
 
 
+_COLUMNS_ADVICE = (
+    "name them with --columns time=1 snr=9 (columns={'time': 1, 'snr': 9}), by title or number"
+)
+_PERIOD_ADVICE = (
+    "give the seconds between its rows with --period 1 (period_s=1), "
+    "or name its time with --columns time=TITLE"
+)
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[^\W_]")
+_ID_ROLES = ("phone", "node", "rnti", "cell")
+
+
+class ReadOptions(NamedTuple):
+    """What the user says about how to read logs; see `load_traces`."""
+
+    choices: dict[str, ColumnChoice]
+    period_s: float | None = None
+    strict: bool = False
+
+
 @dataclass(frozen=True)
 class Header:
-    """How a log is laid out: its delimiter, the column of each role, and the units."""
+    """How a log is laid out: the column of each role, and the units."""
 
-    delimiter: str
-    skipped: int  # lines before the first row of data
     titles: list[str]  # empty ones where there is no header
     tool: tools.Tool
     positions: dict[str, int]
-    networks: list[int]
     time_unit: str | None
     snr_is_ratio: bool
-    is_direction_chosen: bool
+    networks: tuple[int, ...] = ()
+    is_direction_chosen: bool = False
+    prefixed: frozenset[str] = frozenset()  # the roles whose titles have a prefix
+
+    @property
+    def has_clock(self) -> bool:
+        """Whether the rows have timestamps."""
+        return "time" in self.positions or "date" in self.positions
 
     def title(self, role: str) -> str:
+        """A role's title as the file spells it, or else its column's number."""
         position = self.positions[role]
         return self.titles[position].strip() or f"column {position + 1}"
 
@@ -49,13 +74,13 @@ class Header:
 
 
 def match_header(
-    source: Source,
-    fields: list[str],
-    delimiter: str,
-    skipped: int,
-    choices: dict[str, ColumnChoice],
+    source: Source, fields: list[str], options: ReadOptions, *, loosely: bool
 ) -> Header | None:
-    """The header that these fields make, or None if they lack a column that a log needs."""
+    """The header that these fields make, or None if they lack a column that a log needs.
+
+    `loosely` lets the time and the quality have a prefix, and a period stand in for the time.
+    """
+    choices = options.choices
     titles = [fold(field[:100]) for field in fields]
     tool = next(tool for tool in tools.TOOLS if set(tool.signature) <= set(titles))
     found = {
@@ -63,6 +88,8 @@ def match_header(
         for role, patterns in tools.TITLES.items()
     }
     found["network"] = match_titles(titles, (tools.NETWORK_TITLE,))
+    if options.period_s is not None:  # it is the unit that a sequence number lacks
+        found["time"] = [at for at in found["time"] if not re.fullmatch(tools.SEQUENCE, titles[at])]
     is_chosen = bool({"cqi", "snr"} & set(choices))
     if is_chosen:
         found["cqi"] = found["snr"] = []
@@ -78,7 +105,22 @@ def match_header(
             for other, indices in found.items()
         }
         found[role] = [position]
-    if not (found["time"] or found["date"]) or not (found["cqi"] or found["snr"]):
+    has_period = loosely and options.period_s is not None
+    lacking = []
+    if not (found["time"] or found["date"] or has_period):
+        lacking += ["time"]
+    if not (found["cqi"] or found["snr"]):
+        lacking += ["cqi", "snr", *(() if found["direction"] else ["direction"])]
+    if lacking and not loosely:
+        return None
+    if not (found["phone"] or found["node"] or found["rnti"]):
+        lacking += [role for role in _ID_ROLES if not found[role]]
+    for role in lacking:
+        taken = {position for indices in found.values() for position in indices}
+        found[role] = [at for at in _match_prefixed(fields, role) if at not in taken]
+        if role in _ID_ROLES:  # several of them name the same phone
+            del found[role][1:]
+    if not (found["time"] or found["date"] or has_period) or not (found["cqi"] or found["snr"]):
         return None
     name = source.path.name.lower()
     is_uplink = (tool.uplink and not name.startswith("dl")) or re.match(tools.UPLINK_FILE, name)
@@ -94,16 +136,38 @@ def match_header(
     if snr_unit is None and "snr" in positions:
         snr_unit = _snr_unit(titles[positions["snr"]]) or tool.snr_unit
     return Header(
-        delimiter,
-        skipped,
-        fields,
-        tool,
-        positions,
-        networks,
-        time_unit,
-        snr_unit != "dB",
-        "direction" in choices,
+        titles=fields,
+        tool=tool,
+        positions=positions,
+        time_unit=time_unit,
+        snr_is_ratio=snr_unit != "dB",
+        networks=tuple(networks),
+        is_direction_chosen="direction" in choices,
+        prefixed=frozenset(lacking) & frozenset(positions),
     )
+
+
+def no_header_error(source: Source, titles: list[str], options: ReadOptions) -> InputError:
+    """The error for a file whose titles, if it has any, make no header."""
+    found = f"its titles are {format_titles(titles)}" if titles else "it has no header"
+    if match_header(source, titles, options._replace(period_s=1), loosely=True):
+        return source.no_log_error(f"{found}, but none is a time; {_PERIOD_ADVICE}")
+    named = ", ".join(f"{role}={choice.column}" for role, choice in options.choices.items())
+    needed = f"not the columns {named}" if named else "a log needs time, and cqi or snr, columns"
+    return source.no_log_error(f"{found}, but {needed}; {_COLUMNS_ADVICE}")
+
+
+def _match_prefixed(fields: list[str], role: str) -> list[int]:
+    """The indices of the titles that are a role's after a prefix, as `mac_dl_cqi` is."""
+    ending, other_words = tools.PREFIXED_TITLES[role]
+    found = []
+    for index, field in enumerate(fields):
+        words = [fold(word) for word in _WORD.findall(field[-100:])]
+        if not any(re.fullmatch(other_words, word) for word in words) and any(
+            re.fullmatch(ending, "".join(words[start:])) for start in range(len(words))
+        ):
+            found.append(index)
+    return found
 
 
 def _choose_positions(
@@ -137,6 +201,8 @@ def _snr_unit(title: str) -> str | None:
 
 def _time_unit(title: str) -> str | None:
     for unit, spellings in tools.TIME_UNIT_TITLES.items():
-        if title != "ts" and re.fullmatch(rf"({tools.TIME_TITLE})?(in)?({spellings})", title):
+        if title != "ts" and re.fullmatch(
+            rf"(.*time|.*timestamp|{tools.TIME_TITLE})?(in)?({spellings})", title
+        ):
             return unit
     return None

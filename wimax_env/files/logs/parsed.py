@@ -19,8 +19,15 @@ REASONS = (
     "with no timestamp",
     "with no phone id",
     "on a further carrier",
+    "malformed",
+    "with a bad timestamp",
+    "with a bad value",
 )
 KEPT, BEFORE_LTE, UPLINK, UNATTACHED, NO_CQI, NO_QUALITY, NO_TIME, NO_PHONE, CARRIER = range(9)
+BAD = MALFORMED, BAD_TIME, BAD_VALUE = 9, 10, 11
+
+# A row before it is parsed: its line's number, and its fields by position or why it has none.
+Row = tuple[int, list[str] | dict[int, str] | str]
 
 
 class Ids(NamedTuple):
@@ -48,6 +55,7 @@ class Rows:
     header: Header
     scale: str  # "cqi" or "snr": the column that is used
     clock: TimestampParser
+    period_s: float | None  # the time between a phone's rows, in a log with no clock
     seconds: np.ndarray
     values: np.ndarray  # a CQI, or an SNR in dB
     reasons: np.ndarray  # why each is dropped: an index into REASONS
@@ -55,6 +63,7 @@ class Rows:
     labels: list[Ids]
     carriers: np.ndarray
     is_uplink: np.ndarray  # as the direction column says
+    damage: list[str]  # a line for each kind of bad row
 
     @cached_property
     def reading(self) -> str:
@@ -65,7 +74,7 @@ class Rows:
             "time": self.clock.unit,
             self.scale: snr_unit if self.scale == "snr" else "an index",
         }
-        parts = []
+        parts = [] if self.period_s is None else [f"a row every {self.period_s:g} s"]
         for role in header.positions:
             if role in units:
                 parts.append(f"{role}={header.title(role)} ({units[role]})")

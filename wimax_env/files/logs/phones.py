@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wimax_env.files.logs.damage import drop_stray_times
 from wimax_env.files.logs.former import former_series
 from wimax_env.files.logs.ids import Phone, find_phones
-from wimax_env.files.logs.parsed import CARRIER, KEPT, REASONS, Ids, Rows
+from wimax_env.files.logs.parsed import CARRIER, KEPT, REASONS, UPLINK, Ids, Rows
 from wimax_env.files.logs.series import (
     MAX_FILLED_SECONDS,
     assign_seconds,
@@ -68,12 +69,13 @@ class _Timing(NamedTuple):
 
 def split_by_phone(source: Source, rows: Rows, radio: RadioProfile) -> list[TraceFile]:
     """Split a log's rows into one `TraceFile` for each phone and run."""
-    # First, as `find_phones` drops rows that earlier releases kept.
+    # First, as the next steps drop rows that earlier releases kept.
     former = [
         (indices[0], _read_phone(source, rows, radio, Phone(ids, False, indices), whole_seconds)[0])
         for ids, indices in former_series(rows).items()
         if indices.size
     ]
+    drop_stray_times(source, rows)
     phones = find_phones(rows)
     owners = np.zeros(len(rows.series), np.int32)
     for number, phone in enumerate(phones):
@@ -107,13 +109,15 @@ def _read_phone(
         carriers = rows.carriers[phone.rows]
         reasons[(reasons == KEPT) & (carriers > carriers[reasons == KEPT].min())] = CARRIER
     kept = phone.rows[reasons == KEPT]
+    all_times = rows.seconds[kept]
+    if rows.period_s is not None:  # a row without a value takes its time too
+        is_timed = ~np.isin(reasons, (UPLINK, CARRIER))
+        all_times = rows.period_s * np.cumsum(is_timed)[reasons == KEPT]
     cqi_db = np.array([radio.snr_thresholds_db[0] - _BELOW_RANGE_DB, *radio.snr_middles_db])
     stretches = []
     timings = []
     measured = 0
-    for times, values in (
-        split_at_restarts(rows.seconds[kept], rows.values[kept]) if kept.size else []
-    ):
+    for times, values in split_at_restarts(all_times, rows.values[kept]) if kept.size else []:
         seconds, values = median_per_second(to_seconds(times), values)
         if rows.scale == "cqi":  # a half rounds down, as a scheduler would play safe
             values = cqi_db[np.ceil(values - 0.5).astype(np.int64)]
@@ -156,6 +160,11 @@ def _phone_id(file_name: str, phone: Phone) -> str:
 
 def _check_clock(source: Source, rows: Rows, timings: list[_Timing]) -> None:
     """Refuse timestamps that cannot give about one row a second."""
+    if "time" in rows.header.prefixed and _goes_back_and_forth(rows):
+        raise source.error(
+            f"{rows.header.title('time')!r} rises and falls, so it is no clock; name one with "
+            "--columns time=TITLE, or give the seconds between rows with --period"
+        )
     span = max(timing.span_s for timing in timings)
     most_rows = max(timing.rows for timing in timings)
     gaps = np.concatenate([timing.gaps_s for timing in timings])
@@ -178,3 +187,10 @@ def _check_clock(source: Source, rows: Rows, timings: list[_Timing]) -> None:
         raise source.error(
             f"rows are {gap:g} s apart, but a trace needs about one a second; {advice}"
         )
+
+
+def _goes_back_and_forth(rows: Rows) -> bool:
+    """Whether the times under one id rise and fall, as a duration does."""
+    steps = np.diff(rows.seconds[np.argsort(rows.series, kind="stable")])
+    rises, falls = (steps > 0).sum(), (steps < 0).sum() - len(rows.labels) + 1
+    return bool(min(rises, falls) > len(steps) / 4)

@@ -1,110 +1,114 @@
-"""A log's rows as a few arrays, read a block at a time so that time and memory grow linearly."""
+"""Parsing a log's rows into arrays, a block at a time so that time and memory grow linearly."""
 
 import io
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
 from itertools import chain, islice
 from operator import itemgetter
 
 import numpy as np
 
 from wimax_env.checks import InputError
-from wimax_env.files.columns import ColumnChoice
-from wimax_env.files.logs import tools
-from wimax_env.files.logs.delimited import data_rows, find_header
-from wimax_env.files.logs.header import Header
-from wimax_env.files.logs.parsed import (
-    BEFORE_LTE,
-    KEPT,
-    NO_CQI,
-    NO_QUALITY,
-    NO_TIME,
-    UNATTACHED,
-    UPLINK,
-    Ids,
-    Rows,
-)
+from wimax_env.files.logs import parsed, tools
+from wimax_env.files.logs.damage import Damage
+from wimax_env.files.logs.delimited import read_table
+from wimax_env.files.logs.header import Header, ReadOptions
+from wimax_env.files.logs.json_lines import is_json, read_json_lines
+from wimax_env.files.logs.parsed import KEPT, Ids, Row, Rows
 from wimax_env.files.logs.sources import Source, text_blocks
 from wimax_env.files.logs.timestamps import TimestampParser
+from wimax_env.files.logs.vectors import is_vector_file, read_vectors
 from wimax_env.files.table import clean, is_missing
 from wimax_env.files.text import fold
-from wimax_env.files.values import ColumnError, parse_column
+from wimax_env.files.values import parse_column
 
 _ROWS_AT_ONCE = 2000
+_RARE_DB = 50  # a phone's SNR hardly gets so high, but a power ratio often does
 
 
-def read_rows(
-    source: Source, choices: dict[str, ColumnChoice], advance: Callable[[int], object]
-) -> Rows:
-    blocks = text_blocks(source, advance)
-    first = next(blocks, "")
-    header = find_header(source, first, choices)
-    lines = chain.from_iterable(io.StringIO(block) for block in chain([first], blocks))
-    collector = _Collector(source, header)
-    try:
-        for numbers, rows in data_rows(
-            source, header, islice(lines, header.skipped, None), _ROWS_AT_ONCE
-        ):
-            collector.add(numbers, rows)
-    finally:
-        blocks.close()
+def read_rows(source: Source, options: ReadOptions, advance: Callable[[int], object]) -> Rows:
+    """Read a log of any format. `advance` gets the number of bytes read so far."""
+    with closing(text_blocks(source, advance, options.strict)) as blocks:
+        head = next(blocks, "")
+        lines = _split_lines(chain([head], blocks))
+        if is_vector_file(head):
+            again = _split_lines(text_blocks(source, lambda _: None, options.strict))
+            header, rows = read_vectors(source, again, lines, options)
+        elif is_json(head):
+            header, rows = read_json_lines(source, head, lines, options)
+        else:
+            header, rows = read_table(source, head, lines, options)
+        collector = _Collector(source, header, options)
+        while block := list(islice(rows, _ROWS_AT_ONCE)):
+            collector.add(block)
     return collector.finish()
+
+
+def _split_lines(blocks: Iterator[str]) -> Iterator[str]:
+    return chain.from_iterable(map(io.StringIO, blocks))
 
 
 class _Collector:
     """Parses blocks of rows into arrays, and joins them at the end."""
 
-    def __init__(self, source: Source, header: Header) -> None:
+    def __init__(self, source: Source, header: Header, options: ReadOptions) -> None:
         self.source = source
         self.header = header
+        self.period_s = None if header.has_clock else options.period_s
         self.clock = TimestampParser(header.time_unit)
         self.scales = [role for role in ("cqi", "snr") if role in header.positions]
+        self.damage = Damage(source, self.scales, options.strict)
         self.parts: dict[str, list[np.ndarray]] = {
             name: [] for name in (*self.scales, "reasons", "series", "carriers", "is_uplink")
         }
-        self.errors: dict[str, InputError] = {}  # they count only in the column that is used
         self.labels: dict[Ids, int] = {}
         self.may_keep_uplink = header.may_be_speed_test() or any(
             map(header.measures_downlink, self.scales)
         )
 
-    def add(self, numbers: Sequence[int], rows: list[list[str]]) -> None:
+    def add(self, block: list[Row]) -> None:
+        numbers = [number for number, _ in block]
+        blank = [""] * len(self.header.titles)
+        rows = [blank if isinstance(row, str) else row for _, row in block]
+
         def column(role: str) -> list[str]:
             position = self.header.positions.get(role)
             return [""] * len(rows) if position is None else list(map(itemgetter(position), rows))
 
         reasons = np.zeros(len(rows), np.int8)
         if "attached" in self.header.positions:
-            reasons[parse_column(column("attached"))[0] == 0] = UNATTACHED
+            reasons[parse_column(column("attached"))[0] == 0] = parsed.UNATTACHED
         is_uplink = _map_distinct(column("direction"), lambda text: fold(text) in tools.UPLINK)
-        self.parts["is_uplink"].append(is_uplink)
         if not self.may_keep_uplink:
-            reasons[is_uplink] = UPLINK
+            reasons[is_uplink] = parsed.UPLINK
         for position in self.header.networks:
             texts = list(map(itemgetter(position), rows))
             is_old = _map_distinct(texts, lambda text: fold(text).startswith(tools.BEFORE_LTE))
-            reasons[is_old] = BEFORE_LTE
+            reasons[is_old] = parsed.BEFORE_LTE
+        is_malformed = np.array([row is blank for row in rows])
+        reasons[is_malformed] = parsed.MALFORMED
+        self.damage.note("row", is_malformed, numbers, lambda index: str(block[index][1]))
         has_value = np.zeros(len(rows), np.bool_)
         for scale in self.scales:
-            values, error = self._parse_qualities(scale, column(scale), reasons == KEPT)
-            if error is not None:
-                self.errors.setdefault(scale, self.source.error(str(error), numbers[error.index]))
+            values = self._parse_qualities(scale, column(scale), reasons == KEPT, numbers)
             self.parts[scale].append(values)
             has_value |= ~np.isnan(values)
-        stamps = column("time")
-        if "date" in self.header.positions:
-            pairs = zip(column("date"), stamps, strict=True)
-            stamps = [time if len(time) > 12 else f"{date} {time}" for date, time in pairs]
-        try:
-            self.clock.add(stamps, has_value & (reasons == KEPT))
-        except ColumnError as error:
-            raise self.source.error(str(error), numbers[error.index]) from None
+        if self.header.has_clock:
+            stamps = column("time")
+            if "date" in self.header.positions:
+                pairs = zip(column("date"), map(str.strip, stamps), strict=True)
+                stamps = [time if len(time) > 12 else f"{date} {time}" for date, time in pairs]
+            is_wrong = self.clock.add(stamps, has_value & (reasons == KEPT))
+            reasons[is_wrong] = parsed.BAD_TIME
+            self.damage.note("time", is_wrong, numbers, lambda at: self.clock.cause(stamps[at]))
         keys = list(zip(*map(column, Ids._fields), strict=True))
         self.parts["series"].append(_map_distinct(keys, self._series_number, np.int32))
         self.parts["reasons"].append(reasons)
+        self.parts["is_uplink"].append(is_uplink)
         if "carrier" in self.header.positions:
-            self.parts["carriers"].append(
-                np.nan_to_num(parse_column(column("carrier"))[0]).astype(np.float32)
-            )
+            carriers = np.nan_to_num(parse_column(column("carrier"))[0]).clip(-1e9, 1e9)
+            self.parts["carriers"].append(carriers.astype(np.float32))
+        self.damage.end_block(int(np.isin(reasons, (KEPT, *parsed.BAD)).sum()))
 
     def finish(self) -> Rows:
         if not self.parts["reasons"]:
@@ -120,29 +124,35 @@ class _Collector:
         # A CQI is what a scheduler gets, so it wins unless it is mostly missing.
         bias = 0.5 if self.header.tool.prefers_snr else 2
         scale = max(self.scales, key=lambda each: counts[each] * (bias if each == "cqi" else 1))
-        if scale in self.errors:
-            raise self.errors[scale]
-        if self.errors and not counts[scale]:
-            raise next(iter(self.errors.values()))
+        values = joined[scale]
+        reasons[(reasons == KEPT) & self.damage.mask(scale)] = parsed.BAD_VALUE
+        lacking = parsed.NO_CQI if scale == "cqi" and counts[scale] else parsed.NO_QUALITY
+        reasons[(reasons == KEPT) & np.isnan(values)] = lacking
+        damage = self.damage.report(scale, reasons, self._may_be_ratios(scale, values, reasons))
         try:
-            seconds = self.clock.seconds()
+            if self.period_s is None:
+                seconds = self.clock.seconds()
+            else:
+                seconds = self.period_s * np.arange(len(reasons))
         except InputError as error:
             raise self.source.error(str(error)) from None
-        lacking = NO_CQI if scale == "cqi" and counts[scale] else NO_QUALITY
-        reasons[(reasons == KEPT) & np.isnan(joined[scale])] = lacking
-        reasons[(reasons == KEPT) & np.isnan(seconds)] = NO_TIME
-        arrays = seconds, joined[scale], reasons, joined["series"]
+        reasons[(reasons == KEPT) & np.isnan(seconds)] = parsed.NO_TIME
         rows = Rows(
-            self.header,
-            scale,
-            self.clock,
-            *arrays,
-            list(self.labels),
-            joined["carriers"],
-            joined["is_uplink"],
+            header=self.header,
+            scale=scale,
+            clock=self.clock,
+            period_s=self.period_s,
+            seconds=seconds,
+            values=values,
+            reasons=reasons,
+            series=joined["series"],
+            labels=list(self.labels),
+            carriers=joined["carriers"],
+            is_uplink=joined["is_uplink"],
+            damage=damage,
         )
         if self.may_keep_uplink and _measures_uplink(rows):
-            rows.drop(np.flatnonzero(rows.is_uplink), UPLINK)
+            rows.drop(np.flatnonzero(rows.is_uplink), parsed.UPLINK)
         return rows
 
     def _series_number(self, key: tuple[str, ...]) -> int:
@@ -151,33 +161,41 @@ class _Collector:
         return self.labels.setdefault(ids if ids.rnti else ids._replace(cell=""), len(self.labels))
 
     def _parse_qualities(
-        self, scale: str, texts: list[str], wanted: np.ndarray
-    ) -> tuple[np.ndarray, ColumnError | None]:
-        """Parse a column of CQIs or SNRs, NaN where missing. Also finds the first wrong row."""
+        self, scale: str, texts: list[str], wanted: np.ndarray, numbers: list[int]
+    ) -> np.ndarray:
+        """Parse a column of CQIs or SNRs, NaN where missing, and note its wrong values."""
         values, wrong = parse_column(texts, "db")
         if scale == "cqi":
             unreported = (values >= 0) & (values < self.header.tool.least_cqi)
             values[np.isin(values, tools.NO_CQI) | unreported] = np.nan
             outside = (values < 0) | (values > 15)
-            cause = "CQI {!r} is unknown; allowed: 0 to 15"
+            cause = "is unknown; allowed: 0 to 15"
         elif self.header.snr_is_ratio:
             values[np.isin(values, tools.NO_RATIO)] = np.nan
             outside = values < 0
-            cause = "SNR {!r} is no power ratio; if it is in dB, say --columns snr=TITLE:dB"
+            cause = "is no power ratio; if it is in dB, say --columns snr=TITLE:dB"
             values = (10 * np.log10(np.abs(values))).clip(-100, 100)
         else:
             values[np.isin(values, tools.NO_DB)] = np.nan
             outside = np.abs(values) > 100
             cause = (
-                "SNR {!r} is outside -100 to 100 dB; "
-                "if it is a power ratio, say --columns snr=TITLE:ratio"
+                "is outside -100 to 100 dB; if it is a power ratio, say --columns snr=TITLE:ratio"
             )
-        faulty = (wrong | outside) & wanted
-        if not faulty.any():
-            return values, None
-        index = int(faulty.argmax())
-        cause = f"{scale.upper()} {{!r}} is not a number" if wrong[index] else cause
-        return values, ColumnError(cause.format(texts[index].strip()[:60]), index)
+
+        def explain(index: int) -> str:
+            shown = f"{scale.upper()} {texts[index].strip()[:60]!r}"
+            return f"{shown} {'is not a number' if wrong[index] else cause}"
+
+        self.damage.note(scale, (wrong | outside) & wanted, numbers, explain)
+        return values
+
+    def _may_be_ratios(self, scale: str, values: np.ndarray, reasons: np.ndarray) -> bool:
+        """Whether SNRs that are too high for dB are more likely the top of some power ratios."""
+        if scale != "snr" or self.header.snr_is_ratio:
+            return False
+        kept = values[reasons == KEPT]
+        is_too_high = (values[reasons == parsed.BAD_VALUE] > 100).any()
+        return bool(is_too_high and (kept > _RARE_DB).any() and (kept >= 0).all())
 
 
 def _measures_uplink(rows: Rows) -> bool:

@@ -14,7 +14,19 @@ from wimax_env.checks import InputError
 from wimax_env.files.text import NOT_TEXT, data_files, detect_encoding, file_error, is_clutter
 from wimax_env.files.workbooks import WORKBOOKS, sheet_texts
 
-SUFFIXES = (".csv", ".tsv", ".txt", ".log", ".dat", ".gz", *WORKBOOKS)
+SUFFIXES = (
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".log",
+    ".dat",
+    ".jsonl",
+    ".ndjson",
+    ".json",
+    ".vec",
+    ".gz",
+    *WORKBOOKS,
+)
 MAX_LOG_BYTES = 2 * 2**30  # of one log, and of all that one zip unpacks to
 MAX_ZIP_FILES = 100_000
 _SMALL_BYTES = 64 * 2**20
@@ -27,6 +39,10 @@ PeekableFile: TypeAlias = Any
 
 class NoLogError(InputError):
     """A file that is no usable log. Among others it is passed over; alone it is an error."""
+
+
+class LimitError(InputError):
+    """A file past a limit. It stops the reading of all, as many such files would take too long."""
 
 
 class Source(NamedTuple):
@@ -45,14 +61,22 @@ class Source(NamedTuple):
 
 
 @contextmanager
-def open_sources(root: Path) -> Iterator[list[Source]]:
-    """List the files under `root` that may be logs. Zips stay open until the context ends."""
+def open_sources(
+    root: Path, pass_over: Callable[[str, InputError], None]
+) -> Iterator[list[Source]]:
+    """List the files under `root` that may be logs. Zips stay open until the context ends.
+
+    `pass_over` gets the name of each zip that cannot be opened, and the error.
+    """
     with ExitStack() as archives:
         found = []
         for path in data_files(root, (*SUFFIXES, ".zip")):
             name = path.name if path == root else path.relative_to(root).as_posix()
             if path.suffix.lower() == ".zip":
-                found += _zip_sources(path, "" if path == root else f"{name}/", archives)
+                try:
+                    found += _zip_sources(path, "" if path == root else f"{name}/", archives)
+                except InputError as error:
+                    pass_over(name, error)
             else:
                 size = path.stat().st_size if path.exists() else 0
                 found.append(Source(name, path, size, partial(path.open, "rb")))
@@ -62,7 +86,7 @@ def open_sources(root: Path) -> Iterator[list[Source]]:
 def _zip_sources(path: Path, prefix: str, archives: ExitStack) -> list[Source]:
     try:
         archive = archives.enter_context(zipfile.ZipFile(path))
-    except (zipfile.BadZipFile, OSError) as error:
+    except (zipfile.BadZipFile, OSError, NotImplementedError, ValueError) as error:
         raise file_error(path, f"not a zip that can be read ({error})") from None
     parts = {each: PurePosixPath(each.filename.replace("\\", "/")) for each in archive.infolist()}
     members = [
@@ -71,7 +95,7 @@ def _zip_sources(path: Path, prefix: str, archives: ExitStack) -> list[Source]:
         if name.suffix.lower() in SUFFIXES and not each.is_dir() and not is_clutter(name.parts)
     ]
     if len(members) > MAX_ZIP_FILES:
-        raise file_error(path, f"more than the limit of {MAX_ZIP_FILES:,} files")
+        raise LimitError(f"{path}: more than the limit of {MAX_ZIP_FILES:,} files")
     _check_unpacked(path, sum(each.file_size for each in members), path.stat().st_size)
     if not members:
         raise file_error(path, f"the zip holds no {' or '.join(SUFFIXES)} file")
@@ -89,14 +113,16 @@ def _zip_sources(path: Path, prefix: str, archives: ExitStack) -> list[Source]:
 def _check_unpacked(path: Path, unpacked: int, packed: int) -> None:
     """Refuse a log that is too large, or that is packed like a zip bomb."""
     if unpacked > MAX_LOG_BYTES:
-        raise file_error(path, f"it holds more than the limit of {MAX_LOG_BYTES // 2**30} GB")
+        raise LimitError(f"{path}: it holds more than the limit of {MAX_LOG_BYTES // 2**30} GB")
     if unpacked > max(_SMALL_BYTES, _MAX_PACKING * packed):
-        raise file_error(
-            path, f"it unpacks to more than the limit of {_MAX_PACKING} times its size"
+        raise LimitError(
+            f"{path}: it unpacks to more than the limit of {_MAX_PACKING} times its size"
         )
 
 
-def text_blocks(source: Source, advance: Callable[[int], object]) -> Generator[str, None, None]:
+def text_blocks(
+    source: Source, advance: Callable[[int], object], strict: bool
+) -> Generator[str, None, None]:
     """Read a log in blocks of whole lines. `advance` gets the number of bytes read so far."""
     _check_unpacked(source.path, source.size, source.size)
     try:
@@ -109,15 +135,19 @@ def text_blocks(source: Source, advance: Callable[[int], object]) -> Generator[s
                 return
             packed = raw.peek(2)[:2] == b"\x1f\x8b"
             yield from _decode_blocks(
-                source, gzip.GzipFile(fileobj=raw) if packed else raw, raw, advance
+                source, gzip.GzipFile(fileobj=raw) if packed else raw, raw, advance, strict
             )
-    except (OSError, EOFError, zlib.error, zipfile.BadZipFile, RuntimeError) as error:
+    except (OSError, EOFError, zlib.error, zipfile.BadZipFile, RuntimeError, UnicodeError) as error:
         cause = getattr(error, "strerror", None) or error
         raise source.error(f"cannot read it ({cause!s:.80})") from None
 
 
 def _decode_blocks(
-    source: Source, data: PeekableFile, raw: IO[bytes], advance: Callable[[int], object]
+    source: Source,
+    data: PeekableFile,
+    raw: IO[bytes],
+    advance: Callable[[int], object],
+    strict: bool,
 ) -> Iterator[str]:
     head = data.peek(4096)[:4096]
     for signature, kind in NOT_TEXT.items():
@@ -129,7 +159,11 @@ def _decode_blocks(
         while block := text.read(_BLOCK_CHARACTERS):
             rest = text.readline(_BLOCK_CHARACTERS)
             block = (block + rest).replace("\ufeff", "").rstrip("\x1a\0")
-            if len(rest) == _BLOCK_CHARACTERS or "\0" in block:
+            # A logger that is cut off leaves zeros, which cost only their row.
+            is_binary = "\0" in block and (
+                strict or (not total and "\0" in block.partition("\n")[0])
+            )
+            if len(rest) == _BLOCK_CHARACTERS or is_binary:
                 cause = "binary data, not lines of text"
                 raise source.error(cause) if total else source.no_log_error(cause)
             total += len(block)

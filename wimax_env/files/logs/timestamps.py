@@ -1,7 +1,9 @@
 """Reading a column of timestamps in any one spelling, a block at a time."""
 
+import math
 import re
 import warnings
+from collections import Counter
 from collections.abc import Sequence
 from datetime import UTC, datetime
 
@@ -10,7 +12,7 @@ import numpy as np
 from wimax_env.checks import InputError
 from wimax_env.files.logs.tools import SECONDS_PER_UNIT
 from wimax_env.files.table import is_missing
-from wimax_env.files.values import ColumnError, parse_column, possible_numbers
+from wimax_env.files.values import parse_column, possible_numbers
 
 _YEAR_FIRST = re.compile(
     r"((?:19|20)\d\d)[./-]?(\d\d)[./-]?(\d\d)[_ T]*(\d\d)[.:-]?(\d\d)[.:-]?(\d\d)(?:[.,](\d+))?",
@@ -19,17 +21,20 @@ _YEAR_FIRST = re.compile(
 _DOTTED_TIME = re.compile(r"[_ ](\d{1,2})[.-](\d\d)[.-](\d\d)$")
 _DAY_OR_MONTH_FIRST = re.compile(r"\s*\d{1,2}[./-]\d{1,2}[./-]\d{2,4}\b")
 _NO_DATE = re.compile(r"\d{1,2}:\d\d")
+_BRACKETS = " \t[]()<>"
 _SECONDS_PER_DAY = 86_400
 _LIKELY_UNIX_S = (9e8, 4.2e9)  # from 1998 to 2103
 _LONGEST_SINCE_START = 1e11
 
 
 def looks_like_time(text: str) -> bool:
+    """Whether a field could be a timestamp."""
+    text = text.strip(_BRACKETS)
     return bool(possible_numbers(text) or re.search(r"\d[:.]\d\d[:.]\d\d|^\s*\d+:\d\d", text[:100]))
 
 
 class TimestampParser:
-    """Collects the timestamps of one log. The first one sets the spelling."""
+    """Collects the timestamps of one log. The first few set the spelling."""
 
     def __init__(self, unit: str | None) -> None:
         self.unit = unit
@@ -37,37 +42,47 @@ class TimestampParser:
         self.is_numeric = False
         self._blocks: list[np.ndarray] = []  # each (readings, rows); a date may have two readings
 
-    def add(self, texts: Sequence[str], wanted: np.ndarray) -> None:
-        """Add a block of timestamps. A missing one is NaN; a wrong one that is `wanted` raises."""
+    def add(self, texts: Sequence[str], wanted: np.ndarray) -> np.ndarray:
+        """Add a block of timestamps, NaN where there is none. Returns the wrong `wanted` ones."""
+        texts = [text.strip(_BRACKETS) for text in texts]
         if not self.first:
-            found = (text.strip() for text, kept in zip(texts, wanted, strict=True) if kept)
-            self.first = next((text for text in found if not is_missing(text)), "")
-            self.is_numeric = bool(possible_numbers(self.first)) and not _YEAR_FIRST.fullmatch(
-                self.first
-            )
+            self._choose_spelling([texts[index] for index in np.flatnonzero(wanted)])
         if self.is_numeric:
             seconds, wrong = parse_column(texts)
-            wrong = (wrong | (np.abs(seconds) > 1e19)) & wanted
-            if wrong.any():
-                index = int(wrong.argmax())
-                raise ColumnError(
-                    f"timestamp {texts[index][:60]!r} is not a number, as the first is", index
-                )
-            self._blocks.append(seconds[None])
-            return
+            wrong |= np.abs(seconds) > 1e19
+            self._blocks.append(np.where(wrong, np.nan, seconds)[None])
+            return wrong & wanted
         is_ambiguous = _DAY_OR_MONTH_FIRST.match(self.first.replace("_", " "))
         orders = (False, True) if is_ambiguous else (False,)  # whether the day comes first
         known: dict[str, list[float]] = {}
         block = np.full((len(texts), len(orders)), np.nan)
+        wrong = np.zeros(len(texts), np.bool_)
         for index in np.flatnonzero(wanted).tolist():
-            text = texts[index].strip()
+            text = texts[index]
+            if is_missing(text.strip()):
+                continue
             if text not in known:
-                known[text] = [
-                    np.nan if is_missing(text) else _parse_seconds(text, index, order)
-                    for order in orders
-                ]
+                known[text] = [_parse_seconds(text.strip(), order) for order in orders]
             block[index] = known[text]
+            wrong[index] = math.isnan(sum(known[text]))
+        block[wrong] = np.nan
         self._blocks.append(block.T)
+        return wrong
+
+    def cause(self, text: str) -> str:
+        """Say what is wrong with a timestamp that `add` could not read."""
+        expected = "a number, as the others are" if self.is_numeric else "a date and time"
+        return f"timestamp {text.strip()[:60]!r} is not {expected}"
+
+    def _choose_spelling(self, texts: list[str]) -> None:
+        """Go by most of the first timestamps, since the very first may be damaged."""
+        given = [text.strip() for text in texts if not is_missing(text.strip())]
+        sample = [text for text in given[:100] if looks_like_time(text)] or given[:100]
+        spellings = [_spelling(text) for text in sample]
+        if sample:
+            usual = Counter(spellings).most_common(1)[0][0]
+            self.first = sample[spellings.index(usual)]
+            self.is_numeric = usual == "number"
 
     def seconds(self) -> np.ndarray:
         """All timestamps in seconds, from an arbitrary zero. Also settles `unit`."""
@@ -91,27 +106,37 @@ class TimestampParser:
 
     def _to_seconds(self, numbers: np.ndarray, known: np.ndarray) -> np.ndarray:
         """Convert numeric timestamps to seconds, and guess their unit if none was given."""
+        usual = np.quantile(known[:9], 0.5, method="lower")  # the very first may be damaged
         if self.unit is None:
             steps = np.diff(np.unique(known[:10_000]))
-            if 30_000 < known[0] < 80_000 and steps.size and np.median(steps) < 1e-3:
+            if 30_000 < usual < 80_000 and steps.size and np.median(steps) < 1e-3:
                 self.unit = "a spreadsheet's days"
                 return np.round(numbers * _SECONDS_PER_DAY)
             low, high = _LIKELY_UNIX_S
             fitting = [
                 unit
                 for unit in ("s", "ms", "us", "ns")
-                if low < known[0] * SECONDS_PER_UNIT[unit] < high
+                if low < usual * SECONDS_PER_UNIT[unit] < high
             ]
-            if not fitting and known[0] > _LONGEST_SINCE_START:
+            if not fitting and usual > _LONGEST_SINCE_START:
                 raise InputError(
                     f"timestamp {self.first!r} is no likely date in s, ms, us or ns since 1970; "
                     "if it counts from elsewhere, give its unit, as in --columns time=TITLE:us"
                 )
             self.unit = fitting[0] if fitting else "s"
-        return (numbers - known[0]) * SECONDS_PER_UNIT[self.unit]
+        return (numbers - min(known[0], usual)) * SECONDS_PER_UNIT[self.unit]
 
 
-def _parse_seconds(text: str, index: int, day_first: bool) -> float:
+def _spelling(text: str) -> str:
+    if possible_numbers(text) and not _YEAR_FIRST.fullmatch(text):
+        return "number"
+    if _DAY_OR_MONTH_FIRST.match(text.replace("_", " ")):
+        return "day or month first"
+    return "time of day" if _NO_DATE.match(text) else "date"
+
+
+def _parse_seconds(text: str, day_first: bool) -> float:
+    """A date and time as Unix time, or NaN if it is none."""
     try:
         if plain := _YEAR_FIRST.fullmatch(text):
             year, month, day, hour, minute, second = map(int, plain.groups()[:6])
@@ -120,7 +145,7 @@ def _parse_seconds(text: str, index: int, day_first: bool) -> float:
         moment = _parse_datetime(text, day_first)
         return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
     except (ValueError, OverflowError, ArithmeticError):
-        raise ColumnError(f"timestamp {text[:60]!r} is not a date and time", index) from None
+        return math.nan
 
 
 def _parse_datetime(text: str, day_first: bool) -> datetime:

@@ -18,8 +18,9 @@ TIME_TITLE = (
     r"|epoch|elapsed|td?|ts"
 )
 RATIO_TITLE = r".*(linear|lin|ratio)"
+SEQUENCE = r"seq(uence)?(num|number|no)"
 _SIDE = r"(dl|downlink|lte|nr|[45]g|wideband|wb|avg|average|mean|serving|pcell|ue)"
-_ID = r"(id|ident|identifier|index|idx|no|name)?"
+_ID = r"(id|index|idx|no|name)?"
 _IN_UNIT = rf"(in)?({'|'.join(TIME_UNIT_TITLES.values())}|utc)?"
 
 # For each role, patterns in falling preference. Two titles that match the same one are ambiguous.
@@ -28,7 +29,7 @@ TITLES = {
         "timestamp",
         rf"(timestamp|time|datetime){_IN_UNIT}|seconds",
         rf"({TIME_TITLE}){_IN_UNIT}",
-        r"seq(uence)?(num|number|no)",
+        SEQUENCE,
     ),
     "date": ("date",),
     "cqi": ("cqi", "(wideband)?cqi(index)?", rf"({_SIDE}|csi)*cqi({_SIDE}|index)*"),
@@ -46,12 +47,40 @@ TITLES = {
     "carrier": (r"cc|ccid|componentcarrierid|bwpid",),
     "attached": (r"isattached",),
 }
+# Words that make a title another link's, another cell's, or no measurement at all.
+_OTHER_LINK = r"ul|up|uplink|ulsch|pusch|pucch|prach|srs|sl|sidelink|backhaul|wifi|wlan|gps|gnss"
+_OTHER_CELL = r"(neigh|nbr|ncell|adj|interf).*|target|source|src|dst|candidate|secondary|scell"
+_DERIVED = (
+    r"min|max|std|stdev|stddev|var|sum|total|num|n|nof|count|active|per|delta|diff|offset"
+    r"|thr.*|req.*|pred.*|prev.*|last|next|old|norm.*|err.*"
+)
+_DURATION = (
+    r"rtt|trip|delay|latency|response|processing|proc|inter|download|upload|transfer|wait.*"
+    r"|queue.*|service|buffer.*|stall.*|air|cpu|on|off|up|start|end|stop|setup|mean|avg|average"
+)
+_NO_QUALITY = f"{_OTHER_LINK}|{_OTHER_CELL}|{_DERIVED}"
+_NO_ID = f"{_OTHER_CELL}|{_DERIVED}"
+# A role that has no plain title may have one with a prefix. For each, how such a title ends, and
+# the words that rule it out.
+PREFIXED_TITLES = {
+    "time": (rf"(timestamp|time|datetime){_IN_UNIT}|ts|epoch", f"{_DURATION}|{_DERIVED}"),
+    "cqi": (TITLES["cqi"][-1], _NO_QUALITY),
+    "snr": (TITLES["snr"][-1], _NO_QUALITY),
+    "phone": (
+        r"imsi|imei|supi|ue|(ue|user|phone|device)s?(list)?(id|ident|identifier|idx|index)",
+        _NO_ID,
+    ),
+    "node": (r"nodeid", _NO_ID),
+    "rnti": (r"c?rnti", _NO_ID),
+    "cell": (r"cellid|pci", _NO_ID),
+    "direction": (r"dlul|uldl|direction|dir", r"test|traffic|wind|travel|moving|movement"),
+}
 NETWORK_TITLE = r"network(mode|tech|type)|rat"  # every such column counts
 BEFORE_LTE = ("2g", "3g", "gsm", "gprs", "edge", "umts", "wcdma", "hspa", "hsdpa", "hsupa")
 UPLINK = ("ul", "uplink", "up")
 UPLINK_FILE = r"ul[_-]?(ctrl|data|rsrp)?[_-]?(sinr|snr|cqi)"  # how such a file's name starts
 # A direction may be that of a speed test, while the phone goes on measuring the downlink.
-DOWNLINK_TITLE = r".*(dl|downlink|ss|csi).*"  # a CQI or SNR that is the downlink's in every row
+DOWNLINK_TITLE = r".*(dl(?!ul)|downlink|sssi?nr|rssnr|csi).*"  # the downlink's in every row
 PHONE_LOG_TITLE = r".*(rsrp|rsrq|throughput|tput|speed|latitude).*|lat"  # what a phone's app logs
 NO_RNTI = r"(0x)?0+"
 
@@ -95,3 +124,16 @@ TOOLS = (
     Tool("G-NetTrack", ("timestamp", "networkmode"), logs_one_phone=True),
     Tool("", ()),
 )
+
+# OMNeT++'s output vectors, as Simu5G and SimuLTE record them.
+OMNET = Tool("OMNeT++ vectors", ())
+VECTOR_STATISTICS = (  # in falling preference
+    ("cqi", "averageCqiDl"),
+    ("snr", "measuredSinrDl"),
+    ("snr", "rcvdSinrDl"),
+    ("snr", "measuredSinr"),  # this and the next are the downlink's only in a phone's module
+    ("snr", "rcvdSinr"),
+)
+VECTOR_NODE = r"(?i).*?(?=\.\w*nic\b)|[^.]*\.[^.]*"  # a module's path up to its network card
+VECTOR_STATION = r"(?i)(.*\.)?\w{0,20}([eg]nodeb|[eg]nb|basestation)[^.]*"
+VECTOR_NR = r"(?i)\.nr(phy|channel)"

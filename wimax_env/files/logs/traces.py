@@ -7,13 +7,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from wimax_env.checks import InputError
+from wimax_env.checks import InputError, check_amount
 from wimax_env.files.columns import Columns, read_choices
-from wimax_env.files.logs.header import UNITS
+from wimax_env.files.logs.header import UNITS, ReadOptions
+from wimax_env.files.logs.parsed import BAD, REASONS
 from wimax_env.files.logs.phones import TraceFile, split_by_phone
 from wimax_env.files.logs.rows import read_rows
 from wimax_env.files.logs.series import MAX_FILLED_SECONDS
-from wimax_env.files.logs.sources import NoLogError, open_sources
+from wimax_env.files.logs.sources import LimitError, NoLogError, open_sources
 from wimax_env.files.text import file_error
 from wimax_env.files.writing import printable
 from wimax_env.model.radio import CQI_TABLES, THREE_GPP, RadioProfile
@@ -24,13 +25,15 @@ from wimax_env.types import Arguments, Unchecked
 HELD_OUT_EVERY = 4
 _QUIET_BYTES = 30e6  # less is read before a progress bar could help
 _MAX_NAMED = 5
+_OPTIONS = ("columns", "cqi_table", "period_s", "strict")
 
 
 @dataclass(frozen=True, eq=False)
 class Traces:
     """A set of channel logs, as `load_traces` reads them.
 
-    `files` has an entry for each phone and run. `passed_over` says why a file is no log.
+    `files` has an entry for each phone and run. `passed_over` says why a file is not used.
+    `damage` has a line for each bad file, and for each kind of bad row in a file.
     """
 
     files: tuple[TraceFile, ...]
@@ -39,6 +42,7 @@ class Traces:
     origin: Arguments | None = None  # the arguments that read them
     held_out: tuple[TraceFile, ...] | None = None  # None: by position
     validation: tuple[TraceFile, ...] = ()  # without any, validation plays the training logs
+    damage: tuple[str, ...] = ()
 
     @property
     def usable(self) -> list[TraceFile]:
@@ -99,13 +103,19 @@ class Traces:
             f"{MAX_FILLED_SECONDS} s with the value before; "
             f"{sum(file.seconds for file in self.files):,} seconds in all"
         )
-        if self.passed_over:
-            text += f"; passed over as no logs: {_first_names(list(self.passed_over))}"
+        if self._no_logs():
+            text += f"; passed over as no logs: {_first_few(self._no_logs())}"
+        if self.damage:
+            text += f"; left out as bad: {_first_few(self.damage, ' | ')}"
         return text
 
     def to_dict(self) -> "Arguments | Traces":
         """For a Gymnasium spec: the arguments that read these logs, or else the logs."""
         return self.origin or self
+
+    def _no_logs(self) -> list[str]:
+        damage = set(self.damage)
+        return [name for name, cause in self.passed_over.items() if cause not in damage]
 
     def _group_by_phone(self) -> list[list[TraceFile]]:
         phones: dict[str | TraceFile, list[TraceFile]] = {}
@@ -123,9 +133,14 @@ class Traces:
 
 
 def load_traces(
-    folder: str | os.PathLike[str], *, columns: Columns | None = None, cqi_table: int = 1
+    folder: str | os.PathLike[str],
+    *,
+    columns: Columns | None = None,
+    cqi_table: int = 1,
+    period_s: float | None = None,
+    strict: bool = False,
 ) -> Traces:
-    """Read CQI or SNR logs; docs/files.md describes the forms.
+    """Read CQI or SNR logs; docs/logs.md describes the forms.
 
     Args:
         folder: a folder, a zip or one file.
@@ -134,48 +149,71 @@ def load_traces(
             unit. Roles: time (s, ms, us, ns), date, cqi, snr (dB, ratio), phone, node, cell, rnti,
             run, direction, network, carrier, attached.
         cqi_table: 1 for the table of LTE and NR up to 64-QAM, or 2 for NR's with 256-QAM.
+        period_s: the seconds between one phone's rows, in logs that have no time column.
+        strict: refuse all logs for one bad row or file, in place of leaving that out.
     """
     if not isinstance(cqi_table, int) or cqi_table not in CQI_TABLES:
         raise InputError(f"unknown cqi_table {cqi_table!r}; allowed: 1, 2")
     if not isinstance(folder, str | os.PathLike):
         raise InputError(f"traces must be a path, or what load_traces returned; got {folder!r:.80}")
-    choices = read_choices(columns, UNITS)
-    radio = CQI_TABLES[cqi_table]
+    if period_s is not None:
+        period_s = check_amount("period_s", period_s, 1e-6, MAX_FILLED_SECONDS + 1)
+    if not isinstance(strict, bool):
+        raise InputError(f"strict must be True or False, got {strict!r:.80}")
+    options = ReadOptions(read_choices(columns, UNITS), period_s, strict)
+    origin: Arguments = {
+        "folder": os.fspath(folder),
+        "columns": dict(columns) if columns else columns,
+        "cqi_table": cqi_table,
+    }
+    if period_s is not None or strict:
+        origin |= {"period_s": period_s, "strict": strict}
+    traces = replace(_read_files(Path(folder), options, CQI_TABLES[cqi_table]), origin=origin)
+    _check_traces(traces, Path(folder))
+    return traces
+
+
+def _read_files(folder: Path, options: ReadOptions, radio: RadioProfile) -> Traces:
+    """Read every log under a path, and note those that cannot be used."""
     files: list[TraceFile] = []
     passed_over = {}
+    damage = []
     contents = set()
     done = 0
-    with open_sources(Path(folder)) as found:
+
+    def pass_over(name: str, error: InputError) -> None:
+        is_bad = not isinstance(error, NoLogError)
+        if isinstance(error, LimitError) or (is_bad and options.strict):
+            raise error
+        passed_over[name] = str(error)
+        if is_bad:
+            damage.append(str(error))
+
+    with open_sources(folder, pass_over) as found:
         total = sum(source.size for source in found)
         with progress_bar("Reading logs", shown=total > _QUIET_BYTES, counted=False) as progress:
             for source in found:
                 try:
-                    rows = read_rows(source, choices, lambda read: progress(done + read, total))  # noqa: B023
+                    rows = read_rows(source, options, lambda read: progress(done + read, total))  # noqa: B023
                     phones = split_by_phone(source, rows, radio)
-                except NoLogError as error:
-                    passed_over[source.name] = str(error)
+                    damage += rows.damage
+                except InputError as error:
+                    pass_over(source.name, error)
                     phones = []
                 content = tuple(phone.checksum() for phone in phones if phone.stretches)
                 # A copy could put one log on both sides of the split.
                 files += map(_as_copy, phones) if content and content in contents else phones
                 contents.add(content)
                 done += source.size
-    origin = {
-        "folder": os.fspath(folder),
-        "columns": dict(columns) if columns else columns,
-        "cqi_table": cqi_table,
-    }
-    traces = Traces(tuple(files), radio, passed_over, origin)
-    _check_traces(traces, Path(folder))
-    return traces
+    return Traces(tuple(files), radio, passed_over, damage=tuple(damage))
 
 
 def as_traces(given: Unchecked) -> Traces:
     """Make `Traces` from a path, a dict of `load_traces`'s arguments, or what that returned."""
     if isinstance(given, dict):
-        if "folder" not in given or given.keys() - {"folder", "columns", "cqi_table"}:
+        if "folder" not in given or given.keys() - {"folder", *_OPTIONS}:
             raise InputError(
-                f"a dict as traces holds folder, and may hold columns and cqi_table; "
+                f"a dict as traces holds folder, and may hold {', '.join(_OPTIONS)}; "
                 f"got {given!r:.80}"
             )
         return load_traces(**given)
@@ -188,15 +226,21 @@ def _as_copy(file: TraceFile) -> TraceFile:
 
 
 def _check_traces(traces: Traces, folder: Path) -> None:
-    """Refuse a set with no usable log, and warn of skipped files and of mixed scales."""
+    """Refuse a set with no usable log, and warn of what was left out and of mixed scales."""
     if not traces.files:
-        first, *others = traces.passed_over.values()
-        rest = f" (nor are the {len(others)} other files logs)" if others else ""
-        raise InputError(first + rest)
+        first = (traces.damage or list(traces.passed_over.values()))[0]
+        others = len(traces.passed_over) - 1
+        raise InputError(first + (f" (nor can the {others} other files be used)" if others else ""))
     if not traces.usable:
         raise file_error(folder, f"no usable row ({traces.summary()})")
-    if traces.passed_over:
-        notice(printable(f"passed over as no logs: {_first_names(list(traces.passed_over))}"))
+    if no_logs := traces._no_logs():
+        notice(printable(f"passed over as no logs: {_first_few(no_logs)}"))
+    if traces.damage:
+        rows = sum(file.dropped.get(REASONS[reason], 0) for file in traces.files for reason in BAD)
+        counts = {"file(s)": len(traces.passed_over) - len(no_logs), "row(s)": rows}
+        bad = " and ".join(f"{count:,} bad {what}" for what, count in counts.items() if count)
+        causes = printable(_first_few(traces.damage, " | "))
+        warnings.warn(f"left out {bad}: {causes}", stacklevel=3)
     scales = {file.scale: file.source for file in traces.usable}
     if len(scales) > 1:
         warnings.warn(
@@ -206,8 +250,8 @@ def _check_traces(traces: Traces, folder: Path) -> None:
         )
 
 
-def _first_names(names: list[str]) -> str:
-    text = ", ".join(names[:_MAX_NAMED])
-    if len(names) > _MAX_NAMED:
-        text += f" and {len(names) - _MAX_NAMED} more"
+def _first_few(texts: Sequence[str], separator: str = ", ") -> str:
+    text = separator.join(texts[:_MAX_NAMED])
+    if len(texts) > _MAX_NAMED:
+        text += f" and {len(texts) - _MAX_NAMED} more"
     return text
