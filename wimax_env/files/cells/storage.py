@@ -4,7 +4,7 @@ import os
 import re
 import warnings
 from collections.abc import Sequence
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 
 from wimax_env.checks import InputError, check_amount, check_choice
@@ -21,22 +21,28 @@ from wimax_env.files.cells.entries import (
     id_key,
     looks_like_relay,
 )
+from wimax_env.files.cells.json_entries import json_entries
 from wimax_env.files.columns import ColumnChoice, Columns, read_choices
 from wimax_env.files.ladders import load_ladders
 from wimax_env.files.radios import RadioSource, load_radio
 from wimax_env.files.table import Table
-from wimax_env.files.text import data_files, file_error, parse_json, read_bytes, read_text
-from wimax_env.files.values import RATE_UNITS, parse_cq, parse_rate, possible_numbers
+from wimax_env.files.text import data_files, file_error, fold, parse_json, read_bytes, read_text
+from wimax_env.files.values import possible_numbers
 from wimax_env.files.workbooks import WORKBOOKS, sheet_texts
 from wimax_env.files.writing import write_csv, write_json
 from wimax_env.model.broadcast import AnyCell, BroadcastCell
-from wimax_env.model.cell import Band, Cell, check_bands, check_cell
+from wimax_env.model.cell import Cell, check_cell
 from wimax_env.model.ladder import GENRES, as_ladders
 from wimax_env.model.radio import PAPER, THREE_GPP, RadioProfile, radio_from_json, radio_to_json
 from wimax_env.types import Json, Unchecked
 
 FORMAT, VERSION = "wimax-cell", 2
 _VERSION_WITHOUT_BANDS = 1  # which older releases read too
+# The keys of a cell in JSON, by their form without letter case and spaces.
+_KEYS = {
+    fold(key): key
+    for key in ("radio", "bandwidth_khz", "relays", "subscribers", "programmes", "positions")
+}
 
 
 def load_cell(
@@ -256,6 +262,8 @@ def _from_json(
         raise file_error(path, TOO_MANY_SUBSCRIBERS)
     is_broadcast = f'"{broadcast_cells.FORMAT}"' in text
     document = parse_json(path, text, broadcast_cells.FORMAT if is_broadcast else FORMAT, VERSION)
+    spelled = {_KEYS[fold(key)]: value for key, value in document.items() if fold(key) in _KEYS}
+    document = spelled | document
     relays = document.get("relays") or []
     subscribers = document.get("subscribers")
     try:
@@ -278,28 +286,7 @@ def _from_json(
         kind = f"relays[{place}]" if place < len(relays) else f"subscribers[{place - len(relays)}]"
         return InputError(f"{path}, {kind}: {cause}")
 
-    read_cq = cache(lambda text: parse_cq(text, profile))
-    read_rate = cache(lambda text: parse_rate(text, RATE_UNITS["kbit/s"], profile.rates_kbps, ","))
-    entries = []
-    for place, item in enumerate(relays + subscribers):
-        is_station = place < len(relays)
-        rate_kbps, programme, max_layers = 0.0, "", ""
-        try:
-            if is_station:
-                item = {"parent": "BS", **item} if isinstance(item, dict) else item
-            elif is_broadcast:
-                programme = _field(item, "programme")
-                max_layers = _field(item, "max_layers") if "max_layers" in item else ""
-            else:
-                rate_kbps = read_rate(_field(item, "rate_kbps"))
-            cq = read_cq(_field(item, "cq"))
-            label, parent = _field(item, "id"), _field(item, "parent")
-            band = _band(item) if is_station else None
-            entries.append(
-                Entry(place, label, parent, cq, is_station, rate_kbps, programme, max_layers, band)
-            )
-        except InputError as error:
-            raise make_error(str(error), place) from None
+    entries = json_entries(relays, subscribers, profile, is_broadcast, make_error)
     cell: AnyCell
     if is_broadcast:
         cell = broadcast_cells.assemble_broadcast(
@@ -319,18 +306,3 @@ def _add_positions(path: Path, cell: AnyCell, positions: Json) -> AnyCell:
     except (InputError, OverflowError) as error:
         warnings.warn(f"{path}: {error}; the cell is read without its map", stacklevel=5)
         return cell
-
-
-def _band(relay: dict[str, Json]) -> Band | None:
-    """A relay's band in JSON, where a number stays a number and text stays text."""
-    labels = None if relay.get("band") is None else check_bands([relay["band"]], 1)
-    return labels[0] if labels else None
-
-
-def _field(item: Json, key: str) -> str:
-    """One field of a relay or SS in JSON, as the text that a table would hold."""
-    value = item.get(key) if isinstance(item, dict) else None
-    if type(value) not in (str, int, float):
-        raise InputError(f'"{key}" must be text or a number, got {value!r:.60}')
-    # An exponent keeps a number such as 2.048 from being read as thousands.
-    return f"{value:.17e}" if type(value) is float and key == "rate_kbps" else str(value)

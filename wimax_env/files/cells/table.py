@@ -93,7 +93,9 @@ def table_entries(
     table: Table, radio: RadioProfile, choices: dict[str, ColumnChoice]
 ) -> list[Entry]:
     quality = next(role for role in QUALITIES if role in table.found)
-    read_cq = cache(_quality_reader(table, quality, radio, choices))
+    read_cq = cache(
+        quality_reader(quality, table.title(quality), radio, chosen_unit(choices, "snr"))
+    )
     read_rate = cache(rate_reader(table, radio, choices))
     is_broadcast = lists_programmes(table)
     asked = "programme" if is_broadcast else "rate"
@@ -142,14 +144,14 @@ def warn_of_tiny_rates(
         )
 
 
-def _quality_reader(
-    table: Table, role: str, radio: RadioProfile, choices: dict[str, ColumnChoice]
+def quality_reader(
+    role: str, title: str, radio: RadioProfile, snr_unit: str | None
 ) -> Callable[[str], float]:
     """Make the function that turns a field into a CQ, which is 0 out of coverage."""
     if role != "snr":
         return partial(parse_cq if role == "cq" else parse_cqi, radio=radio)
-    titled = "ratio" if fold(table.title("snr")).endswith(("linear", "ratio")) else "dB"
-    is_ratio = (chosen_unit(choices, "snr") or titled) != "dB"
+    titled = "ratio" if fold(title).endswith(("linear", "ratio")) else "dB"
+    is_ratio = (snr_unit or titled) != "dB"
 
     def read(text: str) -> float:
         snr = parse_decimal("SINR", re.sub(r"(?i)\s*db$", "", text))
