@@ -4,11 +4,18 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from agents.runs.flags import flag
-from agents.runs.scenario_settings import BUILT_IN_ARGUMENTS, COLUMNS_HELP, argument_help
+from agents.runs.scenario_settings import (
+    BUILT_IN_ARGUMENTS,
+    COLUMNS_HELP,
+    LADDER_COLUMNS_HELP,
+    argument_help,
+    read_ladders,
+)
 from wimax_env.checks import import_object
 from wimax_env.files.cells.storage import load_cell
 from wimax_env.files.columns import parse_columns
 from wimax_env.model.broadcast import AnyCell
+from wimax_env.model.ladder import Ladder
 from wimax_env.model.objective import Objective
 
 _FILE = "the cell"
@@ -39,11 +46,24 @@ class CellFileFlags:
         _FILE,
     )
     ladders: str | None = flag(None, "FILE", _HELP["ladders"], _FILE)
+    ladder_columns: tuple[str, ...] = flag((), "ROLE=COLUMN", LADDER_COLUMNS_HELP, _FILE)
     seed: int = flag(0, "N", "For whatever is random.")
 
     def read(self, path: Path) -> AnyCell:
-        options = {"radio": self.radio, "encoding": self.encoding, "ladders": self.ladders}
-        return load_cell(path, self.bandwidth_khz, columns=parse_columns(self.columns), **options)
+        return load_cell(
+            path,
+            self.bandwidth_khz,
+            radio=self.radio,
+            encoding=self.encoding,
+            columns=parse_columns(self.columns),
+            ladders=self.ladder_source(),
+        )
+
+    def ladder_source(self) -> str | tuple[Ladder, ...] | None:
+        """What --ladders names, already read if --ladder-columns says how."""
+        if self.ladder_columns:
+            return read_ladders(self.ladders, self.ladder_columns)
+        return self.ladders
 
     def goal(self) -> Objective:
         return import_object(self.objective) if ":" in self.objective else self.objective

@@ -70,8 +70,9 @@ class Play(CellFileFlags):
         if self.file is not None:
             return given_cells([self.read(self.file)], self.goal())
         kind = find_kind(self.env)
-        names = ("subscribers", "generator", "bandwidth_khz", "radio", "ladders")
-        given = {name: getattr(self, name) for name in names if getattr(self, name) is not None}
+        names = ("subscribers", "generator", "bandwidth_khz", "radio")
+        flags = {name: getattr(self, name) for name in names} | {"ladders": self.ladder_source()}
+        given = {name: value for name, value in flags.items() if value is not None}
         given |= {"objective": self.objective} if self.objective != "throughput" else {}
         frames = {"frames": check_count("frames", self.frames, 1, _MAX_FRAMES)}
         defaults = _LONE_CELL if kind.single_frame else frames

@@ -34,6 +34,7 @@ _FIXED = (
     "cqi_table",
     "period_s",
     "strict",
+    "ladder_columns",
 )
 _MAX_RUNS = 10_000
 _SWEEP = "the sweep"

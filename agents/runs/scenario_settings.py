@@ -15,7 +15,9 @@ from wimax_env.envs.kinds import KINDS, Kind, find_kind
 from wimax_env.envs.scenario import Scenario
 from wimax_env.files.cells.storage import load_cells
 from wimax_env.files.columns import parse_columns
+from wimax_env.files.ladders import load_ladders
 from wimax_env.files.logs.traces import load_traces
+from wimax_env.model.ladder import Ladder
 from wimax_env.types import Arguments
 
 Settings = TypeVar("Settings")
@@ -25,6 +27,16 @@ COLUMNS_HELP = (
 )
 PERIOD_HELP = "The seconds between a phone's rows, in logs that have no time column."
 STRICT_HELP = "Refuse all logs for one bad row or file, in place of leaving that out."
+LADDER_COLUMNS_HELP = (
+    "Name the columns of --ladders, and their units: programme=clip quality=PSNR:30..45."
+)
+
+
+def read_ladders(source: str | None, columns: tuple[str, ...]) -> tuple[Ladder, ...]:
+    """Read the file of --ladders by the words of --ladder-columns."""
+    if source is None:
+        raise InputError("--ladder-columns needs --ladders")
+    return load_ladders(source, columns=parse_columns(columns))
 
 
 def flag_arguments(kind: Kind) -> dict[str, Declaration]:
@@ -94,6 +106,7 @@ class ScenarioSettings:
     )
     period_s: float | None = flag(None, "S", PERIOD_HELP, "your own files", alias="--period")
     strict: bool = flag(False, "", STRICT_HELP, "your own files")
+    ladder_columns: tuple[str, ...] = flag((), "ROLE=COLUMN", LADDER_COLUMNS_HELP, "your own files")
     own_arguments: tuple[str, ...] = flag(
         (),
         "NAME=VALUE",
@@ -165,6 +178,8 @@ class ScenarioSettings:
             raise InputError("--period and --strict need --traces")
         elif self.cqi_table is not None or (self.columns and "cells" not in given):
             raise InputError("--columns needs --traces or --cells, and --cqi-table needs --traces")
+        if self.ladder_columns:
+            given["ladders"] = read_ladders(given.get("ladders"), self.ladder_columns)
         if "cells" in given:
             budget = given["bandwidth_khz"][0] if "bandwidth_khz" in given else None
             options = {name: given[name] for name in ("radio", "ladders") if name in given}

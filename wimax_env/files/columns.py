@@ -12,6 +12,8 @@ Columns = Mapping[str, Unchecked]
 
 _ALIASES = {"timestamp": "time", "sinr": "snr", "rate_kbps": "rate", "program": "programme"}
 _MAX_SHOWN = 40
+RANGE = "LOW..HIGH"  # among a role's units, it allows any range such as 30..45
+_RANGE = re.compile(r"(-?\d{1,9}(?:\.\d+)?)\.\.(-?\d{1,9}(?:\.\d+)?)")
 
 
 class ColumnChoice(NamedTuple):
@@ -61,7 +63,9 @@ def read_choices(
         column, unit = given if is_pair else (given, None)
         if isinstance(column, str) and unit is None and ":" in column and units[role]:
             column, _, unit = column.rpartition(":")
-        if unit is not None:
+        if RANGE in units[role] and ".." in str(unit):
+            parse_range(str(unit))
+        elif unit is not None:
             spellings = {known.lower(): known for known in reversed(list(units[role]))}
             unit = unit if unit in units[role] else spellings.get(str(unit).lower(), unit)
             check_choice(f"unit of {role}", unit, units[role])
@@ -73,6 +77,14 @@ def read_choices(
                 check_count(f"the column of {role}", number, 1, 10_000), unit
             )
     return choices
+
+
+def parse_range(text: str) -> tuple[float, float]:
+    """Parse a unit of the form LOW..HIGH."""
+    found = _RANGE.fullmatch(text)
+    if found is None or float(found[1]) >= float(found[2]):
+        raise InputError(f"a range is two rising numbers, as in 30..45; got {text!r:.60}")
+    return float(found[1]), float(found[2])
 
 
 def chosen_unit(choices: Mapping[str, ColumnChoice], role: str) -> str | None:

@@ -1,12 +1,23 @@
 """Ladders by their genres' names, or from a file."""
 
 import os
+import re
+import warnings
 from pathlib import Path
+from typing import NamedTuple
 
 from wimax_env.checks import InputError
 from wimax_env.files.cells.entries import id_key
 from wimax_env.files.cells.table import TITLES
-from wimax_env.files.table import find_table, unescape_formula
+from wimax_env.files.columns import (
+    RANGE,
+    ColumnChoice,
+    Columns,
+    chosen_unit,
+    parse_range,
+    read_choices,
+)
+from wimax_env.files.table import Table, find_table, unescape_formula
 from wimax_env.files.text import file_error, fold, parse_json, read_bytes, read_text
 from wimax_env.files.values import RATE_UNITS, kbps_per_unit, parse_decimal, parse_rate
 from wimax_env.files.workbooks import WORKBOOKS, sheet_texts
@@ -18,19 +29,40 @@ FORMAT, VERSION = "wimax-ladders", 1
 _TITLES = {
     "programme": (*TITLES["programme"], "name"),
     "rate": TITLES["rate"],
-    "quality": ("quality", "vmaf|psnr|mos|score"),
+    "quality": ("quality", "vmaf", "mos", "score", "psnr(db)?|ssim"),
     "layer": ("layer",),
 }
-_REQUIRED = {"a programme": ("programme",), "a rate": ("rate",), "a quality": ("quality",)}
+_REQUIRED = {"a rate": ("rate",), "a quality": ("quality",)}
+_UNITS = {
+    **dict.fromkeys(_TITLES, ()),
+    "rate": tuple(RATE_UNITS),
+    "quality": ("points", "VMAF", "MOS", RANGE),
+}
+# The scale that a folded title states. "other" has no fixed ends, or does not rise evenly.
+_SCALES = {"other": "psnr|ssim|dmos|db$", "VMAF": "vmaf", "MOS": "mos|opinion"}
+_POINTS, _MOS = (0.0, 100.0), (1.0, 5.0)
 
 
-def load_ladders(source: Unchecked) -> tuple[Ladder, ...]:
+class _Layer(NamedTuple):
+    """One row of a table of ladders."""
+
+    order: float  # its number, or else its rate
+    rate_kbps: float
+    quality: float
+
+
+def load_ladders(source: Unchecked, *, columns: Columns | None = None) -> tuple[Ladder, ...]:
     """The ladders of some programmes; docs/broadcast.md describes the files.
 
     Args:
         source: a table with a row for each layer, or JSON; genres' names, as in "sports,news";
             or a list of ladders, of such names, or of dicts of a ladder's arguments.
+        columns: those of a table that cannot be told from their titles, by title or by number
+            from 1, alone or with a unit, as in `{"quality": "PSNR:30..45"}`. Roles: programme,
+            layer, rate (kbit/s, Mbit/s and so on), quality (points, VMAF, MOS, or the values for
+            0 and 100 points).
     """
+    choices = read_choices(columns, _UNITS)
     if not isinstance(source, str | os.PathLike):
         return as_ladders(source)
     path = Path(source)
@@ -42,10 +74,10 @@ def load_ladders(source: Unchecked) -> tuple[Ladder, ...]:
             )
         return as_ladders(names)
     if path.suffix.lower() in WORKBOOKS:
-        return _from_table(path, next(iter(sheet_texts(path, read_bytes(path)).values())))
+        return _from_table(path, next(iter(sheet_texts(path, read_bytes(path)).values())), choices)
     text = read_text(path)
     if not text.lstrip().startswith("{"):
-        return _from_table(path, text)
+        return _from_table(path, text, choices)
     document = parse_json(path, text, FORMAT, VERSION)
     try:
         return as_ladders(document.get("programmes"))
@@ -67,30 +99,87 @@ def programme_number(name: str, ladders: tuple[Ladder, ...]) -> int:
     )
 
 
-def _from_table(path: Path, text: str) -> tuple[Ladder, ...]:
-    table = find_table(path, text, _TITLES, _REQUIRED)
-    unit = kbps_per_unit(table.title("rate")) or RATE_UNITS["kbit/s"]
-    programmes: dict[str, tuple[str, list[tuple[float, float, float]]]] = {}
-    name = ""
-    for row, (given, rate, quality, layer) in table.rows(*_TITLES):
-        name = given or name  # merged cells name a programme in its first row only
-        try:
-            if fold(name) in ("total", "sum") or not name:
-                raise InputError(f"a layer needs a programme's name, got {name!r}")
-            rate_kbps = parse_rate(rate, unit, GENRES["sports"].rates_kbps, table.delimiter)
-            order = parse_decimal("layer", layer) if layer else rate_kbps
-            entry = order, rate_kbps, parse_decimal("quality", quality)
-        except InputError as error:
-            raise file_error(path, str(error), row) from None
-        _, layers = programmes.setdefault(fold(name) or name, (unescape_formula(name), []))
-        layers.append(entry)
+def _from_table(path: Path, text: str, choices: dict[str, ColumnChoice]) -> tuple[Ladder, ...]:
+    table = find_table(path, text, _TITLES, _REQUIRED, choices, flag="--ladder-columns")
+    programmes = _read_layers(table, choices)
+    if not programmes:
+        raise file_error(path, "the table lists no layer")
+    qualities = [layer.quality for layers in programmes.values() for layer in layers]
+    low, high = _quality_range(table, chosen_unit(choices, "quality"), qualities)
     ladders = []
-    for name, layers in programmes.values():
-        _, rates, qualities = zip(*sorted(layers), strict=True)
+    for name, layers in programmes.items():
+        _, rates, points = zip(*sorted(layers), strict=True)
+        if (low, high) != _POINTS:
+            points = tuple(round(100 * (each - low) / (high - low), 9) for each in points)
         try:
-            ladders.append(Ladder(rates, qualities, name))
+            ladders.append(Ladder(rates, points, name))
         except InputError as error:
             raise file_error(path, f"programme {name!r:.60}: {error}") from None
-    if not ladders:
-        raise file_error(path, "the table lists no layer")
     return as_ladders(ladders)
+
+
+def _read_layers(table: Table, choices: dict[str, ColumnChoice]) -> dict[str, list[_Layer]]:
+    """The layers of each programme. A table with no programmes holds one, named after its file."""
+    named = chosen_unit(choices, "rate")
+    unit = RATE_UNITS[named] if named else kbps_per_unit(table.title("rate"))
+    programmes: dict[str, list[_Layer]] = {}
+    spellings: dict[str, str] = {}
+    name = "" if "programme" in table.found else table.path.stem
+    for row, (given, rate, quality, number, first) in table.rows(*_TITLES, 0):
+        if not (given or rate or quality or number):
+            continue
+        name = given or name  # merged cells name a programme in its first row only
+        try:
+            if fold(given or first) in ("total", "sum"):
+                raise InputError(f"{given or first!r:.60} is no layer; remove that row")
+            if not name:
+                raise InputError("a layer needs a programme's name")
+            rate_kbps = parse_rate(
+                rate, unit or RATE_UNITS["kbit/s"], GENRES["sports"].rates_kbps, table.delimiter
+            )
+            order = parse_decimal("layer", number) if number else rate_kbps
+            layer = _Layer(order, rate_kbps, parse_decimal("quality", quality))
+        except InputError as error:
+            raise file_error(table.path, str(error), row) from None
+        spelling = spellings.setdefault(fold(name) or name, unescape_formula(name))
+        programmes.setdefault(spelling, []).append(layer)
+    if "programme" not in table.found:
+        _check_one_video(table, [layer for layers in programmes.values() for layer in layers])
+    return programmes
+
+
+def _check_one_video(table: Table, layers: list[_Layer]) -> None:
+    """Refuse rows that may be those of several videos, under a title that is not known."""
+    orders = [layer.order for layer in layers]
+    if sorted(set(orders)) not in (orders, orders[::-1]):
+        raise file_error(
+            table.path,
+            "with no programme column the rows are one video's, but they are not in order of "
+            "rate; sort them, or name the column with --ladder-columns programme=TITLE",
+        )
+
+
+def _quality_range(table: Table, unit: str | None, qualities: list[float]) -> tuple[float, float]:
+    """The qualities that stand for 0 and for 100 points: by the user's unit, or by the title."""
+    title = table.title("quality").strip()
+    column = f"quality={table.position('quality') + 1}"
+    shown = repr(title[:60]) if title else "the quality"
+    advice = f"give the values for 0 and 100 points, as in --ladder-columns {column}:30..45"
+    scale = unit or next((name for name in _SCALES if re.search(_SCALES[name], fold(title))), None)
+    if scale is None and max(qualities) <= _MOS[1]:
+        raise file_error(
+            table.path,
+            f"{shown} is at most {max(qualities):g}, so hardly points of 100; give its scale with "
+            f"--ladder-columns {column}:MOS, {column}:0..1 or {column}:points",
+        )
+    if scale == "other":
+        raise file_error(table.path, f"{shown} is not in points of 100; {advice}")
+    if scale in (None, "points", "VMAF"):
+        return _POINTS
+    low, high = _MOS if scale == "MOS" else parse_range(scale)
+    if outside := [each for each in qualities if not low <= each <= high]:
+        cause = f"{shown} has the value {outside[0]:g}, outside {low:g} to {high:g}"
+        raise file_error(table.path, f"{cause}; {advice}")
+    if unit is None:
+        warnings.warn(f"{table.path}: MOS 1 to 5 is mapped to 0 to 100 points", stacklevel=4)
+    return low, high

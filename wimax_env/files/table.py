@@ -47,6 +47,7 @@ class Table:
     header_row: int
     header: list[str]
     found: dict[str, list[int]]  # by role: the columns that could be it
+    flag: str = "--columns"  # which names its columns
 
     def position(self, role: str) -> int:
         """The index of a role's column, or one past the last if it has none. Refuses a tie."""
@@ -54,7 +55,9 @@ class Table:
         if others:
             both = f"both {self.header[first]!r} and {self.header[others[0]]!r} could be {role}"
             raise file_error(
-                self.path, f"{both}; choose with --columns {role}={first + 1}", self.header_row or 1
+                self.path,
+                f"{both}; choose with {self.flag} {role}={first + 1}",
+                self.header_row or 1,
             )
         return first
 
@@ -107,11 +110,13 @@ def find_table(
     patterns: Mapping[str, Sequence[str]],
     required: Mapping[str, Collection[str]],
     choices: Mapping[str, ColumnChoice] | None = None,
+    flag: str = "--columns",
 ) -> Table:
     """Find the header, below any title, and the delimiter.
 
     `patterns` are those of each role's folded title. `required` names the groups of roles, one
     of each of which must be there. `choices` are the user's own, or None if none are taken.
+    `flag` is the one that messages tell the user to choose with.
     """
     if max(text.count("\n"), text.count("\r")) > MAX_LINES:
         raise file_error(path, f"more than the limit of {MAX_LINES:,} lines")
@@ -132,15 +137,15 @@ def find_table(
             f"{role}={choice.column}" for role, choice in choices.items() if role not in found
         ]
         if not missing and _is_title_row(fields, found, choices):
-            return Table(path, text, delimiter, row, fields, found)
+            return Table(path, text, delimiter, row, fields, found, flag)
         if not missing and all(isinstance(choice.column, int) for choice in choices.values()):
-            return Table(path, text, delimiter, row - 1, [""] * len(fields), found)
+            return Table(path, text, delimiter, row - 1, [""] * len(fields), found, flag)
         if closest is None or (len(missing), -len(fields)) < (len(closest[1]), -len(closest[2])):
             closest = row, missing, fields
     row, missing, fields = closest or (1, list(required), [])
     cause = f"no column for {'; '.join(missing)}, among the titles {format_titles(fields)}"
     if may_choose:
-        cause += f"; name it with --columns ROLE=TITLE (roles: {', '.join(patterns)})"
+        cause += f"; name it with {flag} ROLE=TITLE (roles: {', '.join(patterns)})"
     raise file_error(path, cause, row)
 
 

@@ -20,7 +20,8 @@ class Ladder:
 
     Args:
         rates_kbps: of the first layer, of the first two, and so on, in kbit/s; rising.
-        qualities: of as many layers, usually up to 100; never falling.
+        qualities: of as many layers, in points of 100 as VMAF gives them; never falling. Map a
+            MOS or a PSNR to such points first, as `load_ladders` does for a table.
         name: labels the programme.
     """
 
