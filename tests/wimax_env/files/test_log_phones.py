@@ -61,11 +61,18 @@ def test_a_column_named_as_the_phone_is_taken_at_its_word(log):
 
 @pytest.mark.parametrize(
     ("damaged", "expected"),
-    [(b"10\xff1", 2), (b"101\x01", 2), ("Â101".encode(), 2), (b"1\xff1", 1)],
+    [
+        (b"10\xff1", 2),
+        (b"101\x01", 2),
+        ("Â101".encode(), 2),
+        ("\uff1101".encode(), 2),
+        (b"1\xff1", 1),
+        (b"1x1", 1),
+    ],
 )
 def test_a_stray_byte_makes_no_phone(log, damaged, expected):
-    content = b"time,imsi,snr\n0,101,1\n0,102,7\n1,%s,2\n1,102,8\n2,101,3\n" % damaged
-    assert log(content) == [[1, expected, 3], [7, 8]]
+    content = b"time,imsi,snr\n0,101,1\n0,102,7\n1,%s,2\n1,102,8\n2,101,3\n2,102,9\n" % damaged
+    assert log(content) == [[1, expected, 3], [7, 8, 9]]
 
 
 def test_ids_in_another_code_page_stay_apart(log):

@@ -103,8 +103,8 @@ def _join_quoted(
 
 
 def _is_comment(first_field: str) -> bool:
-    # A spreadsheet's #N/A is a missing value.
-    return first_field.lstrip().startswith(("#", "%")) and not first_field.startswith("#N")
+    is_spreadsheet_error = first_field.startswith(("#N", "#DIV/0!", "#VALUE!", "#REF!"))
+    return first_field.lstrip().startswith(("#", "%")) and not is_spreadsheet_error
 
 
 def _may_have_shifted(fields: list[str], width: int, strict: bool) -> bool:

@@ -12,7 +12,7 @@ from wimax_env.files.logs.parsed import Ids, Rows
 
 def former_series(rows: Rows) -> dict[Ids, np.ndarray]:
     """The indices of the rows that earlier releases took for each phone and run."""
-    if rows.damage or rows.period_s is not None:  # they refused such a log
+    if rows.period_s is not None:  # they refused a log with no clock
         return {}
     unseen = dict.fromkeys(rows.header.prefixed & set(Ids._fields), "")
     labels = [ids._replace(**unseen) for ids in rows.labels]

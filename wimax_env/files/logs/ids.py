@@ -1,6 +1,7 @@
 """Deciding which rows of a log belong to one phone."""
 
 import re
+import unicodedata
 from collections import Counter
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from wimax_env.files.logs.parsed import KEPT, NO_PHONE, UNATTACHED, Ids, Rows
 
 # A byte that could not be decoded, a control character, or one from another alphabet.
 _STRAY = re.compile(r"\\x[0-9a-f]{2}|[^ -~]")
+_NUMBER = re.compile(r"(0x)?[0-9a-f]+", re.IGNORECASE)
 _MOST_STRAY_ROWS = 2
 
 
@@ -62,15 +64,26 @@ def _repair_ids(rows: Rows) -> list[Ids]:
         totals: Counter[str] = Counter()
         for text, count in zip(texts, counts, strict=True):
             totals[text] += count
-        plain = {text for text in totals if text and not _STRAY.search(text)}
-        repaired = {}
-        for text in totals.keys() - plain if plain else ():
-            if (bare := _STRAY.sub("", text).strip()) in plain:
-                repaired[text] = bare
-            elif totals[text] <= _MOST_STRAY_ROWS and ("\\x" in text or not text.isprintable()):
-                repaired[text] = ""  # the byte took a character's place
-        columns.append([repaired.get(text, text) for text in texts])
+        repairs = _find_repairs(totals)
+        columns.append([repairs.get(text, text) for text in texts])
     return [Ids(*texts) for texts in zip(*columns, strict=True)]
+
+
+def _find_repairs(totals: Counter[str]) -> dict[str, str]:
+    """What each damaged id of a column stands for, or "" if that is lost. `totals` counts rows."""
+    plain = {text for text in totals if text and not _STRAY.search(text)}
+    usual = [text for text, count in totals.items() if text and count > _MOST_STRAY_ROWS]
+    are_numbers = bool(usual) and all(map(str.isdecimal, usual))
+    repairs = {}
+    for text in totals if plain else ():
+        bare = _STRAY.sub("", unicodedata.normalize("NFKC", text)).strip()
+        is_undecoded = "\\x" in text or not text.isprintable()
+        is_odd = is_undecoded or (are_numbers and not _NUMBER.fullmatch(text))
+        if bare != text and bare in plain:
+            repairs[text] = bare
+        elif is_odd and totals[text] <= _MOST_STRAY_ROWS:
+            repairs[text] = ""
+    return repairs
 
 
 def _phones_of_run(rows: Rows, series: dict[Ids, np.ndarray]) -> list[Phone]:
