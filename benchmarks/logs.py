@@ -1,4 +1,4 @@
-"""Time and memory of reading a log, up to ten million rows."""
+"""Time and memory of reading a log, in each format, as it grows tenfold."""
 
 import subprocess
 import sys
@@ -8,6 +8,13 @@ from pathlib import Path
 from timing import Targets
 
 PHONES, ROWS_A_SECOND = 20, 10
+VECTOR = "vector {0} Net.ue[{0}].cellularNic.channelModel rcvdSinrDl:vector TV\n"
+# How each format starts, and a line from its phone, time and SNR.
+FORMATS = {
+    ".csv": ("imsi,time_s,sinr_db\n", "%s,%s,%s\n"),
+    ".jsonl": ("", '{"imsi": %s, "time_s": %s, "sinr_db": %s}\n'),
+    ".vec": ("".join(map(VECTOR.format, range(PHONES))), "%s\t%s\t%s\n"),
+}
 # In a process of its own, so that the peak is this log's.
 MEASURE = """
 import resource, sys, time, wimax_env
@@ -19,29 +26,30 @@ print(rows, time.perf_counter() - start, (peak() - before) / 1024)
 
 
 def write_log(path: Path, rows: int) -> None:
+    head, line = FORMATS[path.suffix]
     with path.open("w") as log:
-        log.write("time_s,imsi,sinr_db\n")
+        log.write(head)
         for tick in range(rows // PHONES):
             moment = f"{tick / ROWS_A_SECOND:.1f}"
-            log.write(
-                "".join([f"{moment},{ue},{tick * (ue + 1) % 251 / 10}\n" for ue in range(PHONES)])
-            )
+            log.writelines(line % (ue, moment, tick * (ue + 1) % 251 / 10) for ue in range(PHONES))
 
 
-def measured(rows: int) -> tuple[float, float]:
+def measured(suffix: str, rows: int) -> tuple[float, float]:
     with tempfile.TemporaryDirectory() as folder:
-        write_log(path := Path(folder, "log.csv"), rows)
+        write_log(path := Path(folder, f"log{suffix}"), rows)
         output = subprocess.check_output([sys.executable, "-c", MEASURE, path], text=True)
     read, seconds, megabytes = map(float, output.split())
     assert read == rows
-    print(f"  {rows:,} rows: {seconds:.1f} s, {megabytes:,.0f} MB")
+    print(f"  {suffix}, {rows:,} rows: {seconds:.1f} s, {megabytes:,.0f} MB")
     return seconds, megabytes
 
 
 if __name__ == "__main__":
     targets = Targets()
-    for what, small, large in zip(
-        ("time", "memory"), measured(10**6), measured(10**7), strict=True
-    ):
-        targets.at_most(f"log: {what} at ten million rows / at one million", large / small, 15)
+    for suffix, rows in ((".csv", 10**6), (".jsonl", 200_000), (".vec", 200_000)):
+        sizes = measured(suffix, rows), measured(suffix, 10 * rows)
+        for what, small, large in zip(("time", "memory"), *sizes, strict=True):
+            targets.at_most(
+                f"{suffix}: {what} at {10 * rows:,} rows / at {rows:,}", large / small, 15
+            )
     raise SystemExit(targets.missed > 0)
