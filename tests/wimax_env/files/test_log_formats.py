@@ -42,6 +42,7 @@ vector 1 Net.ue[1].cellularNic.nrPhy averageCqiDl:vector TV
         ("recv_time(ms) delay(ms) sinr(db)\n0 20 5\n1000 22 7", [[5, 7]]),
         ("rtt_time,gpsTime,modemSinr,neighbor_sinr,ulSinr\n9,0,5,1,1\n3,1,7,1,1", [[5, 7]]),
         ("time,mac.rnti,snr\n0,7,1\n0,8,5\n1,7,2\n1,8,6", [[1, 2], [5, 6]]),
+        ("time,distance_to_ue,snr\n0,10,5\n1,12,7", [[5, 7]]),
         ("time,snr,phy_snr,mac_cqi\n0,5,1,1\n1,7,1,1", [[5, 7]]),
         ("time,snr\n[2024-03-02 10:00:00.120],8\n[2024-03-02 10:00:01.118],9", [[8, 9]]),
         ("snr time\n8 [2024-03-02 10:00:00]\n9 [2024-03-02 10:00:01]", [[8, 9]]),
@@ -72,6 +73,7 @@ def test_tables(log, text, expected):
         ("vector 0 Net.ue.nic.phy averageCqiUl:vector TV\n0 0 5", "only 'averageCqiUl'"),
         ("vector 0 Net.eNB.lteNic.channelModel rcvdSinr:vector TV\n0 0 5", "no phone recorded"),
         ("SQLite format 3\0", "SQLite"),
+        (b"a\n\0" + b"\xff" * 9, "binary data"),
     ],
 )
 def test_refused(log, text, message):

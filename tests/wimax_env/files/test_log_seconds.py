@@ -22,6 +22,7 @@ def test_about_a_row_a_second_keeps_every_row(log, start, jitter, period):
     [
         ([0.501, 1.499, 2.502, 3.498, 4.503, 5.497], [[0, 1, 2, 3, 4, 5]]),
         ([0.9, 1.1, 2.9, 3.1, 4.9, 5.1], [[0, 1, 2, 3, 4, 5]]),
+        ([0.1, 1.8, 2.7, 3.8], [[0, 1, 2, 3]]),
         ([5.002, 3.999, 3.001, 1.998], [[3, 2, 1, 0]]),
         # A lost row is filled, a long gap ends the stretch, and an extra row joins its second.
         ([0.501, 1.499, 3.498, 4.503, 5.497], [[0, 1, 1, 2, 3, 4]]),

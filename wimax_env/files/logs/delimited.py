@@ -86,12 +86,15 @@ def _join_quoted(
     """Each row's line number and text. A note in quotes may span lines, but never other rows."""
     held: list[tuple[int, str]] = []
     for number, line in enumerate(lines, start):
+        if not held and '"' not in line:
+            yield number, line
+            continue
         if held:
             is_row = delimiter in held[0][1] and line.count(delimiter) >= width - 1
             if delimiter == SPACES or is_row or len(held) == _MAX_LINES_OF_A_ROW:
                 yield from held  # the quote was a stray one
                 held = []
-        toggles_quote = '"' in line and line.count('"') % 2 == 1
+        toggles_quote = line.count('"') % 2 == 1
         if held and toggles_quote:
             yield held[0][0], "".join(text for _, text in held) + line
             held = []

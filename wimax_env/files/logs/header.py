@@ -17,8 +17,6 @@ UNITS = {
     "snr": ("dB", "ratio", "linear"),
     "network": (),
 }
-
-
 _COLUMNS_ADVICE = (
     "name them with --columns time=1 snr=9 (columns={'time': 1, 'snr': 9}), by title or number"
 )
@@ -162,6 +160,8 @@ def _match_prefixed(fields: list[str], role: str) -> list[int]:
     ending, other_words = tools.PREFIXED_TITLES[role]
     found = []
     for index, field in enumerate(fields):
+        if not re.search(f"({ending})$", fold(field[-100:])):
+            continue
         words = [fold(word) for word in _WORD.findall(field[-100:])]
         if not any(re.fullmatch(other_words, word) for word in words) and any(
             re.fullmatch(ending, "".join(words[start:])) for start in range(len(words))

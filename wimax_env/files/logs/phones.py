@@ -88,7 +88,8 @@ def split_by_phone(source: Source, rows: Rows, radio: RadioProfile) -> list[Trac
     timings = []
     for phone, own_parts in zip(phones, parts, strict=True):
         file, own_timings = _read_phone(source, rows, radio, phone, assign_seconds)
-        changed = tuple(part for part in own_parts if part.checksum() != file.checksum())
+        checksum = file.checksum()
+        changed = tuple(part for part in own_parts if part.checksum() != checksum)
         files.append(replace(file, former=changed))
         timings += own_timings
     if timings:

@@ -67,9 +67,12 @@ class _Collector:
         )
 
     def add(self, block: list[Row]) -> None:
-        numbers = [number for number, _ in block]
-        blank = [""] * len(self.header.titles)
-        rows = [blank if isinstance(row, str) else row for _, row in block]
+        numbers, rows = zip(*block, strict=True)
+        is_malformed = np.zeros(len(rows), np.bool_)
+        if str in set(map(type, rows)):
+            is_malformed = np.array([isinstance(row, str) for row in rows])
+            blank = [""] * len(self.header.titles)
+            rows = tuple(blank if isinstance(row, str) else row for row in rows)
 
         def column(role: str) -> list[str]:
             position = self.header.positions.get(role)
@@ -78,14 +81,15 @@ class _Collector:
         reasons = np.zeros(len(rows), np.int8)
         if "attached" in self.header.positions:
             reasons[parse_column(column("attached"))[0] == 0] = parsed.UNATTACHED
-        is_uplink = _map_distinct(column("direction"), lambda text: fold(text) in tools.UPLINK)
+        is_uplink = np.zeros(len(rows), np.bool_)
+        if "direction" in self.header.positions:
+            is_uplink = _map_distinct(column("direction"), lambda text: fold(text) in tools.UPLINK)
         if not self.may_keep_uplink:
             reasons[is_uplink] = parsed.UPLINK
         for position in self.header.networks:
             texts = list(map(itemgetter(position), rows))
             is_old = _map_distinct(texts, lambda text: fold(text).startswith(tools.BEFORE_LTE))
             reasons[is_old] = parsed.BEFORE_LTE
-        is_malformed = np.array([row is blank for row in rows])
         reasons[is_malformed] = parsed.MALFORMED
         self.damage.note("row", is_malformed, numbers, lambda index: str(block[index][1]))
         has_value = np.zeros(len(rows), np.bool_)
@@ -161,7 +165,7 @@ class _Collector:
         return self.labels.setdefault(ids if ids.rnti else ids._replace(cell=""), len(self.labels))
 
     def _parse_qualities(
-        self, scale: str, texts: list[str], wanted: np.ndarray, numbers: list[int]
+        self, scale: str, texts: list[str], wanted: np.ndarray, numbers: Sequence[int]
     ) -> np.ndarray:
         """Parse a column of CQIs or SNRs, NaN where missing, and note its wrong values."""
         values, wrong = parse_column(texts, "db")

@@ -40,12 +40,16 @@ def assign_seconds(times: np.ndarray) -> np.ndarray:
     order = np.argsort(times, kind="stable")
     elapsed = times[order] - times[order[0]]
     period = _typical_period(elapsed)
-    if period < _ABOUT_A_SECOND[0] or _are_exact_seconds(elapsed):
+    if len(times) > 3 and np.ptp(elapsed - np.arange(len(times))) < 0.9:
+        steps = np.ones(len(times) - 1)  # each row lies in a second of its own
+    elif period < _ABOUT_A_SECOND[0] or _are_exact_seconds(elapsed):
         return whole_seconds(times)
-    if period > _ABOUT_A_SECOND[1]:
+    elif period > _ABOUT_A_SECOND[1]:
         return np.round(times - times.min())
+    else:
+        steps = _count_steps(elapsed / period)
     seconds = np.zeros(len(times))
-    seconds[order[1:]] = np.cumsum(_count_steps(elapsed / period))
+    seconds[order[1:]] = np.cumsum(steps)
     return seconds
 
 

@@ -160,9 +160,7 @@ def _decode_blocks(
             rest = text.readline(_BLOCK_CHARACTERS)
             block = (block + rest).replace("\ufeff", "").rstrip("\x1a\0")
             # A logger that is cut off leaves zeros, which cost only their row.
-            is_binary = "\0" in block and (
-                strict or (not total and "\0" in block.partition("\n")[0])
-            )
+            is_binary = "\0" in block and (strict or (not total and _is_binary(block)))
             if len(rest) == _BLOCK_CHARACTERS or is_binary:
                 cause = "binary data, not lines of text"
                 raise source.error(cause) if total else source.no_log_error(cause)
@@ -170,3 +168,8 @@ def _decode_blocks(
             _check_unpacked(source.path, total, raw.tell())
             advance(raw.tell())
             yield block
+
+
+def _is_binary(head: str) -> bool:
+    """Whether a file that holds zeros has them from its first line on, or is mostly not text."""
+    return "\0" in head.partition("\n")[0] or head.count("\\x") > len(head) / 10

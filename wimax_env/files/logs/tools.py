@@ -67,7 +67,8 @@ PREFIXED_TITLES = {
     "cqi": (TITLES["cqi"][-1], _NO_QUALITY),
     "snr": (TITLES["snr"][-1], _NO_QUALITY),
     "phone": (
-        r"imsi|imei|supi|ue|(ue|user|phone|device)s?(list)?(id|ident|identifier|idx|index)",
+        r"imsi|imei|supi|(ue|user|phone|device)s?(list)?(id|ident|identifier|idx|index)"
+        r"|(ues|container|list|metrics|data|stats|mac|phy|rrc)ue",
         _NO_ID,
     ),
     "node": (r"nodeid", _NO_ID),

@@ -14,7 +14,7 @@ from wimax_env.files.logs.header import Header, ReadOptions
 from wimax_env.files.logs.parsed import Row
 from wimax_env.files.logs.sources import Source
 
-_DECLARATION = re.compile(r'\s*vector\s+(\d+)\s+("[^"]*"|\S+)\s+("[^"]*"|\S+)\s*([ETV]*)\s*')
+_DECLARATION = re.compile(r'\s*vector\s+(\d+)\s+("[^"]*"|\S+)\s+("[^"]*"|\S+)\s*+([ETV]*)\s*')
 _KEYWORD = re.compile(r"\s*(#|$|(version|file|run|attr|itervar|param|config)\b)")
 
 
