@@ -15,7 +15,9 @@ from wimax_env.envs.kinds import KINDS, Kind, find_kind
 from wimax_env.envs.scenario import Scenario
 from wimax_env.files.cells.storage import load_cells
 from wimax_env.files.columns import parse_columns
+from wimax_env.files.ladders import load_ladders
 from wimax_env.files.logs.traces import load_traces
+from wimax_env.model.ladder import Ladder
 from wimax_env.types import Arguments
 
 Settings = TypeVar("Settings")
@@ -23,6 +25,18 @@ Settings = TypeVar("Settings")
 COLUMNS_HELP = (
     "Name a file's columns, by title or number, and their units: time=1:ms snr=SINR:ratio."
 )
+PERIOD_HELP = "The seconds between a phone's rows, in logs that have no time column."
+STRICT_HELP = "Refuse all logs for one bad row or file, in place of leaving that out."
+LADDER_COLUMNS_HELP = (
+    "Name the columns of --ladders, and their units: programme=clip quality=PSNR:30..45."
+)
+
+
+def read_ladders(source: str | None, columns: tuple[str, ...]) -> tuple[Ladder, ...]:
+    """Read the file of --ladders by the words of --ladder-columns."""
+    if source is None:
+        raise InputError("--ladder-columns needs --ladders")
+    return load_ladders(source, columns=parse_columns(columns))
 
 
 def flag_arguments(kind: Kind) -> dict[str, Declaration]:
@@ -90,6 +104,9 @@ class ScenarioSettings:
     cqi_table: int | None = flag(
         None, "N", "The logs' CQI table: 1, or NR's 2. Unset: 1.", "your own files"
     )
+    period_s: float | None = flag(None, "S", PERIOD_HELP, "your own files", alias="--period")
+    strict: bool = flag(False, "", STRICT_HELP, "your own files")
+    ladder_columns: tuple[str, ...] = flag((), "ROLE=COLUMN", LADDER_COLUMNS_HELP, "your own files")
     own_arguments: tuple[str, ...] = flag(
         (),
         "NAME=VALUE",
@@ -151,10 +168,18 @@ class ScenarioSettings:
         if "traces" in given:
             columns = parse_columns(self.columns)
             given["traces"] = load_traces(
-                given["traces"], columns=columns, cqi_table=self.cqi_table or 1
+                given["traces"],
+                columns=columns,
+                cqi_table=self.cqi_table or 1,
+                period_s=self.period_s,
+                strict=self.strict,
             )
+        elif self.period_s is not None or self.strict:
+            raise InputError("--period and --strict need --traces")
         elif self.cqi_table is not None or (self.columns and "cells" not in given):
             raise InputError("--columns needs --traces or --cells, and --cqi-table needs --traces")
+        if self.ladder_columns:
+            given["ladders"] = read_ladders(given.get("ladders"), self.ladder_columns)
         if "cells" in given:
             budget = given["bandwidth_khz"][0] if "bandwidth_khz" in given else None
             options = {name: given[name] for name in ("radio", "ladders") if name in given}

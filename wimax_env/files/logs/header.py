@@ -1,18 +1,15 @@
-"""Finding a log's header, the tool that wrote it, and which column is which."""
+"""What a log's titles say: the tool that wrote it, and which column is which."""
 
-import csv
 import re
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from wimax_env.checks import InputError
 from wimax_env.files.columns import ColumnChoice, chosen_unit, format_titles
 from wimax_env.files.logs import tools
 from wimax_env.files.logs.sources import Source
-from wimax_env.files.logs.timestamps import looks_like_time
-from wimax_env.files.table import HEADER_WITHIN_ROWS, is_missing, match_titles
+from wimax_env.files.table import match_titles
 from wimax_env.files.text import fold
-from wimax_env.files.values import possible_numbers
 
 UNITS = {
     **dict.fromkeys(tools.TITLES, ()),
@@ -20,103 +17,68 @@ UNITS = {
     "snr": ("dB", "ratio", "linear"),
     "network": (),
 }
-SPACES = " "
-_DELIMITERS = ("\t", ";", "|", ",", SPACES)
 _COLUMNS_ADVICE = (
     "name them with --columns time=1 snr=9 (columns={'time': 1, 'snr': 9}), by title or number"
 )
+_PERIOD_ADVICE = (
+    "give the seconds between its rows with --period 1 (period_s=1), "
+    "or name its time with --columns time=TITLE"
+)
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[^\W_]")
+_ID_ROLES = ("phone", "node", "rnti", "cell")
+
+
+class ReadOptions(NamedTuple):
+    """What the user says about how to read logs; see `load_traces`."""
+
+    choices: dict[str, ColumnChoice]
+    period_s: float | None = None
+    strict: bool = False
 
 
 @dataclass(frozen=True)
 class Header:
-    """How a log is laid out: its delimiter, the column of each role, and the units."""
+    """How a log is laid out: the column of each role, and the units."""
 
-    delimiter: str
-    skipped: int  # lines before the first row of data
     titles: list[str]  # empty ones where there is no header
     tool: tools.Tool
     positions: dict[str, int]
-    networks: list[int]
     time_unit: str | None
     snr_is_ratio: bool
+    networks: tuple[int, ...] = ()
+    is_direction_chosen: bool = False
+    prefixed: frozenset[str] = frozenset()  # the roles whose titles have a prefix
+
+    @property
+    def has_clock(self) -> bool:
+        """Whether the rows have timestamps."""
+        return "time" in self.positions or "date" in self.positions
 
     def title(self, role: str) -> str:
+        """A role's title as the file spells it, or else its column's number."""
         position = self.positions[role]
         return self.titles[position].strip() or f"column {position + 1}"
 
+    def measures_downlink(self, scale: str) -> bool:
+        """Whether the title of the "cqi" or "snr" column says that it is always the downlink's."""
+        title = fold(self.titles[self.positions[scale]])
+        return not self.is_direction_chosen and bool(re.fullmatch(tools.DOWNLINK_TITLE, title))
 
-def split_rows(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
-    if delimiter != SPACES:
-        return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    # A date and its time of day are one field, and so are a title and its unit in brackets.
-    field = re.compile(r'"[^"]*"|\d+[-/.]\d+[-/.]\d+ \d+[:.]\S+|\S+(?: [(\[]\S+)?')
-    return ([found.strip('"') for found in field.findall(line)] for line in lines)
-
-
-def find_header(source: Source, text: str, choices: dict[str, ColumnChoice]) -> Header:
-    lines = text[:200_000].split("\n")[:HEADER_WITHIN_ROWS]
-    candidates = [
-        (number, delimiter, fields)
-        for number, line in enumerate(lines)
-        for delimiter, fields in _split_line(line)
-    ]
-    for number, delimiter, fields in candidates:
-        if _is_data(fields):
-            continue
-        header = _match_header(source, fields, delimiter, number + 1, choices)
-        if header is not None:
-            return header
-    for number, delimiter, fields in candidates:  # no titles: the first row that the numbers fit
-        header = _match_header(source, [""] * len(fields), delimiter, number, choices)
-        if header is not None and _fits(header, fields):
-            return header
-    if not candidates:
-        raise source.no_log_error("no columns of a log" if text.strip() else "the file is empty")
-    # Report the row that is most like a header: the most roles, then the first, then the widest.
-    _, _, fields = max(candidates, key=lambda each: (_role_count(each[2]), -each[0], len(each[2])))
-    named = ", ".join(f"{role}={choice.column}" for role, choice in choices.items())
-    found = "it has no header" if _is_data(fields) else f"its titles are {format_titles(fields)}"
-    needed = f"not the columns {named}" if named else "a log needs time, and cqi or snr, columns"
-    raise source.no_log_error(f"{found}, but {needed}; {_COLUMNS_ADVICE}")
+    def may_be_speed_test(self) -> bool:
+        """Whether other titles suggest that the direction is only that of a phone's traffic."""
+        return not self.is_direction_chosen and any(
+            re.fullmatch(tools.PHONE_LOG_TITLE, fold(title[:100])) for title in self.titles
+        )
 
 
-def _split_line(line: str) -> Iterator[tuple[str, list[str]]]:
-    """Split a line at each delimiter that gives it several fields."""
-    for delimiter in _DELIMITERS:
-        try:
-            fields = next(split_rows([re.sub(r"^[%#]+ *", "", line)], delimiter), [])
-        except csv.Error:
-            continue
-        if 1 < len(fields) <= 10_000:
-            yield delimiter, fields
-
-
-def _is_data(fields: list[str]) -> bool:
-    """Whether at least half of a row's fields are numbers or times."""
-    numeric = sum(bool(possible_numbers(field)) or looks_like_time(field) for field in fields)
-    return 2 * numeric >= len(fields)
-
-
-def _fits(header: Header, fields: list[str]) -> bool:
-    """Whether a row has a time and a channel quality where the header expects them."""
-    value = fields[header.positions.get("cqi", header.positions.get("snr", 0))].strip()
-    time = fields[header.positions.get("time", 0)]
-    return looks_like_time(time) and (bool(possible_numbers(value)) or is_missing(value))
-
-
-def _role_count(fields: list[str]) -> int:
-    titles = [fold(field[:100]) for field in fields]
-    return sum(bool(match_titles(titles, patterns)) for patterns in tools.TITLES.values())
-
-
-def _match_header(
-    source: Source,
-    fields: list[str],
-    delimiter: str,
-    skipped: int,
-    choices: dict[str, ColumnChoice],
+def match_header(
+    source: Source, fields: list[str], options: ReadOptions, *, loosely: bool
 ) -> Header | None:
-    """The header that these fields make, or None if they lack a column that a log needs."""
+    """The header that these fields make, or None if they lack a column that a log needs.
+
+    `loosely` lets the time and the quality have a prefix, and a period stand in for the time.
+    """
+    choices = options.choices
     titles = [fold(field[:100]) for field in fields]
     tool = next(tool for tool in tools.TOOLS if set(tool.signature) <= set(titles))
     found = {
@@ -124,6 +86,8 @@ def _match_header(
         for role, patterns in tools.TITLES.items()
     }
     found["network"] = match_titles(titles, (tools.NETWORK_TITLE,))
+    if options.period_s is not None:  # it is the unit that a sequence number lacks
+        found["time"] = [at for at in found["time"] if not re.fullmatch(tools.SEQUENCE, titles[at])]
     is_chosen = bool({"cqi", "snr"} & set(choices))
     if is_chosen:
         found["cqi"] = found["snr"] = []
@@ -139,7 +103,22 @@ def _match_header(
             for other, indices in found.items()
         }
         found[role] = [position]
-    if not (found["time"] or found["date"]) or not (found["cqi"] or found["snr"]):
+    has_period = loosely and options.period_s is not None
+    lacking = []
+    if not (found["time"] or found["date"] or has_period):
+        lacking += ["time"]
+    if not (found["cqi"] or found["snr"]):
+        lacking += ["cqi", "snr", *(() if found["direction"] else ["direction"])]
+    if lacking and not loosely:
+        return None
+    if not (found["phone"] or found["node"] or found["rnti"]):
+        lacking += [role for role in _ID_ROLES if not found[role]]
+    for role in lacking:
+        taken = {position for indices in found.values() for position in indices}
+        found[role] = [at for at in _match_prefixed(fields, role) if at not in taken]
+        if role in _ID_ROLES:  # several of them name the same phone
+            del found[role][1:]
+    if not (found["time"] or found["date"] or has_period) or not (found["cqi"] or found["snr"]):
         return None
     name = source.path.name.lower()
     is_uplink = (tool.uplink and not name.startswith("dl")) or re.match(tools.UPLINK_FILE, name)
@@ -155,8 +134,40 @@ def _match_header(
     if snr_unit is None and "snr" in positions:
         snr_unit = _snr_unit(titles[positions["snr"]]) or tool.snr_unit
     return Header(
-        delimiter, skipped, fields, tool, positions, networks, time_unit, snr_unit != "dB"
+        titles=fields,
+        tool=tool,
+        positions=positions,
+        time_unit=time_unit,
+        snr_is_ratio=snr_unit != "dB",
+        networks=tuple(networks),
+        is_direction_chosen="direction" in choices,
+        prefixed=frozenset(lacking) & frozenset(positions),
     )
+
+
+def no_header_error(source: Source, titles: list[str], options: ReadOptions) -> InputError:
+    """The error for a file whose titles, if it has any, make no header."""
+    found = f"its titles are {format_titles(titles)}" if titles else "it has no header"
+    if match_header(source, titles, options._replace(period_s=1), loosely=True):
+        return source.no_log_error(f"{found}, but none is a time; {_PERIOD_ADVICE}")
+    named = ", ".join(f"{role}={choice.column}" for role, choice in options.choices.items())
+    needed = f"not the columns {named}" if named else "a log needs time, and cqi or snr, columns"
+    return source.no_log_error(f"{found}, but {needed}; {_COLUMNS_ADVICE}")
+
+
+def _match_prefixed(fields: list[str], role: str) -> list[int]:
+    """The indices of the titles that are a role's after a prefix, as `mac_dl_cqi` is."""
+    ending, other_words = tools.PREFIXED_TITLES[role]
+    found = []
+    for index, field in enumerate(fields):
+        if not re.search(f"({ending})$", fold(field[-100:])):
+            continue
+        words = [fold(word) for word in _WORD.findall(field[-100:])]
+        if not any(re.fullmatch(other_words, word) for word in words) and any(
+            re.fullmatch(ending, "".join(words[start:])) for start in range(len(words))
+        ):
+            found.append(index)
+    return found
 
 
 def _choose_positions(
@@ -164,7 +175,7 @@ def _choose_positions(
 ) -> dict[str, int]:
     """Settle on one column for each role, or refuse a tie."""
     if found["phone"]:  # it outlasts a handover, which an RNTI does not
-        found["rnti"] = []
+        found["node"] = found["rnti"] = []
     if not found["rnti"]:
         found["cell"] = []
     if len(found["snr"]) > 1 and len(found["cqi"]) == 1 and not tool.prefers_snr:
@@ -190,6 +201,8 @@ def _snr_unit(title: str) -> str | None:
 
 def _time_unit(title: str) -> str | None:
     for unit, spellings in tools.TIME_UNIT_TITLES.items():
-        if title != "ts" and re.fullmatch(rf"({tools.TIME_TITLE})?(in)?({spellings})", title):
+        if title != "ts" and re.fullmatch(
+            rf"(.*time|.*timestamp|{tools.TIME_TITLE})?(in)?({spellings})", title
+        ):
             return unit
     return None

@@ -1,161 +1,118 @@
-"""A log's rows as a few arrays, read a block at a time so that time and memory grow linearly."""
+"""Parsing a log's rows into arrays, a block at a time so that time and memory grow linearly."""
 
-import csv
 import io
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from contextlib import closing
 from itertools import chain, islice
 from operator import itemgetter
 
 import numpy as np
 
 from wimax_env.checks import InputError
-from wimax_env.files.columns import ColumnChoice
-from wimax_env.files.logs import tools
-from wimax_env.files.logs.header import Header, find_header, split_rows
+from wimax_env.files.logs import parsed, tools
+from wimax_env.files.logs.damage import Damage
+from wimax_env.files.logs.delimited import read_table
+from wimax_env.files.logs.header import Header, ReadOptions
+from wimax_env.files.logs.json_lines import is_json, read_json_lines
+from wimax_env.files.logs.parsed import KEPT, Ids, Row, Rows
 from wimax_env.files.logs.sources import Source, text_blocks
 from wimax_env.files.logs.timestamps import TimestampParser
+from wimax_env.files.logs.vectors import is_vector_file, read_vectors
 from wimax_env.files.table import clean, is_missing
 from wimax_env.files.text import fold
-from wimax_env.files.values import ColumnError, parse_column
+from wimax_env.files.values import parse_column
 
-REASONS = (
-    "",  # a row that is kept
-    "on 2G or 3G",
-    "on the uplink",
-    "while not attached",
-    "with no CQI",
-    "with no CQI or SNR",
-    "with no timestamp",
-    "with no phone id",
-    "on a further carrier",
-)
-KEPT, BEFORE_LTE, UPLINK, UNATTACHED, NO_CQI, NO_QUALITY, NO_TIME, NO_PHONE, CARRIER = range(9)
 _ROWS_AT_ONCE = 2000
+_RARE_DB = 50  # a phone's SNR hardly gets so high, but a power ratio often does
 
 
-@dataclass
-class Rows:
-    """All rows of one log, with an entry for each in every array."""
-
-    header: Header
-    scale: str  # "cqi" or "snr": the column that is used
-    clock: TimestampParser
-    seconds: np.ndarray
-    values: np.ndarray  # a CQI, or an SNR in dB
-    reasons: np.ndarray  # why each is dropped: an index into REASONS
-    series: np.ndarray  # an index into `labels`
-    labels: list[tuple[str, str]]  # the phone and the run
-    carriers: np.ndarray
-
-
-def read_rows(
-    source: Source, choices: dict[str, ColumnChoice], advance: Callable[[int], object]
-) -> Rows:
-    blocks = text_blocks(source, advance)
-    first = next(blocks, "")
-    header = find_header(source, first, choices)
-    lines = chain.from_iterable(io.StringIO(block) for block in chain([first], blocks))
-    collector = _Collector(source, header)
-    try:
-        for numbers, rows in _data_rows(source, header, islice(lines, header.skipped, None)):
-            collector.add(numbers, rows)
-    finally:
-        blocks.close()
+def read_rows(source: Source, options: ReadOptions, advance: Callable[[int], object]) -> Rows:
+    """Read a log of any format. `advance` gets the number of bytes read so far."""
+    with closing(text_blocks(source, advance, options.strict)) as blocks:
+        head = next(blocks, "")
+        lines = _split_lines(chain([head], blocks))
+        if is_vector_file(head):
+            again = _split_lines(text_blocks(source, lambda _: None, options.strict))
+            header, rows = read_vectors(source, again, lines, options)
+        elif is_json(head):
+            header, rows = read_json_lines(source, head, lines, options)
+        else:
+            header, rows = read_table(source, head, lines, options)
+        collector = _Collector(source, header, options)
+        while block := list(islice(rows, _ROWS_AT_ONCE)):
+            collector.add(block)
     return collector.finish()
 
 
-def _data_rows(
-    source: Source, header: Header, lines: Iterator[str]
-) -> Iterator[tuple[Sequence[int], list[list[str]]]]:
-    """Blocks of rows as wide as the header, with their numbers in the file."""
-    reader = split_rows(lines, header.delimiter)
-    width = len(header.titles)
-    number = header.skipped
-    allows_extra_fields = header.delimiter == "\t" and bool(header.tool.name)
-    position = header.positions.get("time", header.positions.get("date", 0))
-    title = fold(header.titles[position])
-    try:
-        while rows := list(islice(reader, _ROWS_AT_ONCE)):
-            numbers = range(number + 1, number + 1 + len(rows))
-            number += len(rows)
-            if set(map(len, rows)) == {width} and all(row[position][:1].isdigit() for row in rows):
-                yield numbers, rows
-                continue
-            kept = {}
-            for row_number, row in zip(numbers, rows, strict=True):
-                if not any(map(clean, row)) or _is_comment(row[0]):
-                    continue
-                if title and position < len(row) and fold(row[position]) == title:
-                    continue  # joined files repeat the header
-                if any(map(clean, row[width:])) and not allows_extra_fields:
-                    cause = (
-                        f"{len(row)} fields under a header of {width}; put quotes around a value"
-                    )
-                    raise source.error(f"{cause} that holds {header.delimiter!r}", row_number)
-                kept[row_number] = row + [""] * (width - len(row))
-            if kept:
-                yield list(kept), list(kept.values())
-    except csv.Error as error:
-        raise source.error(f"not valid CSV ({error})", number + 1) from None
-
-
-def _is_comment(first_field: str) -> bool:
-    # A spreadsheet's #N/A is a missing value.
-    return first_field.lstrip().startswith(("#", "%")) and not first_field.startswith("#N")
+def _split_lines(blocks: Iterator[str]) -> Iterator[str]:
+    return chain.from_iterable(map(io.StringIO, blocks))
 
 
 class _Collector:
     """Parses blocks of rows into arrays, and joins them at the end."""
 
-    def __init__(self, source: Source, header: Header) -> None:
+    def __init__(self, source: Source, header: Header, options: ReadOptions) -> None:
         self.source = source
         self.header = header
+        self.period_s = None if header.has_clock else options.period_s
         self.clock = TimestampParser(header.time_unit)
         self.scales = [role for role in ("cqi", "snr") if role in header.positions]
+        self.damage = Damage(source, self.scales, options.strict)
         self.parts: dict[str, list[np.ndarray]] = {
-            name: [] for name in (*self.scales, "reasons", "series", "carriers")
+            name: [] for name in (*self.scales, "reasons", "series", "carriers", "is_uplink")
         }
-        self.errors: dict[str, InputError] = {}  # they count only in the column that is used
-        self.labels: dict[tuple[str, str], int] = {}
+        self.labels: dict[Ids, int] = {}
+        self.may_keep_uplink = header.may_be_speed_test() or any(
+            map(header.measures_downlink, self.scales)
+        )
 
-    def add(self, numbers: Sequence[int], rows: list[list[str]]) -> None:
+    def add(self, block: list[Row]) -> None:
+        numbers, rows = zip(*block, strict=True)
+        is_malformed = np.zeros(len(rows), np.bool_)
+        if str in set(map(type, rows)):
+            is_malformed = np.array([isinstance(row, str) for row in rows])
+            blank = [""] * len(self.header.titles)
+            rows = tuple(blank if isinstance(row, str) else row for row in rows)
+
         def column(role: str) -> list[str]:
             position = self.header.positions.get(role)
             return [""] * len(rows) if position is None else list(map(itemgetter(position), rows))
 
         reasons = np.zeros(len(rows), np.int8)
         if "attached" in self.header.positions:
-            reasons[parse_column(column("attached"))[0] == 0] = UNATTACHED
+            reasons[parse_column(column("attached"))[0] == 0] = parsed.UNATTACHED
+        is_uplink = np.zeros(len(rows), np.bool_)
         if "direction" in self.header.positions:
             is_uplink = _map_distinct(column("direction"), lambda text: fold(text) in tools.UPLINK)
-            reasons[is_uplink] = UPLINK
+        if not self.may_keep_uplink:
+            reasons[is_uplink] = parsed.UPLINK
         for position in self.header.networks:
             texts = list(map(itemgetter(position), rows))
             is_old = _map_distinct(texts, lambda text: fold(text).startswith(tools.BEFORE_LTE))
-            reasons[is_old] = BEFORE_LTE
+            reasons[is_old] = parsed.BEFORE_LTE
+        reasons[is_malformed] = parsed.MALFORMED
+        self.damage.note("row", is_malformed, numbers, lambda index: str(block[index][1]))
         has_value = np.zeros(len(rows), np.bool_)
         for scale in self.scales:
-            values, error = self._parse_qualities(scale, column(scale), reasons == KEPT)
-            if error is not None:
-                self.errors.setdefault(scale, self.source.error(str(error), numbers[error.index]))
+            values = self._parse_qualities(scale, column(scale), reasons == KEPT, numbers)
             self.parts[scale].append(values)
             has_value |= ~np.isnan(values)
-        stamps = column("time")
-        if "date" in self.header.positions:
-            pairs = zip(column("date"), stamps, strict=True)
-            stamps = [time if len(time) > 12 else f"{date} {time}" for date, time in pairs]
-        try:
-            self.clock.add(stamps, has_value & (reasons == KEPT))
-        except ColumnError as error:
-            raise self.source.error(str(error), numbers[error.index]) from None
-        keys = list(zip(*map(column, ("phone", "cell", "rnti", "run")), strict=True))
+        if self.header.has_clock:
+            stamps = column("time")
+            if "date" in self.header.positions:
+                pairs = zip(column("date"), map(str.strip, stamps), strict=True)
+                stamps = [time if len(time) > 12 else f"{date} {time}" for date, time in pairs]
+            is_wrong = self.clock.add(stamps, has_value & (reasons == KEPT))
+            reasons[is_wrong] = parsed.BAD_TIME
+            self.damage.note("time", is_wrong, numbers, lambda at: self.clock.cause(stamps[at]))
+        keys = list(zip(*map(column, Ids._fields), strict=True))
         self.parts["series"].append(_map_distinct(keys, self._series_number, np.int32))
         self.parts["reasons"].append(reasons)
+        self.parts["is_uplink"].append(is_uplink)
         if "carrier" in self.header.positions:
-            self.parts["carriers"].append(
-                np.nan_to_num(parse_column(column("carrier"))[0]).astype(np.float32)
-            )
+            carriers = np.nan_to_num(parse_column(column("carrier"))[0]).clip(-1e9, 1e9)
+            self.parts["carriers"].append(carriers.astype(np.float32))
+        self.damage.end_block(int(np.isin(reasons, (KEPT, *parsed.BAD)).sum()))
 
     def finish(self) -> Rows:
         if not self.parts["reasons"]:
@@ -171,55 +128,89 @@ class _Collector:
         # A CQI is what a scheduler gets, so it wins unless it is mostly missing.
         bias = 0.5 if self.header.tool.prefers_snr else 2
         scale = max(self.scales, key=lambda each: counts[each] * (bias if each == "cqi" else 1))
-        if scale in self.errors:
-            raise self.errors[scale]
-        if self.errors and not counts[scale]:
-            raise next(iter(self.errors.values()))
+        values = joined[scale]
+        reasons[(reasons == KEPT) & self.damage.mask(scale)] = parsed.BAD_VALUE
+        lacking = parsed.NO_CQI if scale == "cqi" and counts[scale] else parsed.NO_QUALITY
+        reasons[(reasons == KEPT) & np.isnan(values)] = lacking
+        damage = self.damage.report(scale, reasons, self._may_be_ratios(scale, values, reasons))
         try:
-            seconds = self.clock.seconds()
+            if self.period_s is None:
+                seconds = self.clock.seconds()
+            else:
+                seconds = self.period_s * np.arange(len(reasons))
         except InputError as error:
             raise self.source.error(str(error)) from None
-        lacking = NO_CQI if scale == "cqi" and counts[scale] else NO_QUALITY
-        reasons[(reasons == KEPT) & np.isnan(joined[scale])] = lacking
-        reasons[(reasons == KEPT) & np.isnan(seconds)] = NO_TIME
-        arrays = seconds, joined[scale], reasons, joined["series"]
-        return Rows(self.header, scale, self.clock, *arrays, list(self.labels), joined["carriers"])
+        reasons[(reasons == KEPT) & np.isnan(seconds)] = parsed.NO_TIME
+        rows = Rows(
+            header=self.header,
+            scale=scale,
+            clock=self.clock,
+            period_s=self.period_s,
+            seconds=seconds,
+            values=values,
+            reasons=reasons,
+            series=joined["series"],
+            labels=list(self.labels),
+            carriers=joined["carriers"],
+            is_uplink=joined["is_uplink"],
+            damage=damage,
+        )
+        if self.may_keep_uplink and _measures_uplink(rows):
+            rows.drop(np.flatnonzero(rows.is_uplink), parsed.UPLINK)
+        return rows
 
     def _series_number(self, key: tuple[str, ...]) -> int:
-        """The number of the (phone, run) that a row's phone, cell, RNTI and run fields name."""
-        phone, cell, rnti, run = (_clean_id(text) for text in key)
-        if rnti and not phone:
-            phone = f"cell {cell}, RNTI {rnti}" if cell else f"RNTI {rnti}"
-        return self.labels.setdefault((phone, run), len(self.labels))
+        """The index in `labels` of a row's ids."""
+        ids = Ids(*map(_clean_id, key))
+        return self.labels.setdefault(ids if ids.rnti else ids._replace(cell=""), len(self.labels))
 
     def _parse_qualities(
-        self, scale: str, texts: list[str], wanted: np.ndarray
-    ) -> tuple[np.ndarray, ColumnError | None]:
-        """Parse a column of CQIs or SNRs, NaN where missing. Also finds the first wrong row."""
+        self, scale: str, texts: list[str], wanted: np.ndarray, numbers: Sequence[int]
+    ) -> np.ndarray:
+        """Parse a column of CQIs or SNRs, NaN where missing, and note its wrong values."""
         values, wrong = parse_column(texts, "db")
         if scale == "cqi":
             unreported = (values >= 0) & (values < self.header.tool.least_cqi)
             values[np.isin(values, tools.NO_CQI) | unreported] = np.nan
             outside = (values < 0) | (values > 15)
-            cause = "CQI {!r} is unknown; allowed: 0 to 15"
+            cause = "is unknown; allowed: 0 to 15"
         elif self.header.snr_is_ratio:
             values[np.isin(values, tools.NO_RATIO)] = np.nan
             outside = values < 0
-            cause = "SNR {!r} is no power ratio; if it is in dB, say --columns snr=TITLE:dB"
+            cause = "is no power ratio; if it is in dB, say --columns snr=TITLE:dB"
             values = (10 * np.log10(np.abs(values))).clip(-100, 100)
         else:
             values[np.isin(values, tools.NO_DB)] = np.nan
             outside = np.abs(values) > 100
             cause = (
-                "SNR {!r} is outside -100 to 100 dB; "
-                "if it is a power ratio, say --columns snr=TITLE:ratio"
+                "is outside -100 to 100 dB; if it is a power ratio, say --columns snr=TITLE:ratio"
             )
-        faulty = (wrong | outside) & wanted
-        if not faulty.any():
-            return values, None
-        index = int(faulty.argmax())
-        cause = f"{scale.upper()} {{!r}} is not a number" if wrong[index] else cause
-        return values, ColumnError(cause.format(texts[index].strip()[:60]), index)
+
+        def explain(index: int) -> str:
+            shown = f"{scale.upper()} {texts[index].strip()[:60]!r}"
+            return f"{shown} {'is not a number' if wrong[index] else cause}"
+
+        self.damage.note(scale, (wrong | outside) & wanted, numbers, explain)
+        return values
+
+    def _may_be_ratios(self, scale: str, values: np.ndarray, reasons: np.ndarray) -> bool:
+        """Whether SNRs that are too high for dB are more likely the top of some power ratios."""
+        if scale != "snr" or self.header.snr_is_ratio:
+            return False
+        kept = values[reasons == KEPT]
+        is_too_high = (values[reasons == parsed.BAD_VALUE] > 100).any()
+        return bool(is_too_high and (kept > _RARE_DB).any() and (kept >= 0).all())
+
+
+def _measures_uplink(rows: Rows) -> bool:
+    """Whether the rows marked as uplink hold the uplink's own measurement."""
+    if rows.header.measures_downlink(rows.scale) or not rows.is_uplink.any():
+        return False
+    if not rows.header.may_be_speed_test():
+        return True
+    # A speed test runs one way at a time, but a log of both links has both in the same second.
+    moments = np.floor(rows.seconds) * len(rows.labels) + rows.series
+    return bool(np.isin(moments[rows.is_uplink], moments[~rows.is_uplink]).mean() > 0.5)
 
 
 def _map_distinct(texts: Sequence, read: Callable, dtype: type = np.bool_) -> np.ndarray:
