@@ -109,10 +109,12 @@ class ScenarioSettings:
 
     @property
     def kind(self) -> Kind:
+        """The kind of environment that `env` names."""
         return find_kind(self.env)
 
     @property
     def env_id(self) -> str:
+        """The Gymnasium id of that kind's full form."""
         return self.kind.env_id
 
     @property
@@ -164,6 +166,7 @@ class ScenarioSettings:
         return given
 
     def scenario(self) -> Scenario:
+        """Return the environment's arguments as a checked scenario, with its files read."""
         return self.kind.scenario_class.from_arguments(self.env_arguments())
 
 

@@ -17,7 +17,9 @@ from wimax_env.types import Arguments, GymValue, Unchecked
 class SharedPolicy(MaskableActorCriticPolicy):
     """A policy for `MaskablePPO(SharedPolicy, env)`. Once trained, it plays cells of any size.
 
-    Its `policy_kwargs`:
+    Give these arguments to MaskablePPO as `policy_kwargs`.
+
+    Args:
         width: the number of channels; even.
         depth: the rounds of pooling over stations and the cell.
         without: groups of input features to leave out: "tables", "rivals".
@@ -93,11 +95,13 @@ class SharedPolicy(MaskableActorCriticPolicy):
         deterministic: bool = False,
         action_masks: np.ndarray | None = None,
     ) -> tuple[np.ndarray, None]:
+        """Choose legal actions for one observation or a batch, as `Agent.predict` does."""
         return Agent(self.network).predict(observation, None, None, deterministic, action_masks)
 
     def forward(
         self, obs: torch.Tensor, deterministic: bool = False, action_masks: np.ndarray | None = None
     ) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:
+        """Return an action for each observation, with its value and its log probability."""
         distribution, values = self._evaluate(obs, action_masks)
         actions = distribution.get_actions(deterministic=deterministic)
         return actions, values, distribution.log_prob(actions)
@@ -105,13 +109,16 @@ class SharedPolicy(MaskableActorCriticPolicy):
     def evaluate_actions(
         self, obs: torch.Tensor, actions: torch.Tensor, action_masks: torch.Tensor | None = None
     ) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor | None]:
+        """Return the values, the log probabilities of `actions`, and the entropies."""
         distribution, values = self._evaluate(obs, action_masks)
         return values, distribution.log_prob(actions), distribution.entropy()
 
     def get_distribution(
         self, obs: GymValue, action_masks: np.ndarray | None = None
     ) -> MaskableDistribution:
+        """Return the distribution over the legal actions of each observation."""
         return self._evaluate(obs, action_masks)[0]
 
     def predict_values(self, obs: GymValue) -> torch.Tensor:
+        """Return the estimated value of each observation."""
         return self._evaluate(obs, None)[1]

@@ -25,7 +25,11 @@ METHODS = ("auto", "dp", "milp", "brute_force")
 class Optimum:
     """The best allocation that a search found.
 
-    `exact` is False if the time limit came first. No allocation is worth more than `bound`.
+    Attributes:
+        allocation: an `Allocation`, or a `BroadcastAllocation`.
+        exact: whether it is proven best. False means that the time limit came first.
+        bound: a value that no allocation exceeds.
+        method: the method that searched: "dp", "milp" or "brute_force".
     """
 
     allocation: AnyAllocation

@@ -63,6 +63,7 @@ class Model:
 
     @property
     def name(self) -> str:
+        """The model's label in a report, unless the comparison gives it another."""
         if self.act is not None:
             return getattr(self.act, "__name__", "act")
         return str(self.policy) if isinstance(self.policy, str) else type(self.policy).__name__

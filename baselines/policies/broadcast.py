@@ -28,6 +28,7 @@ class BroadcastRule(Reference):
     """A reference that sets a broadcast's tables itself."""
 
     def tables(self, frame: BroadcastFrame) -> Tables:
+        """Return the layers to send in a frame, by programme, station and modulation."""
         raise NotImplementedError
 
     def plan(self, cell: Cell, values: np.ndarray) -> Plan:

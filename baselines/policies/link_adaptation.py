@@ -64,6 +64,7 @@ class LinkAdaptation(BroadcastRule):
     def tables(
         self, frame: BroadcastFrame, memory: Memory | None = None, *, quickly: bool = False
     ) -> Tables:
+        """Return the tables with the most estimated worth. `quickly` fills them greedily."""
         memory = {} if memory is None else memory
         worth = self.worth(frame, memory)
         if quickly or worth.size > _EXACT_UP_TO:

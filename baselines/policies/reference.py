@@ -42,7 +42,7 @@ class Proof(NamedTuple):
 class Reference:
     """A rule that plans each frame once, then plays its plan and stops.
 
-    A rule of your own is a subclass with one method, `order`:
+    A rule of your own is a subclass with one method, `order`::
 
         class BestLinkFirst(baselines.Reference):
             def order(self, frame):
@@ -76,6 +76,7 @@ class Reference:
         return self.cell_values(frame.values)
 
     def plan(self, cell: Cell, values: np.ndarray) -> Plan:
+        """Schedule a cell whose SSs have these values. A rule with its own `order` needs none."""
         raise NotImplementedError(f"{self.name} needs a method order(self, frame)")
 
     def cell_values(self, values: np.ndarray) -> np.ndarray:
@@ -83,9 +84,11 @@ class Reference:
         return values
 
     def frame_values(self, batch: Batch, row: int) -> np.ndarray:
+        """Return what `weigh` makes of the frame in one row of a batch."""
         return self.weigh(batch.frame(row))
 
     def check_order(self, frame: Frame) -> np.ndarray:
+        """Return the result of `order` as an array of indices, or raise `InputError`."""
         given = self.order(frame)
         order = np.asarray([*given] if hasattr(given, "__next__") else given)  # type: ignore[misc]
         if order.dtype == np.bool_ and order.shape == (frame.cell.size,):
@@ -126,6 +129,7 @@ class Reference:
         return translate_plan(batch, row, plan.picks)
 
     def proof(self, copies: int) -> Proof:
+        """Return, for each copy, whether a search was cut short, and any bound that it left."""
         return Proof(np.isin(np.arange(copies), list(self._unproven)), np.full(copies, np.nan))
 
     def on(self, env: GymEnv) -> Self:
@@ -135,6 +139,7 @@ class Reference:
         return moved
 
     def batches(self) -> list[Batch]:
+        """Return the batches behind the environment that this rule plays."""
         inner: GymEnv = getattr(self._env, "unwrapped", self._env)
         try:
             found = [inner.batch] if hasattr(inner, "batch") else list(inner.get_attr("batch"))
@@ -151,6 +156,7 @@ class Reference:
         return len(shape) if single and shape else 1
 
     def next_action(self, copy: int, batch: Batch, row: int) -> int:
+        """Return one copy's next action, after planning its frame if that is new."""
         batch.check_started()
         serial = batch.state.cells["serial"][row]
         if copy not in self._plans or self._plans[copy][0] != serial:

@@ -149,12 +149,14 @@ class Batch(ABC, Generic[CellType]):
         return step._replace(infos=self.infos(out), ended=ended)
 
     def observe_all(self) -> StepOutput:
+        """Return the present observation and mask of every row, without stepping."""
         self.check_started()
         out = self.new_output()
         self.observe(np.arange(self.copies), out)
         return out
 
     def new_output(self) -> StepOutput:
+        """Return unfilled arrays for the results of one step."""
         return StepOutput(
             np.empty((self.copies, self.observation_space.shape[0]), np.float32),
             np.empty((self.copies, self.mask_length), np.int8),
@@ -194,6 +196,7 @@ class Batch(ABC, Generic[CellType]):
         return whole
 
     def action_error(self, action: object) -> InputError:
+        """Return the error to raise for an action outside the action space."""
         last = self.mask_length - 1
         allowed = f"whole numbers from 0 to {last}"
         if self.has_stop:
@@ -206,6 +209,7 @@ class Batch(ABC, Generic[CellType]):
         return True
 
     def check_started(self) -> None:
+        """Raise Gymnasium's `ResetNeeded` if the batch has never been reset."""
         if not self.started:
             raise ResetNeeded("the environment has no cell yet: call reset() before anything else")
 
@@ -272,5 +276,6 @@ class Batch(ABC, Generic[CellType]):
         return [*self.state.row_arrays(), *self.world.row_arrays()]
 
     def bytes_per_copy(self) -> float:
+        """Estimate the memory that one copy takes."""
         observed = self.observation_space.shape[0]
         return generation.bytes_per_cell(self.scenario) + _BYTES_PER_OBSERVED * observed

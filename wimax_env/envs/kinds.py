@@ -20,13 +20,20 @@ class References(NamedTuple):
 
     Each is a built-in one's name, or a subclass of `baselines.Reference`. "bgwa" stands for the
     variant that suits the objective.
+
+    Args:
+        against: those with which every policy is paired.
+        also: further ones that play in every comparison.
+        listed: those that `wimax evaluate` plays when it is given no policy.
+        closing: those in the table that ends a training run.
+        optimum: the exact optimum, of which the others get a share.
     """
 
-    against: Sequence[str | type] = ("bgwa", "greedy")  # each policy is paired with these
-    also: Sequence[str | type] = ()  # these play in every comparison too
-    listed: Sequence[str | type] = ("bgwa_nt", "bgwa_su", "greedy", "naive", "random")  # by default
-    closing: Sequence[str | type] = listed  # in the table that ends a training run
-    optimum: str | type | None = None  # the exact optimum, of which the others get a share
+    against: Sequence[str | type] = ("bgwa", "greedy")
+    also: Sequence[str | type] = ()
+    listed: Sequence[str | type] = ("bgwa_nt", "bgwa_su", "greedy", "naive", "random")
+    closing: Sequence[str | type] = listed
+    optimum: str | type | None = None
 
 
 class Training(NamedTuple):
@@ -86,6 +93,7 @@ class Kind:
 
     @property
     def scenario_class(self) -> type[Scenario]:
+        """The dataclass that declares this kind's arguments."""
         return self.batch_class.scenario_class
 
     def task(self, arguments: Mapping[str, Unchecked]) -> dict[str, Json]:

@@ -101,12 +101,14 @@ class Scenario:
 
     @classmethod
     def from_arguments(cls, arguments: Arguments) -> Self:
+        """Build a scenario from an environment's arguments, and refuse any unknown name."""
         for name in arguments:
             check_choice("argument", name, declarations(cls))
         return cls(**arguments)
 
     @classmethod
     def check_changeable(cls, names: Iterable[str]) -> None:
+        """Raise `InputError` unless `configure` may change each of these arguments."""
         declared = declarations(cls)
         for name in names:
             if declared[check_choice("argument", name, declared)].fixed:
@@ -150,6 +152,7 @@ class Scenario:
         """Read what a kind's own arguments name, before the radio and the cells are settled."""
 
     def default_radio(self) -> RadioProfile:
+        """Return the radio to use when neither `radio` nor `cells` gives one."""
         return PAPER
 
     def cell_file_options(self) -> Arguments:
@@ -178,6 +181,7 @@ class Scenario:
 
     @property
     def frame_count(self) -> int:
+        """The number of frames in an episode."""
         return 1
 
     @property

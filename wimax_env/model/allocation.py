@@ -12,8 +12,13 @@ from wimax_env.model.cell import Band, Cell
 class Allocation:
     """Who is satisfied, and the multicast tables that do it.
 
-    `tables[station][cq]` is the rate in kbit/s that a station sends at one modulation, as in the
-    paper's tables. `value` is the objective: Mbit/s, users, or the sum of the user's own values.
+    Attributes:
+        satisfied: the sorted indices of the SSs that receive their whole rate.
+        throughput_kbps: the sum of their rates.
+        used_khz: the bandwidth that the allocation takes.
+        tables: `tables[station][cq]` is the rate in kbit/s that a station sends at one modulation,
+            as in the paper's tables.
+        value: the objective: Mbit/s, users, or the sum of the user's own values.
     """
 
     satisfied: list[int]

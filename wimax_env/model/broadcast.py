@@ -105,6 +105,7 @@ class BroadcastCell:
 
     @property
     def viewers(self) -> tuple[Viewer, ...]:
+        """The (station, CQ, programme, max_layers) of each viewer, as named tuples."""
         columns = self.stations, self.cqs, self.watching, self.max_layers
         return tuple(map(Viewer, *(column.tolist() for column in columns)))
 
@@ -162,10 +163,16 @@ class BroadcastCell:
 
 @dataclass(frozen=True)
 class BroadcastAllocation:
-    """How many `layers` each viewer decodes, and the multicast tables that do it.
+    """How many layers each viewer decodes, and the multicast tables that do it.
 
-    `tables[station, programme][cq]` is the rate in kbit/s that a group is sent at one modulation.
-    `value` is the viewers' worth. With `unicast`, each got a copy of its own and no table is used.
+    Attributes:
+        layers: the number of layers that each viewer decodes.
+        value: the sum of the viewers' worths.
+        used_khz: the bandwidth that the allocation takes.
+        throughput_kbps: the sum of the rates that the viewers decode.
+        tables: `tables[station, programme][cq]` is the rate in kbit/s that a group is sent at one
+            modulation.
+        unicast: whether each viewer got a copy of its own, so that no table is used.
     """
 
     layers: list[int]

@@ -115,15 +115,18 @@ class Cell:
 
     @cached_property
     def subscribers(self) -> tuple[Subscriber, ...]:
+        """The (station, CQ, rate in kbit/s) of each SS, as named tuples."""
         columns = self.stations.tolist(), self.cqs.tolist(), self.rates_kbps.tolist()
         return tuple(map(Subscriber, *columns))
 
     @cached_property
     def ids(self) -> tuple[str, ...]:
+        """A label for each SS. By default it is "SS" and the index."""
         return self._ids or tuple(f"SS{index}" for index in range(self.size))
 
     @property
     def station_ids(self) -> tuple[str, ...]:
+        """A label for each station: "BS", and then those of the relays."""
         return ("BS", *self.relay_ids)
 
     @property

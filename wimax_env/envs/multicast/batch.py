@@ -91,6 +91,7 @@ class MulticastBatch(Batch[Cell]):
             self._given[row] = self.state.cells["serial"][row], cell
 
     def open_frames(self, rows: np.ndarray, supplied: SuppliedCells, out: StepOutput) -> None:
+        """Open the first frame in rows whose cells are in place, and write their observations."""
         self._apply_command(rows, OPEN, out)
 
     def observe(self, rows: np.ndarray, out: StepOutput) -> None:
