@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
+DOCS_READY := .venv/.docs-installed
 
-.PHONY: train test test-slow lint bench bench-peers test-extras test-install
+.PHONY: train test test-slow lint docs bench bench-peers test-extras test-install
 
 train: $(READY)
 	$(BIN)/python train.py $(ARGS)
@@ -17,6 +18,11 @@ lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# Always from scratch, as Sphinx warns only about the pages that it reads anew.
+docs: $(DOCS_READY)
+	rm -rf build/docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs . build/docs/html --doctree-dir build/docs/doctrees
 
 # Every benchmark runs, also after one has missed a target. An agent gets one core, as the optimum does.
 bench: $(READY)
@@ -40,4 +46,8 @@ test-install: $(READY)
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install -q -c constraints.txt -e ".[dev]"
+	touch $@
+
+$(DOCS_READY): $(READY)
+	$(BIN)/pip install -q -c constraints.txt -e ".[docs]"
 	touch $@
