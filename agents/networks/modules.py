@@ -59,6 +59,7 @@ class MaskedActor(nn.Module):
     def forward(
         self, obs: GymValue, state: TianshouValue = None, info: Info | None = None
     ) -> tuple[torch.Tensor, TianshouValue]:
+        """Return the actor's logits, with illegal actions ruled out, and its state."""
         logits, state = self.actor(obs["obs"], state=state, info=info)
         legal = torch.as_tensor(obs["mask"], device=logits.device).bool()
         return logits.masked_fill(~legal, EXCLUDED), state
@@ -76,4 +77,5 @@ class MaskedCritic(nn.Module):
         self.critic = critic
 
     def forward(self, obs: GymValue, *args: TianshouValue, **kwargs: TianshouValue) -> torch.Tensor:
+        """Return the critic's value of the observation without its mask."""
         return self.critic(obs["obs"], *args, **kwargs)

@@ -57,7 +57,7 @@ def compare(
     Args:
         policies: a list, or a dict from labels, of: names of references or agents, run folders,
             SB3 zips (whose loading runs pickle), RL Zoo folders, `module:name`, objects with
-            `predict`, torch modules, or `Model`s. A list under one label holds training seeds.
+            `predict`, torch modules, or a `Model`. A list under one label holds training seeds.
         cells: a suite's name, a folder, or cells.
         objective: "throughput" (Mbit/s), "users", or a function from a cell to a value per SS.
         seed: for "random", and for sampled play.

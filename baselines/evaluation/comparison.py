@@ -35,10 +35,19 @@ class Unproven(NamedTuple):
 class Comparison:
     """The scores of several policies on the same cases.
 
-    `scores[policy][metric]` is shaped (runs, cases); a case is a cell or an episode.
-    The metric "value" is the objective, in `unit`. Each policy is paired with those in `against`.
-    A `focus` is paired with every other policy, and the printed report then shows its leads.
-    `warnings` are the `notes` that open the report.
+    Attributes:
+        cases: a label for each case, which is a cell or an episode.
+        scores: `scores[policy][metric]` is an array shaped (runs, cases).
+        against: the policies with which every policy is paired.
+        unit: the unit of the metric "value", which is the objective.
+        notes: what the report says beside its tables.
+        focus: a policy that is paired with every other. The printed report then shows its leads.
+        timelines: for each policy, what each viewer got in each frame of the first episode.
+        warnings: the notes that open the report.
+        unproven: for each policy whose search hit its time limit, how often, and the bound.
+        scorer: the class that measured the metrics, and knows their titles.
+        source_shares: on measured channels, each log's share of the play.
+        by_source: on measured channels, each log's part of each policy's value.
     """
 
     cases: list[str]
@@ -47,12 +56,12 @@ class Comparison:
     unit: str
     notes: list[str] = field(default_factory=list)
     focus: str | None = None
-    timelines: dict[str, np.ndarray] = field(default_factory=dict)  # of the first episode
+    timelines: dict[str, np.ndarray] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     unproven: dict[str, Unproven] = field(default_factory=dict)
-    scorer: type[Scorer] = CellScorer  # knows the metrics' titles
-    source_shares: np.ndarray | None = None  # on measured channels: each log's share of the play
-    by_source: dict[str, np.ndarray] = field(default_factory=dict)  # and its part of each value
+    scorer: type[Scorer] = CellScorer
+    source_shares: np.ndarray | None = None
+    by_source: dict[str, np.ndarray] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         """Return the report's tables, so that a notebook shows those."""
@@ -92,6 +101,7 @@ class Comparison:
         self.scorer.plot_timelines(self.timelines, path)
 
     def to_json(self, path: str | os.PathLike[str]) -> None:
+        """Write each policy's summary, and the report's notes, as JSON."""
         document = {
             "format": FORMAT,
             "version": VERSION,
