@@ -46,8 +46,10 @@ def seen_in_training(label: str, player: Player, cases: Cases) -> Iterator[str]:
     cells: Iterable[AnyCell] = scenario.pool
     if cases.cells is not None:
         cells = (cell for chunk in cases.chunks() for cell in chunk.cells or ())
-    for what, items in (("cell(s)", cells), ("log(s)", logs.files if logs else ())):
-        if names := [item.name for item in items if item.checksum() in seen]:
+    seen_cells = [cell.name for cell in cells if cell.checksum() in seen]
+    seen_logs = [log.name for log in (logs.files if logs else ()) if log.is_among(seen)]
+    for what, names in (("cell(s)", seen_cells), ("log(s)", seen_logs)):
+        if names:
             yield f"{label} was trained on {len(names)} of these {what}: {list_names(names)}"
 
 
