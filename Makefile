@@ -20,7 +20,7 @@ lint: $(READY)
 
 # Every benchmark runs, also after one has missed a target. An agent gets one core, as the optimum does.
 bench: $(READY)
-	status=0; for name in environments solvers city broadcast logs first_run training; do \
+	status=0; for name in environments solvers city broadcast logs jobs first_run training; do \
 		OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/$$name.py || status=1; done; exit $$status
 
 bench-peers:

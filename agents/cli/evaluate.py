@@ -59,6 +59,9 @@ class Evaluate(ScenarioSettings):
         0, "N", "Draws other cases (not a suite's), and seeds whatever is random.", _CASES
     )
     starts: int = flag(1, "K", "Also play greedy and each agent with this many starts.")
+    jobs: int | None = flag(
+        None, "N", "The most processes to use; the scores stay the same. Unset: one per core."
+    )
     out: Path | None = flag(
         None,
         "FOLDER",
@@ -121,6 +124,7 @@ class Evaluate(ScenarioSettings):
                 optimum=not self.no_optimum,
                 hindsight_time_limit_s=self.hindsight,
                 preset=split_form(self.env, {})[0],
+                jobs=self.jobs,
             )
         folder = self.out or numbered_folder(RESULTS, "evaluation")
         comparison.save(folder)
@@ -131,6 +135,8 @@ class Evaluate(ScenarioSettings):
         check_count("seed", self.seed)
         if self.cases is not None:
             check_count("cases", self.cases, 1)
+        if self.jobs is not None:
+            check_count("jobs", self.jobs, 1)
         if self.split is not None:
             check_choice("split", self.split, SPLITS)
         if self.play is not None:

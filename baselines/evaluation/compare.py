@@ -51,6 +51,7 @@ def compare(
     progress: Progress | None = None,
     time_limit_s: float | None = None,
     optimum: bool = True,
+    jobs: int | None = 1,
 ) -> Comparison:
     """Play policies on the same cells, beside BGWA, `greedy` and the optimum.
 
@@ -64,10 +65,18 @@ def compare(
         progress: called with the number of plays done, and their total.
         time_limit_s: seconds that the optimum gets for each cell.
         optimum: False leaves the optimum, and the shares of it, out.
+        jobs: the most processes to use, or None for one for each core. The scores stay the same.
+            Unless it is 1, `progress` may be called from another thread.
     """
     cases = given_cells(cells, objective)
     return run(
-        policies, cases, seed=seed, progress=progress, time_limit_s=time_limit_s, optimum=optimum
+        policies,
+        cases,
+        seed=seed,
+        progress=progress,
+        time_limit_s=time_limit_s,
+        optimum=optimum,
+        jobs=jobs,
     )
 
 
@@ -81,6 +90,7 @@ def compare_episodes(
     time_limit_s: float | None = None,
     optimum: bool = True,
     hindsight_time_limit_s: float | None = None,
+    jobs: int | None = 1,
     **arguments: Unchecked,
 ) -> Comparison:
     """Play policies on the same test episodes of any environment, beside its references.
@@ -99,6 +109,7 @@ def compare_episodes(
         optimum: False leaves out the exact references that were not named.
         hindsight_time_limit_s: in a short stream, add the optimum in hindsight, with this many
             seconds for each episode.
+        jobs: as in `compare`.
         **arguments: the environment's. Those of a form, such as `shortlist`, go with the id.
     """
     kind = find_kind(env)
@@ -121,6 +132,7 @@ def compare_episodes(
         optimum=optimum,
         hindsight_time_limit_s=hindsight_time_limit_s,
         preset=preset,
+        jobs=jobs,
     )
 
 
@@ -134,6 +146,7 @@ def compare_streams(
     progress: Progress | None = None,
     time_limit_s: float | None = None,
     optimum: bool = True,
+    jobs: int | None = 1,
     **arguments: Unpack[StreamArguments],
 ) -> Comparison:
     """`compare_episodes` for `WimaxStream-v0`, on the test split. Values are per frame.
@@ -146,6 +159,7 @@ def compare_streams(
         progress: called with the number of plays done, and their total.
         time_limit_s: seconds that an exact reference gets for each frame.
         optimum: False leaves out the exact references that were not named.
+        jobs: as in `compare`.
     """
     return compare_episodes(
         policies,
@@ -156,5 +170,6 @@ def compare_streams(
         time_limit_s=time_limit_s,
         optimum=optimum,
         hindsight_time_limit_s=hindsight_time_limit_s,
+        jobs=jobs,
         **arguments,
     )

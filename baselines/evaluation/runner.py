@@ -1,25 +1,29 @@
 """The one runner behind every comparison: the same cases, checks and timing for all policies."""
 
-from collections.abc import Callable, Sequence
+import os
+from collections.abc import Sequence
 from functools import partial
+from itertools import islice
 
 import numpy as np
 
 from baselines.evaluation import caveats
-from baselines.evaluation.cases import Cases
+from baselines.evaluation.cases import Cases, Chunk
 from baselines.evaluation.comparison import Comparison, Unproven
-from baselines.evaluation.rollout import RolloutResult, milliseconds_per_frame, play
-from baselines.models.matching import PreparedPolicy, prepare_policy
+from baselines.evaluation.parts import PolicyRun, allow_sending, cut_into_parts
+from baselines.evaluation.pool import Pool, Progress
+from baselines.evaluation.rollout import RolloutResult, milliseconds_per_frame
+from baselines.models.matching import prepare_policy
 from baselines.models.resolving import Player, Policies, name_players, reference_class
 from baselines.policies.hindsight import Hindsight
 from baselines.policies.reference import REFERENCES, Proof, Reference, register_references
 from baselines.policies.single_frame import Optimal
-from wimax_env.checks import InputError, check_amount, check_choice
+from wimax_env.checks import InputError, check_amount, check_choice, check_count
 from wimax_env.envs.scorer import ratio
 from wimax_env.model.objective import Objective, bgwa_for
 from wimax_env.types import Arguments
 
-Progress = Callable[[int, int], object]
+_CHUNKS_AT_ONCE = 16  # with workers: enough to keep them busy, in bounded memory
 
 
 def run(
@@ -32,12 +36,15 @@ def run(
     optimum: bool = True,
     hindsight_time_limit_s: float | None = None,
     preset: Arguments | None = None,
+    jobs: int | None = 1,
 ) -> Comparison:
     """Play the policies, and the references that their kind of environment always adds.
 
     `preset` holds the arguments of an id such as a shortlist's. A user's model plays that form,
-    unless its `form` or its spaces name another.
+    unless its `form` or its spaces name another. `jobs` is the most processes to use, or None for
+    one for each core.
     """
+    jobs = None if jobs is None else check_count("jobs", jobs, 1)
     kind = cases.check().kind
     scenario = cases.probe.scenario
     against = reference_names(kind.references.against, scenario.objective)
@@ -50,25 +57,25 @@ def run(
     if hindsight_time_limit_s is not None:
         Hindsight.check(scenario, hindsight_time_limit_s)
         players["hindsight"] = [partial(Hindsight, time_limit_s=hindsight_time_limit_s)]
-    prepared = {
-        label: [prepare_policy(player, kind, cases.probe, seed, preset) for player in group]
+    runs = {
+        label: [
+            PolicyRun(prepare_policy(player, kind, cases.probe, seed, preset), cases)
+            for player in group
+        ]
         for label, group in players.items()
     }
 
-    names, results = _play_all(prepared, cases, seed, progress)
+    all_runs = [each for group in runs.values() for each in group]
+    names = _play_all(all_runs, cases, seed, progress, jobs)
     comparison = Comparison(names, {}, against, scenario.unit, scorer=kind.scorer)
     first = next(cases.chunks())
-    for label, group in prepared.items():
-        runs = [_join(parts) for parts in results[label]]
-        for each, one in zip(group, runs, strict=True):
-            one.metrics["decision_ms"] = np.full(
-                len(names), milliseconds_per_frame(each, cases, first)
-            )
-        _add_scores(comparison, label, runs, scenario.frame_count)
+    for label, group in runs.items():  # the workers are gone by now, so they disturb no timing
+        results = [_measure(each, first) for each in group]
+        _add_scores(comparison, label, results, scenario.frame_count)
     best = _optimum_name(cases)
     if best is not None and best in comparison.scores:
-        _add_shares(comparison, results[best][0])
-    _annotate(comparison, prepared, results, cases)
+        _add_shares(comparison, runs[best][0].results)
+    _annotate(comparison, runs, cases)
     return comparison
 
 
@@ -116,26 +123,33 @@ def _with_references(
 
 
 def _play_all(
-    prepared: dict[str, list[PreparedPolicy]], cases: Cases, seed: int, progress: Progress | None
-) -> tuple[list[str], dict[str, list[list[RolloutResult]]]]:
+    runs: list[PolicyRun], cases: Cases, seed: int, progress: Progress | None, jobs: int | None
+) -> list[str]:
+    """Give each run its results, and return the names of the cases."""
+    if jobs != 1:
+        allow_sending(runs, cases)
+    if not any(run.packed for run in runs):
+        jobs = 1
     names: list[str] = []
-    results: dict[str, list[list[RolloutResult]]] = {
-        label: [[] for _ in group] for label, group in prepared.items()
-    }
-    done = 0
-    total = cases.count * sum(len(group) for group in prepared.values())
-    for chunk in cases.chunks():
-        for label, group in prepared.items():
-            for each, parts in zip(group, results[label], strict=True):
-                for played in play(each, cases, chunk, seed + len(names)):
-                    played.allocations = []
-                    played.timeline = None if parts else played.timeline
-                    parts.append(played)
-                    done += len(played.metrics["value"])
-                    if progress:
-                        progress(done, total)
-        names += chunk.names
-    return names, results
+    all_chunks = cases.chunks()
+    with Pool(jobs, cases.count * len(runs), progress) as pool:
+        while chunks := list(islice(all_chunks, 1 if jobs == 1 else _CHUNKS_AT_ONCE)):
+            parts = cut_into_parts(runs, chunks, len(names), seed, jobs or os.cpu_count() or 1)
+            pool.play(parts)
+            for part in parts:
+                part.run.results += part.results
+            names += [name for chunk in chunks for name in chunk.names]
+    return names
+
+
+def _measure(run: PolicyRun, first: Chunk) -> RolloutResult:
+    """Join a run's results, and add the time that its policy takes to decide."""
+    if not run.has_played_here:  # so its code is still to be loaded in this process
+        milliseconds_per_frame(run.prepared, run.cases, first)
+    joined = _join(run.results)
+    milliseconds = milliseconds_per_frame(run.prepared, run.cases, first)
+    joined.metrics["decision_ms"] = np.full(len(joined.metrics["value"]), milliseconds)
+    return joined
 
 
 def _join(parts: list[RolloutResult]) -> RolloutResult:
@@ -178,24 +192,17 @@ def _add_shares(comparison: Comparison, parts: list[RolloutResult]) -> None:
         metrics["share_of_optimum"] = ratio(metrics["value"], best, empty=1.0)
 
 
-def _annotate(
-    comparison: Comparison,
-    prepared: dict[str, list[PreparedPolicy]],
-    results: dict[str, list[list[RolloutResult]]],
-    cases: Cases,
-) -> None:
+def _annotate(comparison: Comparison, runs: dict[str, list[PolicyRun]], cases: Cases) -> None:
     warnings: list[str] = []
     notes = [*cases.notes, *cases.probe.scenario.notes()]
-    for label, group in prepared.items():
-        for each in group:
+    for label, group in runs.items():
+        for each in (run.prepared for run in group):
             warnings += caveats.task_mismatch(label, each.player, cases)
             warnings += caveats.seen_in_training(label, each.player, cases)
             warnings += [f"{label} was played with {assumed}" for assumed in each.assumptions]
             if remarks := each.remarks():
                 notes.append(f"{label}: {', '.join(remarks)}")
-        warnings += caveats.illegal_picks(
-            label, [part for parts in results[label] for part in parts]
-        )
+        warnings += caveats.illegal_picks(label, [part for run in group for part in run.results])
     for label, (count, bound) in comparison.unproven.items():
         note = f"{label} is unproven: {count} case(s) hit the time limit"
         if not np.isnan(bound):
@@ -203,7 +210,7 @@ def _annotate(
         if label == _optimum_name(cases):
             note += ", and shares are of that bound"
         notes.append(note)
-    if "hindsight" in prepared and "hindsight" not in comparison.unproven:
+    if "hindsight" in runs and "hindsight" not in comparison.unproven:
         notes.append("hindsight: every episode was solved exactly")
     if logs := len(cases.probe.scenario.source_names):
         notes.append(

@@ -41,6 +41,7 @@ class Cautious(Myopic):
     """
 
     name = "cautious"
+    is_tuned = True
 
     def __init__(
         self, env: GymEnv, time_limit_s: float | None = None, constants: Constants | None = None

@@ -121,6 +121,7 @@ class Backoff(LinkAdaptation):
     """Each frame's optimum, after lowering every reported SNR by one margin in dB."""
 
     name = "backoff"
+    is_tuned = True
     starts = tuple({"margin_db": float(margin)} for margin in (0, 2, 4, 6))
     steps: ClassVar[TuningSteps] = {"margin_db": (1, 0, 30)}
 
@@ -137,6 +138,7 @@ class OLLA(LinkAdaptation):
     """
 
     name = "olla"
+    is_tuned = True
     starts = tuple(
         {"margin_db": margin, "step_db": 1.0, "target": 0.1} for margin in (0.0, 2.0, 4.0)
     )
@@ -182,6 +184,7 @@ class Expected(LinkAdaptation):
     """
 
     name = "expected"
+    is_tuned = True
     starts = (
         {"spread_db": 0.01, "pull": 0.0, "new_share": 1.0},
         {"spread_db": 3.0, "pull": 0.1, "new_share": 0.5},

@@ -54,6 +54,7 @@ class Reference:
 
     name: ClassVar[str] = "reference"  # labels it in reports; by default the class's name
     form: ClassVar[Arguments] = {}  # the arguments of the form that it is compared on
+    is_tuned: ClassVar[bool] = False  # whether it tunes its constants when it first plays
 
     def __init_subclass__(cls) -> None:
         cls.name = vars(cls).get("name", cls.__name__)

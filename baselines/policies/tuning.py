@@ -30,8 +30,10 @@ BatchType = TypeVar("BatchType", bound=Batch)
 Constants = dict[str, float]
 # The mean return of a rule with these constants, on a batch that `restart` opens anew.
 Score = Callable[[BatchType, Callable[[], object], Constants], float]
+# Constants by a checksum of their rule and scenario, followed by any functions of the user's.
+TunedConstants = dict[tuple[object, ...], Constants]
 
-_KNOWN: dict[tuple[object, ...], Constants] = {}
+_KNOWN: TunedConstants = {}
 
 
 def tune_constants(
@@ -64,6 +66,16 @@ def tune_constants(
                     write_json(path, {"format": FORMAT, "version": VERSION, "constants": found})
         _KNOWN[key, *functions] = found
     return _KNOWN[key, *functions]
+
+
+def list_tuned() -> TunedConstants:
+    """Return the constants found so far that another process can use."""
+    return {key: found for key, found in _KNOWN.copy().items() if len(key) == 1}
+
+
+def add_tuned(tuned: TunedConstants) -> None:
+    """Take over the constants that another process has found."""
+    _KNOWN.update(tuned)
 
 
 def _rule_definitions(score: Score) -> Sequence[Callable[..., object]]:
