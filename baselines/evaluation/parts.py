@@ -7,7 +7,7 @@ from functools import cache
 
 from baselines.evaluation.cases import Cases, Chunk
 from baselines.evaluation.packing import pack
-from baselines.evaluation.rollout import RolloutResult, play
+from baselines.evaluation.rollout import Rollout, RolloutResult, play
 from baselines.evaluation.worker import Worker
 from baselines.models.matching import PreparedPolicy
 from baselines.models.resolving import reference_class
@@ -27,58 +27,58 @@ class PolicyRun:
     has_played_here: bool = False  # in the main process
 
     @property
-    def is_tuned(self) -> bool:
+    def needs_tuning(self) -> bool:
         rule = reference_class(self.prepared.player)
-        return rule is not None and rule.is_tuned
+        return rule is not None and rule.is_tuned and self.cases.cells is None
 
-    @property
-    def is_divisible(self) -> bool:
-        """Whether smaller batches give it the very same scores, so that a chunk may be cut.
-
-        A network's rounding, random actions and the sums for each log all depend on the batch.
-        """
+    def least_cases(self, chunk: Chunk) -> int:
+        """Return the size of the smallest part that a chunk may be cut into."""
+        scenario = self.cases.probe.scenario
         is_plain_rule = reference_class(self.prepared.player) and not self.prepared.form
-        return bool(self.packed and is_plain_rule and not self.cases.probe.scenario.source_names)
+        # A network's rounding, random actions and the sums for each log depend on the batch.
+        if not self.packed or not is_plain_rule or scenario.source_names:
+            return len(chunk.names)
+        if chunk.cells is not None:  # a rule plans them one by one anyway
+            return 1
+        return max(_MIN_VIEWER_FRAMES // max(scenario.slots * scenario.frame_count, 1), 1)
 
 
 @dataclass(eq=False)
 class Part:
-    """One policy on some cases of one chunk."""
+    """One policy on some cases of one chunk, or the tuning of a rule."""
 
     run: PolicyRun
     chunk: Chunk
     seed: int
-    is_first: bool  # whether it starts at the comparison's first case
-    waits_for: "Part | None" = None  # the part that tunes its rule
+    is_tuning: bool = False
+    waits_for: "Part | None" = None  # the tuning of its rule
+    keeps_timeline: bool = False  # a report shows only the first episode's
     results: list[RolloutResult] = field(default_factory=list)
     is_done: bool = False
 
-    @property
-    def tunes(self) -> bool:
-        return self.is_first and self.run.is_tuned
-
     def play_here(self) -> Iterator[int]:
         """Play in this process, and yield the number of cases after each batch."""
-        self.run.has_played_here = True
-        for result in _play(self.run.prepared, self.run.cases, self.chunk, self.seed):
-            self._keep(result)
-            yield len(result.metrics["value"])
+        run = self.run
+        for result in _play(run.prepared, run.cases, self.chunk, self.seed, self.is_tuning):
+            run.has_played_here = True
+            yield self._keep(result)
 
-    def play_in(self, worker: Worker) -> bool:
-        """Play in a worker, and return whether the part could be sent."""
+    def play_in(self, worker: Worker) -> int:
+        """Play in a worker, and return the number of cases. Raises an error if that fails."""
         packed, chunk = self.run.packed, pack(self.chunk)
         if packed is None or chunk is None:
-            return False
-        results, tuned = worker.call(_play_packed, *packed, chunk, self.seed, list_tuned())
+            raise pickle.PicklingError("this part cannot be sent to a worker")
+        results, tuned = worker.call(
+            _play_packed, *packed, chunk, self.seed, self.is_tuning, list_tuned()
+        )
         add_tuned(tuned)
-        for result in results:
-            self._keep(result)
-        return True
+        return sum(self._keep(result) for result in results)
 
-    def _keep(self, result: RolloutResult) -> None:
-        if self.results or not self.is_first:  # a report shows only the first episode's
+    def _keep(self, result: RolloutResult) -> int:
+        if self.results or not self.keeps_timeline:
             result.timeline = None
         self.results.append(result)
+        return len(result.metrics["value"])
 
 
 def allow_sending(runs: Sequence[PolicyRun], cases: Cases) -> None:
@@ -97,42 +97,35 @@ def cut_into_parts(
     `first_case` counts the cases before these chunks.
     """
     parts = []
-    tuning_parts: dict[PolicyRun, Part] = {}
+    tunings: dict[PolicyRun, Part] = {}
     plays_left = len(runs) * sum(len(chunk.names) for chunk in chunks)
     for chunk in chunks:
-        count = len(chunk.names)
         for run in runs:
-            least = _least_cases(run.cases) if run.is_divisible else count
+            if first_case == 0 and run.packed and run.needs_tuning:
+                tunings[run] = Part(run, chunk.part(0, 1), seed, is_tuning=True)
+                parts.append(tunings[run])
+            least = run.least_cases(chunk)
             start = 0
-            while start < count:
-                is_first = first_case + start == 0
-                # The part that tunes is small, as the rule's other parts must wait for it.
-                wanted = 0 if is_first and run.is_tuned else plays_left // (2 * processes)
-                stop = start + max(wanted, least)
-                if stop + least > count:
-                    stop = count
-                part = Part(
-                    run, chunk.part(start, stop), seed + first_case, is_first, tuning_parts.get(run)
-                )
-                if part.tunes:
-                    tuning_parts[run] = part
+            while start < len(chunk.names):
+                stop = start + max(plays_left // processes, least)
+                if stop + least > len(chunk.names):  # what is left would be too small a part
+                    stop = len(chunk.names)
+                part = Part(run, chunk.part(start, stop), seed + first_case)
+                part.waits_for = tunings.get(run)
+                part.keeps_timeline = first_case + start == 0
                 parts.append(part)
                 plays_left -= stop - start
                 start = stop
-        first_case += count
+        first_case += len(chunk.names)
     return parts
 
 
-def _least_cases(cases: Cases) -> int:
-    if cases.cells is not None:  # a rule plans them one by one anyway
-        return 1
-    viewer_frames = max(cases.probe.slots, 1) * cases.probe.scenario.frame_count
-    return max(_MIN_VIEWER_FRAMES // viewer_frames, 1)
-
-
 def _play(
-    prepared: PreparedPolicy, cases: Cases, chunk: Chunk, seed: int
+    prepared: PreparedPolicy, cases: Cases, chunk: Chunk, seed: int, is_tuning: bool
 ) -> Iterator[RolloutResult]:
+    if is_tuning:  # a rule tunes itself on its first step
+        Rollout(prepared, cases, chunk, seed).step()
+        return
     for result in play(prepared, cases, chunk, seed):
         result.allocations = []  # they are measured already, and would fill the memory
         yield result
@@ -142,9 +135,9 @@ _unpack_once = cache(pickle.loads)
 
 
 def _play_packed(
-    policy: bytes, cases: bytes, chunk: bytes, seed: int, tuned: TunedConstants
+    policy: bytes, cases: bytes, chunk: bytes, seed: int, is_tuning: bool, tuned: TunedConstants
 ) -> tuple[list[RolloutResult], TunedConstants]:
-    """The function that a worker runs. Tuned constants go both ways, so no rule is tuned twice."""
+    """Play a part in the worker. Tuned constants go both ways, so that no rule is tuned twice."""
     add_tuned(tuned)
-    results = list(_play(_unpack_once(policy), _unpack_once(cases), pickle.loads(chunk), seed))
-    return results, list_tuned()
+    results = _play(_unpack_once(policy), _unpack_once(cases), pickle.loads(chunk), seed, is_tuning)
+    return list(results), list_tuned()

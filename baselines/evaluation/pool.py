@@ -85,7 +85,7 @@ class Pool:
         with self._changed:
             while not self._is_closed:
                 if ready := [part for part in self._ready_parts() if part.run.packed]:
-                    part = next((part for part in ready if part.tunes), ready[0])
+                    part = next((part for part in ready if part.is_tuning), ready[0])
                     self._waiting.remove(part)
                     self._parts_in_workers += 1
                     return part
@@ -135,27 +135,26 @@ class Pool:
                     return
                 worker = Worker()
                 self._workers.append(worker)
-            worker.check_alive()  # waits for it to start, so that no part has to
+            worker.check_alive()  # no part should have to wait for it to start
             while part := self._take_for_worker():
-                if not self._send(part, worker):
-                    worker.check_alive()
+                self._send(part, worker)
+                worker.check_alive()
         except Exception as error:
             if not self._is_closed:
                 notice(f"going on without a worker process ({error!s:.80})")
 
-    def _send(self, part: Part, worker: Worker) -> bool:
+    def _send(self, part: Part, worker: Worker) -> None:
         """Let a worker play a part. If it fails, leave that policy to the main process."""
         try:
-            was_played = part.play_in(worker)
+            plays = part.play_in(worker)
         except Exception:  # a real error comes up again in the main process, which raises it
-            was_played = False
+            plays = None
         with self._changed:
-            if was_played:
-                part.is_done = True
-                self._report_from_thread(len(part.chunk.names))
-            else:
+            if plays is None:
                 part.run.packed = None
                 self._waiting.insert(0, part)
+            else:
+                part.is_done = True
+                self._report_from_thread(plays)
             self._parts_in_workers -= 1
             self._changed.notify_all()
-        return was_played

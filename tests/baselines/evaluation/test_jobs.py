@@ -70,9 +70,9 @@ def sent(monkeypatch):
     play_in, take = parts.Part.play_in, pool.Pool._take_for_main
 
     def record(part, worker):
-        if was_played := play_in(part, worker):
-            played.append(part)
-        return was_played
+        plays = play_in(part, worker)
+        played.append(part)
+        return plays
 
     def take_last(self):
         with self._changed:
@@ -137,7 +137,7 @@ class TestWithOneWorker:
         monkeypatch.setattr(tuning, "_KNOWN", {})
         monkeypatch.setattr(tuning, "_read_cache", None)
         report = baselines.compare_streams([], 3, frames=1, subscribers=4, jobs=2)
-        assert [part.tunes for part in sent] == [True] + [False] * (len(sent) - 1)
+        assert [part.is_tuning for part in sent] == [True] + [False] * (len(sent) - 1)
         assert len(tuning.list_tuned()) == 1
         assert report.mean("cautious", "decision_ms") > 0
 
