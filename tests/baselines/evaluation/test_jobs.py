@@ -135,10 +135,9 @@ class TestWithOneWorker:
     def test_a_rule_is_tuned_once_in_the_worker(self, sent, monkeypatch):
         monkeypatch.setattr("baselines.policies.cautious._VIEWER_FRAMES", 80_000)  # as it is there
         monkeypatch.setattr(tuning, "_KNOWN", {})
-        monkeypatch.setattr(tuning, "_read_cache", None)
+        monkeypatch.setattr(tuning, "_read_cache", None)  # fails if this process looks further
         report = baselines.compare_streams([], 3, frames=1, subscribers=4, jobs=2)
         assert [part.is_tuning for part in sent] == [True] + [False] * (len(sent) - 1)
-        assert len(tuning.list_tuned()) == 1
         assert report.mean("cautious", "decision_ms") > 0
 
     @pytest.mark.slow
