@@ -15,7 +15,7 @@ from wimax_env.notices import notice
 
 Progress = Callable[[int, int], object]
 
-_CHECK_EVERY_S = 1.0
+_CHECK_EVERY_S = 2.0  # any sooner, loading compiled code would make a small job look long
 _WORTH_WORKERS_S = 5.0  # of work left; a worker needs a second or two to start
 
 

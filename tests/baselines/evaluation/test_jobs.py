@@ -233,6 +233,8 @@ def test_a_wrong_number_of_jobs_is_refused(wimax):
 UNGUARDED_SCRIPT = """
 import sys
 from agents.cli import main
+from baselines.evaluation import pool
+pool._CHECK_EVERY_S = 0.1
 print("started", flush=True)
 sys.exit(main(["evaluate", "--suite", "stream-v1", "--jobs", "2"]))
 """
