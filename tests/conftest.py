@@ -8,6 +8,9 @@ import wimax_env
 
 os.environ["MPLBACKEND"] = "Agg"
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault(
+    "LOKY_MAX_CPU_COUNT", "1"
+)  # a worker would not see the shortened tuning below
 
 settings.register_profile(
     "seeded",
