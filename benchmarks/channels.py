@@ -1,13 +1,29 @@
-"""The panel: seven families of channel, on each of which an agent must keep up with the rules."""
+"""The panel: seven families of channel, on each of which an agent must keep up with the rules.
 
+    python benchmarks/channels.py [--ucc5g FOLDER] [--dortmund FOLDER] [stream] [broadcast]
+
+The two public sets are the held-out families: no training and no choice of a setting may use them.
+"""
+
+import argparse
 from pathlib import Path
 
 import numpy as np
+from timing import Targets
 
+import baselines
 import wimax_env
 from wimax_env.files.logs.phones import TraceFile
 from wimax_env.files.logs.traces import Traces
 from wimax_env.types import Arguments
+
+# For each agent: the rules that it must keep up with, and the episodes with their sizes.
+RULES = {"stream": ("myopic", "cautious"), "broadcast": ("myopic", "backoff", "expected")}
+EPISODES = {"stream": 100, "broadcast": 30}
+SIZES = {
+    "stream": {"subscribers": 50, "bandwidth_khz": 2000, "frames": 100},
+    "broadcast": {"subscribers": 100, "bandwidth_khz": 8000, "frames": 50},
+}
 
 
 def hold_and_jump(phones: int = 60, seconds: int = 120, hold_s: int = 10) -> Traces:
@@ -36,3 +52,38 @@ def panel(ucc5g: Path | None = None, dortmund: Path | None = None) -> dict[str, 
         columns = {"time": 1, "snr": 9}
         channels["dortmund"] = {"traces": wimax_env.load_traces(dortmund, columns=columns)}
     return channels
+
+
+def lead_percent(agent: str, channel: str, arguments: Arguments, split: str) -> float:
+    """Print an agent's row for one channel, and return its lead over the best rule there."""
+    report = baselines.compare_episodes(
+        [agent, *RULES[agent]],
+        agent,
+        EPISODES[agent],
+        split=split,
+        jobs=None,
+        **SIZES[agent],
+        **arguments,
+    )
+    best = max(RULES[agent], key=report.mean)
+    interval = report.interval(agent, against=best)
+    lead, low, high = (100 * each / report.mean(best) for each in interval[:3])
+    means = ", ".join(f"{name} {report.mean(name):.2f}" for name in (agent, *RULES[agent]))
+    print(f"  {channel}: {means}; {lead:+.1f}% [{low:+.1f}, {high:+.1f}] over {best}", flush=True)
+    return lead
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("agents", nargs="*", default=list(RULES))
+    parser.add_argument("--ucc5g", type=Path)
+    parser.add_argument("--dortmund", type=Path)
+    parser.add_argument("--split", default="test", help="use validation while you choose settings")
+    flags = parser.parse_args()
+    channels = panel(flags.ucc5g, flags.dortmund)
+    targets = Targets()
+    for agent in flags.agents:
+        leads = [lead_percent(agent, *channel, flags.split) for channel in channels.items()]
+        targets.at_least(f"{agent}: its least lead over the best rule, in %", min(leads), -0.5)
+        targets.at_least(f"{agent}: its mean lead, in %", float(np.mean(leads)), 0)
+    raise SystemExit(targets.missed > 0)

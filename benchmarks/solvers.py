@@ -1,14 +1,17 @@
-"""Speed and scaling of the optimum, of BGWA and of the pretrained agent."""
+"""Speed and scaling of the optimum, of BGWA and of the pretrained agents."""
 
 from collections.abc import Callable
 from functools import partial
 
+import numpy as np
 import torch
 from timing import Run, Targets, rates
 
 import agents
 import baselines
 import wimax_env
+from baselines.evaluation.cases import suite_cases
+from baselines.evaluation.runner import run
 
 
 def over(
@@ -16,6 +19,16 @@ def over(
 ) -> Run:
     cells = wimax_env.draw_cells(count, subscribers=subscribers, **size)
     return lambda: len([solver(cell) for cell in cells])
+
+
+def decision_ratio(agent: str, rule: str, suite: str) -> float:
+    """The median, over five reports, of an agent's `decision_ms` divided by a rule's."""
+    cases = suite_cases(suite, 30 if suite == "default-v1" else 1)
+    reports = [run([agent, rule], cases) for _ in range(5)]
+    times = [[report.mean(name, "decision_ms") for name in (agent, rule)] for report in reports]
+    agent_ms, rule_ms = np.median(times, axis=0)
+    print(f"  {agent}: {agent_ms:.2f} ms a frame; {rule}: {rule_ms:.2f}")
+    return float(np.median([agent_ms / rule_ms for agent_ms, rule_ms in times]))
 
 
 if __name__ == "__main__":
@@ -42,4 +55,10 @@ if __name__ == "__main__":
             }
         )
         targets.at_most(f"time of the agent / the optimum, {size}", exact / agent, 10)
+    for agent, rule, suite in (
+        ("throughput", "optimal", "default-v1"),
+        ("stream", "myopic", "stream-v1"),
+        ("broadcast", "expected", "broadcast-v1"),
+    ):
+        targets.at_most(f"decision_ms of {agent} / {rule}", decision_ratio(agent, rule, suite), 4)
     raise SystemExit(targets.missed > 0)
