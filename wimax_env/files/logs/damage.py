@@ -51,7 +51,7 @@ class Damage:
         return np.concatenate(self._masks[scale])
 
     def report(self, scale: str, reasons: np.ndarray, is_mistaken: bool) -> list[str]:
-        """A line for each kind of bad row. Refuses the log if a column was probably mistaken."""
+        """A line for each kind of bad row. Refuses a log with many, or any if `is_mistaken`."""
         counts = np.bincount(reasons, minlength=max(BAD) + 1).tolist()
         kinds = {"row": counts[MALFORMED], "time": counts[BAD_TIME], scale: counts[BAD_VALUE]}
         bad, good = sum(kinds.values()), counts[KEPT]

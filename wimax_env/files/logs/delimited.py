@@ -46,13 +46,12 @@ def read_table(
         takes_any_spare = _has_untitled_columns(sample, header, delimiter)
     position = header.positions.get("time", header.positions.get("date", 0))
     title = fold(header.titles[position])
+    numbered = _join_quoted(islice(lines, skipped, None), skipped + 1, delimiter, width)
 
     def rows() -> Iterator[Row]:
-        for number, text in _join_quoted(
-            islice(lines, skipped, None), skipped + 1, delimiter, width
-        ):
+        for number, text in numbered:
             fields = split_fields(text, delimiter)
-            if len(fields) == width and fields[position][:1].isdigit():
+            if len(fields) == width and fields[position][:1].isdigit():  # as nearly all are
                 yield number, fields
             elif not any(map(clean, fields)) or _is_comment(fields[0]):
                 continue

@@ -34,7 +34,7 @@ def join_handovers(series: Sequence[tuple[np.ndarray, np.ndarray]]) -> list[list
     spans: list[list[_Visit]] = [[] for _ in series]
     for visit in visits:
         spans[visit.series].append(visit)
-    overlapping = set()
+    overlapping = set()  # the pairs of phones already found to be two
     by_end = sorted(visits, key=lambda visit: visit.end)
     for visit in visits:
         for earlier in _predecessors(visit, by_end):

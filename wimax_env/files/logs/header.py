@@ -81,48 +81,16 @@ def match_header(
     choices = options.choices
     titles = [fold(field[:100]) for field in fields]
     tool = next(tool for tool in tools.TOOLS if set(tool.signature) <= set(titles))
-    found = {
-        role: match_titles(titles, tool.titles.get(role, ()) + patterns)
-        for role, patterns in tools.TITLES.items()
-    }
-    found["network"] = match_titles(titles, (tools.NETWORK_TITLE,))
-    if options.period_s is not None:  # it is the unit that a sequence number lacks
-        found["time"] = [at for at in found["time"] if not re.fullmatch(tools.SEQUENCE, titles[at])]
-    is_chosen = bool({"cqi", "snr"} & set(choices))
-    if is_chosen:
-        found["cqi"] = found["snr"] = []
-    for role, choice in choices.items():
-        try:
-            position = choice.position(fields)
-        except InputError as error:
-            raise source.error(str(error)) from None
-        if position is None:
-            return None
-        found = {
-            other: [each for each in indices if each != position]
-            for other, indices in found.items()
-        }
-        found[role] = [position]
-    has_period = loosely and options.period_s is not None
-    lacking = []
-    if not (found["time"] or found["date"] or has_period):
-        lacking += ["time"]
-    if not (found["cqi"] or found["snr"]):
-        lacking += ["cqi", "snr", *(() if found["direction"] else ["direction"])]
-    if lacking and not loosely:
+    found = _match_plain(source, fields, tool, options)
+    if found is None or not (loosely or _is_complete(found, has_period=False)):
         return None
-    if not (found["phone"] or found["node"] or found["rnti"]):
-        lacking += [role for role in _ID_ROLES if not found[role]]
-    for role in lacking:
-        taken = {position for indices in found.values() for position in indices}
-        found[role] = [at for at in _match_prefixed(fields, role) if at not in taken]
-        if role in _ID_ROLES:  # several of them name the same phone
-            del found[role][1:]
-    if not (found["time"] or found["date"] or has_period) or not (found["cqi"] or found["snr"]):
+    has_period = options.period_s is not None
+    prefixed = _add_prefixed(fields, found, has_period)
+    if not _is_complete(found, has_period):
         return None
     name = source.path.name.lower()
     is_uplink = (tool.uplink and not name.startswith("dl")) or re.match(tools.UPLINK_FILE, name)
-    if is_uplink and not is_chosen:
+    if is_uplink and not {"cqi", "snr"} & set(choices):
         raise source.no_log_error(
             "this is a log of the uplink; to use it anyway, name its column: --columns snr=TITLE"
         )
@@ -141,7 +109,7 @@ def match_header(
         snr_is_ratio=snr_unit != "dB",
         networks=tuple(networks),
         is_direction_chosen="direction" in choices,
-        prefixed=frozenset(lacking) & frozenset(positions),
+        prefixed=frozenset(prefixed) & frozenset(positions),
     )
 
 
@@ -153,6 +121,56 @@ def no_header_error(source: Source, titles: list[str], options: ReadOptions) -> 
     named = ", ".join(f"{role}={choice.column}" for role, choice in options.choices.items())
     needed = f"not the columns {named}" if named else "a log needs time, and cqi or snr, columns"
     return source.no_log_error(f"{found}, but {needed}; {_COLUMNS_ADVICE}")
+
+
+def _match_plain(
+    source: Source, fields: list[str], tool: tools.Tool, options: ReadOptions
+) -> dict[str, list[int]] | None:
+    """The columns that could be each role, or None if one that the user chose is not there."""
+    titles = [fold(field[:100]) for field in fields]
+    found = {
+        role: match_titles(titles, tool.titles.get(role, ()) + patterns)
+        for role, patterns in tools.TITLES.items()
+    }
+    found["network"] = match_titles(titles, (tools.NETWORK_TITLE,))
+    if options.period_s is not None:  # a row's sequence number is then no clock
+        found["time"] = [at for at in found["time"] if not re.fullmatch(tools.SEQUENCE, titles[at])]
+    if {"cqi", "snr"} & set(options.choices):
+        found["cqi"] = found["snr"] = []
+    for role, choice in options.choices.items():
+        try:
+            position = choice.position(fields)
+        except InputError as error:
+            raise source.error(str(error)) from None
+        if position is None:
+            return None
+        found = {
+            other: [at for at in indices if at != position] for other, indices in found.items()
+        }
+        found[role] = [position]
+    return found
+
+
+def _is_complete(found: dict[str, list[int]], has_period: bool) -> bool:
+    """Whether these columns give a time and a channel quality."""
+    return bool((found["time"] or found["date"] or has_period) and (found["cqi"] or found["snr"]))
+
+
+def _add_prefixed(fields: list[str], found: dict[str, list[int]], has_period: bool) -> list[str]:
+    """Add titles with a prefix to `found`, for the roles that it lacks. Returns those roles."""
+    lacking = []
+    if not (found["time"] or found["date"] or has_period):
+        lacking += ["time"]
+    if not (found["cqi"] or found["snr"]):
+        lacking += ["cqi", "snr", *(() if found["direction"] else ["direction"])]
+    if not (found["phone"] or found["node"] or found["rnti"]):
+        lacking += [role for role in _ID_ROLES if not found[role]]
+    for role in lacking:
+        taken = {position for indices in found.values() for position in indices}
+        found[role] = [at for at in _match_prefixed(fields, role) if at not in taken]
+        if role in _ID_ROLES:  # several of them name the same phone
+            del found[role][1:]
+    return lacking
 
 
 def _match_prefixed(fields: list[str], role: str) -> list[int]:

@@ -26,8 +26,9 @@ REASONS = (
 KEPT, BEFORE_LTE, UPLINK, UNATTACHED, NO_CQI, NO_QUALITY, NO_TIME, NO_PHONE, CARRIER = range(9)
 BAD = MALFORMED, BAD_TIME, BAD_VALUE = 9, 10, 11
 
-# A row before it is parsed: its line's number, and its fields by position or why it has none.
-Row = tuple[int, list[str] | dict[int, str] | str]
+Fields = list[str] | dict[int, str]  # by position
+# A row before it is parsed: its line's number, and its fields or why it has none.
+Row = tuple[int, Fields | str]
 
 
 class Ids(NamedTuple):

@@ -70,31 +70,31 @@ class _Timing(NamedTuple):
 def split_by_phone(source: Source, rows: Rows, radio: RadioProfile) -> list[TraceFile]:
     """Split a log's rows into one `TraceFile` for each phone and run."""
     # First, as the next steps drop rows that earlier releases kept.
-    former = [
-        (indices[0], _read_phone(source, rows, radio, Phone(ids, False, indices), whole_seconds)[0])
-        for ids, indices in former_series(rows).items()
-        if indices.size
-    ]
+    former = _read_as_formerly(source, rows, radio)
+    is_first = np.isin(np.arange(len(rows.series)), list(former))
     drop_stray_times(source, rows)
-    phones = find_phones(rows)
-    owners = np.zeros(len(rows.series), np.int32)
-    for number, phone in enumerate(phones):
-        owners[phone.rows] = number
-    parts: list[list[TraceFile]] = [[] for _ in phones]
-    for first_row, part in former:
-        if part.stretches:
-            parts[owners[first_row]].append(part)
     files = []
     timings = []
-    for phone, own_parts in zip(phones, parts, strict=True):
+    for phone in find_phones(rows):
         file, own_timings = _read_phone(source, rows, radio, phone, assign_seconds)
+        # A former part belongs to the phone that now holds its first row.
+        parts = [former[row] for row in phone.rows[is_first[phone.rows]].tolist()]
         checksum = file.checksum()
-        changed = tuple(part for part in own_parts if part.checksum() != checksum)
-        files.append(replace(file, former=changed))
+        files.append(replace(file, former=tuple(p for p in parts if p.checksum() != checksum)))
         timings += own_timings
     if timings:
         _check_clock(source, rows, timings)
     return files if len(files) > 1 else [replace(files[0], name=source.name)]
+
+
+def _read_as_formerly(source: Source, rows: Rows, radio: RadioProfile) -> dict[int, TraceFile]:
+    """The usable parts that earlier releases made of a log, by the index of their first row."""
+    parts = {
+        indices[0]: _read_phone(source, rows, radio, Phone(ids, False, indices), whole_seconds)[0]
+        for ids, indices in former_series(rows).items()
+        if indices.size
+    }
+    return {row: part for row, part in parts.items() if part.stretches}
 
 
 def _read_phone(

@@ -14,7 +14,7 @@ from wimax_env.files.logs.damage import Damage
 from wimax_env.files.logs.delimited import read_table
 from wimax_env.files.logs.header import Header, ReadOptions
 from wimax_env.files.logs.json_lines import is_json, read_json_lines
-from wimax_env.files.logs.parsed import KEPT, Ids, Row, Rows
+from wimax_env.files.logs.parsed import KEPT, Fields, Ids, Row, Rows
 from wimax_env.files.logs.sources import Source, text_blocks
 from wimax_env.files.logs.timestamps import TimestampParser
 from wimax_env.files.logs.vectors import is_vector_file, read_vectors
@@ -32,8 +32,8 @@ def read_rows(source: Source, options: ReadOptions, advance: Callable[[int], obj
         head = next(blocks, "")
         lines = _split_lines(chain([head], blocks))
         if is_vector_file(head):
-            again = _split_lines(text_blocks(source, lambda _: None, options.strict))
-            header, rows = read_vectors(source, again, lines, options)
+            first_pass = _split_lines(text_blocks(source, lambda _: None, options.strict))
+            header, rows = read_vectors(source, first_pass, lines, options)
         elif is_json(head):
             header, rows = read_json_lines(source, head, lines, options)
         else:
@@ -62,6 +62,7 @@ class _Collector:
             name: [] for name in (*self.scales, "reasons", "series", "carriers", "is_uplink")
         }
         self.labels: dict[Ids, int] = {}
+        # If so, `finish` decides on the rows marked as uplink. If not, they go unparsed.
         self.may_keep_uplink = header.may_be_speed_test() or any(
             map(header.measures_downlink, self.scales)
         )
@@ -75,21 +76,10 @@ class _Collector:
             rows = tuple(blank if isinstance(row, str) else row for row in rows)
 
         def column(role: str) -> list[str]:
-            position = self.header.positions.get(role)
-            return [""] * len(rows) if position is None else list(map(itemgetter(position), rows))
+            return _column(rows, self.header.positions.get(role))
 
-        reasons = np.zeros(len(rows), np.int8)
-        if "attached" in self.header.positions:
-            reasons[parse_column(column("attached"))[0] == 0] = parsed.UNATTACHED
-        is_uplink = np.zeros(len(rows), np.bool_)
-        if "direction" in self.header.positions:
-            is_uplink = _map_distinct(column("direction"), lambda text: fold(text) in tools.UPLINK)
-        if not self.may_keep_uplink:
-            reasons[is_uplink] = parsed.UPLINK
-        for position in self.header.networks:
-            texts = list(map(itemgetter(position), rows))
-            is_old = _map_distinct(texts, lambda text: fold(text).startswith(tools.BEFORE_LTE))
-            reasons[is_old] = parsed.BEFORE_LTE
+        is_uplink = _map_distinct(column("direction"), lambda text: fold(text) in tools.UPLINK)
+        reasons = self._other_links(rows, is_uplink)
         reasons[is_malformed] = parsed.MALFORMED
         self.damage.note("row", is_malformed, numbers, lambda index: str(block[index][1]))
         has_value = np.zeros(len(rows), np.bool_)
@@ -159,6 +149,19 @@ class _Collector:
             rows.drop(np.flatnonzero(rows.is_uplink), parsed.UPLINK)
         return rows
 
+    def _other_links(self, rows: Sequence[Fields], is_uplink: np.ndarray) -> np.ndarray:
+        """For each row, why it is not of an attached phone's LTE or NR downlink; else KEPT."""
+        reasons = np.zeros(len(rows), np.int8)
+        if (position := self.header.positions.get("attached")) is not None:
+            reasons[parse_column(_column(rows, position))[0] == 0] = parsed.UNATTACHED
+        if not self.may_keep_uplink:
+            reasons[is_uplink] = parsed.UPLINK
+        for position in self.header.networks:
+            texts = _column(rows, position)
+            is_old = _map_distinct(texts, lambda text: fold(text).startswith(tools.BEFORE_LTE))
+            reasons[is_old] = parsed.BEFORE_LTE
+        return reasons
+
     def _series_number(self, key: tuple[str, ...]) -> int:
         """The index in `labels` of a row's ids."""
         ids = Ids(*map(_clean_id, key))
@@ -209,13 +212,20 @@ def _measures_uplink(rows: Rows) -> bool:
     if not rows.header.may_be_speed_test():
         return True
     # A speed test runs one way at a time, but a log of both links has both in the same second.
+    # One number stands for each pair of a second and a series.
     moments = np.floor(rows.seconds) * len(rows.labels) + rows.series
     return bool(np.isin(moments[rows.is_uplink], moments[~rows.is_uplink]).mean() > 0.5)
+
+
+def _column(rows: Sequence[Fields], position: int | None) -> list[str]:
+    return [""] * len(rows) if position is None else list(map(itemgetter(position), rows))
 
 
 def _map_distinct(texts: Sequence, read: Callable, dtype: type = np.bool_) -> np.ndarray:
     """Apply `read` to each text, with only one call for each distinct one."""
     known = {text: read(text) for text in dict.fromkeys(texts)}
+    if len(known) == 1:
+        return np.full(len(texts), known[texts[0]], dtype)
     return np.fromiter(map(known.__getitem__, texts), dtype, len(texts))
 
 

@@ -84,6 +84,7 @@ def _count_steps(times: np.ndarray) -> np.ndarray:
     other than 1 only if the rows after it are all later, or all earlier, than those before it.
     """
     steps = np.diff(times)
+    # How late each row is, and the extremes of that among the rows before and after each step.
     delays = np.pad(times - np.arange(len(times)), _NEIGHBOURS - 1, mode="edge")
     windows = sliding_window_view(delays, _NEIGHBOURS)
     least, most = windows.min(axis=1), windows.max(axis=1)
