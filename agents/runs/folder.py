@@ -17,6 +17,7 @@ from agents.runs.settings import PLAIN_ALGORITHMS, TrainSettings
 from agents.runs.split import Split, write_split
 from wimax_env.checks import InputError
 from wimax_env.files.folders import numbered_folder
+from wimax_env.files.ladders import former_columns
 from wimax_env.files.text import file_error, parse_json, read_text
 from wimax_env.files.writing import write_json
 from wimax_env.model.radio import RADIOS
@@ -80,6 +81,9 @@ def read_settings(folder: Path) -> TrainSettings:
     stored: Json = document.get("settings")
     try:
         fields: Arguments = {k: tuple(v) if isinstance(v, list) else v for k, v in stored.items()}
+        if "ladder_columns" not in fields and fields.get("ladders"):  # before qualities had scales
+            columns = former_columns(Path(fields["ladders"]))
+            fields["ladder_columns"] = tuple(f"{role}={each}" for role, each in columns.items())
         if document["version"] == 1 and fields.get("algo") in PLAIN_ALGORITHMS:
             fields["shortlist"] = 0  # version 1 had no shortlist, so SB3's MLPs saw the full form
         return TrainSettings(**fields)

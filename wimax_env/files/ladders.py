@@ -2,7 +2,9 @@
 
 import os
 import re
+import string
 import warnings
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,15 +23,15 @@ from wimax_env.files.table import Table, find_table, unescape_formula
 from wimax_env.files.text import file_error, fold, parse_json, read_bytes, read_text
 from wimax_env.files.values import RATE_UNITS, kbps_per_unit, parse_decimal, parse_rate
 from wimax_env.files.workbooks import WORKBOOKS, sheet_texts
-from wimax_env.model.ladder import GENRES, Ladder, as_ladders
+from wimax_env.model.ladder import GENRES, MAX_PROGRAMMES, Ladder, as_ladders
 from wimax_env.types import Unchecked
 
 FORMAT, VERSION = "wimax-ladders", 1
 
 _TITLES = {
-    "programme": (*TITLES["programme"], "name"),
+    "programme": (*TITLES["programme"], "name", "(clip|movie|film|asset)(id|name)?"),
     "rate": TITLES["rate"],
-    "quality": ("quality", "vmaf", "mos", "score", "psnr(db)?|ssim"),
+    "quality": ("quality", "vmaf", "mos(15)?", "score", "psnr(db)?|ssim"),
     "layer": ("layer",),
 }
 _REQUIRED = {"a rate": ("rate",), "a quality": ("quality",)}
@@ -41,6 +43,9 @@ _UNITS = {
 # The scale that a folded title states. "other" has no fixed ends, or does not rise evenly.
 _SCALES = {"other": "psnr|ssim|dmos|db$", "VMAF": "vmaf", "MOS": "mos|opinion"}
 _POINTS, _MOS = (0.0, 100.0), (1.0, 5.0)
+_TOP_OF_SMALL_SCALES = 10
+_FORMER_QUALITY = ("quality", "vmaf|psnr|mos|score")  # what earlier releases took as points
+_STRAY = re.compile(r"[\x80-\u2122\ufffd]")  # what a stray byte may be read as
 
 
 class _Layer(NamedTuple):
@@ -73,16 +78,32 @@ def load_ladders(source: Unchecked, *, columns: Columns | None = None) -> tuple[
                 f"unknown ladders {os.fspath(source)!r}; allowed: a file, or {', '.join(GENRES)}"
             )
         return as_ladders(names)
-    if path.suffix.lower() in WORKBOOKS:
-        return _from_table(path, next(iter(sheet_texts(path, read_bytes(path)).values())), choices)
-    text = read_text(path)
+    text = _read_text(path)
     if not text.lstrip().startswith("{"):
         return _from_table(path, text, choices)
     document = parse_json(path, text, FORMAT, VERSION)
     try:
-        return as_ladders(document.get("programmes"))
+        ladders = as_ladders(document.get("programmes"))
     except InputError as error:
         raise file_error(path, str(error)) from None
+    if (best := max(ladder.qualities[-1] for ladder in ladders)) <= _TOP_OF_SMALL_SCALES:
+        cause = f"the best quality is {best:g}, but JSON holds points of 100; map a MOS to those"
+        warnings.warn(f"{path}: {cause}", stacklevel=2)
+    return ladders
+
+
+def former_columns(path: Path) -> dict[str, str]:
+    """The `columns` that read a table as earlier releases did, or none if it reads so anyway."""
+    columns = {}
+    with suppress(InputError), warnings.catch_warnings(action="ignore"):
+        titles = _TITLES | {"quality": _FORMER_QUALITY}
+        title = find_table(path, _read_text(path), titles, _REQUIRED).title("quality")
+        choice = {"quality": f"{title.strip()}:points"}
+        former = load_ladders(path, columns=choice)
+        columns = choice  # also if the next line refuses the table
+        if load_ladders(path) == former:
+            return {}
+    return columns
 
 
 def programme_number(name: str, ladders: tuple[Ladder, ...]) -> int:
@@ -99,11 +120,18 @@ def programme_number(name: str, ladders: tuple[Ladder, ...]) -> int:
     )
 
 
+def _read_text(path: Path) -> str:
+    if path.suffix.lower() in WORKBOOKS:
+        return next(iter(sheet_texts(path, read_bytes(path)).values()))
+    return read_text(path)
+
+
 def _from_table(path: Path, text: str, choices: dict[str, ColumnChoice]) -> tuple[Ladder, ...]:
     table = find_table(path, text, _TITLES, _REQUIRED, choices, flag="--ladder-columns")
     programmes = _read_layers(table, choices)
     if not programmes:
         raise file_error(path, "the table lists no layer")
+    _join_stray_names(path, programmes)
     qualities = [layer.quality for layers in programmes.values() for layer in layers]
     low, high = _quality_range(table, chosen_unit(choices, "quality"), qualities)
     ladders = []
@@ -148,6 +176,26 @@ def _read_layers(table: Table, choices: dict[str, ColumnChoice]) -> dict[str, li
     return programmes
 
 
+def _join_stray_names(path: Path, programmes: dict[str, list[_Layer]]) -> None:
+    """Give back a lone layer whose programme is another's but for one stray character."""
+    if len(programmes) > 2 * MAX_PROGRAMMES:  # refused in any case
+        return
+    for name in [name for name, layers in programmes.items() if len(layers) == 1]:
+        guesses = {
+            name[: stray.start()] + lost + name[stray.end() :]
+            for stray in _STRAY.finditer(name[:100])
+            for lost in ("", *string.printable)
+        }
+        meant = sorted(guesses & programmes.keys())
+        if len(meant) > 1:
+            raise file_error(path, f"programme {name!r:.60} may be any of {meant!r:.120}; mend it")
+        if meant:
+            programmes[meant[0]] += programmes.pop(name)
+            warnings.warn(
+                f"{path}: programme {name!r:.60} is read as {meant[0]!r:.60}", stacklevel=4
+            )
+
+
 def _check_one_video(table: Table, layers: list[_Layer]) -> None:
     """Refuse rows that may be those of several videos, under a title that is not known."""
     orders = [layer.order for layer in layers]
@@ -166,10 +214,12 @@ def _quality_range(table: Table, unit: str | None, qualities: list[float]) -> tu
     shown = repr(title[:60]) if title else "the quality"
     advice = f"give the values for 0 and 100 points, as in --ladder-columns {column}:30..45"
     scale = unit or next((name for name in _SCALES if re.search(_SCALES[name], fold(title))), None)
-    if scale is None and max(qualities) <= _MOS[1]:
+    best = max(qualities)
+    is_small = best <= _TOP_OF_SMALL_SCALES and unit is None and scale in (None, "VMAF")
+    if is_small or (scale is None and best > _POINTS[1]):
         raise file_error(
             table.path,
-            f"{shown} is at most {max(qualities):g}, so hardly points of 100; give its scale with "
+            f"{shown} goes up to {best:g}, so it is hardly points of 100; give its scale with "
             f"--ladder-columns {column}:MOS, {column}:0..1 or {column}:points",
         )
     if scale == "other":
