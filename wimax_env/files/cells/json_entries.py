@@ -66,13 +66,15 @@ def json_entries(
             return entry._replace(programme=field(item, "programme"), max_layers=max_layers)
         return entry._replace(rate_kbps=read_rate(find_key(keys, "rate"), field(item, "rate")))
 
-    # As in a table with no parent column, everyone listens to the BS if no SS names a parent.
-    has_parents = any(
+    # As in a table with no parent column, all listen to the BS if there is no relay and no parent.
+    has_parents = bool(relays) or any(
         match_titles([fold(key[:100]) for key in keys], TITLES["parent"])
         for keys in {tuple(item) for item in subscribers if isinstance(item, dict)}
     )
     entries = []
     for place, item in enumerate([*relays, *subscribers]):
+        if item == {}:  # a table's blank row
+            continue
         try:
             entries.append(read(place, item))
         except InputError as error:
