@@ -164,3 +164,32 @@ def test_each_spoilt_value_costs_its_row_and_no_other(tmp_path, name):
         assert (len(logs.usable), warned) == (2, 1)
         assert sum(sum(file.dropped.values()) for file in logs.files) == len(spoilt)
         assert sum(file.seconds - file.filled for file in logs.files) == len(lines) - len(spoilt)
+
+
+@pytest.mark.parametrize("short", ["5,2", "5,-90"])
+def test_a_rare_row_that_stops_short_is_bad(log, tmp_path, short):
+    text = "time,snr,rsrp\n" + "".join(f"{t},2{t},-90\n" for t in range(5)) + short
+    with pytest.warns(UserWarning, match="1 bad row.*fewer fields"):
+        assert log(text) == [[20, 21, 22, 23, 24]]
+    (file,) = load_damaged(tmp_path / "a.csv", text.encode())[0].files
+    assert [part.seconds for part in file.former] == [6]  # for a stored run
+    with pytest.raises(InputError, match="fewer fields"):
+        log(text, strict=True)
+
+
+def test_many_rows_may_leave_out_their_last_fields(log):
+    assert log("time,snr,note\n0,1\n1,2,tunnel\n2,3\n3,4\n") == [[1, 2, 3, 4]]
+
+
+def test_true_is_no_cqi(log):
+    lines = [json.dumps({"time": t, "cqi": cqi}) for t, cqi in enumerate([9, True, 8, 7])]
+    with pytest.warns(UserWarning, match="CQI 'True' is not a number"):
+        assert log("\n".join(lines)) == [[9, 9, 8, 7]]
+
+
+@pytest.mark.parametrize("name", [b"Jos\xe9", "\u624b\u673a".encode()])
+def test_a_stray_byte_in_an_id_of_any_alphabet(log, name):
+    ids = [name, name + b"\xff", name, b"\1" + name]
+    assert log(b"time,ue,snr\n" + b"".join(b"%d,%s,7\n" % row for row in enumerate(ids))) == [
+        [7] * 4
+    ]

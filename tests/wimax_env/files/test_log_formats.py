@@ -165,3 +165,8 @@ def test_the_new_formats_have_the_same_limits(log, monkeypatch, line):
     monkeypatch.setattr(sources, "_SMALL_BYTES", 10_000)
     with pytest.raises(InputError, match="unpacks to more than the limit"):
         log(gzip.compress(line.encode() * 50_000), "a.gz")
+
+
+def test_a_list_of_cells_gives_only_the_registered_one(log):
+    cells = '[{"registered": true, "sinr": 20}, {"registered": false, "sinr": -4}]'
+    assert log("".join(f'{{"time": {t}, "cells": {cells}}}\n' for t in range(2))) == [[20, 20]]

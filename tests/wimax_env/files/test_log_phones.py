@@ -87,6 +87,9 @@ def test_ids_in_another_code_page_stay_apart(log):
         ("time,direction,dl_cqi", "0,DL,1 1,UL,2 2,DL,3", [1, 2, 3]),
         ("time,direction,rsrp,sinr", "0,down,-90,1 1,up,-90,2 2,down,-90,3", [1, 2, 3]),
         ("time,direction,sinr", "0,DL,1 1,UL,30 2,DL,3", [1, 1, 3]),
+        ("time,direction,sinr", "0,D,1 0,U,30 1,D,2 1,U,30", [1, 2]),
+        ("time,link_direction,sinr", "0,DL,1 0,UL,30 1,DL,2 1,UL,30", [1, 2]),
+        ("time,data_direction,sinr", "0,DL,1 1,UL,2 2,DL,3", [1, 2, 3]),
         ("time,direction,tput,sinr", "0,DL,5,1 0.1,UL,5,30 1,DL,5,2 1.1,UL,5,30", [1, 2]),
     ],
 )

@@ -76,12 +76,17 @@ class Damage:
         raise self._source.error(cause, row)
 
 
-def drop_stray_times(source: Source, rows: Rows) -> None:
-    """Drop the rare row whose time is far from both its neighbours', as a lost digit makes it."""
+def drop_odd_rows(source: Source, rows: Rows) -> None:
+    """Drop rows that parse, but are odd in a way that few others are: cut short, or far in time."""
+
+    def drop_if_rare(is_odd: np.ndarray, kept: np.ndarray, reason: int, cause: str) -> None:
+        if len(kept) > 3 and 0 < is_odd.sum() <= max(1, len(kept) / 100):
+            rows.drop(kept[is_odd], reason)
+            rows.damage.append(str(source.error(f"{is_odd.sum():,} {cause}")))
+
+    kept = np.flatnonzero(rows.reasons == KEPT)
+    drop_if_rare(rows.is_cut[kept], kept, MALFORMED, "row(s) have fewer fields than the others")
     kept = np.flatnonzero(rows.reasons == KEPT)
     is_far = np.pad(np.abs(np.diff(rows.seconds[kept])) > _FAR_S, 1, constant_values=True)
-    stray = kept[is_far[:-1] & is_far[1:]] if len(kept) > 3 else kept[:0]
-    if 0 < len(stray) <= max(1, len(kept) / 100):
-        rows.drop(stray, BAD_TIME)
-        cause = f"{len(stray):,} timestamp(s) lie more than an hour from those around them"
-        rows.damage.append(str(source.error(cause)))
+    cause = "timestamp(s) lie more than an hour from those around them"  # as after a lost digit
+    drop_if_rare(is_far[:-1] & is_far[1:], kept, BAD_TIME, cause)

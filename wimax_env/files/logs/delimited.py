@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from wimax_env.files.logs import tools
 from wimax_env.files.logs.header import Header, ReadOptions, match_header, no_header_error
-from wimax_env.files.logs.parsed import Row
+from wimax_env.files.logs.parsed import CutFields, Row
 from wimax_env.files.logs.sources import Source
 from wimax_env.files.logs.timestamps import looks_like_time
 from wimax_env.files.table import HEADER_WITHIN_ROWS, clean, is_missing, match_titles
@@ -58,7 +58,9 @@ def read_table(
             elif title and position < len(fields) and fold(fields[position]) == title:
                 continue  # joined files repeat the header
             elif takes_any_spare or not _may_have_shifted(fields, width, options.strict):
-                yield number, fields + [""] * (width - len(fields))
+                is_cut = len(fields) < width and len(fields) - 1 in header.positions.values()
+                fields += [""] * (width - len(fields))
+                yield number, CutFields(fields) if is_cut else fields
             else:
                 cause = f"{len(fields)} fields under a header of {width}; title every column"
                 yield number, f"{cause}, and put quotes around a value that holds {delimiter!r}"

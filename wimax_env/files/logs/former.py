@@ -1,7 +1,7 @@
 """A log as earlier releases read it, so that their runs and agents still know it by checksum.
 
 They took each node or RNTI for a phone, cut seconds at whole numbers, and dropped every row
-that was marked as uplink. They saw no id under a title with a prefix.
+that was marked as uplink. They saw no id or direction under a title with a prefix.
 """
 
 import numpy as np
@@ -23,8 +23,9 @@ def former_series(rows: Rows) -> dict[Ids, np.ndarray]:
     if len(named) == 1:
         (only,) = named.values()
         labels = [only._replace(run=ids.run) for ids in labels]
+    is_uplink = rows.is_uplink & ("direction" not in rows.header.prefixed)
     return {
-        ids: indices[~rows.is_uplink[indices]]
+        ids: indices[~is_uplink[indices]]
         for ids, indices in group_rows(rows, labels).items()
         if ids.label or not named
     }

@@ -65,7 +65,9 @@ class Header:
         return not self.is_direction_chosen and bool(re.fullmatch(tools.DOWNLINK_TITLE, title))
 
     def may_be_speed_test(self) -> bool:
-        """Whether other titles suggest that the direction is only that of a phone's traffic."""
+        """Whether the titles suggest that the direction is only that of a phone's traffic."""
+        if "direction" in self.prefixed and not self.prefixed & {"cqi", "snr"}:
+            return True  # as in data_direction, the prefix may name the traffic
         return not self.is_direction_chosen and any(
             re.fullmatch(tools.PHONE_LOG_TITLE, fold(title[:100])) for title in self.titles
         )
@@ -162,13 +164,15 @@ def _add_prefixed(fields: list[str], found: dict[str, list[int]], has_period: bo
     if not (found["time"] or found["date"] or has_period):
         lacking += ["time"]
     if not (found["cqi"] or found["snr"]):
-        lacking += ["cqi", "snr", *(() if found["direction"] else ["direction"])]
+        lacking += ["cqi", "snr", *(() if found["attached"] else ["attached"])]
+    if not found["direction"]:
+        lacking += ["direction"]
     if not (found["phone"] or found["node"] or found["rnti"]):
         lacking += [role for role in _ID_ROLES if not found[role]]
     for role in lacking:
         taken = {position for indices in found.values() for position in indices}
         found[role] = [at for at in _match_prefixed(fields, role) if at not in taken]
-        if role in _ID_ROLES:  # several of them name the same phone
+        if role not in ("time", "cqi", "snr"):  # several such columns say the same
             del found[role][1:]
     return lacking
 

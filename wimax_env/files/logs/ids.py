@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from wimax_env.files.logs.parsed import KEPT, NO_PHONE, UNATTACHED, Ids, Rows
 
 # A byte that could not be decoded, a control character, or one from another alphabet.
 _STRAY = re.compile(r"\\x[0-9a-f]{2}|[^ -~]")
+_STRAY_BYTE = re.compile(r"\\x[0-9a-f]{2}|[\x00-\x1f\x7f\ufffd]")  # stray in any alphabet
 _NUMBER = re.compile(r"(0x)?[0-9a-f]+", re.IGNORECASE)
 _MOST_STRAY_ROWS = 2
 
@@ -75,13 +77,17 @@ def _find_repairs(totals: Counter[str]) -> dict[str, str]:
     usual = [text for text, count in totals.items() if text and count > _MOST_STRAY_ROWS]
     are_numbers = bool(usual) and all(map(str.isdecimal, usual))
     repairs = {}
-    for text in totals if plain else ():
+    for text in totals:
         bare = _STRAY.sub("", unicodedata.normalize("NFKC", text)).strip()
         is_undecoded = "\\x" in text or not text.isprintable()
         is_odd = is_undecoded or (are_numbers and not _NUMBER.fullmatch(text))
+        strays = islice(_STRAY_BYTE.finditer(text), 20)
+        shorter = (text[: stray.start()] + text[stray.end() :] for stray in strays)
         if bare != text and bare in plain:
             repairs[text] = bare
-        elif is_odd and totals[text] <= _MOST_STRAY_ROWS:
+        elif whole := next((each for each in shorter if each and each in totals), ""):
+            repairs[text] = whole
+        elif plain and is_odd and totals[text] <= _MOST_STRAY_ROWS:
             repairs[text] = ""
     return repairs
 

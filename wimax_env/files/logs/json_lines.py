@@ -41,10 +41,14 @@ def read_json_lines(
         raise no_header_error(source, titles, options)
     used = {titles[each]: each for each in (*header.positions.values(), *header.networks)}
 
+    attached = header.positions.get("attached")
+
     def rows() -> Iterator[Row]:
         for number, line in enumerate(lines, 1):
             if (parsed := _parse_object(line)) is not None:
                 for fields in _flatten(parsed, "", used, _MAX_DEPTH) or [{}]:
+                    if attached in fields and fields[attached] == "False":
+                        fields[attached] = "0"
                     yield number, defaultdict(str, fields)
             elif line.strip(", \t\r\n[]") and not line.lstrip().startswith(("#", "//")):
                 yield number, "not one whole JSON object"
@@ -77,7 +81,7 @@ def _flatten(value: Json, path: str, used: dict[str, int], depth: int) -> list[d
     if not isinstance(value, dict | list):
         if path[1:] not in used:
             return []
-        text = "" if value is None else str(int(value) if isinstance(value, bool) else value)
+        text = "" if value is None else str(value)
         # An escape in JSON can name half a character, which no file or terminal takes.
         return [{used[path[1:]]: text.encode(errors="backslashreplace").decode()}]
     if not depth:

@@ -31,6 +31,10 @@ Fields = list[str] | dict[int, str]  # by position
 Row = tuple[int, Fields | str]
 
 
+class CutFields(list[str]):
+    """The fields of a row that stops short in a used column, so its last may be cut or moved."""
+
+
 class Ids(NamedTuple):
     """What a row says of its phone and its run. A field is empty if the log lacks it."""
 
@@ -64,6 +68,7 @@ class Rows:
     labels: list[Ids]
     carriers: np.ndarray
     is_uplink: np.ndarray  # as the direction column says
+    is_cut: np.ndarray  # see CutFields
     damage: list[str]  # a line for each kind of bad row
 
     @cached_property

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wimax_env.files.logs.damage import drop_stray_times
+from wimax_env.files.logs.damage import drop_odd_rows
 from wimax_env.files.logs.former import former_series
 from wimax_env.files.logs.ids import Phone, find_phones
 from wimax_env.files.logs.parsed import CARRIER, KEPT, REASONS, UPLINK, Ids, Rows
@@ -72,7 +72,8 @@ def split_by_phone(source: Source, rows: Rows, radio: RadioProfile) -> list[Trac
     # First, as the next steps drop rows that earlier releases kept.
     former = _read_as_formerly(source, rows, radio)
     is_first = np.isin(np.arange(len(rows.series)), list(former))
-    drop_stray_times(source, rows)
+    _drop_uplink(rows)
+    drop_odd_rows(source, rows)
     files = []
     timings = []
     for phone in find_phones(rows):
@@ -95,6 +96,18 @@ def _read_as_formerly(source: Source, rows: Rows, radio: RadioProfile) -> dict[i
         if indices.size
     }
     return {row: part for row, part in parts.items() if part.stretches}
+
+
+def _drop_uplink(rows: Rows) -> None:
+    """Drop the rows marked as uplink, if they hold the uplink's own measurement."""
+    if rows.header.measures_downlink(rows.scale) or not rows.is_uplink.any():
+        return
+    if rows.header.may_be_speed_test():
+        # A speed test runs one way at a time, but a log of both links has both in the same second.
+        moments = np.floor(rows.seconds) * len(rows.labels) + rows.series  # a second of a series
+        if np.isin(moments[rows.is_uplink], moments[~rows.is_uplink]).mean() <= 0.5:
+            return
+    rows.drop(np.flatnonzero(rows.is_uplink), UPLINK)
 
 
 def _read_phone(

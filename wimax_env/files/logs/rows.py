@@ -14,7 +14,7 @@ from wimax_env.files.logs.damage import Damage
 from wimax_env.files.logs.delimited import read_table
 from wimax_env.files.logs.header import Header, ReadOptions
 from wimax_env.files.logs.json_lines import is_json, read_json_lines
-from wimax_env.files.logs.parsed import KEPT, Fields, Ids, Row, Rows
+from wimax_env.files.logs.parsed import KEPT, CutFields, Fields, Ids, Row, Rows
 from wimax_env.files.logs.sources import Source, text_blocks
 from wimax_env.files.logs.timestamps import TimestampParser
 from wimax_env.files.logs.vectors import is_vector_file, read_vectors
@@ -59,18 +59,22 @@ class _Collector:
         self.scales = [role for role in ("cqi", "snr") if role in header.positions]
         self.damage = Damage(source, self.scales, options.strict)
         self.parts: dict[str, list[np.ndarray]] = {
-            name: [] for name in (*self.scales, "reasons", "series", "carriers", "is_uplink")
+            name: []
+            for name in (*self.scales, "reasons", "series", "carriers", "is_uplink", "is_cut")
         }
         self.labels: dict[Ids, int] = {}
-        # If so, `finish` decides on the rows marked as uplink. If not, they go unparsed.
+        # If so, the rows marked as uplink are judged later. If not, they go unparsed.
         self.may_keep_uplink = header.may_be_speed_test() or any(
             map(header.measures_downlink, self.scales)
         )
 
     def add(self, block: list[Row]) -> None:
         numbers, rows = zip(*block, strict=True)
-        is_malformed = np.zeros(len(rows), np.bool_)
-        if str in set(map(type, rows)):
+        is_malformed = is_cut = np.zeros(len(rows), np.bool_)
+        types = set(map(type, rows))
+        if CutFields in types:
+            is_cut = np.array([isinstance(row, CutFields) for row in rows])
+        if str in types:
             is_malformed = np.array([isinstance(row, str) for row in rows])
             blank = [""] * len(self.header.titles)
             rows = tuple(blank if isinstance(row, str) else row for row in rows)
@@ -99,6 +103,7 @@ class _Collector:
         self.parts["series"].append(_map_distinct(keys, self._series_number, np.int32))
         self.parts["reasons"].append(reasons)
         self.parts["is_uplink"].append(is_uplink)
+        self.parts["is_cut"].append(is_cut)
         if "carrier" in self.header.positions:
             carriers = np.nan_to_num(parse_column(column("carrier"))[0]).clip(-1e9, 1e9)
             self.parts["carriers"].append(carriers.astype(np.float32))
@@ -131,7 +136,7 @@ class _Collector:
         except InputError as error:
             raise self.source.error(str(error)) from None
         reasons[(reasons == KEPT) & np.isnan(seconds)] = parsed.NO_TIME
-        rows = Rows(
+        return Rows(
             header=self.header,
             scale=scale,
             clock=self.clock,
@@ -143,11 +148,9 @@ class _Collector:
             labels=list(self.labels),
             carriers=joined["carriers"],
             is_uplink=joined["is_uplink"],
+            is_cut=joined["is_cut"],
             damage=damage,
         )
-        if self.may_keep_uplink and _measures_uplink(rows):
-            rows.drop(np.flatnonzero(rows.is_uplink), parsed.UPLINK)
-        return rows
 
     def _other_links(self, rows: Sequence[Fields], is_uplink: np.ndarray) -> np.ndarray:
         """For each row, why it is not of an attached phone's LTE or NR downlink; else KEPT."""
@@ -203,18 +206,6 @@ class _Collector:
         kept = values[reasons == KEPT]
         is_too_high = (values[reasons == parsed.BAD_VALUE] > 100).any()
         return bool(is_too_high and (kept > _RARE_DB).any() and (kept >= 0).all())
-
-
-def _measures_uplink(rows: Rows) -> bool:
-    """Whether the rows marked as uplink hold the uplink's own measurement."""
-    if rows.header.measures_downlink(rows.scale) or not rows.is_uplink.any():
-        return False
-    if not rows.header.may_be_speed_test():
-        return True
-    # A speed test runs one way at a time, but a log of both links has both in the same second.
-    # One number stands for each pair of a second and a series.
-    moments = np.floor(rows.seconds) * len(rows.labels) + rows.series
-    return bool(np.isin(moments[rows.is_uplink], moments[~rows.is_uplink]).mean() > 0.5)
 
 
 def _column(rows: Sequence[Fields], position: int | None) -> list[str]:

@@ -74,11 +74,12 @@ PREFIXED_TITLES = {
     "node": (r"nodeid", _NO_ID),
     "rnti": (r"c?rnti", _NO_ID),
     "cell": (r"cellid|pci", _NO_ID),
+    "attached": (r"(is)?(attached|registered)", _NO_ID),  # Android lists neighbours as unregistered
     "direction": (r"dlul|uldl|direction|dir", r"test|traffic|wind|travel|moving|movement"),
 }
 NETWORK_TITLE = r"network(mode|tech|type)|rat"  # every such column counts
 BEFORE_LTE = ("2g", "3g", "gsm", "gprs", "edge", "umts", "wcdma", "hspa", "hsdpa", "hsupa")
-UPLINK = ("ul", "uplink", "up")
+UPLINK = ("u", "ul", "uplink", "up")
 UPLINK_FILE = r"ul[_-]?(ctrl|data|rsrp)?[_-]?(sinr|snr|cqi)"  # how such a file's name starts
 # A direction may be that of a speed test, while the phone goes on measuring the downlink.
 DOWNLINK_TITLE = r".*(dl(?!ul)|downlink|sssi?nr|rssnr|csi).*"  # the downlink's in every row

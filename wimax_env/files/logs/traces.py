@@ -196,6 +196,8 @@ def _read_files(folder: Path, options: ReadOptions, radio: RadioProfile) -> Trac
                 try:
                     rows = read_rows(source, options, lambda read: progress(done + read, total))  # noqa: B023
                     phones = split_by_phone(source, rows, radio)
+                    if options.strict and rows.damage:
+                        raise InputError(rows.damage[0])
                     damage += rows.damage
                 except InputError as error:
                     pass_over(source.name, error)
