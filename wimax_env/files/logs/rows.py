@@ -22,7 +22,7 @@ from wimax_env.files.table import clean, is_missing
 from wimax_env.files.text import fold
 from wimax_env.files.values import parse_column
 
-_ROWS_AT_ONCE = 2000
+_ROWS_AT_ONCE = 500  # more would live long enough to keep the garbage collector busy
 _RARE_DB = 50  # a phone's SNR hardly gets so high, but a power ratio often does
 
 
