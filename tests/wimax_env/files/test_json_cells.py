@@ -57,7 +57,3 @@ def test_beside_a_relay_an_unknown_key_for_the_parent_is_refused(read):
     subscriber = {"id": "A", "via": "RS1", "cq": 2, "rate": 64}
     with pytest.raises(InputError, match='"parent" must be'):
         read(relays=[{"id": "RS1", "cq": 6}], subscribers=[subscriber])
-
-
-def test_an_empty_object_is_a_blank_row(read):
-    assert read(subscribers=[{}, PLAIN]) == read(subscribers=[PLAIN])

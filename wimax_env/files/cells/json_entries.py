@@ -73,8 +73,6 @@ def json_entries(
     )
     entries = []
     for place, item in enumerate([*relays, *subscribers]):
-        if item == {}:  # a table's blank row
-            continue
         try:
             entries.append(read(place, item))
         except InputError as error:
