@@ -26,8 +26,13 @@ REASONS = (
 KEPT, BEFORE_LTE, UPLINK, UNATTACHED, NO_CQI, NO_QUALITY, NO_TIME, NO_PHONE, CARRIER = range(9)
 BAD = MALFORMED, BAD_TIME, BAD_VALUE = 9, 10, 11
 
-# A row before it is parsed: its line's number, and its fields by position or why it has none.
-Row = tuple[int, list[str] | dict[int, str] | str]
+Fields = list[str] | dict[int, str]  # by position
+# A row before it is parsed: its line's number, and its fields or why it has none.
+Row = tuple[int, Fields | str]
+
+
+class CutFields(list[str]):
+    """The fields of a row that stops short in a used column, so its last may be cut or moved."""
 
 
 class Ids(NamedTuple):
@@ -63,6 +68,7 @@ class Rows:
     labels: list[Ids]
     carriers: np.ndarray
     is_uplink: np.ndarray  # as the direction column says
+    is_cut: np.ndarray  # see CutFields
     damage: list[str]  # a line for each kind of bad row
 
     @cached_property

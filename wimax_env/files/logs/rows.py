@@ -14,7 +14,7 @@ from wimax_env.files.logs.damage import Damage
 from wimax_env.files.logs.delimited import read_table
 from wimax_env.files.logs.header import Header, ReadOptions
 from wimax_env.files.logs.json_lines import is_json, read_json_lines
-from wimax_env.files.logs.parsed import KEPT, Ids, Row, Rows
+from wimax_env.files.logs.parsed import KEPT, CutFields, Fields, Ids, Row, Rows
 from wimax_env.files.logs.sources import Source, text_blocks
 from wimax_env.files.logs.timestamps import TimestampParser
 from wimax_env.files.logs.vectors import is_vector_file, read_vectors
@@ -22,7 +22,7 @@ from wimax_env.files.table import clean, is_missing
 from wimax_env.files.text import fold
 from wimax_env.files.values import parse_column
 
-_ROWS_AT_ONCE = 2000
+_ROWS_AT_ONCE = 500  # more would live long enough to keep the garbage collector busy
 _RARE_DB = 50  # a phone's SNR hardly gets so high, but a power ratio often does
 
 
@@ -32,8 +32,8 @@ def read_rows(source: Source, options: ReadOptions, advance: Callable[[int], obj
         head = next(blocks, "")
         lines = _split_lines(chain([head], blocks))
         if is_vector_file(head):
-            again = _split_lines(text_blocks(source, lambda _: None, options.strict))
-            header, rows = read_vectors(source, again, lines, options)
+            first_pass = _split_lines(text_blocks(source, lambda _: None, options.strict))
+            header, rows = read_vectors(source, first_pass, lines, options)
         elif is_json(head):
             header, rows = read_json_lines(source, head, lines, options)
         else:
@@ -59,37 +59,31 @@ class _Collector:
         self.scales = [role for role in ("cqi", "snr") if role in header.positions]
         self.damage = Damage(source, self.scales, options.strict)
         self.parts: dict[str, list[np.ndarray]] = {
-            name: [] for name in (*self.scales, "reasons", "series", "carriers", "is_uplink")
+            name: []
+            for name in (*self.scales, "reasons", "series", "carriers", "is_uplink", "is_cut")
         }
         self.labels: dict[Ids, int] = {}
+        # If so, the rows marked as uplink are judged later. If not, they go unparsed.
         self.may_keep_uplink = header.may_be_speed_test() or any(
             map(header.measures_downlink, self.scales)
         )
 
     def add(self, block: list[Row]) -> None:
         numbers, rows = zip(*block, strict=True)
-        is_malformed = np.zeros(len(rows), np.bool_)
-        if str in set(map(type, rows)):
+        is_malformed = is_cut = np.zeros(len(rows), np.bool_)
+        types = set(map(type, rows))
+        if CutFields in types:
+            is_cut = np.array([isinstance(row, CutFields) for row in rows])
+        if str in types:
             is_malformed = np.array([isinstance(row, str) for row in rows])
             blank = [""] * len(self.header.titles)
             rows = tuple(blank if isinstance(row, str) else row for row in rows)
 
         def column(role: str) -> list[str]:
-            position = self.header.positions.get(role)
-            return [""] * len(rows) if position is None else list(map(itemgetter(position), rows))
+            return _column(rows, self.header.positions.get(role))
 
-        reasons = np.zeros(len(rows), np.int8)
-        if "attached" in self.header.positions:
-            reasons[parse_column(column("attached"))[0] == 0] = parsed.UNATTACHED
-        is_uplink = np.zeros(len(rows), np.bool_)
-        if "direction" in self.header.positions:
-            is_uplink = _map_distinct(column("direction"), lambda text: fold(text) in tools.UPLINK)
-        if not self.may_keep_uplink:
-            reasons[is_uplink] = parsed.UPLINK
-        for position in self.header.networks:
-            texts = list(map(itemgetter(position), rows))
-            is_old = _map_distinct(texts, lambda text: fold(text).startswith(tools.BEFORE_LTE))
-            reasons[is_old] = parsed.BEFORE_LTE
+        is_uplink = _map_distinct(column("direction"), lambda text: fold(text) in tools.UPLINK)
+        reasons = self._other_links(rows, is_uplink)
         reasons[is_malformed] = parsed.MALFORMED
         self.damage.note("row", is_malformed, numbers, lambda index: str(block[index][1]))
         has_value = np.zeros(len(rows), np.bool_)
@@ -109,6 +103,7 @@ class _Collector:
         self.parts["series"].append(_map_distinct(keys, self._series_number, np.int32))
         self.parts["reasons"].append(reasons)
         self.parts["is_uplink"].append(is_uplink)
+        self.parts["is_cut"].append(is_cut)
         if "carrier" in self.header.positions:
             carriers = np.nan_to_num(parse_column(column("carrier"))[0]).clip(-1e9, 1e9)
             self.parts["carriers"].append(carriers.astype(np.float32))
@@ -141,7 +136,7 @@ class _Collector:
         except InputError as error:
             raise self.source.error(str(error)) from None
         reasons[(reasons == KEPT) & np.isnan(seconds)] = parsed.NO_TIME
-        rows = Rows(
+        return Rows(
             header=self.header,
             scale=scale,
             clock=self.clock,
@@ -153,11 +148,22 @@ class _Collector:
             labels=list(self.labels),
             carriers=joined["carriers"],
             is_uplink=joined["is_uplink"],
+            is_cut=joined["is_cut"],
             damage=damage,
         )
-        if self.may_keep_uplink and _measures_uplink(rows):
-            rows.drop(np.flatnonzero(rows.is_uplink), parsed.UPLINK)
-        return rows
+
+    def _other_links(self, rows: Sequence[Fields], is_uplink: np.ndarray) -> np.ndarray:
+        """For each row, why it is not of an attached phone's LTE or NR downlink; else KEPT."""
+        reasons = np.zeros(len(rows), np.int8)
+        if (position := self.header.positions.get("attached")) is not None:
+            reasons[parse_column(_column(rows, position))[0] == 0] = parsed.UNATTACHED
+        if not self.may_keep_uplink:
+            reasons[is_uplink] = parsed.UPLINK
+        for position in self.header.networks:
+            texts = _column(rows, position)
+            is_old = _map_distinct(texts, lambda text: fold(text).startswith(tools.BEFORE_LTE))
+            reasons[is_old] = parsed.BEFORE_LTE
+        return reasons
 
     def _series_number(self, key: tuple[str, ...]) -> int:
         """The index in `labels` of a row's ids."""
@@ -202,20 +208,15 @@ class _Collector:
         return bool(is_too_high and (kept > _RARE_DB).any() and (kept >= 0).all())
 
 
-def _measures_uplink(rows: Rows) -> bool:
-    """Whether the rows marked as uplink hold the uplink's own measurement."""
-    if rows.header.measures_downlink(rows.scale) or not rows.is_uplink.any():
-        return False
-    if not rows.header.may_be_speed_test():
-        return True
-    # A speed test runs one way at a time, but a log of both links has both in the same second.
-    moments = np.floor(rows.seconds) * len(rows.labels) + rows.series
-    return bool(np.isin(moments[rows.is_uplink], moments[~rows.is_uplink]).mean() > 0.5)
+def _column(rows: Sequence[Fields], position: int | None) -> list[str]:
+    return [""] * len(rows) if position is None else list(map(itemgetter(position), rows))
 
 
 def _map_distinct(texts: Sequence, read: Callable, dtype: type = np.bool_) -> np.ndarray:
     """Apply `read` to each text, with only one call for each distinct one."""
     known = {text: read(text) for text in dict.fromkeys(texts)}
+    if len(known) == 1:
+        return np.full(len(texts), known[texts[0]], dtype)
     return np.fromiter(map(known.__getitem__, texts), dtype, len(texts))
 
 
