@@ -5,12 +5,7 @@ import torch
 
 from agents.learning.channels import draw_channel, log_uniform
 from agents.learning.value import ForecastSamples, FrameResult, Sampling, ValueModel
-from agents.networks.broadcast.features import (
-    INPUTS,
-    outcome_parts,
-    report_gaps,
-    viewer_features,
-)
+from agents.networks.broadcast.features import INPUTS, outcome_parts, report_gaps
 from agents.networks.broadcast.network import BroadcastArchitecture, BroadcastNetwork
 from agents.runs.task import Task
 from wimax_env.envs.broadcast.batch import BroadcastBatch
@@ -21,6 +16,11 @@ from wimax_env.types import Arguments
 _TASK_SHARE = 0.2  # of the batches, with variety: the scenario of the flags
 _NOISE = 0.3  # of the cost of each part of an outcome
 _FORECASTS_PER_FRAME, _FRAMES_PER_UPDATE = 500, 12
+# By recipe. The later costs are noisy, and on validation episodes half of them earned the most.
+_ARCHITECTURES = {
+    1: BroadcastArchitecture(),
+    2: BroadcastArchitecture(plans=True, unsteadiness=True, cost_share=0.5),
+}
 
 
 class BroadcastValueModel(ValueModel[BroadcastBatch]):
@@ -28,7 +28,7 @@ class BroadcastValueModel(ValueModel[BroadcastBatch]):
     varied_sampling = Sampling(pairs=2, frames=24, batches_per_fit=32, uses_per_sample=48)
 
     def __init__(self, task: Task) -> None:
-        architecture = BroadcastArchitecture(plans=task.settings.recipe > 1)
+        architecture = _ARCHITECTURES[task.settings.recipe]
         self.network = self.valuer = BroadcastNetwork(architecture)
 
     def draw_scenario(self, rng: np.random.Generator) -> Arguments:
@@ -59,7 +59,7 @@ class BroadcastValueModel(ValueModel[BroadcastBatch]):
         rng: np.random.Generator,
     ) -> FrameResult:
         parts = BROADCAST.decode(observations, *INPUTS)
-        features = viewer_features(parts)
+        features = self.network.features(parts)
         with torch.no_grad():
             costs = self.network(features).cpu().numpy()
         noisy = costs

@@ -42,6 +42,12 @@ def draw_channel(rng: np.random.Generator, logged_share: float) -> Arguments:
     return drawn | {"channel": channel, "generator": generator}
 
 
+def draw_fast_channel(rng: np.random.Generator) -> Arguments:
+    """Draw environment arguments under which one frame says little about the next."""
+    channel = Channel(correlation=rng.uniform(0.1, 0.7), speed_m_per_frame=rng.uniform(5, 60))
+    return {"radio": "paper", "traces": None, "channel": channel, "generator": "path_loss"}
+
+
 def draw_logs(rng: np.random.Generator, radio: RadioProfile) -> Traces:
     """Draw the logs of still and moving phones, all with one refresh rate and one unit.
 

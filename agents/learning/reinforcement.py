@@ -1,6 +1,7 @@
 """Reinforcement learning with Stable-Baselines3."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -35,12 +36,12 @@ _ON_SHORTLIST: dict[str, Arguments] = {
 }
 # A frame takes many steps, so a discount per step would pay PPO for ending frames early.
 # Episodes of a few frames need no discount.
-_SHORT_STREAM_FRAMES, _SHORT_STREAM_COPIES = 3, 64
+_SHORT_STREAM_FRAMES = 3
 _ON_SHORT_STREAMS: Arguments = {
     "gamma": 1.0,
-    "gae_lambda": 0.85,
-    "n_steps": ROLLOUT_STEPS // _SHORT_STREAM_COPIES,
-    "batch_size": 512,
+    "gae_lambda": 0.95,
+    "n_steps": 64,
+    "batch_size": 1024,
     "n_epochs": 4,
 }
 
@@ -68,6 +69,11 @@ class SB3Learner(Learner):
         self.task = task
         self.model = build_model(task, device)
         self.module = self.model.policy
+        settings = task.settings
+        # Only imitation leaves logits that tell how sure the network is.
+        if settings.imitation_steps and not settings.steps and settings.recipe > 1:
+            network = self.model.policy.network
+            network.architecture = replace(network.architecture, largest_first=True)
         self.optimizers = [self.model.policy.optimizer]
         if task.settings.imitation_steps:
             self.optimizers.append(imitation_optimizer(self.model.policy.network))
@@ -110,11 +116,8 @@ class SB3Learner(Learner):
 def build_model(task: Task, device: torch.device) -> SB3Model:
     """Build the SB3 model that the task's settings ask for, with its environment."""
     settings, form = task.settings, task.settings.form()
-    if settings.trains_on_short_streams:
-        vector_env = task.environment(_SHORT_STREAM_COPIES, **form, frames=_SHORT_STREAM_FRAMES)
-    else:
-        vector_env = task.environment(COPIES, **form)
-    env = _RelativeRewards(SB3VecEnv(vector_env))
+    episodes = {"frames": _SHORT_STREAM_FRAMES} if settings.trains_on_short_streams else {}
+    env = _RelativeRewards(SB3VecEnv(task.environment(COPIES, **form, **episodes)))
     length = int(np.prod(env.observation_space.shape or ()))
     replay = max(min(100_000, int(_REPLAY_BYTES / (8 * length))), 2 * COPIES)
     ppo = {"n_steps": ROLLOUT_STEPS // COPIES, "batch_size": 256, "n_epochs": 2}
@@ -155,7 +158,7 @@ def reinforce(
     model.num_timesteps, model._last_obs = steps.start, None
 
     def on_step(*_: object) -> bool:
-        advance(model.n_envs)
+        advance(COPIES)
         return True
 
     log_interval = {"DQN": 1000, "A2C": 20}.get(type(model).__name__, 1)

@@ -3,7 +3,7 @@
 import numpy as np
 import torch
 
-from agents.learning.channels import draw_channel, log_uniform
+from agents.learning.channels import draw_channel, draw_fast_channel, log_uniform
 from agents.learning.value import FrameResult, Sampling, ValueModel
 from agents.loading import load
 from agents.networks.shared import Architecture, SharedNetwork
@@ -17,7 +17,8 @@ from wimax_env.envs.stream.observation import STREAM
 from wimax_env.types import Arguments
 
 _WIDTH = 64
-_TASK_SHARE = 0.15  # of the batches, with variety: the scenario of the flags
+# Of the batches, with variety: the scenario of the flags, and channels that change fast.
+_TASK_SHARE, _FAST_SHARE = 0.2, 0.2
 _NOISE = 0.7  # of penalty times value; with less, viewers who were served are never tried unserved
 
 
@@ -28,20 +29,22 @@ class StreamValueModel(ValueModel[StreamBatch]):
     def __init__(self, task: Task) -> None:
         settings = task.settings
         shape: Arguments = {name: getattr(settings, name) for name in ("width", "depth", "without")}
-        self.network = SharedNetwork(
-            Architecture(**shape, stream=True, foresight=_WIDTH, history=settings.recipe > 1)
-        )
+        recipe = dict.fromkeys(("history", "largest_first"), settings.recipe > 1)
+        self.network = SharedNetwork(Architecture(**shape, **recipe, stream=True, foresight=_WIDTH))
         assert isinstance(self.network.risk, FutureCost)
         self.valuer = self.network.risk
         planner = load("throughput").network  # planning one frame is learned already
-        if planner.architecture == Architecture(**shape):
+        if all(getattr(planner.architecture, name) == shape[name] for name in shape):
             self.network.load_state_dict(planner.state_dict(), strict=False)
 
     def draw_scenario(self, rng: np.random.Generator) -> Arguments:
-        if rng.random() < _TASK_SHARE:
+        draw = rng.random()
+        if draw < _TASK_SHARE:
             return {}
+        is_fast = draw < _TASK_SHARE + _FAST_SHARE
+        channel = draw_fast_channel(rng) if is_fast else draw_channel(rng, logged_share=0.45)
         usual = rng.random() < 0.65
-        return draw_channel(rng, logged_share=0.4) | {
+        return channel | {
             "subscribers": 50 if usual else round(log_uniform(rng, 15, 200)),
             "relays": 5 if usual else int(rng.integers(0, 9)),
             "bandwidth_khz": 2000 if usual else (800, 6000),

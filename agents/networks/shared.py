@@ -31,11 +31,13 @@ from agents.networks.stream.cutoff_risk import CutOffRisk
 from agents.networks.stream.future_cost import FutureCost
 from agents.networks.weights import WeightPlaces, have_same_layers
 from wimax_env.checks import InputError
+from wimax_env.core.jit import kernel
 from wimax_env.envs.layout import find_layout
 from wimax_env.types import Arguments, Unchecked
 
 _LOGIT_SCALE = 3.0
 _TWIN_SHARE = 0.05  # of a candidate's probability, for the SSs alike to it
+_SURE_LOGIT = 4.0  # after imitation, a chance of 98% that the optimum serves this SS
 _STOP_GAP = 12.0  # between the logits of the picks and of a stop that cannot pay
 
 
@@ -48,6 +50,7 @@ class Architecture:
     caution: float = 0.0  # the weight on the cut-off risk
     foresight: int = 0  # the width of a `FutureCost`, which replaces the stop logit and the risk
     history: bool = False  # the `FutureCost` also reads how long the cell has been steady
+    largest_first: bool = False  # of the picks that it is sure of, it takes the largest gain
 
 
 def architecture_for(space: gym.Space[np.ndarray], **shape: Unchecked) -> Architecture:
@@ -147,12 +150,15 @@ class SharedNetwork(nn.Module):
         compiled = self._compiled_forward() if len(observations) == 1 else None
         if compiled is None or not len(found.slots):
             with torch.no_grad():
-                return self._scores(found, slots).logits.cpu().numpy()
-        logits = np.full((1, slots + 1), EXCLUDED, np.float32)
-        stop = compiled(found, logits)
-        if self.architecture.foresight:
-            logits[0, found.slots[_is_unprofitable(found)]] = EXCLUDED
-        logits[0, -1] = stop if self._learns_to_stop else EXCLUDED / 2
+                logits = self._scores(found, slots).logits.cpu().numpy()
+        else:
+            logits = np.full((1, slots + 1), EXCLUDED, np.float32)
+            stop = compiled(found, logits)
+            if self.architecture.foresight:
+                logits[0, found.slots[_is_unprofitable(found)]] = EXCLUDED
+            logits[0, -1] = stop if self._learns_to_stop else EXCLUDED / 2
+        if self.architecture.largest_first:
+            _rank_sure_picks_by_gain(found.features, found.rows, found.slots, logits)
         return logits
 
     def score_all_legal(self, observations: np.ndarray) -> Scores:
@@ -215,6 +221,17 @@ class SharedNetwork(nn.Module):
 def _is_unprofitable(found: Candidates) -> np.ndarray:
     """Mark the candidates that gain nothing once their cost in later frames is counted."""
     return found.features[:, FEATURE.gain_of_top] <= 0
+
+
+@kernel
+def _rank_sure_picks_by_gain(
+    features: np.ndarray, rows: np.ndarray, slots: np.ndarray, logits: np.ndarray
+) -> None:
+    """A large pick satisfies smaller ones for free, so this order halves the steps of a frame."""
+    for index in range(len(rows)):
+        if logits[rows[index], slots[index]] > _SURE_LOGIT:
+            gain = features[index, FEATURE.gain_of_top]  # from -1 to 1
+            logits[rows[index], slots[index]] = _SURE_LOGIT + 1 + gain
 
 
 def _find_twins(observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

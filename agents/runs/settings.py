@@ -13,7 +13,7 @@ from wimax_env.types import Arguments
 
 PLAIN_ALGORITHMS = ("ppo", "a2c", "dqn")
 _FEATURE_GROUPS = ("tables", "rivals")
-_STEPS, _SHORT_STREAM_STEPS, _MAX_STEPS = 200_000, 3_000_000, 10**11
+_STEPS, _SHORT_STREAM_STEPS, _MAX_STEPS = 200_000, 3_072_000, 10**11
 
 _LEARNING = "learning"
 _NETWORK = "the shared network"
@@ -38,7 +38,7 @@ class TrainSettings(ScenarioSettings):
         None,
         "N",
         "Of --algo, rounded up to a multiple of 2,048; for value, frames. "
-        "Unset: 200,000; for ppo on a stream's shortlist, 3,000,000.",
+        "Unset: 200,000; for ppo on a stream's shortlist, 3,072,000.",
         _LEARNING,
         limits=(0, _MAX_STEPS),
     )

@@ -23,8 +23,11 @@ def by_layers(parts: dict[str, np.ndarray], name: str) -> np.ndarray:
     return ladders[np.arange(len(ladders))[:, None, None], parts["programme"][..., None], layers]
 
 
-def viewer_features(parts: dict[str, np.ndarray]) -> np.ndarray:
-    """Compute each viewer's features, (B, N, features), from decoded observations."""
+def viewer_features(parts: dict[str, np.ndarray], unsteadiness: bool = False) -> np.ndarray:
+    """Compute each viewer's features, (B, N, features), from decoded observations.
+
+    With `unsteadiness`, a last feature says how much the cell's reports move, from 0 to 1.
+    """
     present, snr_db, age = parts["present"], parts["snr_db"], parts["report_age"]
     copy = np.arange(len(present))[:, None]
     worths = by_layers(parts, "ladder_worth")
@@ -89,6 +92,8 @@ def viewer_features(parts: dict[str, np.ndarray]) -> np.ndarray:
         "report_delay": np.log1p(parts["report_delay"][:, None]),
         "report_share": parts["report_share"][:, None],
     }
+    if unsteadiness:
+        named["unsteadiness"] = cell_mean(np.tanh(np.abs(change) / 2), has_history)
     return stack_features(named.values(), present.shape).clip(-5, 5)
 
 

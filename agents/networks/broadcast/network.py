@@ -34,12 +34,15 @@ from wimax_env.envs.broadcast.reward import viewer_reward
 
 _COMPONENTS = 3  # of the forecast, each a logistic distribution of the SNR
 _FIRST_SPREADS_DB = (0.3, 1.5, 3.0)
+_COST_SCALE = 0.2  # the costs' samples are far noisier than the forecast's, so they learn slower
 
 
 @dataclass(frozen=True)
 class BroadcastArchitecture:
     width: int = 64
     plans: bool = False  # it plans the tables once a frame; otherwise it scores every step
+    unsteadiness: bool = False  # its later costs shrink to nothing on a steady channel
+    cost_share: float = 1.0  # how much of the predicted later costs it counts when it acts
 
 
 class BroadcastNetwork(nn.Module):
@@ -48,14 +51,19 @@ class BroadcastNetwork(nn.Module):
     def __init__(self, architecture: BroadcastArchitecture) -> None:
         super().__init__()
         self.architecture = architecture
-        features, self._outcome_shape = _sizes()
+        features, self._outcome_shape = _sizes(architecture.unsteadiness)
         self.forecaster = build_mlp(features, architecture.width, 3 * _COMPONENTS)
         self.valuer = build_mlp(features, architecture.width, int(np.prod(self._outcome_shape)))
         self.memo = FrameCache()
 
+    def features(self, parts: dict[str, np.ndarray]) -> np.ndarray:
+        return viewer_features(parts, self.architecture.unsteadiness)
+
     def forward(self, features: np.ndarray) -> torch.Tensor:
         """Predict each viewer's cost in later frames, for each part of its outcome."""
-        return self.valuer(self._tensor(features))
+        inputs = self._tensor(features)
+        costs = self.valuer(inputs)
+        return _COST_SCALE * inputs[..., -1:] * costs if self.architecture.unsteadiness else costs
 
     def chances_above(
         self, features: np.ndarray, reports_db: np.ndarray, thresholds_db: np.ndarray
@@ -91,7 +99,7 @@ class BroadcastNetwork(nn.Module):
             parts["outage_penalty"][:, None, None],
         )
         by_gap = outcome_parts(parts) @ costs.reshape(*costs.shape[:2], *self._outcome_shape)
-        later = report_gaps(parts) @ by_gap.swapaxes(2, 3)
+        later = self.architecture.cost_share * report_gaps(parts) @ by_gap.swapaxes(2, 3)
         values = (now[:, :, None, :] - later) * (chances * parts["present"][..., None])[..., None]
         shape = len(values), parts["ladder_worth"].shape[1], parts["feed_cq"].shape[1]
         groups = np.ravel_multi_index(
@@ -106,7 +114,7 @@ class BroadcastNetwork(nn.Module):
     def acting_logits(self, observations: np.ndarray, allowed: np.ndarray | None) -> np.ndarray:
         def compute(rows: np.ndarray) -> Results:
             parts = BROADCAST.decode(observations[rows], *INPUTS)
-            features = viewer_features(parts)
+            features = self.features(parts)
             with torch.no_grad():
                 worth = self.group_worth(parts, features, self(features).cpu().numpy())
             return prepare_frame(parts, worth)
@@ -123,7 +131,7 @@ class BroadcastNetwork(nn.Module):
 
 
 @cache
-def _sizes() -> tuple[int, tuple[int, int]]:
+def _sizes(unsteadiness: bool) -> tuple[int, tuple[int, int]]:
     """Return the number of a viewer's features, and the shape of its outcome."""
     sizes = dict.fromkeys(SIZES, 1)
     blank = np.zeros((1, BROADCAST.length(1, **sizes)))
@@ -131,4 +139,4 @@ def _sizes() -> tuple[int, tuple[int, int]]:
         blank[0, getattr(BROADCAST.entry, name)] = 1 / (1 + BROADCAST.header[name])
     parts = BROADCAST.decode(blank, *INPUTS)
     shape = outcome_parts(parts).shape[-1], report_gaps(parts).shape[-1]
-    return viewer_features(parts).shape[-1], shape
+    return viewer_features(parts, unsteadiness).shape[-1], shape
