@@ -26,15 +26,8 @@ from wimax_env.pictures import canvas
 
 EXAMPLES = Path(__file__).parent.parent / "docs" / "examples"
 OUT = Path("results/learners")
-SHORTLIST, STREAM, MARGINS = (
-    f"Wimax{name}-v0" for name in ("MulticastShortlist", "StreamShortlist", "BroadcastMargins")
-)
+SHORTLIST, MARGINS = "WimaxMulticastShortlist-v0", "WimaxBroadcastMargins-v0"
 POINTS = 8  # on a curve
-# The references that ignore a stream's penalty, beside those that every comparison plays.
-BLIND = (
-    *("gwa_nt", "gwa_su", "bgwa_su", "bgwa_reserved_nt", "bgwa_reserved_su", "naive"),
-    *("random", "random_offer", "optimal", "proportional_fair"),
-)
 
 
 def cpu_seconds() -> float:
@@ -183,7 +176,6 @@ LEARNERS = {
         on_cells("users"),
     ),
     "reuse": (reuse, on_cells(suite="reuse-v1")),
-    "zoo_stream": (zoo(STREAM), on_episodes("stream", *BLIND)),
     "margins": (margins, on_episodes("broadcast", "myopic")),
 }
 

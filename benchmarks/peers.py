@@ -1,5 +1,7 @@
 """The vector environment beside Jumanji's Knapsack and mobile-env. Run by `make bench-peers`."""
 
+import statistics
+
 import gymnasium as gym
 import jax
 import jax.numpy as jnp
@@ -8,7 +10,7 @@ import mobile_env  # noqa: F401  (registers its environments)
 from jumanji.wrappers import AutoResetWrapper
 from timing import Run, Targets, rates, vector
 
-COPIES, STEPS = 1024, 200
+COPIES, STEPS, RUNS = 1024, 200, 5
 
 
 def knapsack(scanned: bool) -> Run:
@@ -48,17 +50,24 @@ def mobile() -> Run:
     return run
 
 
-if __name__ == "__main__":
-    ours, stepped, scanned, _ = rates(
+def ratio_to_jumanji() -> float:
+    """Make both sides anew, and return our rate over that of Jumanji's faster form."""
+    ours, stepped, scanned = rates(
         {
             "WimaxMulticast-v0, 1,024 copies, 50 SSs": vector(
                 "WimaxMulticast-v0", COPIES, STEPS, subscribers=50
             ),
             "Jumanji Knapsack-v1, 1,024 copies": knapsack(scanned=False),
             "Jumanji Knapsack-v1, 1,024 copies, the loop inside lax.scan": knapsack(scanned=True),
-            "mobile-env, small, one copy": mobile(),
         }
     )
+    return ours / max(stepped, scanned)
+
+
+if __name__ == "__main__":
+    ratios = sorted(ratio_to_jumanji() for _ in range(RUNS))
+    rates({"mobile-env, small, one copy": mobile()})
+    print(f"  the {RUNS} ratios: {', '.join(f'{ratio:.2f}' for ratio in ratios)}")
     targets = Targets()
-    targets.at_least("vector environment / Jumanji's faster form", ours / max(stepped, scanned), 2)
+    targets.at_least("vector environment / Jumanji, the median", statistics.median(ratios), 2.5)
     raise SystemExit(targets.missed > 0)

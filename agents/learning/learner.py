@@ -11,7 +11,7 @@ from stable_baselines3.common.logger import Logger
 from agents.agent import Network
 
 ROLLOUT_STEPS = 2048
-_ROUNDS, _MAX_ROLLOUTS_PER_ROUND = 10, 100
+_ROUNDS, _MAX_ROUND_STEPS = 10, 100 * ROLLOUT_STEPS
 
 
 class Round(NamedTuple):
@@ -28,6 +28,7 @@ class Learner:
 
     module: torch.nn.Module  # holds every weight
     optimizers: list[torch.optim.Optimizer]
+    rollout_steps = ROLLOUT_STEPS
 
     def stages(self) -> dict[str, int]:
         """Return the name and the number of steps of each stage of training, in order."""
@@ -52,9 +53,9 @@ class Learner:
         """Divide each stage into rounds of whole rollouts."""
         number = 0
         for stage, steps in self.stages().items():
-            rollouts = math.ceil(steps / ROLLOUT_STEPS)
-            length = min(math.ceil(rollouts / _ROUNDS), _MAX_ROLLOUTS_PER_ROUND) * ROLLOUT_STEPS
-            total = rollouts * ROLLOUT_STEPS
+            rollouts = math.ceil(steps / self.rollout_steps)
+            length = min(math.ceil(rollouts / _ROUNDS) * self.rollout_steps, _MAX_ROUND_STEPS)
+            total = rollouts * self.rollout_steps
             for start in range(0, total, max(length, 1)):
                 own_seed = int(np.random.SeedSequence([seed, number]).generate_state(1)[0])
                 yield Round(stage, range(start, min(start + length, total)), total, own_seed)

@@ -70,6 +70,8 @@ class SB3Learner(Learner):
         self.model = build_model(task, device)
         self.module = self.model.policy
         settings = task.settings
+        if settings.trains_on_short_streams:
+            self.rollout_steps = self.model.n_steps * COPIES
         # Only imitation leaves logits that tell how sure the network is.
         if settings.imitation_steps and not settings.steps and settings.recipe > 1:
             network = self.model.policy.network

@@ -37,7 +37,7 @@ class TrainSettings(ScenarioSettings):
     steps: int = flag(
         None,
         "N",
-        "Of --algo, rounded up to a multiple of 2,048; for value, frames. "
+        "Of --algo, rounded up to whole rollouts; for value, frames. "
         "Unset: 200,000; for ppo on a stream's shortlist, 3,072,000.",
         _LEARNING,
         limits=(0, _MAX_STEPS),
@@ -91,7 +91,7 @@ class TrainSettings(ScenarioSettings):
     recipe: int = flag(
         2,
         "N",
-        "Of value, and of ppo in a stream. 1 is that of the releases before 0.3.",
+        "The version of the training methods. 1 is that of the releases before 0.3.",
         _LEARNING,
         limits=(1, 2),
     )

@@ -1,6 +1,6 @@
 # python -m rl_zoo3.train --algo ppo --env WimaxMulticastShortlist-v0 \
 #     --gym-packages wimax_env --conf-file docs/examples/zoo_ppo.yml
-WimaxMulticastShortlist-v0: &shortlist
+WimaxMulticastShortlist-v0:
   policy: MlpPolicy
   n_timesteps: 2000000
   n_envs: 64
@@ -11,8 +11,3 @@ WimaxMulticastShortlist-v0: &shortlist
   gamma: 1.0
   gae_lambda: 0.8
   learning_rate: lin_0.003
-
-WimaxStreamShortlist-v0:
-  <<: *shortlist
-  n_timesteps: 800000
-  gamma: 0.95
