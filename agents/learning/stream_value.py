@@ -16,9 +16,12 @@ from wimax_env.envs.stream.batch import StreamBatch
 from wimax_env.envs.stream.observation import STREAM
 from wimax_env.types import Arguments
 
-_WIDTH = 64
+_RECIPES: dict[int, Arguments] = {
+    1: {"foresight": 64},
+    2: {"foresight": 128, "history": True, "largest_first": True},
+}
 # Of the batches, with variety: the scenario of the flags, and channels that change fast.
-_TASK_SHARE, _FAST_SHARE = 0.2, 0.2
+_TASK_SHARE, _FAST_SHARE = 0.22, 0.15
 _NOISE = 0.7  # of penalty times value; with less, viewers who were served are never tried unserved
 
 
@@ -29,8 +32,9 @@ class StreamValueModel(ValueModel[StreamBatch]):
     def __init__(self, task: Task) -> None:
         settings = task.settings
         shape: Arguments = {name: getattr(settings, name) for name in ("width", "depth", "without")}
-        recipe = dict.fromkeys(("history", "largest_first"), settings.recipe > 1)
-        self.network = SharedNetwork(Architecture(**shape, **recipe, stream=True, foresight=_WIDTH))
+        self.network = SharedNetwork(
+            Architecture(**shape, **_RECIPES[settings.recipe], stream=True)
+        )
         assert isinstance(self.network.risk, FutureCost)
         self.valuer = self.network.risk
         planner = load("throughput").network  # planning one frame is learned already
@@ -42,7 +46,7 @@ class StreamValueModel(ValueModel[StreamBatch]):
         if draw < _TASK_SHARE:
             return {}
         is_fast = draw < _TASK_SHARE + _FAST_SHARE
-        channel = draw_fast_channel(rng) if is_fast else draw_channel(rng, logged_share=0.45)
+        channel = draw_fast_channel(rng) if is_fast else draw_channel(rng, logged_share=0.55)
         usual = rng.random() < 0.65
         return channel | {
             "subscribers": 50 if usual else round(log_uniform(rng, 15, 200)),

@@ -16,7 +16,7 @@ from stable_baselines3.common import logger as sb3_logger
 
 from agents.agent import Agent
 from agents.learning.broadcast_value import BroadcastValueModel
-from agents.learning.checkpoint import Curve, restore_checkpoint, save_checkpoint
+from agents.learning.checkpoint import CHECKPOINT, Curve, restore_checkpoint, save_checkpoint
 from agents.learning.curve import write_curve
 from agents.learning.learner import Learner
 from agents.learning.reinforcement import SB3Learner
@@ -31,6 +31,7 @@ from agents.runs.storage import save_agent
 from agents.runs.task import Task
 from baselines.evaluation.comparison import Comparison
 from baselines.evaluation.runner import reference_names
+from wimax_env.checks import InputError
 from wimax_env.envs.broadcast.observation import BROADCAST
 from wimax_env.envs.layout import Layout
 from wimax_env.envs.stream.observation import STREAM
@@ -88,6 +89,8 @@ def resume(folder: str | os.PathLike[str], *, quiet: bool = False) -> Run:
         cleanup.callback(torch.set_num_threads, torch.get_num_threads())
         torch.set_num_threads(settings.threads)
         learner = _build_learner(task)
+        if settings.fine_tune:
+            _load_pretrained(learner, task, folder)
         untrained = Agent(copy.deepcopy(learner.network()))
         logger = sb3_logger.configure(str(folder / "tensorboard"), ["tensorboard"])
         cleanup.callback(logger.close)
@@ -116,12 +119,20 @@ def _build_learner(task: Task) -> Learner:
         return SB3Learner(task, device)
     torch.manual_seed(task.settings.seed % 2**63)
     model = _VALUE_MODELS[task.probe.layout](task)
-    if task.settings.fine_tune:
-        pretrained = load(task.kind.training.agents["throughput"]).network.state_dict()
-        for name, weights in model.network.state_dict().items():
-            weights.copy_(pretrained[name][..., : weights.shape[-1]])  # recipe 1 has fewer features
     model.network.to(device)
     return ValueLearner(task, model)
+
+
+def _load_pretrained(learner: Learner, task: Task, folder: Path) -> None:
+    """Give a learner the pretrained agent's weights, unless its run began from an older agent."""
+    pretrained = load(task.kind.training.agents["throughput"]).network
+    if pretrained.architecture == learner.network().architecture:
+        learner.module.load_state_dict(pretrained.state_dict())
+    elif not (folder / CHECKPOINT).exists():
+        raise InputError(
+            "with --recipe 1, --fine-tune needs a pretrained agent that this release no longer "
+            "ships, and this run has no checkpoint; start a new run without --recipe"
+        )
 
 
 def _train_rounds(

@@ -56,7 +56,10 @@ def test_seeded_episodes(name, releases):
 
 
 @pytest.mark.parametrize(("task", "releases"), recorded("scores"))
-def test_scores(task, releases):
+def test_scores(task, releases, monkeypatch):
+    # The records hold the scores of the agents that those releases shipped.
+    released_agents = Path(__file__).parent.parent / "stored" / "v2" / "pretrained"
+    monkeypatch.setattr("agents.loading._PRETRAINED_FOLDER", released_agents)
     now = observed.scores(task)
     for then in releases:
         assert {key: now[key] for key in then} == pytest.approx(then, rel=1e-9)

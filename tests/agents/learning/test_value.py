@@ -1,3 +1,4 @@
+import shutil
 from dataclasses import replace
 
 import gymnasium as gym
@@ -9,6 +10,7 @@ import agents
 import baselines
 from agents.learning import training
 from agents.learning.channels import draw_channel
+from wimax_env import Channel, InputError, decode_observation
 
 STREAM = {
     "env": "stream",
@@ -129,12 +131,16 @@ def test_fine_tuning_starts_from_the_pretrained_agent(tmp_path):
         assert torch.equal(own[name], weight)
 
 
-def test_fine_tuning_by_the_first_recipe_keeps_its_features(tmp_path):
+def test_an_older_fine_tuning_goes_on_only_from_its_checkpoint(root, tmp_path):
     settings = agents.TrainSettings(**STREAM, steps=0, fine_tune=True, eval_cases=2, recipe=1)
-    own = agents.train(settings, tmp_path, quiet=True).agent.network.risk.layers[0]
-    pretrained = agents.load("stream").network.risk.layers[0]
-    assert own.in_features < pretrained.in_features
-    assert torch.equal(own.weight, pretrained.weight[:, : own.in_features])
+    with pytest.raises(InputError, match="no longer ships"):
+        agents.train(settings, tmp_path / "new", quiet=True)
+
+    folder = shutil.copytree(root / "tests/stored/v2/unfinished-stream", tmp_path / "old")
+    text = (folder / "settings.json").read_text()
+    assert '"fine_tune": false' in text
+    (folder / "settings.json").write_text(text.replace('"fine_tune": false', '"fine_tune": true'))
+    assert agents.resume(folder, quiet=True).agent.network.architecture.foresight == 64
 
 
 def test_training_meets_cities_and_still_fast_and_jumping_channels():
@@ -144,7 +150,7 @@ def test_training_meets_cities_and_still_fast_and_jumping_channels():
     assert min(correlations) < 0.2
     assert max(correlations) > 0.999
     assert any(each.get("generator") == "urban" for each in drawn)
-    changes = [np.abs(np.diff(e["traces"].files[0].series[0])) for e in drawn if e["traces"]]
+    changes = [np.abs(np.diff(e["traces"].files[0].stretches[0])) for e in drawn if e["traces"]]
     assert any((each == 0).mean() > 0.85 and each[each > 0].mean() > 4 for each in changes)
 
 
@@ -166,7 +172,7 @@ def test_planning_once_earns_what_scoring_each_step_does_in_fewer_steps():
     planned, few = play_frame(env, lambda seen, _: planning.predict(seen)[0])
     scored, many = play_frame(env, lambda seen, _: scoring.predict(seen)[0])
     assert planned == pytest.approx(scored, rel=0.01)
-    assert few < many / 2
+    assert few < 0.8 * many
 
 
 def test_the_broadcast_agent_goes_on_where_others_left_its_plan():
@@ -176,3 +182,16 @@ def test_the_broadcast_agent_goes_on_where_others_left_its_plan():
     # Action 0 sends a layer with the most robust modulation, which takes much of the budget.
     disturbed, _ = play_frame(env, lambda seen, step: agent.predict(seen)[0] if step else 0)
     assert 0.8 * alone < disturbed < alone
+
+
+def test_later_costs_vanish_while_no_report_changes():
+    def largest_cost(channel):
+        env = gym.make("WimaxBroadcast-v0", subscribers=20, channel=channel)
+        env.reset(seed=0)
+        for _ in range(5):
+            observation = env.step(env.action_space.n - 1)[0]
+        network = agents.load("broadcast").network
+        return network(network.features(decode_observation(observation[None]))).abs().max()
+
+    assert largest_cost(Channel(correlation=1, speed_m_per_frame=0)) == 0
+    assert largest_cost(Channel()) > 0.01

@@ -2,6 +2,7 @@ import hashlib
 import json
 import pickle
 import shutil
+from dataclasses import replace
 
 import gymnasium as gym
 import numpy as np
@@ -215,3 +216,21 @@ def test_ppo_survives_one_legal_action_and_much_padding():
     model = MaskablePPO(agents.SharedPolicy, env, n_steps=16, batch_size=4, n_epochs=1, seed=0)
     model.learn(128)
     assert all(parameter.isfinite().all() for parameter in model.policy.parameters())
+
+
+def test_taking_the_largest_sure_pick_saves_steps_and_loses_little():
+    def play(agent):
+        env = gym.make("WimaxMulticast-v0", subscribers=100, split="validation")
+        total, steps = 0.0, 0
+        for seed in range(20):
+            observation, over = env.reset(seed=seed)[0], False
+            while not over:
+                observation, reward, over, _, _ = env.step(agent.predict(observation)[0])
+                total, steps = total + reward, steps + 1
+        return total, steps
+
+    plain = agents.load("throughput")
+    plain.network.architecture = replace(plain.network.architecture, largest_first=False)
+    (total, steps), (plain_total, plain_steps) = play(agents.load("throughput")), play(plain)
+    assert steps < 0.6 * plain_steps
+    assert total == pytest.approx(plain_total, rel=0.002)

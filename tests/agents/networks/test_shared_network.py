@@ -108,7 +108,7 @@ def test_agents_never_stop_against_the_callers_mask(name, deterministic):
     envs = gym.make_vec(env_id, 16, subscribers=20, bandwidth_khz=5000)
     stops = 0
     observations, info = envs.reset(seed=0)
-    for _ in range(60):
+    for _ in range(150):
         masks = info["action_mask"] > 0
         masks[:, -1] = ~masks[:, :-1].any(axis=1)
         actions = agent.predict(observations, deterministic=deterministic, action_masks=masks)[0]

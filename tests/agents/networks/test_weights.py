@@ -16,7 +16,7 @@ from wimax_env import InputError
 LAYERS = [
     ("throughput", "WimaxMulticast-v0", "exchanges.1.outer"),
     ("stream", "WimaxStream-v0", "risk.layers.4"),
-    ("broadcast", "WimaxBroadcast-v0", "valuer.4"),
+    ("broadcast", "WimaxBroadcast-v0", "forecaster.4"),
 ]
 
 
@@ -57,7 +57,10 @@ def add_activation(network, name, layer):
 )
 def test_new_weights_play_at_once(name, env_id, layer_name, change):
     agent = agents.load(name)
-    observation = gym.make(env_id, subscribers=20).reset(seed=0)[0][None]
+    env = gym.make(env_id, subscribers=20)
+    observation = env.reset(seed=0)[0][None]
+    if name == "broadcast":  # the first frame's reports are current, and need no forecast
+        observation = env.step(env.action_space.n - 1)[0][None]
     before = agent.logits(observation).numpy()
     layer = copy.deepcopy(agent.network.get_submodule(layer_name))
     layer.weight.data *= -2
