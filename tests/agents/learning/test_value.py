@@ -1,4 +1,3 @@
-import shutil
 from dataclasses import replace
 
 import gymnasium as gym
@@ -131,12 +130,13 @@ def test_fine_tuning_starts_from_the_pretrained_agent(tmp_path):
         assert torch.equal(own[name], weight)
 
 
-def test_an_older_fine_tuning_goes_on_only_from_its_checkpoint(root, tmp_path):
+def test_an_older_fine_tuning_goes_on_only_from_its_checkpoint(tmp_path):
     settings = agents.TrainSettings(**STREAM, steps=0, fine_tune=True, eval_cases=2, recipe=1)
     with pytest.raises(InputError, match="no longer ships"):
         agents.train(settings, tmp_path / "new", quiet=True)
 
-    folder = shutil.copytree(root / "tests/stored/v2/unfinished-stream", tmp_path / "old")
+    settings = replace(settings, steps=2048, fine_tune=False)
+    folder = agents.train(settings, tmp_path / "old", quiet=True).folder
     text = (folder / "settings.json").read_text()
     assert '"fine_tune": false' in text
     (folder / "settings.json").write_text(text.replace('"fine_tune": false', '"fine_tune": true'))
