@@ -67,7 +67,7 @@ def lead_percent(agent: str, channel: str, arguments: Arguments, split: str) -> 
     )
     best = max(RULES[agent], key=report.mean)
     interval = report.interval(agent, against=best)
-    lead, low, high = (100 * each / report.mean(best) for each in interval[:3])
+    lead, low, high = (100 * each / abs(report.mean(best)) for each in interval[:3])
     means = ", ".join(f"{name} {report.mean(name):.2f}" for name in (agent, *RULES[agent]))
     print(f"  {channel}: {means}; {lead:+.1f}% [{low:+.1f}, {high:+.1f}] over {best}", flush=True)
     return lead
@@ -80,6 +80,10 @@ if __name__ == "__main__":
     parser.add_argument("--dortmund", type=Path)
     parser.add_argument("--split", default="test", help="use validation while you choose settings")
     flags = parser.parse_args()
+    if not set(flags.agents) <= set(RULES):
+        parser.error(f"the agents are {' and '.join(RULES)}")
+    if not (flags.ucc5g and flags.dortmund):
+        print("Without --ucc5g and --dortmund, this leaves out held-out families.")
     channels = panel(flags.ucc5g, flags.dortmund)
     targets = Targets()
     for agent in flags.agents:

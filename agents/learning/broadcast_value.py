@@ -16,7 +16,7 @@ from wimax_env.types import Arguments
 _TASK_SHARE = 0.2  # of the batches, with variety: the scenario of the flags
 _NOISE = 0.3  # of the cost of each part of an outcome
 _FORECASTS_PER_FRAME, _FRAMES_PER_UPDATE = 500, 12
-# By recipe. The later costs are noisy, and on validation episodes half of them earned the most.
+# By recipe. The predicted later costs are noisy, and a weight of 0.5 did best on validation.
 _ARCHITECTURES = {
     1: BroadcastArchitecture(),
     2: BroadcastArchitecture(plans=True, unsteadiness=True, cost_share=0.5),
@@ -98,9 +98,6 @@ class BroadcastValueModel(ValueModel[BroadcastBatch]):
         features, reports_db, bands_db = map(np.concatenate, zip(*chosen, strict=True))
         above = self.network.chances_above(features, reports_db, bands_db)
         return -(above[:, 0] - above[:, 1] + 1e-6).log().mean()
-
-    def clear_cache(self) -> None:
-        self.network.memo.clear()
 
 
 def _fill_tables(batch: BroadcastBatch, worth: np.ndarray) -> np.ndarray:

@@ -54,12 +54,12 @@ def draw_logs(rng: np.random.Generator, radio: RadioProfile) -> Traces:
     A phone's SNR drifts or jumps from level to level, flickers, and fades for a few seconds.
     """
     centre_db, spread_db = rng.uniform(4, 18), rng.uniform(0, 6)
-    still_share = rng.uniform(-1, 1)
+    still_share = rng.uniform(-1, 1)  # in half of the draws, no phone is still
     slow_db, slow_s = rng.uniform(2, 8), log_uniform(rng, 3, 100)
     fast_db = log_uniform(rng, 0.1, 5)
     fade_chance = log_uniform(rng, 1e-3, 0.05)
     refresh_s = rng.choice([1, 1, 1, 2, 3, 5, 8, 15])
-    logs_cqi, is_regular = rng.random(2) < 0.5
+    reports_cqi, is_regular = rng.random(2) < 0.5
     jumps = rng.random() < 0.35
     files = []
     for phone in range(_PHONES):
@@ -72,7 +72,7 @@ def draw_logs(rng: np.random.Generator, radio: RadioProfile) -> Traces:
         seconds = np.arange(_SECONDS)
         fresh = seconds % refresh_s == 0 if is_regular else rng.random(_SECONDS) < 1 / refresh_s
         snr_db = _hold(snr_db, fresh).round()
-        if logs_cqi:
+        if reports_cqi:
             steps = np.searchsorted(radio.snr_thresholds_db, snr_db, "right").clip(min=1)
             snr_db = np.array(radio.snr_middles_db)[steps - 1]
         files.append(TraceFile(str(phone), (snr_db,), _SECONDS, {}, 0))

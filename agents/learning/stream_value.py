@@ -84,6 +84,3 @@ class StreamValueModel(ValueModel[StreamBatch]):
     def costs_between(self, own: np.ndarray, forks: np.ndarray) -> np.ndarray:
         # Having been served costs at most one penalty. Unclipped, errors feed on themselves.
         return ((own + forks) / 2).clip(0, 1)
-
-    def clear_cache(self) -> None:
-        self.valuer.memo.clear()

@@ -92,9 +92,6 @@ class ValueModel(Generic[BatchType]):
         """Return the loss of the channel forecast, for a network that has one."""
         return 0.0
 
-    def clear_cache(self) -> None:
-        """Drop the results that were cached before the weights changed."""
-
 
 class _Sample(NamedTuple):
     features: np.ndarray  # of the viewers whose outcomes differed
@@ -117,7 +114,6 @@ class ValueLearner(Learner):
         return {"value": self.task.settings.steps, "imitation": self.task.settings.imitation_steps}
 
     def network(self) -> SharedNetwork | BroadcastNetwork:
-        self.model.clear_cache()
         return self.model.network
 
     def learn(self, this_round: Round, advance: Callable[[int], object], logger: Logger) -> None:
@@ -182,7 +178,8 @@ class ValueLearner(Learner):
             later -= (costs * (frame.outcomes[forks] - frame.outcomes[own])).sum(axis=(1, 2))
             observations = frame.observations
             differences = first_frame.outcomes[forks] - first_frame.outcomes[own]
-            # Noise grows with the size of the difference, so each sample is scaled to match.
+            # Noise grows with the size of the difference, so each sample is divided by that size.
+            # An outcome's first part is its worth, and one viewer's scale keeps the size above 0.
             sizes = np.hypot(np.linalg.norm(differences[..., 0], axis=1), first_frame.scales[own])
             for row in np.flatnonzero(differences.any(axis=(1, 2))):
                 differs = differences[row].any(axis=1)

@@ -34,10 +34,10 @@ class FrameCache:
         self._weights: WeightValues | None = None  # those behind the results
 
     def __getstate__(self) -> Arguments:
-        return {"_known": {}}
+        return {"_known": {}}  # not empty, or pickle would not call `__setstate__`
 
     def __setstate__(self, _: Arguments) -> None:
-        FrameCache.__init__(self)  # a copy starts empty, as its weights are others
+        FrameCache.__init__(self)  # a copy has its own weights, so it starts empty
 
     def clear(self) -> None:
         self._known.clear()

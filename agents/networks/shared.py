@@ -102,7 +102,7 @@ class SharedNetwork(nn.Module):
     """Scores each distinct legal SS, for any number of SSs and relays."""
 
     feature_mask: torch.Tensor
-    # The compiled forward pass, after the places of the weights that it views.
+    # Where the weights were when the pass was built, and that pass (None if only torch can run it).
     _quick: tuple[WeightPlaces, CompiledForward | None] | None = None
 
     def __init__(self, architecture: Architecture) -> None:
@@ -227,7 +227,10 @@ def _is_unprofitable(found: Candidates) -> np.ndarray:
 def _rank_sure_picks_by_gain(
     features: np.ndarray, rows: np.ndarray, slots: np.ndarray, logits: np.ndarray
 ) -> None:
-    """A large pick satisfies smaller ones for free, so this order halves the steps of a frame."""
+    """Among the picks with a logit above `_SURE_LOGIT`, rank the largest gain first.
+
+    It often satisfies smaller ones too, which halves the steps of a frame.
+    """
     for index in range(len(rows)):
         if logits[rows[index], slots[index]] > _SURE_LOGIT:
             gain = features[index, FEATURE.gain_of_top]  # from -1 to 1

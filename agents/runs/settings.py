@@ -91,7 +91,8 @@ class TrainSettings(ScenarioSettings):
     recipe: int = flag(
         2,
         "N",
-        "The version of the training methods. 1 is that of the releases before 0.3.",
+        "1 selects the networks and PPO settings of releases before 0.3, with which their runs "
+        "resume.",
         _LEARNING,
         limits=(1, 2),
     )

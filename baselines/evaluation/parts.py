@@ -22,7 +22,8 @@ class PolicyRun:
 
     prepared: PreparedPolicy
     cases: Cases
-    packed: tuple[bytes, bytes] | None = None  # those two for a worker; None if they cannot go
+    # The pickled policy and cases, or None if they must stay in the main process.
+    packed: tuple[bytes, bytes] | None = None
     results: list[RolloutResult] = field(default_factory=list)
     has_played_here: bool = False  # in the main process
 
@@ -35,7 +36,7 @@ class PolicyRun:
         """Return the size of the smallest part that a chunk may be cut into."""
         scenario = self.cases.probe.scenario
         is_plain_rule = reference_class(self.prepared.player) and not self.prepared.form
-        # A network's rounding, random actions and the sums for each log depend on the batch.
+        # Not cut: a network's rounding, random actions and the sums by log vary with the batch.
         if not self.packed or not is_plain_rule or scenario.source_names:
             return len(chunk.names)
         if chunk.cells is not None:  # a rule plans them one by one anyway

@@ -4,6 +4,7 @@ The main process plays from the start. Workers join only once the job has proved
 a thread here that hands it one part at a time. What a worker cannot play, the main process plays.
 """
 
+import math
 import threading
 import time
 from collections.abc import Callable, Sequence
@@ -17,6 +18,7 @@ Progress = Callable[[int, int], object]
 
 _CHECK_EVERY_S = 2.0  # any sooner, loading compiled code would make a small job look long
 _WORTH_WORKERS_S = 5.0  # of work left; a worker needs a second or two to start
+_WORK_PER_WORKER_S = 4.0  # so that a short job does not start a process on each of many cores
 
 
 class Pool:
@@ -116,7 +118,7 @@ class Pool:
             thread.join()
 
     def _wait_for_long_job(self) -> int:
-        """Return how many parts could be sent, once that is worth it. 0 means the job is over."""
+        """Return how many workers the job is worth, once it is worth any. 0 means it is over."""
         start = time.monotonic()
         with self._changed:
             while not self._changed.wait_for(lambda: self._is_closed, _CHECK_EVERY_S):
@@ -124,7 +126,7 @@ class Pool:
                 seconds_left = seconds_per_play * (self._total_plays - self._plays_done)
                 useful = sum(part.run.packed is not None for part in self._waiting)
                 if useful and seconds_left >= _WORTH_WORKERS_S:
-                    return useful
+                    return min(useful, math.ceil(seconds_left / _WORK_PER_WORKER_S))
         return 0
 
     def _run_worker(self) -> None:

@@ -24,7 +24,10 @@ def count_cores() -> int:
 
 
 class Worker:
-    """Runs one function at a time in another process. Do not make one in the main thread."""
+    """Runs one function at a time in another process.
+
+    Do not make one in the main thread, as it blocks Ctrl-C in the thread that makes it.
+    """
 
     def __init__(self) -> None:
         import loky

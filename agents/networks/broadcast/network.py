@@ -63,7 +63,10 @@ class BroadcastNetwork(nn.Module):
         """Predict each viewer's cost in later frames, for each part of its outcome."""
         inputs = self._tensor(features)
         costs = self.valuer(inputs)
-        return _COST_SCALE * inputs[..., -1:] * costs if self.architecture.unsteadiness else costs
+        if not self.architecture.unsteadiness:
+            return costs
+        unsteadiness = inputs[..., -1:]
+        return _COST_SCALE * unsteadiness * costs
 
     def chances_above(
         self, features: np.ndarray, reports_db: np.ndarray, thresholds_db: np.ndarray
@@ -136,7 +139,7 @@ def _sizes(unsteadiness: bool) -> tuple[int, tuple[int, int]]:
     sizes = dict.fromkeys(SIZES, 1)
     blank = np.zeros((1, BROADCAST.length(1, **sizes)))
     for name in sizes:
-        blank[0, getattr(BROADCAST.entry, name)] = 1 / (1 + BROADCAST.header[name])
+        blank[0, getattr(BROADCAST.entry, name)] = 1 / (1 + BROADCAST.header[name])  # stores a 1
     parts = BROADCAST.decode(blank, *INPUTS)
     shape = outcome_parts(parts).shape[-1], report_gaps(parts).shape[-1]
     return viewer_features(parts, unsteadiness).shape[-1], shape

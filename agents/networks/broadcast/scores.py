@@ -74,8 +74,8 @@ def prepare_frame(parts: dict[str, np.ndarray], worth: np.ndarray) -> FrameWorth
 def follow_plan(observations: np.ndarray, places: Places, frame: FrameWorths) -> np.ndarray:
     """Return logits that favour the actions which the plan still needs, and then stop.
 
-    The first of those is the most robust, so it takes the fewest steps. Where somebody else's
-    actions have left the plan, each step is scored instead.
+    Ties go to the lowest quality. That action also raises all better ones, so the plan takes the
+    fewest steps. If somebody else's actions have sent more than planned, each step is scored.
     """
     logits = np.empty((len(observations), len(places.legal) + 1), np.float32)
     has_left = np.zeros(len(observations), np.bool_)
