@@ -114,6 +114,15 @@ def zoo(env_id: str, *arguments: str):
     return train
 
 
+def readme(folder: Path, seed: int) -> Curve:
+    """The README's example."""
+    envs = agents.make_vec_env(SHORTLIST, n_envs=64)
+    settings = {"n_steps": 32, "batch_size": 256, "n_epochs": 4, "gamma": 1, "gae_lambda": 0.8}
+    model = sb3.PPO("MlpPolicy", envs, learning_rate=0.002, seed=64 * seed, **settings)
+    model.learn(300_000).save(folder / "model.zip")
+    return Curve(1)
+
+
 def margins(folder: Path, seed: int) -> Curve:
     env = VecNormalize(agents.make_vec_env(MARGINS, 32, seed=32 * seed), gamma=0.5)
     settings = {"n_steps": 64, "batch_size": 512, "n_epochs": 5, "gamma": 0.5, "seed": seed}
@@ -175,6 +184,7 @@ LEARNERS = {
         zoo(SHORTLIST, "-n", "1000000", "--env-kwargs", "objective:'users'"),
         on_cells("users"),
     ),
+    "readme": (readme, on_cells()),
     "reuse": (reuse, on_cells(suite="reuse-v1")),
     "margins": (margins, on_episodes("broadcast", "myopic")),
 }
