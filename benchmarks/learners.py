@@ -151,10 +151,11 @@ def on_cells(objective: str = "throughput", suite: str = "default-v1"):
     )
 
 
-def on_episodes(env: str, *references: str):
-    return lambda policies: baselines.compare_episodes(
-        policies | {r: r for r in references}, env, f"{env}-v1"
-    )
+def against_a_constant_margin(policies: dict) -> baselines.Comparison:
+    groups = 30  # in the default broadcast
+    constant = baselines.Model(act=lambda _: np.full(groups, 4.0), form=MARGINS)
+    rivals = {"myopic": "myopic", "always 4 dB": constant}
+    return baselines.compare_episodes(policies | rivals, "broadcast", "broadcast-v1")
 
 
 # For each learner: how it is trained, and how it is compared.
@@ -186,7 +187,7 @@ LEARNERS = {
     ),
     "readme": (readme, on_cells()),
     "reuse": (reuse, on_cells(suite="reuse-v1")),
-    "margins": (margins, on_episodes("broadcast", "myopic")),
+    "margins": (margins, against_a_constant_margin),
 }
 
 

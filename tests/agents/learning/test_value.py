@@ -30,7 +30,7 @@ BROADCAST = {
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("scenario", "steps", "cases"),
-    [(STREAM | {"frames": 30}, 40_000, 60), (BROADCAST, 20_000, 30)],
+    [(STREAM | {"frames": 30}, 40_000, 60), (BROADCAST | {"frames": 30}, 20_000, 60)],
 )
 def test_it_learns(tmp_path, scenario, steps, cases):
     settings = agents.TrainSettings(**scenario, steps=steps, eval_cases=cases)
