@@ -231,9 +231,10 @@ def test_a_wrong_number_of_jobs_is_refused(wimax):
 
 
 UNGUARDED_SCRIPT = """
-import sys
+import signal, sys
 from agents.cli import main
 from baselines.evaluation import pool
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits "ignore"
 pool._CHECK_EVERY_S = 0.1
 print("started", flush=True)
 sys.exit(main(["evaluate", "--suite", "stream-v1", "--jobs", "2"]))
