@@ -12,6 +12,8 @@ import agents
 import baselines
 import wimax_env
 
+pytestmark = pytest.mark.usefixtures("blank_pictures")
+
 STORED = Path(__file__).parent.parent / "stored" / "v2"
 EXPECTED = json.loads((STORED / "expected.json").read_text())
 RUNS = ["unfinished", "unfinished-ppo", "unfinished-stream", "unfinished-broadcast"]

@@ -12,6 +12,8 @@ from agents.cli.commands import parse
 from wimax_env import Channel
 from wimax_env.envs.kinds import KINDS
 
+pytestmark = pytest.mark.usefixtures("blank_pictures")
+
 OWN_KIND = """
 from dataclasses import dataclass
 import baselines, wimax_env
@@ -110,6 +112,7 @@ def test_an_own_kinds_arguments_and_references(wimax, own_kind, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_sweep_varies_an_own_argument(wimax, own_kind, tmp_path):
     assert (
         wimax("sweep", *own_kind, *TINY, "--seeds", 0, "--grid", "fee=1,2", "--folder", "all")[0]

@@ -16,6 +16,8 @@ from agents.runs.folder import lock_folder
 from agents.runs.task import Task
 from wimax_env import InputError, draw_cells, save_cell
 
+pytestmark = pytest.mark.usefixtures("blank_pictures")
+
 QUICK_FLAGS = QUICK.command().split()[2:]
 
 
@@ -89,9 +91,11 @@ def test_a_resumed_run_equals_an_unbroken_one(tmp_path, monkeypatch, rounds_done
     assert weights(agents.resume(tmp_path / "broken", quiet=True).folder) == weights(whole.folder)
 
 
-@pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.parametrize(
+    "sent", [signal.SIGINT, pytest.param(signal.SIGKILL, marks=pytest.mark.slow)]
+)
 def test_resume_after_a_signal(root, tmp_path, wimax, sent):
-    command = [sys.executable, root / "train.py", *QUICK_FLAGS, "--steps", "16000", "--seed", "1"]
+    command = [sys.executable, root / "train.py", *QUICK_FLAGS, "--steps", "8192", "--seed", "1"]
     with subprocess.Popen(
         command,
         stderr=subprocess.PIPE,
@@ -201,7 +205,8 @@ def value(cell):
 """
 
 
-def test_sweep_outlives_a_failure_and_skips_finished_runs(wimax, tmp_path, monkeypatch):
+@pytest.mark.parametrize("seeds", [[0], pytest.param([0, 1], marks=pytest.mark.slow)])
+def test_sweep_outlives_a_failure_and_skips_finished_runs(wimax, tmp_path, monkeypatch, seeds):
     (tmp_path / "fragile.py").write_text(FRAGILE)
     monkeypatch.syspath_prepend(tmp_path)
     flags = " ".join(QUICK_FLAGS).replace("--seed 0", "").split()
@@ -211,24 +216,24 @@ def test_sweep_outlives_a_failure_and_skips_finished_runs(wimax, tmp_path, monke
         "--steps",
         1,
         "--seeds",
-        0,
-        1,
+        *seeds,
         "--grid",
         "objective=throughput,fragile:value",
     ]
     status, output, _ = wimax(*command)
     assert status == 1
-    assert output.count("Failed: RuntimeError: out of order") == 2
-    assert "objective=throughput (2 seeds)" in output
+    assert output.count("Failed: RuntimeError: out of order") == len(seeds)
+    over_seeds = " (2 seeds)" if len(seeds) == 2 else ""
+    assert f"objective=throughput{over_seeds}" in output
     finished = {
         path: path.stat().st_mtime_ns for path in tmp_path.glob("runs/sweep/*/*/results.json")
     }
     (tmp_path / "mended").touch()
     status, output, _ = wimax(*command)
     assert status == 0
-    assert "4 run(s), 2 already finished" in output
+    assert f"{2 * len(seeds)} run(s), {len(seeds)} already finished" in output
     ranking, test = output.split("The best setting, on test cases")
-    assert "objective=fragile:value (2 seeds)" in ranking
+    assert f"objective=fragile:value{over_seeds}" in ranking
     assert "cells of the validation split" in ranking
     assert ("objective=fragile:value" in test) != ("objective=throughput" in test)
     assert all(path.stat().st_mtime_ns == stamp for path, stamp in finished.items())

@@ -11,6 +11,8 @@ from agents.learning import training
 from agents.learning.channels import draw_channel
 from wimax_env import Channel, InputError, decode_observation
 
+pytestmark = pytest.mark.usefixtures("blank_pictures")
+
 STREAM = {
     "env": "stream",
     "algo": "value",
@@ -40,7 +42,10 @@ def test_it_learns(tmp_path, scenario, steps, cases):
     assert agents.load(tmp_path).trained_for["env"] == scenario["env"]
 
 
-@pytest.mark.parametrize("scenario", [STREAM | {"imitation_steps": 2048}, BROADCAST])
+@pytest.mark.parametrize(
+    "scenario",
+    [STREAM | {"imitation_steps": 2048}, pytest.param(BROADCAST, marks=pytest.mark.slow)],
+)
 def test_a_resumed_run_equals_an_unbroken_one(tmp_path, monkeypatch, scenario):
     settings = agents.TrainSettings(**scenario, steps=4096, variety=True, eval_cases=2)
     whole, save = agents.train(settings, tmp_path / "whole", quiet=True), training.save_checkpoint

@@ -9,6 +9,8 @@ import agents
 import baselines
 from wimax_env import InputError, check_allocation, draw_cells
 
+pytestmark = pytest.mark.usefixtures("blank_pictures")
+
 
 @pytest.fixture(scope="module")
 def agent():

@@ -156,8 +156,8 @@ def test_theorem_3_fails_when_the_reserve_comes_out_of_the_budget():
         (30, 3000, (0.975, 0.984, 0.992, 0.998)),
         (100, 1000, (0.882, 0.984, 0.953, 0.997)),
         (100, 3000, (0.912, 0.992, 0.984, 0.999)),
-        (100, 10000, (0.992, 0.996, 0.998, 1.000)),
-        (150, 3000, (0.913, 0.992, 0.981, 0.999)),
+        pytest.param(100, 10000, (0.992, 0.996, 0.998, 1.000), marks=pytest.mark.slow),
+        pytest.param(150, 3000, (0.913, 0.992, 0.981, 0.999), marks=pytest.mark.slow),
     ],
 )
 def test_mean_shares_agree_with_an_independent_implementation(size, budget, shares):
