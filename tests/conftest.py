@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -20,6 +21,15 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(items):
+    # The second of two workers starts midway. So it reads files while the first compiles for both.
+    items.sort(key=lambda item: "wimax_env/envs/" in item.nodeid)
+
+
+def pytest_collection_finish():
+    gc.freeze()  # so that the collector does not keep walking through torch's modules
 
 
 @pytest.fixture(scope="session", autouse=True)

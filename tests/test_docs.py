@@ -2,6 +2,7 @@
 
 import importlib
 import re
+import runpy
 import shlex
 import shutil
 import subprocess
@@ -65,12 +66,17 @@ def test_commands_parse_and_links_resolve(page, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("name", "expected"),
-    [("plain_sb3", "BGWA_NT"), ("maskable_subproc", "mine"), ("bare_torch", "update 30")],
+    ("name", "expected"), [("plain_sb3", "BGWA_NT"), ("bare_torch", "update 30")]
 )
-def test_example_scripts(name, expected, tmp_path):
-    script = ROOT / "docs" / "examples" / f"{name}.py"
-    assert expected in subprocess.check_output([sys.executable, script], cwd=tmp_path, text=True)
+def test_example_scripts(name, expected, capsys):
+    runpy.run_path(str(ROOT / "docs" / "examples" / f"{name}.py"), run_name="__main__")
+    assert expected in capsys.readouterr().out
+
+
+@pytest.mark.slow
+def test_the_example_with_subprocesses(tmp_path):
+    script = ROOT / "docs" / "examples" / "maskable_subproc.py"
+    assert "mine" in subprocess.check_output([sys.executable, script], cwd=tmp_path, text=True)
 
 
 @pytest.fixture

@@ -69,7 +69,7 @@ def test_training_learns(tmp_path, stage):
     [
         (1, {"imitation_steps": 4096}),
         (3, {"imitation_steps": 4096}),
-        (1, {"algo": "dqn", "steps": 6144}),
+        pytest.param(1, {"algo": "dqn", "steps": 6144}, marks=pytest.mark.slow),
     ],
 )
 def test_a_resumed_run_equals_an_unbroken_one(tmp_path, monkeypatch, rounds_done, changes):

@@ -25,10 +25,12 @@ def agree(cell, objective, methods=METHODS):
     return results[0].allocation
 
 
-@pytest.mark.parametrize("part", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in (1, 2, 3))])
+@pytest.mark.parametrize(
+    "part", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in range(1, 8))]
+)
 def test_three_methods_agree_on_thousands_of_cells(part):
-    """Of each 600, a third get a budget that the optimum fits exactly, and a third a hair less."""
-    drawn = draw_cells(200, part, subscribers=(1, 12), relays=(0, 5), bandwidth_khz=(30, 3000))
+    """Of each 300, a third get a budget that the optimum fits exactly, and a third a hair less."""
+    drawn = draw_cells(100, part, subscribers=(1, 12), relays=(0, 5), bandwidth_khz=(30, 3000))
     for index, cell in enumerate(drawn):
         objective = OBJECTIVES[index % 2]
         best = agree(cell, objective)
