@@ -54,7 +54,13 @@ def test_the_seed_decides_the_run(run, tmp_path):
     assert weights(same.folder) == weights(run.folder) != weights(other.folder)
 
 
-@pytest.mark.parametrize("stage", [{"steps": 20_000}, {"steps": 0, "imitation_steps": 20_000}])
+@pytest.mark.parametrize(
+    "stage",
+    [
+        {"steps": 20_000},
+        pytest.param({"steps": 0, "imitation_steps": 20_000}, marks=pytest.mark.slow),
+    ],
+)
 def test_training_learns(tmp_path, stage):
     settings = replace(
         QUICK, subscribers=(25,), bandwidth_khz=(1500,), width=16, eval_cases=300, **stage
@@ -205,8 +211,17 @@ def value(cell):
 """
 
 
-@pytest.mark.parametrize("seeds", [[0], pytest.param([0, 1], marks=pytest.mark.slow)])
-def test_sweep_outlives_a_failure_and_skips_finished_runs(wimax, tmp_path, monkeypatch, seeds):
+def test_a_sweep_trains_and_reports(wimax, tmp_path):
+    flags = " ".join(QUICK_FLAGS).replace("--seed 0", "").split()
+    status, output, _ = wimax("sweep", *flags, "--steps", 0, "--seeds", 0)
+    assert status == 0
+    assert "1 run(s), 0 already finished" in output
+    assert "Means over 20 cases" in output
+    assert (tmp_path / "runs" / "sweep" / "agent" / "seed0" / "results.json").exists()
+
+
+@pytest.mark.slow
+def test_sweep_outlives_a_failure_and_skips_finished_runs(wimax, tmp_path, monkeypatch):
     (tmp_path / "fragile.py").write_text(FRAGILE)
     monkeypatch.syspath_prepend(tmp_path)
     flags = " ".join(QUICK_FLAGS).replace("--seed 0", "").split()
@@ -216,24 +231,24 @@ def test_sweep_outlives_a_failure_and_skips_finished_runs(wimax, tmp_path, monke
         "--steps",
         1,
         "--seeds",
-        *seeds,
+        0,
+        1,
         "--grid",
         "objective=throughput,fragile:value",
     ]
     status, output, _ = wimax(*command)
     assert status == 1
-    assert output.count("Failed: RuntimeError: out of order") == len(seeds)
-    over_seeds = " (2 seeds)" if len(seeds) == 2 else ""
-    assert f"objective=throughput{over_seeds}" in output
+    assert output.count("Failed: RuntimeError: out of order") == 2
+    assert "objective=throughput (2 seeds)" in output
     finished = {
         path: path.stat().st_mtime_ns for path in tmp_path.glob("runs/sweep/*/*/results.json")
     }
     (tmp_path / "mended").touch()
     status, output, _ = wimax(*command)
     assert status == 0
-    assert f"{2 * len(seeds)} run(s), {len(seeds)} already finished" in output
+    assert "4 run(s), 2 already finished" in output
     ranking, test = output.split("The best setting, on test cases")
-    assert f"objective=fragile:value{over_seeds}" in ranking
+    assert "objective=fragile:value (2 seeds)" in ranking
     assert "cells of the validation split" in ranking
     assert ("objective=fragile:value" in test) != ("objective=throughput" in test)
     assert all(path.stat().st_mtime_ns == stamp for path, stamp in finished.items())

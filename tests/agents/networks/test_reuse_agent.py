@@ -22,7 +22,7 @@ def agent():
     [
         (50, {}),
         (15, {"subscribers": 300, "relays": 24, "bands": 3, "channel": {"crowds": 24}}),
-        (60, {"radio": "3gpp"}),
+        pytest.param(60, {"radio": "3gpp"}, marks=pytest.mark.slow),
     ],
 )
 def test_it_beats_priced(agent, count, arguments):
