@@ -24,7 +24,10 @@ settings.load_profile("seeded")
 
 
 def pytest_collection_modifyitems(items):
-    # The second of two workers starts midway. So it reads files while the first compiles for both.
+    """Run the environments' tests last, so that two workers do not compile the same code at once.
+
+    The second worker starts in the middle of the list, which then holds the tests of file readers.
+    """
     items.sort(key=lambda item: "wimax_env/envs/" in item.nodeid)
 
 
@@ -49,7 +52,7 @@ def _quick_tuning_and_timing():
 
 @pytest.fixture
 def blank_pictures(monkeypatch):
-    """For tests that look at no picture, as drawing a report takes longer than a tiny training."""
+    """Saves every picture as an empty file, which is quicker. For tests that check no picture."""
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
 
 

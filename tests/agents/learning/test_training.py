@@ -16,9 +16,8 @@ from agents.runs.folder import lock_folder
 from agents.runs.task import Task
 from wimax_env import InputError, draw_cells, save_cell
 
-pytestmark = pytest.mark.usefixtures("blank_pictures")
-
 QUICK_FLAGS = QUICK.command().split()[2:]
+SWEEP_FLAGS = " ".join(QUICK_FLAGS).replace("--seed 0", "").split()  # a sweep takes --seeds
 
 
 def weights(folder):
@@ -47,6 +46,7 @@ def test_run_folder_holds_everything(run):
         assert baselines.solve(cell, run.folder) == baselines.solve(cell, run.agent)
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_the_seed_decides_the_run(run, tmp_path):
     same, other = (
         agents.train(replace(QUICK, seed=s), tmp_path / str(s), quiet=True) for s in (0, 1)
@@ -78,6 +78,7 @@ def test_training_learns(tmp_path, stage):
         pytest.param(1, {"algo": "dqn", "steps": 6144}, marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.usefixtures("blank_pictures")
 def test_a_resumed_run_equals_an_unbroken_one(tmp_path, monkeypatch, rounds_done, changes):
     settings = replace(QUICK, **changes)
     whole = agents.train(settings, tmp_path / "whole", quiet=True)
@@ -147,6 +148,7 @@ def test_a_damaged_checkpoint(run, tmp_path):
 @pytest.mark.parametrize(
     ("algo", "shortlist"), [("ppo", None), ("a2c", None), ("dqn", 5), ("dqn", 0)]
 )
+@pytest.mark.usefixtures("blank_pictures")
 def test_plain_algorithms(tmp_path, algo, shortlist):
     run = agents.train(replace(QUICK, algo=algo, shortlist=shortlist), tmp_path, quiet=True)
     assert run.comparison.mean("agent", "illegal_picks") == 0
@@ -212,8 +214,7 @@ def value(cell):
 
 
 def test_a_sweep_trains_and_reports(wimax, tmp_path):
-    flags = " ".join(QUICK_FLAGS).replace("--seed 0", "").split()
-    status, output, _ = wimax("sweep", *flags, "--steps", 0, "--seeds", 0)
+    status, output, _ = wimax("sweep", *SWEEP_FLAGS, "--steps", 0, "--seeds", 0)
     assert status == 0
     assert "1 run(s), 0 already finished" in output
     assert "Means over 20 cases" in output
@@ -224,10 +225,9 @@ def test_a_sweep_trains_and_reports(wimax, tmp_path):
 def test_sweep_outlives_a_failure_and_skips_finished_runs(wimax, tmp_path, monkeypatch):
     (tmp_path / "fragile.py").write_text(FRAGILE)
     monkeypatch.syspath_prepend(tmp_path)
-    flags = " ".join(QUICK_FLAGS).replace("--seed 0", "").split()
     command = [
         "sweep",
-        *flags,
+        *SWEEP_FLAGS,
         "--steps",
         1,
         "--seeds",

@@ -11,7 +11,7 @@ from transcription import Tables, profit
 from wimax_env import Cell, check_allocation, decode_observation
 
 
-@settings(max_examples=150)
+@settings(max_examples=300)
 @given(cells(), st.sampled_from(OBJECTIVES), st.data())
 def test_step_equals_algorithm_1(cell, objective, data):
     env, observation, info = env_for(cell, objective=objective, max_subscribers=cell.size + 2)
