@@ -3,7 +3,7 @@ BIN := .venv/bin
 READY := .venv/.installed
 DOCS_READY := .venv/.docs-installed
 
-.PHONY: train test test-slow lint docs bench bench-peers test-extras test-install
+.PHONY: train test test-slow lint docs scores bench bench-peers test-extras test-install
 
 train: $(READY)
 	$(BIN)/python train.py $(ARGS)
@@ -17,6 +17,7 @@ test-slow: $(READY)
 lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/mypy
 
 # Always from scratch, as Sphinx warns only about the pages that it reads anew.
@@ -24,9 +25,13 @@ docs: $(DOCS_READY)
 	rm -rf build/docs
 	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs . build/docs/html --doctree-dir build/docs/doctrees
 
+# The scores that the package ships, and the leaderboard that is made from them.
+scores: $(READY)
+	$(BIN)/python benchmarks/scores.py $(ARGS)
+
 # Every benchmark runs, also after one has missed a target. An agent gets one core, as the optimum does.
 bench: $(READY)
-	status=0; for name in environments solvers city broadcast logs jobs first_run training; do \
+	status=0; for name in environments solvers city broadcast links tokens logs jobs first_run training; do \
 		OPENBLAS_NUM_THREADS=1 $(BIN)/python benchmarks/$$name.py || status=1; done; exit $$status
 
 bench-peers:

@@ -1,32 +1,14 @@
 """A trained network as a policy."""
 
-from typing import TYPE_CHECKING, Protocol
-
 import gymnasium as gym
 import numpy as np
 import torch
 
-from agents.networks.export import refuse_export
+from agents.networks.base import Network, refuse_export
 from agents.networks.masks import EXCLUDED, allowed_actions
 from agents.networks.multicast.multi_start import best_first_actions
 from wimax_env.checks import InputError, check_count
 from wimax_env.types import GymValue, Json
-
-if TYPE_CHECKING:
-    from _typeshed import DataclassInstance
-
-
-class Network(Protocol):
-    """What an agent needs of a torch module, to act with it and to store it."""
-
-    @property
-    def architecture(self) -> "DataclassInstance":
-        """The settings from which the network can be built again."""
-
-    def acting_logits(self, observations: np.ndarray, allowed: np.ndarray | None) -> np.ndarray:
-        """Score each action of each observation. `allowed` is the caller's mask, if any."""
-
-    def state_dict(self) -> dict[str, torch.Tensor]: ...
 
 
 class Agent:

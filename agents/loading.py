@@ -41,9 +41,11 @@ def load(source: str | os.PathLike[str], starts: int = 1, *, device: str = "cpu"
         return load_agent(path, starts, find_device(device))
     if (path / "settings.json").exists():
         raise file_error(path, "this run has not finished; go on with `wimax train --resume`")
-    if path.suffix.lower() in (".pt", ".pth"):
+    if path.suffix.lower() in (".pt", ".pth", ".pt2"):
         raise file_error(
-            path, "weights alone cannot play; name a module that holds them, as module:name"
+            path,
+            "load it yourself (torch.jit.load, torch.export.load, or weights into their module), "
+            "and pass that module, or name it as module:name",
         )
     from agents.sb3.zips import load_zip, zoo_model
 

@@ -9,17 +9,12 @@ from typing import TypeVar
 
 import numpy as np
 
-from wimax_env.notices import notice
+from wimax_env.progress import notice
 
 _POLL_S = 0.05
 _NOTICE_AFTER_S = 2.0
 
 Result = TypeVar("Result")
-
-
-def deadline_after(seconds: float | None) -> float:
-    """Return the time on the monotonic clock after this many seconds. None means never."""
-    return math.inf if seconds is None else time.monotonic() + seconds
 
 
 def new_stop_flag() -> np.ndarray:

@@ -13,11 +13,12 @@ from timing import Targets
 
 REPEATS = 5
 ROOT = Path(__file__).parent.parent
-EXAMPLE = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[0]
+PAGE = (ROOT / "docs" / "install.md").read_text()
+EXAMPLE = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)[0]
 WIMAX = Path(sys.executable).with_name("wimax")
 COMMANDS = {
     "wimax solve": [WIMAX, "solve", "docs/examples/figure2.csv", "--bandwidth", "80"],
-    "the README's example": [sys.executable, "-c", EXAMPLE],
+    "a first episode": [sys.executable, "-c", EXAMPLE],
 }
 
 

@@ -11,7 +11,7 @@ import agents
 import baselines
 import wimax_env
 from baselines.evaluation.cases import suite_cases
-from baselines.evaluation.runner import run
+from baselines.evaluation.runner import compare_cases
 
 
 def over(
@@ -24,7 +24,7 @@ def over(
 def decision_ratio(agent: str, rule: str, suite: str) -> float:
     """The median, over five reports, of an agent's `decision_ms` divided by a rule's."""
     cases = suite_cases(suite, 30 if suite == "default-v1" else 1)
-    reports = [run([agent, rule], cases) for _ in range(5)]
+    reports = [compare_cases([agent, rule], cases) for _ in range(5)]
     times = [[report.mean(name, "decision_ms") for name in (agent, rule)] for report in reports]
     agent_ms, rule_ms = np.median(times, axis=0)
     print(f"  {agent}: {agent_ms:.2f} ms a frame; {rule}: {rule_ms:.2f}")

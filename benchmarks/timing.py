@@ -4,7 +4,6 @@ import statistics
 import time
 import tracemalloc
 from collections.abc import Callable
-from typing import Any
 
 import gymnasium as gym
 import numba
@@ -27,7 +26,7 @@ def _legal_actions(masks: np.ndarray, draws: np.ndarray) -> np.ndarray:
     return actions
 
 
-def single(env_id: str, steps: int, **arguments: Any) -> Run:
+def single(env_id: str, steps: int, **arguments: object) -> Run:
     """Uniform legal actions through `gym.make`, resets included."""
     env, rng = gym.make(env_id, **arguments), np.random.default_rng(0)
     _, info = env.reset(seed=0)
@@ -48,7 +47,7 @@ def single(env_id: str, steps: int, **arguments: Any) -> Run:
     return run
 
 
-def vector(env_id: str, copies: int, steps: int, **arguments: Any) -> Run:
+def vector(env_id: str, copies: int, steps: int, **arguments: object) -> Run:
     """Uniform legal actions through `gym.make_vec`. Same-step resets, so every step counts."""
     env = gym.make_vec(env_id, copies, autoreset_mode="SameStep", **arguments)
     rng, (_, info) = np.random.default_rng(0), env.reset(seed=0)

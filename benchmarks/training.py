@@ -2,24 +2,25 @@
 
 import time
 from collections.abc import Callable
-from typing import Any
 
 import torch
 from timing import Targets
 
 from agents.learning.learner import ROLLOUT_STEPS
-from agents.learning.reinforcement import build_model
+from agents.learning.training import build_learners, untrained_network
 from agents.runs.settings import TrainSettings
 from agents.runs.task import Task
+from wimax_env.types import Unchecked
 
 if __name__ == "__main__":
     torch.set_num_threads(TrainSettings.threads)
-    model = build_model(Task(TrainSettings()), torch.device("cpu"))
+    task = Task(TrainSettings())
+    model = build_learners(task, untrained_network(task.settings))[0].model
     model.learn(ROLLOUT_STEPS)
     spent: list[float] = []
 
-    def timed(method: Callable[..., Any]) -> Callable[..., Any]:
-        def call(*args: Any, **kwargs: Any) -> Any:
+    def timed(method: Callable[..., Unchecked]) -> Callable[..., Unchecked]:
+        def call(*args: Unchecked, **kwargs: Unchecked) -> Unchecked:
             start = time.perf_counter()
             result = method(*args, **kwargs)
             spent.append(time.perf_counter() - start)

@@ -14,6 +14,7 @@ sys.path[:0] = [str(ROOT), str(ROOT / "docs" / "site")]
 # The sidebar. A page that is missing from it fails the build.
 NAVIGATION = {
     "Start": ["docs/install", "docs/tour", "docs/model"],
+    "Your own work": ["docs/own_network", "docs/own_channel", "docs/tables"],
     "Environments": ["docs/environment", "docs/reuse", "docs/stream", "docs/broadcast"],
     "Cells and channels": ["docs/city", "docs/files", "docs/logs"],
     "Training and scoring": ["docs/libraries", "docs/agents", "docs/evaluation"],

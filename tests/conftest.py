@@ -43,7 +43,7 @@ def _own_cache(tmp_path_factory):
 @pytest.fixture(scope="session", autouse=True)
 def _quick_tuning_and_timing():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("baselines.policies.cautious._VIEWER_FRAMES", 15_000)
+        patch.setattr("baselines.policies.stream._VIEWER_FRAMES", 15_000)
         patch.setattr("baselines.policies.link_adaptation._VIEWER_FRAMES", 2_000)
         patch.setattr("baselines.policies.tuning._MAX_EPISODES", 4)
         patch.setattr("baselines.evaluation.rollout._TIMED_FRAMES", 3)

@@ -2,10 +2,12 @@
 
 import gymnasium as gym
 import numpy as np
+import pytest
 from hypothesis import strategies as st
 
 import agents
 import wimax_env
+from agents.learning import training
 
 OBJECTIVES = ["throughput", "users"]
 QUICK = agents.TrainSettings(
@@ -105,3 +107,19 @@ def broadcast_cells(draw):
     return wimax_env.BroadcastCell(
         cell.relay_cq, cell.bandwidth_khz, viewers, ladders, radio=cell.radio
     )
+
+
+def assert_resumes_as_if_unbroken(settings, tmp_path, monkeypatch):
+    """A run that is stopped at its first checkpoint ends with the weights of an unbroken one."""
+    whole, save = agents.train(settings, tmp_path / "whole", quiet=True), training.save_checkpoint
+
+    def interrupt(*arguments):
+        save(*arguments)
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setattr(training, "save_checkpoint", interrupt)
+        with pytest.raises(KeyboardInterrupt):
+            agents.train(settings, tmp_path / "broken", quiet=True)
+    resumed = agents.resume(tmp_path / "broken", quiet=True)
+    assert len({(run.folder / "agent.safetensors").read_bytes() for run in (whole, resumed)}) == 1

@@ -7,7 +7,9 @@ import textwrap
 import types
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import MISSING, asdict, field, fields, is_dataclass
+from enum import Enum
 from functools import cache, partial
+from pathlib import Path
 from typing import NamedTuple, TypeVar, Union, get_args, get_origin, get_type_hints
 
 import numpy as np
@@ -29,6 +31,9 @@ Instance = TypeVar("Instance")
 IntRange = int | Sequence[int]
 FloatRange = float | Sequence[float]
 
+_UNITS = {each.lower(): each for each in ("kHz", "GHz", "dB", "dBm", "dBi", "m")}
+_UNITS |= {"kbps": "kbit/s", "kmh": "km/h"}
+
 
 def argument(
     default: Unchecked,
@@ -38,19 +43,24 @@ def argument(
     choices: Collection[str] | None = None,
     fixed: bool = False,
     flag: bool = True,
+    metavar: str | None = None,
+    alias: str | None = None,
 ) -> Unchecked:
-    """Declare a field of a scenario. Its annotation gives its type.
+    """Declare a field of a scenario, of settings or of a command. Its annotation gives its type.
 
     Args:
         default: its value when it is not given.
         meaning: a sentence for `help()` and for the flag's help.
         limits: the least and the most that a number, or each end of a range, may be.
-        choices: the names that it may be.
+        choices: the names that it may be; `()` for one that may only be a function.
         fixed: it shapes the spaces, so it cannot change once the environment is made.
         flag: whether the commands offer it as a flag.
+        metavar: what stands for its value in the flag's help. None: N, X or NAME, by its type.
+        alias: a second flag for it, such as "--bandwidth".
     """
     declared = {"meaning": meaning, "limits": limits, "choices": choices, "fixed": fixed}
-    return field(default=default, metadata=declared | {"flag": flag})
+    as_flag = {"flag": flag, "metavar": metavar, "alias": alias}
+    return field(default=default, metadata=declared | as_flag)
 
 
 class Declaration(NamedTuple):
@@ -64,6 +74,8 @@ class Declaration(NamedTuple):
     choices: Collection[str] | None = None
     fixed: bool = False
     flag: bool = True
+    metavar: str | None = None
+    alias: str | None = None
 
     @property
     def allowed_types(self) -> tuple[TypeHint, ...]:
@@ -75,18 +87,51 @@ class Declaration(NamedTuple):
         return Sequence[int] in self.allowed_types or Sequence[float] in self.allowed_types
 
     @property
-    def takes_functions(self) -> bool:
-        return any(get_origin(each) is Callable for each in self.allowed_types)
+    def words(self) -> tuple[type, int | str | None]:
+        """The type of each word that its flag takes, and their number as argparse's `nargs`."""
+        allowed = self.allowed_types
+        if get_origin(allowed[0]) is tuple:
+            items = get_args(allowed[0])
+            return items[0], "*" if items[-1] is Ellipsis else len(items)
+        if self.choices:
+            return str, None
+        if dict[str, float] in allowed:  # as NAME=X
+            return str, "*"
+        word_type = next((each for each in (float, int, bool, Path) if each in allowed), str)
+        return word_type, "*" if self.is_range else None
+
+    def read_word(self, word: str) -> Unchecked:
+        """Read one word of its flag, or raise `ValueError`."""
+        word_type, count = self.words
+        if word == "None" and count is None and type(None) in self.allowed_types:
+            return None
+        if word_type is bool:
+            return check_choice(self.name, word.lower(), ("true", "false")) == "true"
+        return word_type(word)
+
+    def read_text(self, text: str) -> Unchecked:
+        """Read its flag's value from text, in which spaces part the values of a list."""
+        try:
+            if self.words[1] is None:
+                return self.read_word(text)
+            return tuple(map(self.read_word, text.split()))
+        except ValueError:
+            raise InputError(f"{self.name} has a value of the wrong type: {text!r}") from None
 
     def check(self, value: Unchecked) -> Unchecked:
         """Return the value, or raise `InputError`. Where allowed, `module:name` is imported."""
         if value is None and type(None) in self.allowed_types:
             return None
-        if self.takes_functions and self.choices is not None:
+        origins: list[object] = [get_origin(each) for each in self.allowed_types]
+        if self.choices is not None and Callable in origins:
             if isinstance(value, str) and ":" in value:
                 value = import_object(value)
             if callable(value):
                 return value
+            if not self.choices:
+                raise InputError(
+                    f"{self.name} must be a function, or name one as module:name; got {value!r:.80}"
+                )
         if self.choices is not None:
             check_choice(self.name, value, self.choices)
         elif self.hint is bool and not (np.isscalar(value) and value in (False, True)):
@@ -173,6 +218,12 @@ def document_arguments(
     return decorate
 
 
+def in_words(name: str) -> str:
+    """Return a name such as `bandwidth_khz` as a label: "bandwidth, kHz"."""
+    *words, last = name.replace("snr", "SNR").replace("cq", "CQ").split("_")
+    return f"{' '.join(words)}, {_UNITS[last]}" if last in _UNITS else " ".join([*words, last])
+
+
 def to_plain_data(value: Unchecked) -> Json:
     """Return an argument in a form that JSON can hold and the environment takes back, if any."""
     if hasattr(value, "to_dict"):
@@ -181,6 +232,8 @@ def to_plain_data(value: Unchecked) -> Json:
         return asdict(value)
     if isinstance(value, np.generic | np.ndarray):
         return value.tolist()
+    if isinstance(value, Enum):
+        return value.value
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if isinstance(value, list | tuple):

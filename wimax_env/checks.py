@@ -1,15 +1,24 @@
-"""Checks of user input. Every message names the value and what is allowed."""
+"""Checks of user input and of a job's size. Every message names the value and what is allowed."""
 
 import math
 import numbers
+import os
 import pkgutil
 from collections.abc import Callable, Collection
+from contextlib import suppress
+from pathlib import Path
 from typing import TypeVar
 
 from wimax_env.types import Unchecked
 
 # Bandwidths, rates and values up to here stay finite in a float32 observation.
 MAX_AMOUNT = 1e12
+MAX_SLOTS = 1_000_000  # SSs in one cell
+MAX_BATCH_SLOTS = 100_000_000  # copies times SSs
+MAX_CASES = 1_000_000  # cells or episodes in one comparison
+MAX_PLAYED_FRAMES = 10_000_000  # cases times frames
+MAX_TRAINING_SLOTS = 20_000
+_USABLE_SHARE = 0.6  # the libraries and temporary copies need the rest
 
 Number = TypeVar("Number", int, float)
 
@@ -58,3 +67,46 @@ def import_object(name: str) -> Unchecked:
         return pkgutil.resolve_name(name)
     except (ImportError, AttributeError, ValueError) as error:
         raise InputError(f"cannot import {name!r}: {error}") from None
+
+
+def check_limit(what: str, size: float, limit: int) -> None:
+    if size > limit:
+        raise InputError(f"{what} may be up to {limit:,}, got {size:,}")
+
+
+def check_memory(what: str, needed_bytes: float) -> None:
+    if needed_bytes <= 1e8:  # not worth asking the system
+        return
+    usable = _USABLE_SHARE * _memory_bytes()
+    if needed_bytes > usable:
+        raise InputError(
+            f"{what} would need about {needed_bytes / 1e9:,.1f} GB, "
+            f"but this process can spare {usable / 1e9:,.1f} GB"
+        )
+
+
+def _memory_bytes() -> float:
+    """The least of the machine's memory, its container's, and the process's own limit."""
+    try:
+        import resource
+    except ImportError:  # Windows
+        return math.inf
+    sizes = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
+    sizes += [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
+    sizes += cgroup_limits(Path("/proc/self/cgroup"), Path("/sys/fs/cgroup"))
+    return min(size for size in sizes if size > 0)
+
+
+def cgroup_limits(membership: Path, mount: Path) -> list[int]:
+    """Return the memory limits of a process's control group and of those above it, in v1 or v2."""
+    limits = []
+    for line in membership.read_text().splitlines() if membership.exists() else ():
+        _, controllers, group = line.split(":", 2)
+        if controllers and "memory" not in controllers.split(","):
+            continue
+        name = "memory.limit_in_bytes" if controllers else "memory.max"
+        own = Path(group.lstrip("/"))
+        for folder in (own, *own.parents):  # a container sees its own group as the top one
+            with suppress(OSError, ValueError):  # there is no such file, or it says "max"
+                limits.append(int((mount / controllers / folder / name).read_text()))
+    return limits

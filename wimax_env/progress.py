@@ -1,7 +1,13 @@
-"""Progress bars."""
+"""Telling the user what is going on: notices and progress bars."""
 
+import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+
+
+def notice(text: str) -> None:
+    """Print one line on stderr, unless the program has set up logging of its own."""
+    logging.getLogger("wimax_env").warning("wimax: %s", text)
 
 
 @contextmanager

@@ -26,7 +26,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except BaseException as error:  # an import that is interrupted may raise something else
         if not received and not isinstance(error, KeyboardInterrupt):
             raise
-        return _report_interrupt(received)
+        print("wimax: interrupted", file=sys.stderr, flush=True)
+        return 128 + (received[0] if received else signal.SIGINT)
 
 
 def _run(arguments: Sequence[str]) -> int:
@@ -55,11 +56,6 @@ def _run(arguments: Sequence[str]) -> int:
             f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}"
         )
         return 1
-
-
-def _report_interrupt(received: list[int]) -> int:
-    print("wimax: interrupted", file=sys.stderr, flush=True)
-    return 128 + (received[0] if received else signal.SIGINT)
 
 
 @contextmanager

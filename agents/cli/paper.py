@@ -4,9 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from agents.cli.evaluate import RESULTS
-from agents.runs.flags import flag
-from wimax_env.files.folders import check_writable, numbered_folder, set_aside
-from wimax_env.files.writing import write_atomically
+from wimax_env.arguments import argument
+from wimax_env.files.writing import check_writable, numbered_folder, set_aside, write_atomically
 from wimax_env.progress import progress_bar
 
 
@@ -14,27 +13,26 @@ from wimax_env.progress import progress_bar
 class Paper:
     """Redraw the paper's Figures 9 to 13, write their data, and judge its claims."""
 
-    cells: int = flag(500, "N", "Test cells at each point.")
-    seed: int = flag(0, "N", "Of the cells.")
-    generator: str = flag("uniform", "NAME", "Of the cells: uniform, path_loss or urban.")
-    optimum: bool = flag(False, "", "Draw the optimum in every figure, not only in Figure 9.")
-    throughput_agent: str | None = flag(
-        None,
-        "POLICY",
-        "Add it to the throughput panels; the pretrained one is throughput.",
-        "agents",
+    common = ("cells", "throughput_agent", "users_agent", "out")
+
+    cells: int = argument(500, "test cells at each point.")
+    seed: int = argument(0, "of the cells.")
+    generator: str = argument("uniform", "of the cells: uniform, path_loss or urban.")
+    optimum: bool = argument(False, "draw the optimum in every figure, not only in Figure 9.")
+    throughput_agent: str | None = argument(
+        None, "add it to the throughput panels; the pretrained one is throughput.", metavar="POLICY"
     )
-    users_agent: str | None = flag(
-        None, "POLICY", "Add it to the users panels; the pretrained one is users.", "agents"
+    users_agent: str | None = argument(
+        None, "add it to the users panels; the pretrained one is users.", metavar="POLICY"
     )
-    out: Path | None = flag(
-        None, "FOLDER", "For the figures; earlier ones move aside. Unset: under results/."
+    out: Path | None = argument(
+        None, "for the figures; earlier ones move aside. Unset: under results/.", metavar="FOLDER"
     )
 
     def run(self) -> None:
         from baselines.paper.claims import claims_markdown, judge_claims
         from baselines.paper.experiments import run_experiments
-        from baselines.paper.figures import FIGURES, write_figures
+        from baselines.paper.figures import FIGURES, PICTURES, write_figures
 
         given = {"throughput": self.throughput_agent, "users": self.users_agent}
         serves_both = self.throughput_agent == self.users_agent
@@ -47,7 +45,9 @@ class Paper:
         with progress_bar("Experiments") as progress:
             measurements = run_experiments(self.cells, self.seed, agents, progress, self.generator)
         folder = self.out or numbered_folder(RESULTS, "paper")
-        figures = [f"figure{number}.{suffix}" for number in FIGURES for suffix in ("png", "csv")]
+        figures = [
+            f"figure{number}.{suffix}" for number in FIGURES for suffix in (*PICTURES, "csv")
+        ]
         set_aside(folder, ["claims.md", *figures])
         write_figures(measurements, folder, self.optimum)
         claims = claims_markdown(judge_claims(measurements))

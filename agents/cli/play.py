@@ -6,46 +6,49 @@ from pathlib import Path
 
 import numpy as np
 
-from agents.cli.cell_file import CellFileFlags
-from agents.runs.flags import POSITIONAL, flag
+from agents.cli.solve import CellFileFlags, shared_flag
+from agents.runs.scenario_settings import read_ladders
 from baselines.evaluation.cases import Cases, drawn_cases, given_cells
 from baselines.evaluation.rollout import Rollout
 from baselines.evaluation.runner import reference_names
-from baselines.models.forms import split_form
 from baselines.models.matching import prepare_policy
-from wimax_env.checks import check_amount, check_choice, check_count
+from baselines.models.model import split_form
+from wimax_env.arguments import argument, check_arguments, declarations
+from wimax_env.checks import InputError, check_choice
 from wimax_env.envs.kinds import find_kind
 from wimax_env.envs.rendering import AnyScene
-from wimax_env.files.folders import check_writable
-from wimax_env.files.writing import write_atomically
+from wimax_env.files.writing import check_writable, write_atomically
 
+_FRAMES = 12
 _STEP_MS, _LAST_MS = 700, 4000
 _LONE_CELL = {"subscribers": 60, "bandwidth_khz": 3000}
-_MAX_FRAMES = 200
 
 
 @dataclass(frozen=True, kw_only=True)
 class Play(CellFileFlags):
     """Write a GIF of two policies on one case: a cell by steps, or an episode by frames."""
 
-    file: Path | None = flag(
-        None, "FILE", "A cell. Unset: a test case drawn with --seed.", POSITIONAL
+    positional = "file"
+    common = ("env", "policies", "seed", "out")
+
+    file: Path | None = argument(None, "a cell. Unset: a case drawn with --seed.", metavar="FILE")
+    env: str = shared_flag("env")
+    policies: tuple[str, str] | None = argument(
+        None, "as in wimax solve. Unset: a reference and the pretrained agent.", metavar="POLICY"
     )
-    env: str = flag(
-        "multicast", "ID", "multicast, stream, broadcast, reuse, or the id that your model plays."
+    subscribers: int | None = argument(None, "in a drawn case. Unset: 60 in a cell, at 3,000 kHz.")
+    generator: str | None = argument(None, "of a drawn case. urban is drawn as a map.")
+    links: str | None = argument(None, "SNRs over time, for a stream or broadcast.", metavar="FILE")
+    reward: str | None = shared_flag("reward")
+    frames: int | None = argument(None, "of a drawn episode. Unset: up to 12.", limits=(1, 200))
+    out: Path = argument(Path("play.gif"), "the GIF to write.", metavar="FILE")
+    scale: float = argument(
+        1.0, "of the picture, which is 1,600 pixels wide at 1.", limits=(0.1, 2)
     )
-    policies: tuple[str, str] | None = flag(
-        None, "POLICY", "Two, as in wimax solve. Unset: a reference and the pretrained agent."
-    )
-    subscribers: int | None = flag(None, "N", "In a drawn case. Unset: 60 in a cell, at 3,000 kHz.")
-    generator: str | None = flag(None, "NAME", "Of a drawn case. urban is drawn as a map.")
-    frames: int = flag(12, "N", "Of a drawn episode.")
-    out: Path = flag(Path("play.gif"), "FILE", "The GIF to write.")
-    scale: float = flag(1.0, "X", "Of the picture, which is 1,600 pixels wide at 1.")
 
     def run(self) -> None:
         check_choice("suffix of --out", self.out.suffix.lower(), [".gif"])
-        check_amount("scale", self.scale, 0.1, 2)
+        check_arguments(self)
         check_writable(self.out, is_file=True)
         cases = self._case()
         agents = cases.kind.training.agents
@@ -68,15 +71,21 @@ class Play(CellFileFlags):
 
     def _case(self) -> Cases:
         if self.file is not None:
-            return given_cells([self.read(self.file)], self.goal())
+            if self.links is not None:
+                raise InputError("--links is not allowed with a cell's file")
+            return given_cells([self.read(self.file)], self.goal(), self.reward)
         kind = find_kind(self.env)
-        names = ("subscribers", "generator", "bandwidth_khz", "radio")
-        flags = {name: getattr(self, name) for name in names} | {"ladders": self.ladder_source()}
+        names = ("subscribers", "generator", "bandwidth_khz", "radio", "links", "reward", "frames")
+        flags = {name: getattr(self, name) for name in names}
+        flags["ladders"] = read_ladders(self.ladders, self.ladder_columns)
         given = {name: value for name, value in flags.items() if value is not None}
         given |= {"objective": self.objective} if self.objective != "throughput" else {}
-        frames = {"frames": check_count("frames", self.frames, 1, _MAX_FRAMES)}
-        defaults = _LONE_CELL if kind.single_frame else frames
-        return drawn_cases(kind, 1, self.seed, defaults | given)
+        if "frames" not in declarations(kind.scenario_class):
+            given.pop("frames", None)
+            return drawn_cases(kind, 1, self.seed, _LONE_CELL | given)
+        scenario = kind.scenario_class.from_arguments(given | {"split": "test"})
+        defaults = {"frames": min(_FRAMES, scenario.frame_count)}  # links may be shorter
+        return drawn_cases(kind, 1, self.seed, defaults | given | scenario.loaded_arguments())
 
     def _record_scenes(self, name: str, cases: Cases, title: str) -> list[AnyScene]:
         """Return a scene after each step of a lone cell, or after each frame of an episode."""

@@ -1,51 +1,112 @@
-"""The `wimax traces` command, which summarises channel logs."""
+"""The `wimax traces` command, which summarises channel logs or a file of links."""
 
+import re
+import warnings
 from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import MISSING, dataclass
 from pathlib import Path
+from typing import cast
+
+import numpy as np
 
 from agents.cli.evaluate import RESULTS
-from agents.runs.flags import POSITIONAL, flag
-from agents.runs.scenario_settings import COLUMNS_HELP, PERIOD_HELP, STRICT_HELP
+from agents.runs.scenario_settings import LogFlags
 from baselines.evaluation.caveats import list_names
+from wimax_env.arguments import argument
 from wimax_env.checks import InputError
+from wimax_env.envs.own_links import read_links
 from wimax_env.files.columns import parse_columns
-from wimax_env.files.folders import check_writable, numbered_folder
+from wimax_env.files.links.arrays import SUFFIXES
+from wimax_env.files.links.storage import read_links_file
+from wimax_env.files.links.table import find_links_table
 from wimax_env.files.logs import traces
-from wimax_env.files.writing import printable
+from wimax_env.files.text import fold
+from wimax_env.files.writing import check_writable, numbered_folder, printable
+from wimax_env.model.links import Links
 
 
 @dataclass(frozen=True, kw_only=True)
-class Traces:
-    """Show what is understood of channel logs, and plot their CQI."""
+class Traces(LogFlags):
+    """Show what is understood of channel logs, and plot their CQI; or of a file of links."""
 
-    path: Path = flag(MISSING, "PATH", "A folder, a zip or one log.", POSITIONAL)
-    columns: tuple[str, ...] = flag((), "ROLE=COLUMN", COLUMNS_HELP)
-    cqi_table: int = flag(1, "N", "The logs' CQI table: 1, or NR's 2.")
-    period_s: float | None = flag(None, "S", PERIOD_HELP, alias="--period")
-    strict: bool = flag(False, "", STRICT_HELP)
-    plot: Path | None = flag(
-        None, "FILE", "A PNG, SVG or PDF. Unset: under results/.", alias="--out"
+    positional = "path"
+
+    path: Path = argument(
+        MISSING, "a folder, a zip or one log; or a file of links.", metavar="PATH"
+    )
+    links: bool = argument(
+        False, "read a table as links. Feeds, or a column 'frame' or 'station', imply it."
+    )
+    plot: Path | None = argument(
+        None, "a PNG, SVG or PDF. Unset: under results/.", metavar="FILE", alias="--out"
     )
 
     def run(self) -> None:
+        if self.links or _holds_links(self.path):
+            self._show_links()
+        else:
+            self._show_logs()
+
+    def _show_links(self) -> None:
+        if self.strict or (self.plot, self.cqi_table, self.period_s) != (None, None, None):
+            raise InputError("--plot, --cqi-table, --period and --strict are for logs, not links")
+        episodes, notes = read_links_file(self.path, parse_columns(self.columns))
+        print("\n".join(map(printable, [*notes, *_links_lines(episodes)])))
+
+    def _show_logs(self) -> None:
         from wimax_env.pictures.canvas import picture_format
-        from wimax_env.pictures.traces import plot_traces
+        from wimax_env.pictures.timeline import plot_traces
 
         if self.plot is not None:
             picture_format(self.plot)
         check_writable(self.plot or RESULTS, is_file=self.plot is not None)
-        logs = traces.load_traces(
-            self.path,
-            columns=parse_columns(self.columns),
-            cqi_table=self.cqi_table,
-            period_s=self.period_s,
-            strict=self.strict,
-        )
+        logs = self.read_logs(self.path)
         print("\n".join(map(printable, _summary_lines(logs))))
         picture = self.plot or numbered_folder(RESULTS, "traces") / "traces.png"
         plot_traces(logs, picture)
         print(f"Saved {picture}")
+
+
+def _holds_links(path: Path) -> bool:
+    """Whether a file is plainly one of links. A log may name its cell too, as ns-3's do."""
+    if path.suffix.lower() in SUFFIXES:
+        return True
+    with warnings.catch_warnings(action="ignore"), suppress(InputError):
+        table = find_links_table(path, None)
+        has_feeds = re.search(r"(?i)\bfeed\b", table.text) is not None
+        return has_feeds or "frame" in table.found or fold(table.title("station")) == "station"
+    return False
+
+
+def _links_lines(episodes: list[Links]) -> list[str]:
+    def span(values: Sequence[float] | np.ndarray) -> str:
+        ends = dict.fromkeys(
+            f"{round(end(values), 1):,g}" for end in (np.min, np.max) if len(values)
+        )
+        return " to ".join(ends) or "none"
+
+    heard = [each.snr_db[each.present] for each in episodes]
+    best_db = np.concatenate([np.fmax.reduce(each, axis=1) for each in heard])
+    feeds_db = np.concatenate([each.feed_snr_db for each in episodes])
+    lines = [
+        f"Episodes: {len(episodes):,}",
+        f"Frames: {span([each.frames for each in episodes])}",
+        f"Viewers: {span([each.viewers for each in episodes])}, present in "
+        f"{len(best_db) / sum(each.present.size for each in episodes):.0%} of their frames",
+        f"Relays: {span([each.stations - 1 for each in episodes])}",
+        f"Feeds, in dB: {span(feeds_db[~np.isnan(feeds_db)])}",
+        f"Each viewer's best SNR, in dB: {span(best_db[~np.isnan(best_db)])}; "
+        f"no signal in {np.isnan(best_db).sum():,} of {len(best_db):,}",
+    ]
+    for title, name in (("Rates, in kbit/s", "rates_kbps"), ("Programmes", "programmes")):
+        given = [value for each in episodes for value in each.arrays().get(name, ())]
+        lines.append(f"{title}: {span(given) if given else 'drawn'}")
+    splits = cast("dict[str, list[Links]]", read_links(episodes))
+    counts = ", ".join(f"{len(splits[split]):,} {split}" for split in splits)
+    same = ", all the same one" if splits["train"] == splits["test"] else ""
+    return [*lines, f"Episodes by split: {counts}{same}"]
 
 
 def _summary_lines(logs: traces.Traces) -> list[str]:

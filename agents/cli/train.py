@@ -5,18 +5,19 @@ import sys
 from dataclasses import dataclass, fields
 from pathlib import Path
 
-from agents.runs.flags import flag
 from agents.runs.folder import (
     RUNS,
     latest_unfinished,
     read_settings,
+    read_split,
     refuse_if_used,
     with_absolute_paths,
 )
 from agents.runs.settings import TrainSettings
 from agents.runs.task import Task
+from wimax_env.arguments import argument
 from wimax_env.checks import InputError
-from wimax_env.files.folders import check_writable
+from wimax_env.files.writing import check_writable
 
 
 def train_settings(command: TrainSettings) -> TrainSettings:
@@ -28,32 +29,42 @@ def train_settings(command: TrainSettings) -> TrainSettings:
 
 @dataclass(frozen=True, kw_only=True)
 class Train(TrainSettings):
-    """Train an agent, and compare it with the references on cases that it never saw."""
+    """Train an agent, and compare it with the references on cases that it never saw.
 
-    folder: Path | None = flag(
-        None, "FOLDER", "The run's folder, new or empty. Unset: the next free name under runs/."
+    Examples:
+      wimax train                                     one frame, for throughput
+      wimax train --env stream --algo value           streams of many frames
+      wimax train --resume                            go on with the latest run
+    """
+
+    common = ("env", "algo", "steps", "seed", "folder", "resume")
+
+    folder: Path | None = argument(
+        None, "new or empty. Unset: the next free name under runs/.", metavar="FOLDER"
     )
-    resume: bool = flag(
-        False, "", "Go on from the last checkpoint of --folder, or of the latest unfinished run."
-    )
-    named: frozenset[str] = frozenset()
+    resume: bool = argument(False, "go on with --folder, or the latest unfinished run.")
+    named: frozenset[str] = argument(frozenset(), "the flags that were given.", flag=False)
 
     def run(self) -> None:
         check_writable(self.folder or RUNS)
         if self.resume:
             folder = self.folder or latest_unfinished()
-            self._check_unchanged(read_settings(folder))
+            stored = read_settings(folder)
+            self._check_unchanged(stored)
+            task = Task(stored, read_split(folder))
         else:
             if self.folder is not None:
                 refuse_if_used(self.folder)
-            task = Task(train_settings(self))
-        from agents.learning.training import resume, start_run  # loads torch, so after the checks
+            settings = train_settings(self)
+            settings.check(named=self.named)
+            task = Task(settings)
+        from agents.learning.training import finish_run, start_run  # loads torch, so only now
 
         if not self.resume:
             folder = start_run(task, self.folder)
         print(f"Run folder: {folder}", flush=True)
         try:
-            resume(folder).comparison.print()
+            finish_run(task, folder).comparison.print()
         except KeyboardInterrupt:
             hint = shlex.join(["wimax", "train", "--resume", "--folder", str(folder)])
             print(f"To go on from the last checkpoint: {hint}", file=sys.stderr)

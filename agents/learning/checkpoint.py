@@ -1,4 +1,4 @@
-"""The state of a run between two rounds, in one file that is replaced atomically."""
+"""A run's progress: its state between two rounds, which is replaced atomically, and its curve."""
 
 import hashlib
 import json
@@ -10,29 +10,33 @@ import torch
 from agents.learning.learner import Learner
 from agents.runs.storage import pack_tensors
 from wimax_env.files.text import file_error, parse_json
-from wimax_env.files.writing import write_atomically
+from wimax_env.files.writing import write_atomically, write_csv
+from wimax_env.pictures import canvas
 from wimax_env.types import Json
 
 FORMAT, VERSION = "wimax-checkpoint", 2
 CHECKPOINT = "checkpoint.safetensors"
+CURVE_VERSION = 1
 
 Curve = list[tuple[int, float]]  # steps, and the validation return; one entry per round
 
 
-def save_checkpoint(folder: Path, learner: Learner, curve: Curve) -> None:
-    tensors = {f"policy/{name}": tensor for name, tensor in learner.module.state_dict().items()}
-    tensors |= {f"memory/{name}": tensor for name, tensor in learner.extra_state().items()}
-    for number, optimizer in enumerate(learner.optimizers):
-        for index, moments in optimizer.state_dict()["state"].items():
+def save_checkpoint(folder: Path, learners: list[Learner], curve: Curve) -> None:
+    """Save the first learner's weights and extra state, and the optimizer of each."""
+    main = learners[0]
+    tensors = {f"policy/{name}": tensor for name, tensor in main.module.state_dict().items()}
+    tensors |= {f"memory/{name}": tensor for name, tensor in main.extra_state().items()}
+    for number, learner in enumerate(learners):
+        for index, moments in learner.optimizer.state_dict()["state"].items():
             tensors |= {f"{number}/{index}/{name}": tensor for name, tensor in moments.items()}
     header: dict[str, Json] = {"format": FORMAT, "version": VERSION, "curve": curve}
     header["sha256"] = _digest(tensors, header)
     write_atomically(folder / CHECKPOINT, pack_tensors(tensors, {"wimax": json.dumps(header)}))
 
 
-def restore_checkpoint(folder: Path, learner: Learner) -> Curve:
+def restore_checkpoint(folder: Path, learners: list[Learner]) -> Curve:
     """Load the last checkpoint, if there is one, and return its curve."""
-    path = folder / CHECKPOINT
+    path, main = folder / CHECKPOINT, learners[0]
     if not path.exists():
         return []
     try:
@@ -45,18 +49,35 @@ def restore_checkpoint(folder: Path, learner: Learner) -> Curve:
     if header.get("sha256") != _digest(tensors, header):
         raise file_error(path, "damaged (wrong checksum); delete it to train from the start")
     try:
-        learner.module.load_state_dict(_select_by_prefix("policy/", tensors))
+        main.module.load_state_dict(_select_by_prefix("policy/", tensors))
     except RuntimeError:
         raise file_error(path, "it belongs to a run with other settings") from None
-    for number, optimizer in enumerate(learner.optimizers):
+    for number, learner in enumerate(learners):
         state: dict[int, dict[str, torch.Tensor]] = {}
         for key, tensor in _select_by_prefix(f"{number}/", tensors).items():
             index, name = key.split("/")
             state.setdefault(int(index), {})[name] = tensor
-        optimizer.load_state_dict({**optimizer.state_dict(), "state": state})
+        learner.optimizer.load_state_dict({**learner.optimizer.state_dict(), "state": state})
     if extra_state := _select_by_prefix("memory/", tensors):
-        learner.load_extra_state(extra_state)
+        main.load_extra_state(extra_state)
     return [(steps, value) for steps, value in header["curve"]]
+
+
+def write_curve(folder: Path, curve: Curve, references: dict[str, float], unit: str) -> None:
+    """Write curve.csv and curve.png, with the references' returns on the same episodes."""
+    rows = [[*point, *references.values(), CURVE_VERSION] for point in curve]
+    write_csv(folder / "curve.csv", [["steps", "agent", *references, "format_version"], *rows])
+    with canvas.drawing():
+        figure = canvas.new_figure(6.4, 3.6)
+        axes = figure.subplots()
+        axes.plot(*zip(*curve, strict=True), "o-", color=canvas.BLUE, markersize=4, label="agent")
+        styles = zip(("--", ":"), (canvas.VERMILION, canvas.BLACK), strict=True)
+        for (name, value), (line, colour) in zip(references.items(), styles, strict=False):
+            axes.axhline(value, linestyle=line, color=colour, label=name)
+        axes.set(xlabel="Training steps", ylabel=f"Mean validation return, {unit}")
+        axes.xaxis.set_major_formatter("{x:,.0f}")
+        figure.legend(frameon=False, loc="outside upper center", ncols=3)
+        canvas.save(figure, folder / "curve.png")
 
 
 def _select_by_prefix(prefix: str, tensors: dict[str, torch.Tensor]) -> dict[str, torch.Tensor]:

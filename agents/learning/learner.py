@@ -1,46 +1,47 @@
-"""The interface between a training run and a learning algorithm."""
+"""The interface between a training run and the learner of one of its stages."""
 
-import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
-import numpy as np
 import torch
 from stable_baselines3.common.logger import Logger
 
-from agents.agent import Network
+from agents.networks.base import Network
+from agents.runs.recipes import Stage
+from agents.runs.task import Task
 
 ROLLOUT_STEPS = 2048
-_ROUNDS, _MAX_ROUND_STEPS = 10, 100 * ROLLOUT_STEPS
 
 
 class Round(NamedTuple):
-    """The part of a stage of training that lies between two checkpoints."""
+    """The part of a stage that lies between two checkpoints."""
 
-    stage: str
     steps: range
     total: int  # of its stage
     seed: int  # from the run's seed and the round's number alone
 
 
 class Learner:
-    """A learning algorithm with its network, trained one round at a time."""
+    """Runs one stage of training, a round at a time.
 
-    module: torch.nn.Module  # holds every weight
-    optimizers: list[torch.optim.Optimizer]
+    A subclass takes the stage's `options` as further arguments, `learning_rate` among them.
+    """
+
+    optimizer: torch.optim.Optimizer
     rollout_steps = ROLLOUT_STEPS
+    logs_by_stage = False  # whether its logs count steps from the stage's start, not the run's
 
-    def stages(self) -> dict[str, int]:
-        """Return the name and the number of steps of each stage of training, in order."""
-        raise NotImplementedError
-
-    def network(self) -> Network:
-        """Return the network that chooses actions."""
-        raise NotImplementedError
+    def __init__(self, task: Task, stage: Stage, network: Network) -> None:
+        self.task, self.stage, self.network = task, stage, network
+        self.module: torch.nn.Module = network  # holds every weight
 
     def learn(self, this_round: Round, advance: Callable[[int], object], logger: Logger) -> None:
         """Train for one round, and call `advance` with each number of steps taken."""
         raise NotImplementedError
+
+    def acting_network(self) -> Network:
+        """Return the network that chooses actions, with the present weights."""
+        return self.network
 
     def extra_state(self) -> dict[str, torch.Tensor]:
         """Return what a checkpoint needs beside weights and optimizers, such as a replay buffer."""
@@ -48,15 +49,3 @@ class Learner:
 
     def load_extra_state(self, state: dict[str, torch.Tensor]) -> None:
         pass
-
-    def rounds(self, seed: int) -> Iterator[Round]:
-        """Divide each stage into rounds of whole rollouts."""
-        number = 0
-        for stage, steps in self.stages().items():
-            rollouts = math.ceil(steps / self.rollout_steps)
-            length = min(math.ceil(rollouts / _ROUNDS) * self.rollout_steps, _MAX_ROUND_STEPS)
-            total = rollouts * self.rollout_steps
-            for start in range(0, total, max(length, 1)):
-                own_seed = int(np.random.SeedSequence([seed, number]).generate_state(1)[0])
-                yield Round(stage, range(start, min(start + length, total)), total, own_seed)
-                number += 1

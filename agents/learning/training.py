@@ -5,42 +5,38 @@ ends on a checkpoint, so a resumed run goes on as if it had never stopped.
 """
 
 import copy
+import math
 import os
-from collections.abc import Callable
+from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import torch
 from stable_baselines3.common import logger as sb3_logger
 
 from agents.agent import Agent
-from agents.learning.broadcast_value import BroadcastValueModel
-from agents.learning.checkpoint import CHECKPOINT, Curve, restore_checkpoint, save_checkpoint
-from agents.learning.curve import write_curve
-from agents.learning.learner import Learner
-from agents.learning.reinforcement import SB3Learner
-from agents.learning.reuse import ReuseLearner
-from agents.learning.stream_value import StreamValueModel
-from agents.learning.value import ValueLearner, ValueModel
+from agents.learning.checkpoint import (
+    CHECKPOINT,
+    Curve,
+    restore_checkpoint,
+    save_checkpoint,
+    write_curve,
+)
+from agents.learning.learner import ROLLOUT_STEPS, Learner, Round
 from agents.loading import find_device, load
-from agents.runs.folder import create_run, lock_folder, read_settings
+from agents.networks.base import Network, build_network
+from agents.runs.folder import create_run, lock_folder, read_settings, read_split, write_split
 from agents.runs.settings import TrainSettings
-from agents.runs.split import read_split, write_split
 from agents.runs.storage import save_agent
 from agents.runs.task import Task
 from baselines.evaluation.comparison import Comparison
 from baselines.evaluation.runner import reference_names
-from wimax_env.checks import InputError
-from wimax_env.envs.broadcast.observation import BROADCAST
-from wimax_env.envs.layout import Layout
-from wimax_env.envs.stream.observation import STREAM
+from wimax_env.checks import InputError, import_object
 from wimax_env.progress import progress_bar
 
-_VALUE_MODELS: dict[Layout, Callable[[Task], ValueModel]] = {
-    STREAM: StreamValueModel,
-    BROADCAST: BroadcastValueModel,
-}
+_ROUNDS, _MAX_ROUND_STEPS = 10, 100 * ROLLOUT_STEPS
 
 
 class Run(NamedTuple):
@@ -65,12 +61,14 @@ def train(
         quiet: show no progress bars.
     """
     task = Task(settings or TrainSettings())
-    return resume(start_run(task, folder), quiet=quiet)
+    return finish_run(task, start_run(task, folder), quiet=quiet)
 
 
 def start_run(task: Task, folder: str | os.PathLike[str] | None) -> Path:
     """Make a run's folder, once its settings and inputs are known to be good."""
     find_device(task.settings.device)
+    if isinstance(task.settings.algorithm.network, type):  # the user's, which a learner may refuse
+        build_learners(task, untrained_network(task.settings))
     return create_run(task.settings, None if folder is None else Path(folder), task.split)
 
 
@@ -82,21 +80,23 @@ def resume(folder: str | os.PathLike[str], *, quiet: bool = False) -> Run:
         quiet: show no progress bars.
     """
     folder = Path(folder)
-    settings = read_settings(folder)
-    task = Task(settings, read_split(folder))
+    return finish_run(Task(read_settings(folder), read_split(folder)), folder, quiet=quiet)
+
+
+def finish_run(task: Task, folder: Path, *, quiet: bool = False) -> Run:
+    """Train the rounds that a run's folder lacks, then save the agent and test it."""
+    settings = task.settings
     with lock_folder(folder), ExitStack() as cleanup:
         write_split(folder, task.split)  # a run from before splits were stored gets one now
         cleanup.callback(torch.set_num_threads, torch.get_num_threads())
         torch.set_num_threads(settings.threads)
-        learner = _build_learner(task)
-        if settings.fine_tune:
-            _load_pretrained(learner, task, folder)
-        untrained = Agent(copy.deepcopy(learner.network()))
+        learners = build_learners(task, _starting_network(task, folder))
+        untrained = Agent(copy.deepcopy(learners[0].acting_network()))
         logger = sb3_logger.configure(str(folder / "tensorboard"), ["tensorboard"])
         cleanup.callback(logger.close)
-        curve = _train_rounds(learner, task, folder, logger, quiet)
+        curve = _train_rounds(learners, task, folder, logger, quiet)
 
-        agent = Agent(learner.network(), about=task.about())
+        agent = Agent(learners[0].acting_network(), about=task.about())
         save_agent(agent.network, folder, agent.about)
         write_curve(
             folder, curve, {name: task.validate(name) for name in task.references}, task.unit
@@ -111,42 +111,76 @@ def resume(folder: str | os.PathLike[str], *, quiet: bool = False) -> Run:
     return Run(folder, agent, comparison)
 
 
-def _build_learner(task: Task) -> Learner:
-    device = find_device(task.settings.device)
-    if task.settings.algo == "imitation":
-        return ReuseLearner(task, device)
-    if task.settings.algo != "value":
-        return SB3Learner(task, device)
-    torch.manual_seed(task.settings.seed % 2**63)
-    model = _VALUE_MODELS[task.probe.layout](task)
-    model.network.to(device)
-    return ValueLearner(task, model)
+def build_learners(task: Task, network: Network | None) -> list[Learner]:
+    """Build a learner for each stage. That of `--steps` is first, as checkpoints number them."""
+    settings = task.settings
+    stages = sorted(settings.algorithm.stages, key=lambda stage: stage.counted_by != "steps")
+    rate_is_for = "steps" if settings.steps else "imitation_steps"
+    learners = []
+    for stage in stages:
+        options = dict(stage.options)
+        if settings.learning_rate is not None and stage.counted_by == rate_is_for:
+            options["learning_rate"] = settings.learning_rate
+        learners.append(import_object(stage.learner)(task, stage, network, **options))
+    return learners
 
 
-def _load_pretrained(learner: Learner, task: Task, folder: Path) -> None:
-    """Give a learner the pretrained agent's weights, unless its run began from an older agent."""
-    pretrained = load(task.kind.training.agents["throughput"]).network
-    if pretrained.architecture == learner.network().architecture:
-        learner.module.load_state_dict(pretrained.state_dict())
-    elif not (folder / CHECKPOINT).exists():
-        raise InputError(
-            "with --recipe 1, --fine-tune needs a pretrained agent that this release no longer "
-            "ships, and this run has no checkpoint; start a new run without --recipe"
-        )
+def untrained_network(settings: TrainSettings) -> Network | None:
+    """Build the algorithm's network from the run's seed. None if its learner builds one."""
+    algorithm = settings.algorithm
+    if algorithm.network is None:
+        return None
+    torch.manual_seed(settings.seed % 2**63)
+    if isinstance(algorithm.network, str):
+        network = build_network(algorithm.network, settings.architecture())
+    else:  # not by its name, which a later class may have taken
+        network = algorithm.network(algorithm.network.architecture_class(**settings.architecture()))
+    if algorithm.planner and not settings.changed(algorithm.settings):
+        network.load_state_dict(load(algorithm.planner).network.state_dict(), strict=False)
+    return network.to(find_device(settings.device))
+
+
+def _starting_network(task: Task, folder: Path) -> Network | None:
+    """Return the untrained network or, to fine-tune it, one with the pretrained weights."""
+    network = untrained_network(task.settings)
+    if network is not None and task.settings.fine_tune:
+        pretrained = load(task.kind.training.agents["throughput"]).network
+        if pretrained.architecture == network.architecture:
+            network.load_state_dict(pretrained.state_dict())
+        elif not (folder / CHECKPOINT).exists():
+            raise InputError(
+                "this run fine-tunes a pretrained agent that this release no longer ships, "
+                "and it has no checkpoint; start a new run"
+            )
+    return network
+
+
+def _rounds(learners: list[Learner], settings: TrainSettings) -> Iterator[tuple[Learner, Round]]:
+    """Divide each stage into rounds of whole rollouts."""
+    number = 0
+    for stage in settings.stages():
+        (learner,) = (each for each in learners if each.stage.counted_by == stage.counted_by)
+        rollouts = math.ceil(getattr(settings, stage.counted_by) / learner.rollout_steps)
+        length = min(math.ceil(rollouts / _ROUNDS) * learner.rollout_steps, _MAX_ROUND_STEPS)
+        total = rollouts * learner.rollout_steps
+        for start in range(0, total, length):
+            seed = int(np.random.SeedSequence([settings.seed, number]).generate_state(1)[0])
+            yield learner, Round(range(start, min(start + length, total)), total, seed)
+            number += 1
 
 
 def _train_rounds(
-    learner: Learner, task: Task, folder: Path, logger: sb3_logger.Logger, quiet: bool
+    learners: list[Learner], task: Task, folder: Path, logger: sb3_logger.Logger, quiet: bool
 ) -> Curve:
     """Train the rounds that the checkpoint lacks, and return the whole learning curve."""
-    rounds = list(learner.rounds(task.settings.seed))
+    rounds = list(_rounds(learners, task.settings))
 
     def validation_return() -> float:
-        return task.validate(Agent(learner.network()))
+        return task.validate(Agent(learners[0].acting_network()))
 
-    curve = restore_checkpoint(folder, learner) or [(0, validation_return())]
+    curve = restore_checkpoint(folder, learners) or [(0, validation_return())]
     done = curve[-1][0]
-    total = sum(len(each.steps) for each in rounds)
+    total = sum(len(each.steps) for _, each in rounds)
     with progress_bar("Training", shown=not quiet) as progress:
 
         def advance(steps: int) -> None:
@@ -155,10 +189,10 @@ def _train_rounds(
             progress(done, total)
 
         progress(done, total)
-        for this_round in rounds[len(curve) - 1 :]:
+        for learner, this_round in rounds[len(curve) - 1 :]:
             learner.learn(this_round, advance, logger)
             curve.append((done, validation_return()))
-            save_checkpoint(folder, learner, curve)
+            save_checkpoint(folder, learners, curve)
             logger.record("validation/return", curve[-1][1])
-            logger.dump(this_round.steps.stop if this_round.stage == "reinforcement" else done)
+            logger.dump(this_round.steps.stop if learner.logs_by_stage else done)
     return curve

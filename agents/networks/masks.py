@@ -1,4 +1,4 @@
-"""The action mask that an observation of the full form carries."""
+"""The legal actions that an observation of the full form shows, and checks of that form."""
 
 from functools import cache
 
@@ -7,7 +7,6 @@ from numpy.typing import ArrayLike
 
 from wimax_env.checks import InputError
 from wimax_env.envs.layout import Layout, find_layout, layout_of
-from wimax_env.envs.reuse.observation import REUSE
 
 EXCLUDED = -1e8  # the logit of an action that is not on offer
 
@@ -19,15 +18,21 @@ def full_layout(length: int) -> Layout:
 
 
 def check_full_form(observations: np.ndarray) -> Layout:
-    """Return the observations' layout, or refuse them if they have no slot for each SS."""
+    """Return the observations' layout, or refuse them if it has a tag."""
     if observations.size and observations[0, 0] < 0:
-        layout = layout_of(observations)
-        advice = '; shared bands are for the agent "reuse"' if layout is REUSE else ""
         raise InputError(
             "this network reads the full observation of WimaxMulticast-v0 or WimaxStream-v0, "
-            f"not that of the {layout.name}{advice}"
+            f"not that of the {layout_of(observations).name}; "
+            'shared bands are for the agent "reuse"'
         )
     return full_layout(observations.shape[1])
+
+
+def check_layout(observations: np.ndarray, layout: Layout, environment: str) -> Layout:
+    """Return `layout`, or refuse observations of another and name the `environment` to use."""
+    if (found := layout_of(observations)) is not layout:
+        raise InputError(f"this agent plays {environment}, not the {found.name}")
+    return layout
 
 
 def check_raw(observations: np.ndarray) -> None:
@@ -36,7 +41,7 @@ def check_raw(observations: np.ndarray) -> None:
     starts_with_budget = (observations[:, :1] >= 0).all()  # other forms start with a negative tag
     has_layout = not observations.size or find_layout(observations) is not None
     if in_range and starts_with_budget and has_layout:
-        flags = legal_flags(observations)
+        flags = legal_flags(observations, full_layout(observations.shape[1]))
         if ((flags == 0) | (flags == 1)).all():
             return
     raise InputError(
@@ -45,19 +50,20 @@ def check_raw(observations: np.ndarray) -> None:
     )
 
 
-def legal_flags(observations: np.ndarray) -> np.ndarray:
+def legal_flags(observations: np.ndarray, layout: Layout) -> np.ndarray:
     """Return a view of each slot's `legal` feature."""
-    is_tagged = observations.size > 0 and observations[0, 0] < 0
-    layout = REUSE if is_tagged else full_layout(observations.shape[1])
     return observations[:, len(layout.header) + layout.column.legal :: len(layout.features)]
 
 
-def apply_mask(observations: np.ndarray, allowed: np.ndarray | None) -> np.ndarray:
+def apply_mask(observations: np.ndarray, layout: Layout, allowed: np.ndarray | None) -> np.ndarray:
     """Return the observations, with the SSs that a caller's mask forbids made illegal."""
-    if allowed is None or not np.count_nonzero(legal_flags(observations) > allowed[:, :-1]):
+    if allowed is None:
         return observations
-    observations = observations.copy()
-    legal_flags(observations)[~allowed[:, :-1]] = 0
+    flags, picks = legal_flags(observations, layout), allowed[:, :-1]
+    # The agent refuses a mask of the wrong shape.
+    if flags.shape == picks.shape and np.count_nonzero(flags > picks):
+        observations = observations.copy()
+        legal_flags(observations, layout)[~picks] = 0
     return observations
 
 
@@ -68,3 +74,21 @@ def allowed_actions(action_masks: ArrayLike | None, copies: int) -> np.ndarray |
     masks = action_masks.cpu() if hasattr(action_masks, "cpu") else action_masks
     masks = np.asarray(masks).reshape(copies, -1)
     return masks if masks.dtype == np.bool_ else masks > 0
+
+
+def sort_legal(observations: np.ndarray, layout: Layout, *names: str) -> tuple[np.ndarray, ...]:
+    """Sort the legal SSs by row and by the named features, of which the last counts most.
+
+    Returns their rows and slots, and the `number_runs` of those that are alike.
+    """
+    views = layout.views(observations)
+    rows, slots = np.nonzero(views["legal"][0])
+    keys = [*(views[name][0][rows, slots] for name in names), rows]
+    order = np.lexsort(keys)
+    return rows[order], slots[order], *number_runs(*(key[order] for key in keys))
+
+
+def number_runs(*columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Number the runs of equal entries in sorted columns. Also return where each run starts."""
+    is_new = np.diff(np.stack(columns), axis=1, prepend=-1).any(axis=0)
+    return is_new.cumsum() - 1, np.flatnonzero(is_new)

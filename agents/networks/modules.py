@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import nn
 
-from agents.networks.export import refuse_export
+from agents.networks.base import refuse_export
 from agents.networks.masks import EXCLUDED
 from agents.networks.shared import Architecture, SharedNetwork, architecture_for
 from wimax_env.types import GymValue, Info

@@ -8,6 +8,9 @@ import numpy as np
 import torch
 from torch import nn
 
+from agents.networks.base import Network
+from agents.networks.caches import WeightPlaces, describe_layers
+from agents.networks.layers import LOGIT_SCALE, normalise, pool, summarise, two_layers
 from agents.networks.masks import (
     EXCLUDED,
     apply_mask,
@@ -15,6 +18,7 @@ from agents.networks.masks import (
     check_raw,
     full_layout,
     legal_flags,
+    sort_legal,
 )
 from agents.networks.multicast.compiled_forward import CompiledForward
 from agents.networks.multicast.features import (
@@ -26,16 +30,12 @@ from agents.networks.multicast.features import (
     Candidates,
     find_candidates,
 )
-from agents.networks.pooling import normalise, pool, two_layers
-from agents.networks.stream.cutoff_risk import CutOffRisk
-from agents.networks.stream.future_cost import FutureCost
-from agents.networks.weights import WeightPlaces, have_same_layers
-from wimax_env.checks import InputError
+from agents.networks.stream import CutOffRisk, FutureCost
+from wimax_env.checks import InputError, check_amount, check_count
 from wimax_env.core.jit import kernel
-from wimax_env.envs.layout import find_layout
+from wimax_env.envs.layout import Layout, find_layout
 from wimax_env.types import Arguments, Unchecked
 
-_LOGIT_SCALE = 3.0
 _TWIN_SHARE = 0.05  # of a candidate's probability, for the SSs alike to it
 _SURE_LOGIT = 4.0  # after imitation, a chance of 98% that the optimum serves this SS
 _STOP_GAP = 12.0  # between the logits of the picks and of a stop that cannot pay
@@ -56,16 +56,18 @@ class Architecture:
 def architecture_for(space: gym.Space[np.ndarray], **shape: Unchecked) -> Architecture:
     """Return the architecture for an observation space, which no wrapper may have changed."""
     low = getattr(space, "low", None)
-    layout = None
-    if low is not None and low.ndim == 1 and (low == -1).all():
-        layout = find_layout(low)
+    layout = find_layout(low) if low is not None and low.ndim == 1 and (low == -1).all() else None
     if layout is None:
         raise InputError(
             "the shared network reads the full, unwrapped observation of WimaxMulticast-v0 or "
             "WimaxStream-v0: no frame stack, normalisation or shortlist, for which an MLP serves; "
             f"got {space!r:.80}"
         )
-    return Architecture(stream="was_satisfied" in layout.features, **shape)
+    architecture = Architecture(stream="was_satisfied" in layout.features, **shape)
+    check_count("width", architecture.width, 2)
+    check_count("depth", architecture.depth)
+    check_amount("caution", architecture.caution, 0, 100)
+    return architecture
 
 
 class Scores(NamedTuple):
@@ -90,24 +92,24 @@ class _Exchange(nn.Module):
         normalised = normalise(hidden)
         pooled = pool(normalised, groups, len(rows))
         stations = self.station(pooled).relu()
-        totals = torch.zeros_like(cells).index_add_(0, rows, stations)
-        summary = [cells, pool(stations, rows, len(cells)), (totals / 8).log1p()]
-        cells = cells + self.cell(torch.cat(summary, dim=1))
+        summary = torch.cat([cells, summarise(stations, rows, len(cells), scale=8)], dim=1)
+        cells = cells + self.cell(summary)
         messages = self.message(torch.cat([pooled, normalise(cells).index_select(0, rows)], dim=1))
         update = (self.inner(normalised) + messages.index_select(0, groups)).relu()
         return hidden + self.outer(update), cells
 
 
-class SharedNetwork(nn.Module):
+class SharedNetwork(Network):
     """Scores each distinct legal SS, for any number of SSs and relays."""
 
+    name, architecture_class = "shared", Architecture
+    architecture: Architecture
     feature_mask: torch.Tensor
     # Where the weights were when the pass was built, and that pass (None if only torch can run it).
     _quick: tuple[WeightPlaces, CompiledForward | None] | None = None
 
     def __init__(self, architecture: Architecture) -> None:
-        super().__init__()
-        self.architecture = architecture
+        super().__init__(architecture)
         width = architecture.width
         self.embed = nn.Linear(FEATURES, width)
         self.embed_context = nn.Linear(CONTEXT, width)
@@ -116,11 +118,10 @@ class SharedNetwork(nn.Module):
         self.skip = nn.Linear(FEATURES, 1)
         self.heads = two_layers(width, width, 3)
         self.risk: FutureCost | CutOffRisk | None = None
-        if architecture.stream:
-            if architecture.foresight:
-                self.risk = FutureCost(architecture.foresight, architecture.history)
-            else:
-                self.risk = CutOffRisk(architecture.caution)
+        if architecture.stream and architecture.foresight:
+            self.risk = FutureCost(architecture.foresight, architecture.history)
+        elif architecture.stream:
+            self.risk = CutOffRisk(architecture.caution)
         mask = torch.ones(FEATURES)
         for group in architecture.without:
             mask[list(FEATURE_GROUPS[group])] = 0
@@ -131,22 +132,22 @@ class SharedNetwork(nn.Module):
 
     def worths(self, observations: np.ndarray) -> np.ndarray | None:
         """Return what each SS is worth to this agent, or None if that is its observed value."""
-        has_past = "was_satisfied" in full_layout(observations.shape[1]).features
-        return self.risk.worths(observations) if has_past and self.risk is not None else None
+        if self.risk is None or "was_satisfied" not in full_layout(observations.shape[1]).features:
+            return None
+        return self.risk.worths(observations)
 
     def forward(self, observations: np.ndarray, worths: np.ndarray | None = None) -> Scores:
         """Score each action and value each state. Of SSs that are alike, only the first counts."""
         worths = self.worths(observations) if worths is None else worths
         found = find_candidates(observations, worths)
-        return self._scores(found, legal_flags(observations).shape[1])
+        length = observations.shape[1]
+        return self._scores(found, full_layout(length).slots(length))
 
     def acting_logits(self, observations: np.ndarray, allowed: np.ndarray | None) -> np.ndarray:
         layout = check_full_form(observations)
-        worths = self.worths(observations) if self.architecture.stream else None
-        slots = (observations.shape[1] - len(layout.header)) // len(layout.features)
-        if allowed is not None and allowed.shape[1] == slots + 1:
-            observations = apply_mask(observations, allowed)
-        found = find_candidates(observations, worths)
+        worths = self.worths(observations)
+        slots = legal_flags(observations, layout).shape[1]
+        found = find_candidates(apply_mask(observations, layout, allowed), worths)
         compiled = self._compiled_forward() if len(observations) == 1 else None
         if compiled is None or not len(found.slots):
             with torch.no_grad():
@@ -166,13 +167,14 @@ class SharedNetwork(nn.Module):
         check_raw(observations)
         logits, values = self(observations)
         device = logits.device
-        firsts, twins = _find_twins(observations)
+        layout = full_layout(observations.shape[1])
+        firsts, twins = _find_twins(observations, layout)
         shares = np.where(twins > 0, np.log(_TWIN_SHARE / twins.clip(min=1)), 0).astype(np.float32)
         picks = logits.gather(1, torch.as_tensor(firsts, device=device))
         picks = picks + torch.as_tensor(shares, device=device)
         stop = logits[:, -1:]
         if not self.architecture.stream:
-            flags = legal_flags(observations)
+            flags = legal_flags(observations, layout)
             any_legal = torch.as_tensor(flags.any(axis=1, keepdims=True), device=device)
             stop = torch.where(any_legal, picks.logsumexp(1, keepdim=True).detach() - _STOP_GAP, 0)
         return Scores(torch.cat([picks, stop], 1), values)
@@ -182,10 +184,10 @@ class SharedNetwork(nn.Module):
         if self._quick is None or not self._quick[0].are_current():
             with torch.device("meta"):  # allocates nothing, and draws no random number
                 stock = SharedNetwork(self.architecture)
-            compiled = None
-            if all(each.is_cpu for each in self.parameters()) and have_same_layers(self, stock):
+            compiled, is_stock = None, describe_layers(self) == describe_layers(stock)
+            if is_stock and all(each.is_cpu for each in self.parameters()):
                 mask = self.feature_mask.numpy() if self.architecture.without else None
-                compiled = CompiledForward(self, _LOGIT_SCALE, self._learns_to_stop, mask)
+                compiled = CompiledForward(self, self._learns_to_stop, mask)
             self._quick = WeightPlaces(self), compiled
         return self._quick[1]
 
@@ -201,7 +203,7 @@ class SharedNetwork(nn.Module):
         hidden, cells = self.embed(features).relu(), self.embed_context(context)
         for exchange in self.exchanges:
             hidden, cells = exchange(hidden, cells, groups, group_rows)
-        scores = _LOGIT_SCALE * (self.score(normalise(hidden)) + self.skip(features)).squeeze(1)
+        scores = LOGIT_SCALE * (self.score(normalise(hidden)) + self.skip(features)).squeeze(1)
         stop, share, later = self.heads(normalise(cells)).unbind(dim=1)
         values = context[:, CONTEXT_FEATURE.reach] * (0.5 + share)
         if self.architecture.foresight:
@@ -209,7 +211,7 @@ class SharedNetwork(nn.Module):
                 torch.as_tensor(_is_unprofitable(found), device=slots.device), EXCLUDED
             )
         if self._learns_to_stop:
-            stop, values = _LOGIT_SCALE * stop, values + later
+            stop, values = LOGIT_SCALE * stop, values + later
         else:  # stopping never pays while an offer does
             stop = torch.full_like(stop, EXCLUDED / 2)
         logits = scores.new_full((len(context), slot_count), EXCLUDED)
@@ -237,22 +239,15 @@ def _rank_sure_picks_by_gain(
             logits[rows[index], slots[index]] = _SURE_LOGIT + 1 + gain
 
 
-def _find_twins(observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _find_twins(observations: np.ndarray, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
     """Find the first legal SS that is alike to each slot's, and how many twins that one has.
 
     The count is 0 in the slot of the first itself.
     """
-    views = full_layout(observations.shape[1]).views(observations)
-    rows, slots = np.nonzero(views["legal"][0])
-    keys = np.stack(
-        [*(views[name][0][rows, slots] for name in ("rate_kbps", "cq", "station")), rows]
-    )
-    order = np.lexsort(keys)
-    rows, slots = rows[order], slots[order]
-    is_first = np.diff(keys[:, order], axis=1, prepend=-1).any(axis=0)
-    twin_sets = is_first.cumsum() - 1
-    firsts = np.tile(np.arange(views["legal"][0].shape[1]), (len(observations), 1))
+    rows, slots, alike, starts = sort_legal(observations, layout, "rate_kbps", "cq", "station")
+    firsts = np.tile(np.arange(layout.slots(observations.shape[1])), (len(observations), 1))
     twins = np.zeros(firsts.shape)
-    firsts[rows, slots] = slots[is_first][twin_sets]
-    twins[rows, slots] = (np.bincount(twin_sets)[twin_sets] - 1) * ~is_first
+    firsts[rows, slots] = slots[starts][alike]
+    twins[rows, slots] = np.bincount(alike)[alike] - 1
+    twins[rows[starts], slots[starts]] = 0
     return firsts, twins

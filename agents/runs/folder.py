@@ -1,51 +1,45 @@
-"""A training run's folder: its settings, and who may write to it.
+"""A training run's folder: its settings, its split of the user's files, and who may write to it.
 
 A run starts with settings.json, and is finished once it has results.json. docs/agents.md lists the
 files that come between.
 """
 
-import platform
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, replace
-from importlib import metadata
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from agents.runs.settings import PLAIN_ALGORITHMS, TrainSettings
-from agents.runs.split import Split, write_split
+from agents.runs.settings import TrainSettings
+from baselines.evaluation.stored import package_versions
 from wimax_env.checks import InputError
-from wimax_env.files.folders import numbered_folder
-from wimax_env.files.ladders import former_columns
+from wimax_env.compat.stored_runs import upgrade_roles, upgrade_settings
 from wimax_env.files.text import file_error, parse_json, read_text
-from wimax_env.files.writing import write_json
+from wimax_env.files.writing import numbered_folder, write_json
 from wimax_env.model.radio import RADIOS
-from wimax_env.types import Arguments, Json
+from wimax_env.types import Arguments
 
-FORMAT, VERSION = "wimax-run", 3
+FORMAT, VERSION = "wimax-run", 4
+SPLIT_FORMAT, SPLIT_VERSION = "wimax-split", 2
 RUNS = Path("runs")
-SETTINGS, RESULTS = "settings.json", "results.json"
-_PACKAGES = (
-    "wimax-env",
-    "gymnasium",
-    "numpy",
-    "numba",
-    "torch",
-    "stable-baselines3",
-    "sb3-contrib",
-)
+SETTINGS, SPLIT, RESULTS = "settings.json", "split.json", "results.json"
+ROLES = ("train", "validation", "test")
+
+# The name and checksum of each cell or log, as in {"train": [["a.csv", "5f0c"]], "test": ...}.
+Roles = dict[str, list[list[str]]]
+Split = dict[str, Roles]  # by "cells", "traces" or "links"
 
 
 def with_absolute_paths(settings: TrainSettings) -> TrainSettings:
     """Return the settings with absolute paths, so that a run resumes from any directory."""
     paths = settings.scenario_flags() | {"eval_cells": settings.eval_cells}
     absolute: Arguments = {}
-    for name in ("cells", "eval_cells", "traces", "radio", "ladders"):
+    for name in ("cells", "eval_cells", "traces", "radio", "ladders", "links"):
         path = paths.get(name)
         if path is None or (name == "radio" and str(path).lower() in RADIOS):
             continue
-        if name != "ladders" or Path(path).exists():  # ladders may be genres' names
+        if name not in ("ladders", "links") or Path(path).exists():  # else genres, or module:name
             absolute[name] = str(Path(path).resolve())
     return replace(settings, **absolute)
 
@@ -66,7 +60,7 @@ def create_run(settings: TrainSettings, folder: Path | None, split: Split) -> Pa
             "version": VERSION,
             "command": settings.command(),
             "settings": asdict(with_absolute_paths(settings)),
-            "versions": {"python": platform.python_version(), **_package_versions()},
+            "versions": package_versions(),
         }
         write_split(folder, split)
         write_json(folder / SETTINGS, document)
@@ -78,17 +72,40 @@ def read_settings(folder: Path) -> TrainSettings:
     if not path.exists():
         raise file_error(folder, f"not a run folder, as it has no {SETTINGS}")
     document = parse_json(path, read_text(path), FORMAT, VERSION)
-    stored: Json = document.get("settings")
     try:
+        stored = upgrade_settings(document["settings"], document["version"])
         fields: Arguments = {k: tuple(v) if isinstance(v, list) else v for k, v in stored.items()}
-        if "ladder_columns" not in fields and fields.get("ladders"):  # before qualities had scales
-            columns = former_columns(Path(fields["ladders"]))
-            fields["ladder_columns"] = tuple(f"{role}={each}" for role, each in columns.items())
-        if document["version"] == 1 and fields.get("algo") in PLAIN_ALGORITHMS:
-            fields["shortlist"] = 0  # version 1 had no shortlist, so SB3's MLPs saw the full form
-        return TrainSettings(**{"recipe": 1, **fields})  # the only one before runs named theirs
-    except (AttributeError, TypeError) as error:
+        return TrainSettings(**fields)
+    except (KeyError, TypeError) as error:
         raise file_error(path, f"damaged settings ({error})") from None
+
+
+def seen_checksums(split: Split) -> list[str]:
+    """Return the checksums of all that a split trains or validates on, so that no test uses it."""
+    seen = [entry for roles in split.values() for entry in roles["train"] + roles["validation"]]
+    return sorted({checksum for _, checksum in seen})
+
+
+def write_split(folder: Path, split: Split) -> None:
+    if split and not (folder / SPLIT).exists():
+        write_json(folder / SPLIT, {"format": SPLIT_FORMAT, "version": SPLIT_VERSION, **split})
+
+
+def read_split(folder: Path) -> Split:
+    """Read a run's split. It is empty if the run has no files, or is older than split.json."""
+    path = folder / SPLIT
+    if not path.exists():
+        return {}
+    document = parse_json(path, read_text(path), SPLIT_FORMAT, SPLIT_VERSION)
+    try:
+        stored = [part for part in ("cells", "traces", "links") if part in document]
+        parts = {part: upgrade_roles(document[part], document["version"]) for part in stored}
+        return {
+            part: {role: [[name, checksum] for name, checksum in roles[role]] for role in ROLES}
+            for part, roles in parts.items()
+        }
+    except (KeyError, TypeError, ValueError):
+        raise file_error(path, "damaged: it does not list names and checksums") from None
 
 
 def is_finished(folder: Path) -> bool:
@@ -116,13 +133,3 @@ def lock_folder(folder: Path) -> Iterator[None]:
 def refuse_if_used(folder: Path) -> None:
     if folder.is_file() or any(not path.name.startswith(".") for path in folder.glob("*")):
         raise file_error(folder, "already in use; choose another folder, or go on with --resume")
-
-
-def _package_versions() -> dict[str, str]:
-    versions = {}
-    for package in _PACKAGES:
-        try:
-            versions[package] = metadata.version(package)
-        except metadata.PackageNotFoundError:
-            versions[package] = "not installed"
-    return versions

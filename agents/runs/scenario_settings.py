@@ -5,113 +5,152 @@ The flags are made from the arguments that the built-in kinds of environment dec
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, is_dataclass
+from pathlib import Path
 from typing import TypeVar
 
-from agents.runs.flags import flag, flag_name, flag_type, parse_value, split_pairs
 from wimax_env import BUILT_IN_KINDS
-from wimax_env.arguments import Declaration, declarations
+from wimax_env.arguments import Declaration, argument, declarations
 from wimax_env.checks import InputError, check_choice
 from wimax_env.envs.kinds import KINDS, Kind, find_kind
 from wimax_env.envs.scenario import Scenario
 from wimax_env.files.cells.storage import load_cells
 from wimax_env.files.columns import parse_columns
 from wimax_env.files.ladders import load_ladders
-from wimax_env.files.logs.traces import load_traces
-from wimax_env.model.ladder import Ladder
-from wimax_env.types import Arguments
+from wimax_env.files.logs.traces import Traces, load_traces
+from wimax_env.model.broadcast import Ladder
+from wimax_env.types import Arguments, TypeHint, Unchecked
 
 Settings = TypeVar("Settings")
 
-COLUMNS_HELP = (
-    "Name a file's columns, by title or number, and their units: time=1:ms snr=SINR:ratio."
-)
-PERIOD_HELP = "The seconds between a phone's rows, in logs that have no time column."
-STRICT_HELP = "Refuse all logs for one bad row or file, in place of leaving that out."
-LADDER_COLUMNS_HELP = (
-    "Name the columns of --ladders, and their units: programme=clip quality=PSNR:30..45."
-)
+
+def flag_name(field_name: str) -> str:
+    return "--" + field_name.replace("_", "-")
 
 
-def read_ladders(source: str | None, columns: tuple[str, ...]) -> tuple[Ladder, ...]:
-    """Read the file of --ladders by the words of --ladder-columns."""
+def spellings(name: str, flag: Declaration) -> list[str]:
+    return [flag.alias, flag_name(name)] if flag.alias else [flag_name(name)]
+
+
+def as_flag_text(value: object) -> str:
+    """Write a value as `Declaration.read_text` reads it."""
+    return " ".join(map(str, value)) if isinstance(value, tuple | list) else str(value)
+
+
+def split_pairs(field_name: str, words: tuple[str, ...]) -> dict[str, str]:
+    """Read a flag's words of the form NAME=VALUE. Of two with one name, the later counts."""
+    pairs = {}
+    for word in words:
+        name, equals, value = word.partition("=")
+        if not equals:
+            raise InputError(f"{flag_name(field_name)} takes NAME=VALUE, got {word!r}")
+        pairs[name.replace("-", "_")] = value
+    return pairs
+
+
+def flags_of(cls: type) -> dict[str, Declaration]:
+    """Return the arguments of a scenario, or the fields of a command, that are flags."""
+    return {name: each for name, each in declarations(cls).items() if each.flag}
+
+
+BUILT_IN_ARGUMENTS = {
+    name: each for kind in BUILT_IN_KINDS for name, each in flags_of(kind.scenario_class).items()
+}
+
+
+def own_flags(command: type, kind: Kind) -> dict[str, Declaration]:
+    """Return the arguments of a kind that are kept in `own_arguments`, by their flags' names.
+
+    Where the command has a flag of the same name, the argument's is env_NAME.
+    """
+    own = {}
+    for name, each in flags_of(kind.scenario_class).items():
+        built_in = BUILT_IN_ARGUMENTS.get(name)
+        if built_in and built_in.words == each.words and each.default is not True:
+            continue  # the field of that name can hold it
+        taken = {"--help"}
+        for key, field in declarations(command).items():
+            if not (built_in and key == name):
+                taken.update(spellings(key, field))
+        wanted = [flag_name(name), flag_name(f"no_{name}") if each.hint is bool else None]
+        key = name if taken.isdisjoint(wanted) else f"env_{name}"
+        own[key] = each._replace(alias=None) if each.alias in taken else each
+    return own
+
+
+def _with_built_in_arguments(cls: type[Settings]) -> type[Settings]:
+    """Give a class, before it becomes a dataclass, a field for each built-in argument."""
+    for name, each in BUILT_IN_ARGUMENTS.items():
+        word_type: TypeHint = each.words[0]
+        hint: TypeHint
+        unset: Unchecked
+        if word_type is bool:
+            hint, unset = word_type, False
+        elif each.words[1] is None:
+            hint, unset = word_type | None, None
+        else:
+            hint, unset = tuple[word_type, ...], ()
+        cls.__annotations__.setdefault(name, hint)
+        unset = getattr(cls, name, unset)
+        setattr(cls, name, argument(unset, each.meaning, metavar=each.metavar, alias=each.alias))
+    return cls
+
+
+def read_ladders(source: str | None, columns: tuple[str, ...]) -> str | tuple[Ladder, ...] | None:
+    """Return what --ladders names, already read if --ladder-columns says how."""
+    if not columns:
+        return source
     if source is None:
         raise InputError("--ladder-columns needs --ladders")
     return load_ladders(source, columns=parse_columns(columns))
 
 
-def flag_arguments(kind: Kind) -> dict[str, Declaration]:
-    """Return the arguments of a kind that the commands offer as flags."""
-    return {name: each for name, each in declarations(kind.scenario_class).items() if each.flag}
+@dataclass(frozen=True, kw_only=True)
+class LogFlags:
+    """How to read channel logs."""
 
+    columns: tuple[str, ...] = argument(
+        (),
+        "name a file's columns, by title or number, and their units: time=1:ms snr=SINR:ratio.",
+        metavar="ROLE=COLUMN",
+    )
+    cqi_table: int | None = argument(None, "the logs' CQI table: 1, or NR's 2. Unset: by tool.")
+    period_s: float | None = argument(
+        None,
+        "the seconds between a phone's rows, in logs that have no time column.",
+        metavar="S",
+        alias="--period",
+    )
+    strict: bool = argument(False, "refuse all logs for one bad row or file.")
 
-BUILT_IN_ARGUMENTS = {
-    name: argument for kind in BUILT_IN_KINDS for name, argument in flag_arguments(kind).items()
-}
-
-
-def argument_help(argument: Declaration) -> str:
-    return argument.meaning[:1].upper() + argument.meaning[1:]
-
-
-def _defaults_help(name: str, kinds: list[Kind]) -> str:
-    """Say what an argument is when its flag is unset, by kind where the kinds differ."""
-    defaults = {}
-    for kind in kinds:
-        default = flag_arguments(kind)[name].default
-        if default is None:
-            default = getattr(kind.scenario_class, f"default_{name}", None)
-        if type(default) in (int, float, str):
-            defaults[kind.name] = str(default)
-        elif isinstance(default, tuple):
-            defaults[kind.name] = " ".join(map(str, default))
-    if len(set(defaults.values())) > 1:
-        return f" Unset: {'; '.join(f'{kind} {text}' for kind, text in defaults.items())}."
-    return "".join(f" Unset: {text}." for text in set(defaults.values()))
-
-
-def _with_argument_flags(cls: type[Settings]) -> type[Settings]:
-    """Give a class, before it becomes a dataclass, a field for each built-in argument."""
-    for name, argument in BUILT_IN_ARGUMENTS.items():
-        kinds = [kind for kind in BUILT_IN_KINDS if name in flag_arguments(kind)]
-        group = "the environment"
-        if len(kinds) < len(BUILT_IN_KINDS):
-            group = f"with --env {' or '.join(kind.name for kind in kinds)}"
-        hint, unset, metavar = flag_type(argument)
-        meaning = argument_help(argument)
-        if hasattr(cls, name):
-            unset = getattr(cls, name)
-        else:
-            meaning += _defaults_help(name, kinds)
-        alias = "--bandwidth" if name == "bandwidth_khz" else None
-        cls.__annotations__.setdefault(name, hint)
-        setattr(cls, name, flag(unset, metavar, meaning, group, alias=alias))
-    return cls
+    def read_logs(self, path: str | Path) -> Traces:
+        """Read the logs in a folder, a zip or one file."""
+        return load_traces(
+            path,
+            columns=parse_columns(self.columns),
+            cqi_table=self.cqi_table,
+            period_s=self.period_s,
+            strict=self.strict,
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
-@_with_argument_flags
-class ScenarioSettings:
+@_with_built_in_arguments
+class ScenarioSettings(LogFlags):
     """Which environment to use, with a field for each of its arguments."""
 
-    env: str = flag(
+    env: str = argument(
         "WimaxMulticast-v0",
-        "ID",
         f"{', '.join(kind.name for kind in BUILT_IN_KINDS)}, an id, or module:name.",
-        "the environment",
+        metavar="ID",
     )
     objective: str = "throughput"
-    columns: tuple[str, ...] = flag((), "ROLE=COLUMN", COLUMNS_HELP, "your own files")
-    cqi_table: int | None = flag(
-        None, "N", "The logs' CQI table: 1, or NR's 2. Unset: 1.", "your own files"
-    )
-    period_s: float | None = flag(None, "S", PERIOD_HELP, "your own files", alias="--period")
-    strict: bool = flag(False, "", STRICT_HELP, "your own files")
-    ladder_columns: tuple[str, ...] = flag((), "ROLE=COLUMN", LADDER_COLUMNS_HELP, "your own files")
-    own_arguments: tuple[str, ...] = flag(
+    ladder_columns: tuple[str, ...] = argument(
         (),
-        "NAME=VALUE",
-        "Arguments of your own kind of environment. After its --env, --NAME VALUE is the same.",
-        "the environment",
+        "name the columns of --ladders, and their units: programme=clip quality=PSNR:30..45.",
+        metavar="ROLE=COLUMN",
+    )
+    own_arguments: tuple[str, ...] = argument(
+        (), "arguments of your own kind of environment.", metavar="NAME=VALUE"
     )
 
     def __post_init__(self) -> None:
@@ -141,15 +180,15 @@ class ScenarioSettings:
 
     def scenario_flags(self) -> Arguments:
         """Return the environment's arguments that were set. Their files are not read yet."""
-        declared, unset = flag_arguments(self.kind), declarations(ScenarioSettings)
+        declared, unset = flags_of(self.kind.scenario_class), declarations(ScenarioSettings)
         given = {name: getattr(self, name) for name in BUILT_IN_ARGUMENTS}
         given = {name: value for name, value in given.items() if value != unset[name].default}
         for name in sorted(given.keys() - declared.keys()):
-            ids = [kind.env_id for kind in KINDS.values() if name in flag_arguments(kind)]
+            ids = [kind.env_id for kind in KINDS.values() if name in flags_of(kind.scenario_class)]
             raise InputError(f"{flag_name(name)} is allowed only with --env {' or '.join(ids)}")
         for name, text in split_pairs("own_arguments", self.own_arguments).items():
-            argument = declared[check_choice(f"argument of {self.env_id}", name, declared)]
-            given[name] = parse_value(name, flag_type(argument)[0], text)
+            check_choice(f"argument of {self.env_id}", name, declared)
+            given[name] = declared[name].read_text(text)
         if "channel" in given:
             constants = split_pairs("channel", given["channel"]).items()
             given["channel"] = {name: _parse_number(name, text) for name, text in constants}
@@ -168,14 +207,7 @@ class ScenarioSettings:
         """Return the arguments that were set, as the environment takes them: with files read."""
         given = self.scenario_flags()
         if "traces" in given:
-            columns = parse_columns(self.columns)
-            given["traces"] = load_traces(
-                given["traces"],
-                columns=columns,
-                cqi_table=self.cqi_table or 1,
-                period_s=self.period_s,
-                strict=self.strict,
-            )
+            given["traces"] = self.read_logs(given["traces"])
         elif self.period_s is not None or self.strict:
             raise InputError("--period and --strict need --traces")
         elif self.cqi_table is not None or (self.columns and "cells" not in given):
@@ -196,9 +228,4 @@ class ScenarioSettings:
 
 
 def _parse_number(name: str, text: str) -> float:
-    return parse_value(name, int if text.isdecimal() else float, text)
-
-
-def as_flag_text(value: object) -> str:
-    """Write a value as `parse_value` reads it."""
-    return " ".join(map(str, value)) if isinstance(value, tuple | list) else str(value)
+    return Declaration(name, int if text.isdecimal() else float, None).read_text(text)

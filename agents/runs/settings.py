@@ -2,23 +2,21 @@
 
 import math
 import shlex
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, fields
 
-from agents.runs.flags import flag, flag_name
-from agents.runs.scenario_settings import ScenarioSettings
-from wimax_env.arguments import check_arguments, document_fields
-from wimax_env.checks import InputError, check_choice
+from agents.runs.recipes import NETWORK_SETTINGS, NEWEST, Algorithm, Stage, find_recipe
+from agents.runs.scenario_settings import ScenarioSettings, flag_name
+from wimax_env.arguments import argument, check_arguments, document_fields
+from wimax_env.checks import InputError, check_choice, check_count
+from wimax_env.envs.kinds import Kind
 from wimax_env.envs.shortlist import DEFAULT_LENGTH, MAX_LENGTH
 from wimax_env.types import Arguments
 
-PLAIN_ALGORITHMS = ("ppo", "a2c", "dqn")
 _FEATURE_GROUPS = ("tables", "rivals")
-_STEPS, _SHORT_STREAM_STEPS, _MAX_STEPS = 200_000, 3_072_000, 10**11
-
-_LEARNING = "learning"
-_NETWORK = "the shared network"
-_TEST = "the closing table"
-_MACHINE = "machine"
+_STEPS = 0, 10**11
+# The settings that only some algorithms or stages use.
+_OPTIONAL = (*NETWORK_SETTINGS, "imitation_steps", "variety", "caution", "fine_tune", "shortlist")
 
 
 @document_fields
@@ -26,137 +24,151 @@ _MACHINE = "machine"
 class TrainSettings(ScenarioSettings):
     """Everything that decides a training run. Each field is also a flag of `wimax train`."""
 
-    algo: str | None = flag(
+    algo: str | None = argument(
+        None, "maskable_ppo, ppo, a2c, dqn, value or imitation. Unset: the first that --env takes."
+    )
+    steps: int = argument(
         None,
-        "NAME",
-        "maskable_ppo trains the network that all SSs share; ppo, a2c and dqn SB3's plain MLP; "
-        "value learns what a frame leaves for the next; imitation the network for shared bands. "
-        "Unset: maskable_ppo; broadcast value; reuse imitation.",
-        _LEARNING,
+        "of --algo; for value, frames. Unset: 200,000, or 3,072,000 for a stream's ppo.",
+        limits=_STEPS,
     )
-    steps: int = flag(
+    imitation_steps: int = argument(0, "of imitating the exact optimum.", limits=_STEPS)
+    variety: bool = argument(False, "with imitation or value: also draw other scenarios.")
+    caution: float = argument(1.5, "imitation's weight on the risk of a cut-off.", limits=(0, 100))
+    seed: int = argument(0, "the same seed gives the same run.", limits=(0, math.inf))
+    learning_rate: float | None = argument(
+        None, "of --algo; with --steps 0, of imitation.", limits=(1e-12, 10)
+    )
+    width: int = argument(48, "the network's channels; even.", limits=(2, 4096))
+    depth: int = argument(2, "the network's rounds of pooling.", limits=(0, 64))
+    without: tuple[str, ...] = argument(
+        (), "the network's features to leave out: tables, rivals.", metavar="GROUP"
+    )
+    eval_cases: int | None = argument(
+        None, "test cases. Unset: 1,000 cells or 30 episodes.", limits=(1, math.inf)
+    )
+    eval_cells: str | None = argument(
+        None, "test cells. Unset: every fifth of --cells.", metavar="FOLDER"
+    )
+    device: str = argument("cpu", "a torch device, or auto.", metavar="NAME")
+    threads: int = argument(1, "torch's; more gain little.", limits=(1, 1024))
+    shortlist: int | None = argument(
         None,
-        "N",
-        "Of --algo, rounded up to whole rollouts; for value, frames. "
-        "Unset: 200,000; for ppo on a stream's shortlist, 3,072,000.",
-        _LEARNING,
-        limits=(0, _MAX_STEPS),
-    )
-    imitation_steps: int = flag(
-        0, "N", "Of imitating the exact optimum.", _LEARNING, limits=(0, _MAX_STEPS)
-    )
-    variety: bool = flag(
-        False, "", "With imitation or value: also draw other sizes, radios and channels.", _LEARNING
-    )
-    caution: float = flag(
-        1.5,
-        "X",
-        "maskable_ppo's imitation in streams: the weight on the risk of a cut-off.",
-        _LEARNING,
-        limits=(0, 100),
-    )
-    seed: int = flag(
-        0,
-        "N",
-        "The same seed and settings give the same run on one machine.",
-        _LEARNING,
-        limits=(0, math.inf),
-    )
-    learning_rate: float | None = flag(
-        None, "X", "Unset: the algorithm's own.", _LEARNING, limits=(1e-12, 10)
-    )
-    width: int = flag(48, "N", "Its channels; even.", _NETWORK, limits=(2, 4096))
-    depth: int = flag(
-        2, "N", "Its rounds of pooling over stations and the cell.", _NETWORK, limits=(0, 64)
-    )
-    without: tuple[str, ...] = flag((), "GROUP", "Features to leave out: tables, rivals.", _NETWORK)
-    eval_cases: int | None = flag(
-        None, "N", "Test cases. Unset: 1,000 cells or 30 episodes.", _TEST, limits=(1, math.inf)
-    )
-    eval_cells: str | None = flag(
-        None, "FOLDER", "Test cells. Unset, with --cells: every fifth file is held out.", _TEST
-    )
-    device: str = flag("cpu", "NAME", "A torch device, or auto.", _MACHINE)
-    threads: int = flag(
-        1, "N", "Torch's. The network is small, so more gain little.", _MACHINE, limits=(1, 1024)
-    )
-    shortlist: int | None = flag(
-        None,
-        "K",
         "ppo, a2c and dqn: the SSs on offer; 0 for the full form. Unset: 12.",
-        _LEARNING,
         limits=(0, MAX_LENGTH),
     )
-    fine_tune: bool = flag(False, "", "With value: start from the pretrained agent.", _LEARNING)
-    recipe: int = flag(
-        2,
-        "N",
-        "1 selects the networks and PPO settings of releases before 0.3, with which their runs "
-        "resume.",
-        _LEARNING,
-        limits=(1, 2),
-    )
+    fine_tune: bool = argument(False, "with value: start from the pretrained agent.")
+    recipe: int = argument(NEWEST, "1 trains as releases before 0.3 did.", limits=(1, NEWEST))
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        check_count("recipe", self.recipe, 1, NEWEST)
+        recipe = find_recipe(self.kind)
         if self.algo is None:
-            object.__setattr__(self, "algo", self.kind.training.algorithms[0])
-        if self.steps is None:
-            object.__setattr__(self, "steps", self._usual_steps())
+            object.__setattr__(self, "algo", next(iter(recipe)))
+        if self.steps is None:  # an unknown algo is left for `check` to refuse
+            object.__setattr__(self, "steps", self.algorithm.steps if self.algo in recipe else 0)
+
+    @property
+    def has_own_reward(self) -> bool:
+        """Whether `reward` names a function of the user's."""
+        return bool(self.changed(["reward"]))
+
+    @property
+    def algorithm(self) -> Algorithm:
+        """What `algo` names in the kind's recipe."""
+        recipe = find_recipe(self.kind, self.recipe)
+        algorithm = recipe[check_choice(f"algo for {self.env_id}", self.algo, recipe)]
+        if self.has_own_reward and algorithm.under_own_reward:
+            return algorithm.under_own_reward
+        return algorithm.full_form if algorithm.full_form and self.shortlist == 0 else algorithm
 
     @property
     def trains_on_short_streams(self) -> bool:
-        """Whether this is PPO on a stream's shortlist, which has a recipe of its own."""
-        is_stream = self.kind.name == "stream"
-        return is_stream and self.algo == "ppo" and bool(self.form()) and self.recipe > 1
+        """Whether the algorithm trains on episodes of a length of its own."""
+        return any("frames" in stage.environment for stage in self.algorithm.stages)
 
-    def _usual_steps(self) -> int:
-        return _SHORT_STREAM_STEPS if self.trains_on_short_streams else _STEPS
+    def stages(self) -> list[Stage]:
+        """The algorithm's stages that have any steps, in order."""
+        return [stage for stage in self.algorithm.stages if getattr(self, stage.counted_by)]
 
-    def check(self) -> None:
-        """Raise `InputError` for a setting that is wrong, or that does not go with another."""
-        check_choice(f"algo for {self.env_id}", self.algo, self.kind.training.algorithms)
+    def architecture(self) -> Arguments:
+        """The fields of the network's architecture that the recipe and these settings give."""
+        algorithm, stages = self.algorithm, self.stages()
+        names = [*algorithm.settings, *(name for stage in stages for name in stage.settings)]
+        last = stages[-1].architecture_if_last if stages else {}
+        return algorithm.architecture | last | {name: getattr(self, name) for name in names}
+
+    def changed(self, names: Iterable[str]) -> list[str]:
+        """Those of the named settings that differ from their defaults."""
+        given = {name: getattr(self, name) for name in names}
+        return [name for name in given if given[name] not in (getattr(TrainSettings, name), [])]
+
+    def check(self, *, resumed: bool = False, named: Collection[str] = ()) -> None:
+        """Raise `InputError` for a setting that is wrong, or that would have no effect.
+
+        A run that is `resumed` may hold settings that an earlier release accepted and ignored.
+        A setting at its default counts as not given, unless it is among the `named`.
+        """
         for group in self.without:
             check_choice("feature group", group, _FEATURE_GROUPS)
         check_arguments(self)
         if self.width % 2:
             raise InputError(f"width must be even, got {self.width}")
-        is_plain = self.algo in PLAIN_ALGORITHMS
-        if (self.shortlist or self.env in self.kind.presets) and not is_plain:
+        algorithm = self.algorithm
+        if resumed:
+            return
+        self._refuse_unused(named)
+        unable = [stage for stage in self.stages() if not stage.any_reward]
+        if unable and self.has_own_reward:
+            able = [
+                name
+                for name, other in find_recipe(self.kind).items()
+                if any(stage.any_reward and stage.counted_by == "steps" for stage in other.stages)
+            ]
+            advice = f"use --algo {' or '.join(able)}, with no --imitation-steps"
             raise InputError(
-                f"{self.algo} trains on the full form, {self.env_id}; "
-                "for a shortlist, use --algo ppo"
+                f"--reward cannot train the {unable[0].name} stage, which plans by the built-in "
+                f"reward; {advice if able else 'give the environment to a learner of your own'}"
             )
-        if self.imitation_steps and is_plain:
+        reshaped = self.changed(algorithm.settings)
+        if self.fine_tune and reshaped:
+            raise InputError(f"--fine-tune keeps the pretrained network's {flag_name(reshaped[0])}")
+        if self.fine_tune and self.recipe == 1:
             raise InputError(
-                f"imitation is allowed only with algo maskable_ppo or value, not {self.algo}"
+                "with --recipe 1, --fine-tune needs a pretrained agent that this release no longer "
+                "ships; leave out --recipe"
             )
-        if self.algo == "imitation" and (self.imitation_steps or self.without):
+        if algorithm.planner and reshaped and not self.imitation_steps:
             raise InputError(
-                "--algo imitation counts --steps, and takes no --imitation-steps or --without"
+                f"with another {flag_name(reshaped[0])}, the network that picks the SSs starts "
+                f"untrained, and --algo {self.algo} does not train it; add --imitation-steps"
             )
-        if self.imitation_steps and "maskable_ppo" not in self.kind.training.algorithms:
+
+    def _refuse_unused(self, named: Collection[str]) -> None:
+        kind, algorithm, stages = self.kind, self.algorithm, self.stages()
+        if (self.shortlist or self.env in kind.presets) and not self.form():
             raise InputError(
-                f"{self.env_id} has no exact answer to imitate; leave out --imitation-steps"
+                f"{self.algo} trains on the full form here, {self.env_id}; "
+                "a shortlist needs --algo ppo, a2c or dqn, and a --shortlist above 0"
             )
-        shape = self.width, self.depth, self.without
-        usual = TrainSettings.width, TrainSettings.depth, ()
-        if self.fine_tune and (self.algo != "value" or shape != usual):
-            raise InputError(
-                "--fine-tune is allowed only with --algo value and the default network"
-            )
-        if self.variety and not self.imitation_steps and self.algo not in ("value", "imitation"):
-            raise InputError("--variety is allowed only with imitation or with --algo value")
+        if self.learning_rate is not None and not stages:
+            raise InputError("--learning-rate has no effect with --steps 0")
+        used = {"shortlist", *_used_settings(kind, algorithm, stages)}
+        for name in _OPTIONAL:
+            if name not in used and (
+                self.changed([name]) or (name in named and getattr(self, name))
+            ):
+                raise InputError(f"{flag_name(name)} {_where_it_applies(kind, name)}")
 
     def form(self) -> Arguments:
         """The arguments of the form that is trained on. Validation and tests use the full one."""
-        length = DEFAULT_LENGTH if self.shortlist is None else self.shortlist
-        return {"shortlist": length} if length and self.algo in PLAIN_ALGORITHMS else {}
+        return {"shortlist": self.shortlist or DEFAULT_LENGTH} if self.algorithm.full_form else {}
 
     def command(self) -> str:
         """The command that trains with these settings."""
         words = ["wimax", "train"]
-        defaults = {"algo": self.kind.training.algorithms[0], "steps": self._usual_steps()}
+        defaults = {"algo": next(iter(find_recipe(self.kind))), "steps": self.algorithm.steps}
         for field in fields(TrainSettings):
             value = getattr(self, field.name)
             if value != defaults.get(field.name, field.default) or field.name == "seed":
@@ -166,3 +178,38 @@ class TrainSettings(ScenarioSettings):
                 elif value is not True:
                     words.append(str(value))
         return shlex.join(words)
+
+
+def unused_settings(kind: Kind) -> set[str]:
+    """Return the settings that no algorithm of a kind uses."""
+    algorithms = find_recipe(kind).values()
+    return set(_OPTIONAL).difference(*(_used_settings(kind, a, a.stages) for a in algorithms))
+
+
+def _where_it_applies(kind: Kind, name: str) -> str:
+    """Say what a setting needs in order to take effect."""
+    needs = []
+    for algo, algorithm in find_recipe(kind).items():
+        if name in _used_settings(kind, algorithm, []):
+            needs.append(algo)
+            continue
+        for stage in algorithm.stages:
+            if name in _used_settings(kind, algorithm, [stage]):
+                needs.append(f"{algo} and some {flag_name(stage.counted_by)}")
+    if not needs:
+        return f"has no effect in {kind.env_id}; leave it out"
+    return f"is allowed only with algo {' or '.join(needs)}; here it would have no effect"
+
+
+def _used_settings(kind: Kind, algorithm: Algorithm, running: Iterable[Stage]) -> set[str]:
+    """Return the optional settings that take effect, if these of an algorithm's stages run."""
+    used = {*algorithm.settings, *(stage.counted_by for stage in algorithm.stages)}
+    if algorithm.full_form:
+        used.add("shortlist")
+    if algorithm.fine_tunes and kind.training.agents:
+        used.add("fine_tune")
+    for stage in running:
+        used.update(stage.settings)
+        if stage.draw or (stage.mixes and kind.training.variety):
+            used.add("variety")
+    return used

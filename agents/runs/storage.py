@@ -1,6 +1,7 @@
 """Agents on disk: weights in safetensors, and a versioned JSON file that describes them."""
 
 import hashlib
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 
@@ -8,25 +9,19 @@ import safetensors
 import safetensors.torch
 import torch
 
-from agents.agent import Agent, Network
-from agents.networks.broadcast.network import BroadcastArchitecture, BroadcastNetwork
-from agents.networks.mlp import MlpArchitecture, MlpNetwork
-from agents.networks.reuse.network import ReuseArchitecture, ReuseNetwork
-from agents.networks.shared import Architecture, SharedNetwork
-from agents.runs.provenance import provenance_of_version_1
+from agents.agent import Agent
+from agents.networks import broadcast, mlp, reuse, shared  # noqa: F401  (known once defined)
+from agents.networks.base import Network, build_network
+from agents.runs.folder import read_settings, read_split, seen_checksums
+from agents.runs.task import Task
+from wimax_env.checks import InputError
+from wimax_env.compat.stored_agents import task_of_version_1
 from wimax_env.files.text import file_error, parse_json, read_text
 from wimax_env.files.writing import write_atomically, write_json
-from wimax_env.types import Arguments, Json
+from wimax_env.types import Json
 
 FORMAT, VERSION = "wimax-agent", 3
 DESCRIPTION, WEIGHTS = "agent.json", "agent.safetensors"
-# By the name in agent.json: the class of a network, and that of its architecture.
-_NETWORKS: dict[str, tuple[type, type]] = {
-    "shared": (SharedNetwork, Architecture),
-    "broadcast": (BroadcastNetwork, BroadcastArchitecture),
-    "reuse": (ReuseNetwork, ReuseArchitecture),
-    "flat": (MlpNetwork, MlpArchitecture),
-}
 
 
 def pack_tensors(tensors: dict[str, torch.Tensor], metadata: dict[str, str] | None = None) -> bytes:
@@ -40,7 +35,7 @@ def save_agent(network: Network, folder: Path, about: dict[str, Json]) -> None:
     description = {
         "format": FORMAT,
         "version": VERSION,
-        "network": next(name for name, (kind, _) in _NETWORKS.items() if type(network) is kind),
+        "network": network.name,
         "architecture": asdict(network.architecture),
         "sha256": hashlib.sha256(weights).hexdigest(),
         "about": about,
@@ -74,19 +69,29 @@ def load_agent(folder: Path, starts: int, device: torch.device) -> Agent:
     about = description.get("about")
     about = about if isinstance(about, dict) else {}
     if "task" not in about:
-        about |= provenance_of_version_1(folder, about)
+        about |= _provenance(folder, about)
     return Agent(network.to(device), starts, about)
 
 
-def _build_network(
-    description: dict[str, Json], tensors: int
-) -> SharedNetwork | BroadcastNetwork | ReuseNetwork | MlpNetwork:
+def _build_network(description: dict[str, Json], tensors: int) -> Network:
     """Build the untrained network that agent.json describes; `tensors` bounds its depth."""
-    network_class, architecture_class = _NETWORKS[description["network"]]
-    shape: Arguments = {
-        k: tuple(v) if isinstance(v, list) else v
-        for k, v in dict(description["architecture"]).items()
-    }
+    shape = dict(description["architecture"])
     if shape.get("depth", 0) > tensors or not isinstance(shape.get("caution", 0), int | float):
         raise ValueError(f"network {description['network']!r} with {shape}")
-    return network_class(architecture_class(**shape))
+    return build_network(description["network"], shape)
+
+
+def _provenance(folder: Path, about: dict[str, Json]) -> dict[str, Json]:
+    """Work out the task of an agent whose file does not state it, and the files that it saw.
+
+    These only feed a report's warnings, so what cannot be worked out is left out.
+    """
+    task = task_of_version_1(about)
+    if not task:
+        return {}
+    found: dict[str, Json] = {"task": task}
+    if {"--cells", "--traces"} & set(about["command"].split()):
+        with suppress(InputError):  # its files may be gone
+            split = read_split(folder) or Task(read_settings(folder), {}).split
+            found["seen"] = seen_checksums(split)
+    return found

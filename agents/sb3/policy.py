@@ -7,11 +7,13 @@ from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 
 from agents.agent import Agent
-from agents.networks.export import refuse_export
+from agents.networks.base import refuse_export
 from agents.networks.masks import EXCLUDED, allowed_actions, apply_mask, full_layout
 from agents.networks.shared import Architecture, SharedNetwork, architecture_for
 from wimax_env.checks import InputError
 from wimax_env.types import Arguments, GymValue, Unchecked
+
+_REFUSED = ("net_arch", "features_extractor_kwargs")  # SB3's arguments for its own networks
 
 
 class SharedPolicy(MaskableActorCriticPolicy):
@@ -50,7 +52,7 @@ class SharedPolicy(MaskableActorCriticPolicy):
         self._architecture = architecture_for(
             args[0] if args else kwargs["observation_space"], **self._shape
         )
-        for name in ("net_arch", "features_extractor_kwargs"):
+        for name in _REFUSED:
             if kwargs.get(name) is not None:
                 raise InputError(f"SharedPolicy takes no {name}; set its width and depth")
         super().__init__(*args, **kwargs)
@@ -66,11 +68,7 @@ class SharedPolicy(MaskableActorCriticPolicy):
         self.optimizer = self.optimizer_class(self.parameters(), **options)
 
     def _get_constructor_parameters(self) -> Arguments:
-        own = self._shape | {
-            "twins": self._twins,
-            "net_arch": None,
-            "features_extractor_kwargs": None,
-        }
+        own = self._shape | {"twins": self._twins} | dict.fromkeys(_REFUSED)
         return super()._get_constructor_parameters() | own
 
     def _evaluate(
@@ -82,7 +80,8 @@ class SharedPolicy(MaskableActorCriticPolicy):
         if self._twins:
             logits, values = self.network.score_all_legal(observations)
         else:
-            logits, values = self.network(apply_mask(observations, allowed))
+            layout = full_layout(self.features_dim)
+            logits, values = self.network(apply_mask(observations, layout, allowed))
         if allowed is not None:
             logits = logits.masked_fill(torch.as_tensor(~allowed, device=logits.device), EXCLUDED)
         return self.action_dist.proba_distribution(logits), values[:, None]

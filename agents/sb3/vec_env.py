@@ -94,8 +94,11 @@ class SB3VecEnv(VecEnv):
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Attribute]:
         rows = self._get_indices(indices)
-        if attr_name in ("cell", "allocation"):
-            return [getattr(self.batch, attr_name)(row) for row in rows]
+        if attr_name in ("cell", "allocation", "outcome"):
+            read = getattr(self.batch, "last_outcome" if attr_name == "outcome" else attr_name)
+            return [read(row) for row in rows]
+        if attr_name == "action_masks":
+            return [lambda row=row: self.env.action_masks()[row] for row in rows]
         if attr_name in ("observation_space", "action_space"):
             attr_name = f"single_{attr_name}"
         return [getattr(self.env, attr_name) for _ in rows]
@@ -107,11 +110,13 @@ class SB3VecEnv(VecEnv):
     def env_method(
         self, method_name: str, *args: Unchecked, indices: VecEnvIndices = None, **kwargs: Unchecked
     ) -> list[Attribute]:
-        allowed = ("action_masks", "render", "configure")
+        allowed = ("action_masks", "render", "configure", "get_wrapper_attr")
         if method_name not in allowed:
             raise AttributeError(
                 f"no method {method_name!r} by copy; allowed: {', '.join(allowed)}"
             )
+        if method_name == "get_wrapper_attr":
+            return self.get_attr(args[0] if args else kwargs["name"], indices)
         if method_name == "configure":
             self._check_all_copies("their arguments", indices)
         results = self.env.call(method_name, *args, **kwargs)

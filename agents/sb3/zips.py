@@ -12,6 +12,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import torch
 import yaml
 
 from baselines.models.resolving import LibraryPolicy
@@ -21,10 +22,11 @@ from wimax_env.envs.layout import find_layout
 from wimax_env.files.text import file_error, read_text
 from wimax_env.types import GymEnv, Json
 
-Device: TypeAlias = Any  # torch's
 Algorithm: TypeAlias = Any  # a class of Stable-Baselines3, sb3-contrib or SBX
 
 _LIBRARIES = ("stable_baselines3", "sb3_contrib", "sbx")
+# Playing needs no replay buffer, and a stored seed would reseed the caller's generators.
+_NOT_RESTORED = {"buffer_size": 1, "seed": None}
 # The folders of policies that are not named for their algorithm.
 _ALGORITHM_OF_FOLDER = {"common.maskable": "maskableppo", "common.recurrent": "recurrentppo"}
 # Three algorithms share `ActorCriticPolicy`. The first of these settings in a zip tells which.
@@ -44,7 +46,7 @@ def zoo_model(folder: Path) -> Path | None:
     return None
 
 
-def load_zip(path: Path, device: Device) -> LibraryPolicy:
+def load_zip(path: Path, device: torch.device) -> LibraryPolicy:
     """Load a model, marked with whatever lies beside it about how it was trained."""
     try:
         with zipfile.ZipFile(path) as archive:
@@ -64,7 +66,7 @@ def load_zip(path: Path, device: Device) -> LibraryPolicy:
             "baselines.compare([YourAlgorithm.load(path)])",
         )
     try:
-        model = algorithm.load(path, device=device, custom_objects={"buffer_size": 1})
+        model = algorithm.load(path, device=device, custom_objects=_NOT_RESTORED)
     except Exception as error:  # unpickling can raise anything
         raise file_error(path, f"{algorithm.__name__} cannot load it ({error!s:.150})") from None
 
@@ -130,9 +132,9 @@ def _read_yaml(path: Path) -> Json:
 
 def _read_wrappers(listed: Json) -> tuple[Callable[[GymEnv], GymEnv], ...]:
     """Import RL Zoo's wrappers. Each is `module.Class`, or a dict from that to its arguments."""
-    found = []
     if listed is None:
         return ()
+    found = []
     for entry in listed if isinstance(listed, list) else [listed]:
         for name, arguments in (entry if isinstance(entry, dict) else {entry: {}}).items():
             if not isinstance(arguments or {}, dict):
@@ -143,15 +145,10 @@ def _read_wrappers(listed: Json) -> tuple[Callable[[GymEnv], GymEnv], ...]:
 
 def _read_task(model: LibraryPolicy, config: Json, zoo: Path | None) -> Json:
     """Return what a model trained for. A zip shows its kind, and RL Zoo also the arguments."""
-    layout = (
-        find_layout(model.observation_space.low)
-        if hasattr(model.observation_space, "low")
-        else None
-    )
-    name = layout and layout.name.split()[0]
     if zoo is None or not (zoo / "args.yml").is_file():
         is_shared = getattr(model.policy, "any_size", False)  # others show a mismatch by shape
-        return {"env": name} if is_shared else {}
+        layout = find_layout(model.observation_space.low) if is_shared else None
+        return {"env": layout.name.split()[0]} if layout else {}
     run = _read_yaml(zoo / "args.yml")
     for kind in KINDS.values():
         if str(run.get("env")).rpartition(":")[2] in (kind.env_id, *kind.presets):

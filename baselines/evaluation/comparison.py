@@ -1,27 +1,32 @@
 """The scores of several policies on the same cases, and what follows from them."""
 
+import json
 import math
 import os
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
+from filelock import FileLock
 
-from baselines.evaluation.statistics import Interval, Sources, mean_interval
-from baselines.reports.report import Report
+from baselines.evaluation.statistics import TIE, Interval, Sources, mean_interval, paired_leads
+from baselines.evaluation.stored import CSV_VERSION, FORMAT, VERSION, read_comparison, this_process
+from baselines.reports.latex import latex_report
 from baselines.reports.terminal import format_report, print_report
 from wimax_env.checks import InputError, check_choice
-from wimax_env.envs.multicast.metrics import CellScorer
-from wimax_env.envs.scorer import Scorer
-from wimax_env.files.folders import set_aside
-from wimax_env.files.writing import write_csv, write_json
+from wimax_env.envs.multicast.kind import CellScorer
+from wimax_env.envs.scorer import Scorer, ratio
+from wimax_env.files.writing import set_aside, write_csv, write_json
 from wimax_env.types import Json
 
-FORMAT, VERSION = "wimax-comparison", 1
-FILES = ("results.json", "results.csv", "cases.csv", "results.png", "timeline.png")
-TIE = 1e-9
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+FILES = ("results.json", "results.csv", "cases.csv", "records.csv", "results.png", "timeline.png")
 
 
 class Unproven(NamedTuple):
@@ -48,6 +53,12 @@ class Comparison:
         scorer: the class that measured the metrics, and knows their titles.
         source_shares: on measured channels, each log's share of the play.
         by_source: on measured channels, each log's part of each policy's value.
+        shipped: the policies whose scores came with the package, and were not played.
+        records: if they were asked for, a row for each policy, run, case, frame and viewer.
+        origin: what was played: the "env", its "arguments", the "suite" and the seeds. A saved
+            comparison also has the "command" and the "versions".
+        case_details: the "subscribers" and the "bandwidth_khz" of each case, at its start.
+        for_built_in_reward: under a user's own reward, the rules that solve for the built-in one.
     """
 
     cases: list[str]
@@ -62,10 +73,76 @@ class Comparison:
     scorer: type[Scorer] = CellScorer
     source_shares: np.ndarray | None = None
     by_source: dict[str, np.ndarray] = field(default_factory=dict)
+    for_built_in_reward: Sequence[str] = ()
+    shipped: Sequence[str] = ()
+    records: "pd.DataFrame | None" = None
+    origin: dict[str, Json] | None = None
+    case_details: dict[str, np.ndarray] | None = None
 
     def __repr__(self) -> str:
         """Return the report's tables, so that a notebook shows those."""
-        return format_report(self._report()) if self.scores else "Comparison of no policies"
+        return format_report(self) if self.scores else "Comparison of no policies"
+
+    @classmethod
+    def load(cls, folder: str | os.PathLike[str]) -> Self:
+        """Open what `save` wrote, in this release or an earlier one. It has no timelines."""
+        fields = read_comparison(Path(folder))
+        unproven = {policy: Unproven(*each) for policy, each in fields.pop("unproven").items()}
+        return cls(**fields, unproven=unproven)
+
+    def merge(self, other: "Comparison", *, check: bool = True) -> Self:
+        """Return a comparison with the policies of both, which must have played the same cases.
+
+        A policy that is in both must have the same values. A metric that one lacks is NaN there,
+        unless it is a share of the optimum or the bound. `check=False` trusts that the cases are
+        the same, so no policy need be in both.
+        """
+        if not isinstance(other, Comparison):
+            raise InputError(
+                f"merge takes a Comparison, as Comparison.load gives; got {other!r:.60}"
+            )
+        if check and (difference := next(self._differences(other), None)):
+            own, theirs = (each._given() for each in (self, other))
+            if own and theirs and (names := sorted({name for name, _ in own ^ theirs})):
+                difference = f"different {', '.join(names)}"
+            raise InputError(f"only comparisons on the same cases merge; these have {difference}")
+        added = [policy for policy in other.scores if policy not in self.scores]
+        scores = self.scores | {policy: other.scores[policy] for policy in added}
+        metrics = dict.fromkeys(metric for each in scores.values() for metric in each)
+        if "bound" in scores:
+            scores["bound"] = scores.pop("bound")  # it stays the last row
+        for policy, each in scores.items():
+            known = {metric: np.full_like(each["value"], np.nan) for metric in metrics}
+            for share, best in (("share_of_optimum", "optimal"), ("share_of_bound", "bound")):
+                if share in known and best in scores.keys() - {*self.unproven, *other.unproven}:
+                    known[share] = ratio(each["value"], scores[best]["value"], empty=1.0)
+            scores[policy] = known | each
+        records = None
+        if self.records is not None and other.records is not None:
+            import pandas as pd
+
+            further = other.records[other.records["policy"].isin(added)]
+            records = pd.concat([self.records, further], ignore_index=True)
+        notes = self.notes + other.notes
+        versions = (this_process() | (other.origin or {}))["versions"]
+        if added and versions != (this_process() | (self.origin or {}))["versions"]:
+            notes.append(f"{', '.join(added)}: played with other versions, {versions}")
+        by_source = other.by_source | self.by_source
+        return replace(
+            self,
+            scores=scores,
+            against=list(dict.fromkeys(self.against + other.against)),
+            notes=list(dict.fromkeys(notes)),
+            warnings=list(dict.fromkeys(self.warnings + other.warnings)),
+            timelines=other.timelines | self.timelines,
+            unproven={k: v for k, v in other.unproven.items() if k in added} | self.unproven,
+            source_shares=self.source_shares if by_source.keys() >= scores.keys() else None,
+            by_source=by_source,
+            for_built_in_reward=sorted({*self.for_built_in_reward, *other.for_built_in_reward}),
+            shipped=[*self.shipped, *(policy for policy in other.shipped if policy in added)],
+            records=records,
+            case_details=self.case_details or other.case_details,
+        )
 
     def mean(self, policy: str, metric: str = "value") -> float:
         """A policy's mean over its runs and the cases."""
@@ -86,13 +163,32 @@ class Comparison:
 
     def print(self) -> None:
         """Show the report in the terminal."""
-        print_report(self._report())
+        print_report(self)
 
-    def plot(self, path: str | os.PathLike[str]) -> None:
-        """Draw each policy's lead into a PNG, SVG or PDF."""
+    def plot(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        ax: "Axes | None" = None,
+        title: str | None = None,
+    ) -> "Axes":
+        """Draw each policy's lead, into a PNG, SVG or PDF or onto your own axes."""
         from baselines.reports.plot import plot_report  # loads matplotlib
 
-        plot_report(self._report(), path)
+        return plot_report(self, path, ax, title)
+
+    def plot_cdf(
+        self,
+        field: str,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        ax: "Axes | None" = None,
+        title: str | None = None,
+    ) -> "Axes":
+        """Draw each policy's distribution of one field of `records`, as `plot` draws."""
+        from baselines.reports.plot import plot_cdf  # loads matplotlib
+
+        return plot_cdf(self, field, path, ax, title)
 
     def plot_timeline(self, path: str | os.PathLike[str]) -> None:
         """Draw what each viewer gets over time, in the first episode."""
@@ -101,7 +197,7 @@ class Comparison:
         self.scorer.plot_timelines(self.timelines, path)
 
     def to_json(self, path: str | os.PathLike[str]) -> None:
-        """Write each policy's summary, and the report's notes, as JSON."""
+        """Write each policy's summary, the report's notes and its origin, as JSON."""
         document = {
             "format": FORMAT,
             "version": VERSION,
@@ -109,20 +205,42 @@ class Comparison:
             "cases": len(self.cases),
             "notes": self.notes,
             "focus": self.focus,
+            "warnings": self.warnings,
+            "origin": this_process() | (self.origin or {}),
             "policies": self.summary(),
+            "source_shares": None if self.source_shares is None else self.source_shares.tolist(),
+            "by_source": {policy: parts.tolist() for policy, parts in self.by_source.items()},
         }
         write_json(path, _without_nan(document))
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Write one row per policy, run and case."""
-        metrics = list(next(iter(self.scores.values())))
-        rows = (
-            [policy, run, case, *(scores[name][run, index].item() for name in metrics), VERSION]
-            for policy, scores in self.scores.items()
-            for run in range(len(scores["value"]))
-            for index, case in enumerate(self.cases)
-        )
-        write_csv(path, chain([["policy", "run", "case", *metrics, "format_version"]], rows))
+        write_csv(path, self._case_rows())
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Return the rows of cases.csv: one per policy, run and case."""
+        import pandas as pd
+
+        titles, *rows = (row[:-1] for row in self._case_rows())
+        return pd.DataFrame(rows, columns=titles)
+
+    def to_latex(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        metrics: Sequence[str] | None = None,
+        policies: Sequence[str] | None = None,
+        against: str | None = None,
+    ) -> str:
+        """Return a booktabs table of each policy's value and lead, and write it to any `path`.
+
+        Args:
+            path: a file to write.
+            metrics: further columns. None: the share of the optimum or of the bound.
+            policies: the rows. None: all.
+            against: the policy over which leads are given. None: the best main reference.
+        """
+        return latex_report(self, path, metrics, policies, against)
 
     def summary_to_csv(self, path: str | os.PathLike[str]) -> None:
         """Write one row per policy."""
@@ -132,39 +250,61 @@ class Comparison:
             for rival, paired in row.pop("against").items():
                 row |= {f"{key}_vs_{rival}": value for key, value in paired.items()}
             row |= {f"{self.focus}_{key}": value for key, value in row.pop("focus", {}).items()}
-            rows.append(row | {"format_version": VERSION})
+            rows.append(row | {"format_version": CSV_VERSION})
         write_csv(path, [list(rows[0]), *(list(row.values()) for row in rows)])
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write results.csv (by policy), cases.csv, results.json and the pictures.
+        """Write results.csv (by policy), cases.csv, results.json, any records and the pictures.
 
         Earlier results in the folder move to a subfolder, which a notice names.
         """
         folder = Path(folder)
-        set_aside(folder, FILES)
-        self.summary_to_csv(folder / "results.csv")
-        self.to_csv(folder / "cases.csv")
-        self.plot(folder / "results.png")
-        if self.timelines:
-            self.plot_timeline(folder / "timeline.png")
-        self.to_json(folder / "results.json")
+        folder.mkdir(parents=True, exist_ok=True)
+        with FileLock(folder / ".results.lock"):  # another process may be saving here too
+            set_aside(folder, FILES)
+            self.summary_to_csv(folder / "results.csv")
+            self.to_csv(folder / "cases.csv")
+            if self.records is not None:
+                rows = ([*row, CSV_VERSION] for row in self.records.itertuples(index=False))
+                write_csv(folder / "records.csv", chain([[*self.records, "format_version"]], rows))
+            self.plot(folder / "results.png")
+            if self.timelines:
+                self.plot_timeline(folder / "timeline.png")
+            self.to_json(folder / "results.json")
 
-    def _report(self) -> Report:
-        notes = [note for note in self.notes if note not in self.warnings]
-        covered = next(iter(self.scores.values())).get("share_covered")  # alike for all policies
-        if covered is not None and covered.mean() < 1:
-            notes.append(f"{covered.mean():.1%} of the viewers are in coverage.")
-        return Report(
-            summary=self.summary(),
-            cases=len(self.cases),
-            unit=self.unit,
-            against=self.against,
-            focus=self.focus,
-            service=self.scorer.service,
-            quality=self.scorer.quality,
-            warnings=self.warnings,
-            notes=notes,
-        )
+    def _case_rows(self) -> Iterator[list[object]]:
+        details, metrics = self.case_details or {}, list(next(iter(self.scores.values())))
+        yield ["policy", "run", "case", *metrics, *details, "format_version"]
+        for policy, scores in self.scores.items():
+            for run in range(len(scores["value"])):
+                columns = [*(scores[name][run] for name in metrics), *details.values()]
+                for case, *numbers in zip(self.cases, *(c.tolist() for c in columns), strict=True):
+                    yield [policy, run, case, *numbers, CSV_VERSION]
+
+    def _given(self) -> set[tuple[str, str]]:
+        """Return the recorded settings that chose the cases, each with its value as text."""
+        origin = self.origin or {}
+        chosen = {name: origin[name] for name in ("env", "suite", "cases_seed") if name in origin}
+        return {(k, json.dumps(v)) for k, v in (chosen | origin.get("arguments", {})).items()}
+
+    def _differences(self, other: "Comparison") -> Iterator[str]:
+        """Yield each sign that another comparison played other cases."""
+        envs = {(each.origin or {}).get("env") for each in (self, other)} - {None}
+        if len(envs) > 1 or self.unit != other.unit:
+            yield "different environments or objectives"
+        if self.cases != other.cases:
+            yield f"different cases ({len(self.cases):,} and {len(other.cases):,})"
+        for name, own in (self.case_details or {}).items():
+            if not np.allclose(own, (other.case_details or {}).get(name, own)):
+                yield f"different {name}"
+        # A search that hit its time limit need not end the same way twice.
+        shared = self.scores.keys() & other.scores.keys() - {*self.unproven, *other.unproven}
+        if not shared:
+            yield "no policy in common, by which to tell; let one reference play in both"
+        for policy in sorted(shared):
+            own, theirs = self.scores[policy]["value"], other.scores[policy]["value"]
+            if own.shape != theirs.shape or not np.allclose(own, theirs, rtol=1e-6):
+                yield f"different values for {policy!r}; if it names two policies, relabel one"
 
     def _metric(self, policy: str, metric: str) -> np.ndarray:
         scores = self.scores[check_choice("policy", policy, self.scores)]
@@ -175,31 +315,38 @@ class Comparison:
         summary: dict[str, Json] = {"runs": len(scores["value"])}
         summary |= {metric: float(values.mean()) for metric, values in scores.items()}
         if "share_of_optimum" in scores:
-            summary["worst_share"] = float(scores["share_of_optimum"].min())
-            summary["how_often_optimal"] = float((scores["share_of_optimum"] >= 1 - TIE).mean())
+            shares = scores["share_of_optimum"]
+            summary["worst_share"] = float(shares.min())
+            is_optimal = np.where(np.isnan(shares), np.nan, shares >= 1 - TIE)
+            summary["how_often_optimal"] = float(is_optimal.mean())
         if self.unproven:
             cases, bound = self.unproven.get(policy, (0, math.nan))
             summary |= {"unproven_cases": cases, "bound": bound}
+        if self.for_built_in_reward:
+            summary["for_built_in_reward"] = policy in self.for_built_in_reward
+        if self.shipped:
+            summary["shipped"] = policy in self.shipped
         summary["against"] = {rival: self._compare_pair(policy, rival) for rival in self.against}
         if self.focus is not None:
             summary["focus"] = self._compare_pair(self.focus, policy)
         return summary
 
     def _compare_pair(self, policy: str, rival: str) -> dict[str, float]:
-        own, other = (self.scores[name]["value"].mean(axis=0) for name in (policy, rival))
-        ties = np.isclose(own, other, rtol=TIE, atol=1e-12)
+        leads = paired_leads(self.scores[policy]["value"], self.scores[rival]["value"])
         lead = self.interval(policy, rival)
         return {
             "lead": lead.mean,
             "low": lead.low,
             "high": lead.high,
-            "wins": int(((own > other) & ~ties).sum()),
-            "ties": int(ties.sum()),
-            "losses": int(((own < other) & ~ties).sum()),
+            "wins": int((leads > 0).sum()),
+            "ties": int((leads == 0).sum()),
+            "losses": int((leads < 0).sum()),
         }
 
 
 def _without_nan(item: Json) -> Json:
     if isinstance(item, dict):
         return {key: _without_nan(value) for key, value in item.items()}
+    if isinstance(item, list):
+        return [_without_nan(value) for value in item]
     return None if isinstance(item, float) and math.isnan(item) else item

@@ -1,144 +1,147 @@
-"""Cutting a comparison into parts, which give the same scores in whichever process they play."""
+"""Cutting a comparison into parts, which give the same scores in whichever process they play.
 
+A user's own code is never sent to a worker. It may keep state, such as a count of its calls or a
+random generator. A copy of that would be lost, and would make the scores depend on `jobs`.
+"""
+
+import inspect
+import io
+import math
 import pickle
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+import sys
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
+from dataclasses import dataclass, field
 from functools import cache
+from types import NotImplementedType
 
 from baselines.evaluation.cases import Cases, Chunk
-from baselines.evaluation.packing import pack
 from baselines.evaluation.rollout import Rollout, RolloutResult, play
-from baselines.evaluation.worker import Worker
 from baselines.models.matching import PreparedPolicy
 from baselines.models.resolving import reference_class
+from baselines.policies.reference import Reference
 from baselines.policies.tuning import TunedConstants, add_tuned, list_tuned
+from wimax_env import BUILT_IN_KINDS, Kind
 
-_MIN_VIEWER_FRAMES = 50_000  # in a part of episodes; a smaller batch wastes time on each step
+_KNOWN_PACKAGES = {
+    *("wimax_env", "baselines", "agents"),
+    *("gymnasium", "numpy", "sb3_contrib", "stable_baselines3", "torch"),
+    *sys.stdlib_module_names,
+}
+_MAX_BYTES = 100_000_000  # a model may hold a replay buffer of many gigabytes
+
+Score = Callable[[PreparedPolicy, Cases, Chunk, int], Iterator[RolloutResult]]
 
 
 @dataclass(eq=False)
 class PolicyRun:
-    """One policy on all the cases. It collects their results, in the order of the cases."""
+    """One policy on all the cases."""
 
     prepared: PreparedPolicy
     cases: Cases
-    # The pickled policy and cases, or None if they must stay in the main process.
-    packed: tuple[bytes, bytes] | None = None
-    results: list[RolloutResult] = field(default_factory=list)
-    has_played_here: bool = False  # in the main process
+    score: Score = play  # or `find_bounds`, for which the policy only opens the episodes
+    packed: bytes | None = None  # the policy and the cases for a worker, if they may go there
+    results: list[RolloutResult] = field(default_factory=list)  # in the order of the cases
 
     @property
-    def needs_tuning(self) -> bool:
+    def is_tuned(self) -> bool:
+        """Whether it is a rule that tunes itself, and that several processes may play."""
         rule = reference_class(self.prepared.player)
-        return rule is not None and rule.is_tuned and self.cases.cells is None
+        return self.packed is not None and rule is not None and rule.is_tuned
 
-    def least_cases(self, chunk: Chunk) -> int:
-        """Return the size of the smallest part that a chunk may be cut into."""
-        scenario = self.cases.probe.scenario
-        is_plain_rule = reference_class(self.prepared.player) and not self.prepared.form
-        # Not cut: a network's rounding, random actions and the sums by log vary with the batch.
-        if not self.packed or not is_plain_rule or scenario.source_names:
-            return len(chunk.names)
-        if chunk.cells is not None:  # a rule plans them one by one anyway
-            return 1
-        return max(_MIN_VIEWER_FRAMES // max(scenario.slots * scenario.frame_count, 1), 1)
+    def cut(self, chunk: Chunk, seed: int, processes: int) -> list["Part"]:
+        """Return a chunk's parts: one for each process, where that leaves the scores the same."""
+        count, pieces = len(chunk.names), 1
+        # A network's rounding, and random actions, vary with the batch.
+        if self.packed and reference_class(self.prepared.player) and not self.prepared.form:
+            pieces = max(min(processes, count // self.cases.smallest_part()), 1)
+        size = math.ceil(count / pieces) if self.score is play else 1  # a bound takes seconds
+        return [
+            Part(self, self.score, chunk.part(at, at + size), seed) for at in range(0, count, size)
+        ]
 
 
 @dataclass(eq=False)
 class Part:
-    """One policy on some cases of one chunk, or the tuning of a rule."""
+    """One policy on some cases of one chunk, as `score` plays them."""
 
     run: PolicyRun
+    score: Score
     chunk: Chunk
     seed: int
-    is_tuning: bool = False
-    waits_for: "Part | None" = None  # the tuning of its rule
-    keeps_timeline: bool = False  # a report shows only the first episode's
     results: list[RolloutResult] = field(default_factory=list)
-    is_done: bool = False
+    is_done: bool = False  # by a worker
+
+    @property
+    def plays(self) -> int:
+        return sum(len(result.names) for result in self.results)
 
     def play_here(self) -> Iterator[int]:
         """Play in this process, and yield the number of cases after each batch."""
-        run = self.run
-        for result in _play(run.prepared, run.cases, self.chunk, self.seed, self.is_tuning):
-            run.has_played_here = True
-            yield self._keep(result)
+        for result in self.score(self.run.prepared, self.run.cases, self.chunk, self.seed):
+            self.results.append(result)
+            yield len(result.names)
 
-    def play_in(self, worker: Worker) -> int:
-        """Play in a worker, and return the number of cases. Raises an error if that fails."""
-        packed, chunk = self.run.packed, pack(self.chunk)
-        if packed is None or chunk is None:
-            raise pickle.PicklingError("this part cannot be sent to a worker")
-        results, tuned = worker.call(
-            _play_packed, *packed, chunk, self.seed, self.is_tuning, list_tuned()
-        )
-        add_tuned(tuned)
-        return sum(self._keep(result) for result in results)
-
-    def _keep(self, result: RolloutResult) -> int:
-        if self.results or not self.keeps_timeline:
-            result.timeline = None
-        self.results.append(result)
-        return len(result.metrics["value"])
+    def try_in(self, worker: Executor) -> None:
+        """Let a worker play. If that fails, leave this policy to the main process."""
+        try:
+            run, part = self.run.packed, pack((self.score, self.chunk, self.seed))
+            if run and part:
+                self.results, tuned = worker.submit(_play_packed, run, part, list_tuned()).result()
+                add_tuned(tuned)
+                self.is_done = True
+        except Exception:  # a real error comes up again in the main process, which raises it
+            self.run.packed = None
 
 
-def allow_sending(runs: Sequence[PolicyRun], cases: Cases) -> None:
-    """Pack the policies that a worker can play. Do this before any of them has played."""
-    packed_cases = pack(replace(cases, arguments=cases.probe.arguments, cells=None))
-    for run in runs:
-        if packed_cases and (packed_policy := pack(run.prepared)):
-            run.packed = packed_policy, packed_cases
-
-
-def cut_into_parts(
-    runs: Sequence[PolicyRun], chunks: Sequence[Chunk], first_case: int, seed: int, processes: int
-) -> list[Part]:
-    """Return the parts of some chunks. They shrink towards the end, so all processes end together.
-
-    `first_case` counts the cases before these chunks.
-    """
-    parts = []
-    tunings: dict[PolicyRun, Part] = {}
-    plays_left = len(runs) * sum(len(chunk.names) for chunk in chunks)
-    for chunk in chunks:
-        for run in runs:
-            if first_case == 0 and run.packed and run.needs_tuning:
-                tunings[run] = Part(run, chunk.part(0, 1), seed, is_tuning=True)
-                parts.append(tunings[run])
-            least = run.least_cases(chunk)
-            start = 0
-            while start < len(chunk.names):
-                stop = start + max(plays_left // processes, least)
-                if stop + least > len(chunk.names):  # what is left would be too small a part
-                    stop = len(chunk.names)
-                part = Part(run, chunk.part(start, stop), seed + first_case)
-                part.waits_for = tunings.get(run)
-                part.keeps_timeline = first_case + start == 0
-                parts.append(part)
-                plays_left -= stop - start
-                start = stop
-        first_case += len(chunk.names)
-    return parts
-
-
-def _play(
-    prepared: PreparedPolicy, cases: Cases, chunk: Chunk, seed: int, is_tuning: bool
+def tune(
+    prepared: PreparedPolicy, cases: Cases, chunk: Chunk, seed: int
 ) -> Iterator[RolloutResult]:
-    if is_tuning:  # a rule tunes itself on its first step
-        Rollout(prepared, cases, chunk, seed).step()
-        return
-    for result in play(prepared, cases, chunk, seed):
-        result.allocations = []  # they are measured already, and would fill the memory
-        yield result
+    """Like `play`, but with no results: take only the first step, on which a rule tunes itself."""
+    Rollout(prepared, cases, chunk, seed).step()
+    return iter(())
 
 
 _unpack_once = cache(pickle.loads)
 
 
 def _play_packed(
-    policy: bytes, cases: bytes, chunk: bytes, seed: int, is_tuning: bool, tuned: TunedConstants
+    run: bytes, part: bytes, tuned: TunedConstants
 ) -> tuple[list[RolloutResult], TunedConstants]:
     """Play a part in the worker. Tuned constants go both ways, so that no rule is tuned twice."""
     add_tuned(tuned)
-    results = _play(_unpack_once(policy), _unpack_once(cases), pickle.loads(chunk), seed, is_tuning)
-    return list(results), list_tuned()
+    prepared, cases = _unpack_once(run)
+    score, chunk, seed = pickle.loads(part)
+    return list(score(prepared, cases, chunk, seed)), list_tuned()
+
+
+def pack(item: object) -> bytes | None:
+    """Return an item as a pickle, or None if it must stay in the main process."""
+    buffer = _LimitedBuffer()
+    try:
+        _KnownCodePickler(buffer, protocol=5).dump(item)
+    except Exception:  # an object can refuse to be pickled in any way
+        return None
+    return buffer.getvalue()
+
+
+class _KnownCodePickler(pickle.Pickler):
+    def reducer_override(self, item: object) -> NotImplementedType:
+        if _belongs_to_user(item):
+            raise pickle.PicklingError("a user's own code stays in the main process")
+        return NotImplemented  # which asks for the usual pickle
+
+
+class _LimitedBuffer(io.BytesIO):
+    def write(self, data: bytes) -> int:  # type: ignore[override]
+        if self.tell() + memoryview(data).nbytes > _MAX_BYTES:
+            raise pickle.PicklingError("too large to copy")
+        return super().write(data)
+
+
+def _belongs_to_user(item: object) -> bool:
+    if inspect.isclass(item) or inspect.isfunction(item):
+        return item.__module__.partition(".")[0] not in _KNOWN_PACKAGES
+    if isinstance(item, Kind):  # it is pickled by name, which a user's kind may have taken over
+        return item not in BUILT_IN_KINDS
+    return isinstance(item, Reference)  # a rule that is built already may have state too

@@ -1,32 +1,38 @@
 """The one runner behind every comparison: the same cases, checks and timing for all policies."""
 
-import os
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
+from numba.core import event
 
 from baselines.evaluation import caveats
 from baselines.evaluation.cases import Cases, Chunk
 from baselines.evaluation.comparison import Comparison, Unproven
-from baselines.evaluation.parts import PolicyRun, allow_sending, cut_into_parts
-from baselines.evaluation.pool import Pool, Progress
-from baselines.evaluation.rollout import RolloutResult, milliseconds_per_frame
+from baselines.evaluation.parts import Part, PolicyRun, pack, tune
+from baselines.evaluation.pool import Pool, Progress, count_cores
+from baselines.evaluation.records import check_records, join_records
+from baselines.evaluation.rollout import RolloutResult, find_bounds, join, milliseconds_per_frame
+from baselines.exact.bound import check_bound
 from baselines.models.matching import prepare_policy
-from baselines.models.resolving import Player, Policies, name_players, reference_class
-from baselines.policies.hindsight import Hindsight
-from baselines.policies.reference import REFERENCES, Proof, Reference, register_references
+from baselines.models.resolving import Player, Policies, PolicySource, name_players, reference_class
+from baselines.policies.link_adaptation import Clairvoyant
+from baselines.policies.reference import REFERENCES, Reference, register_references
 from baselines.policies.single_frame import Optimal
+from baselines.policies.stream import Hindsight
 from wimax_env.checks import InputError, check_amount, check_choice, check_count
+from wimax_env.envs.kinds import Kind
 from wimax_env.envs.scorer import ratio
-from wimax_env.model.objective import Objective, bgwa_for
+from wimax_env.model.allocation import Objective, bgwa_for
 from wimax_env.types import Arguments
 
 _CHUNKS_AT_ONCE = 16  # with workers: enough to keep them busy, in bounded memory
+_MAX_TIMINGS = 5
 
 
-def run(
+def compare_cases(
     policies: Policies,
     cases: Cases,
     *,
@@ -37,26 +43,41 @@ def run(
     hindsight_time_limit_s: float | None = None,
     preset: Arguments | None = None,
     jobs: int | None = 1,
+    bound: bool = False,
+    records: bool = False,
+    references: bool = True,
+    timed: bool = True,
 ) -> Comparison:
     """Play the policies, and the references that their kind of environment always adds.
 
     `preset` holds the arguments of an id such as a shortlist's. A user's model plays that form,
     unless its `form` or its spaces name another. `jobs` is the most processes to use, or None for
-    one for each core.
+    one for each core. With `references=False`, only the given policies play.
     """
     jobs = None if jobs is None else check_count("jobs", jobs, 1)
     kind = cases.check().kind
     scenario = cases.probe.scenario
-    against = reference_names(kind.references.against, scenario.objective)
-    also = reference_names(kind.references.also, scenario.objective)
-    if not optimum:
-        against = [name for name in against if not is_exact(name)]
-        also = [name for name in also if not is_exact(name)]
-    against = against or [bgwa_for(scenario.objective)]
+    if bound:
+        check_bound(cases.probe)
+    against, also = (
+        [
+            name
+            for name in reference_names(names, scenario.objective)
+            if optimum or not is_optimum(name, kind)
+        ]
+        for names in (kind.references.against, kind.references.also)
+    )
+    against, also = (against or [bgwa_for(scenario.objective)], also) if references else ([], [])
     players = _with_references(name_players(policies, seed), [*against, *also], time_limit_s)
     if hindsight_time_limit_s is not None:
         Hindsight.check(scenario, hindsight_time_limit_s)
+        _check_label(players, "hindsight", Hindsight)
         players["hindsight"] = [partial(Hindsight, time_limit_s=hindsight_time_limit_s)]
+    if bound and "bound" in players:
+        raise InputError("the label 'bound' belongs to the bound; choose another")
+    if records:
+        check_records(cases, sum(map(len, players.values())))
+        cases = replace(cases, keeps_records=True)
     runs = {
         label: [
             PolicyRun(prepare_policy(player, kind, cases.probe, seed, preset), cases)
@@ -65,18 +86,47 @@ def run(
         for label, group in players.items()
     }
 
-    all_runs = [each for group in runs.values() for each in group]
-    names = _play_all(all_runs, cases, seed, progress, jobs)
-    comparison = Comparison(names, {}, against, scenario.unit, scorer=kind.scorer)
+    bounding = []  # first, so that episodes that are too large for it are refused at once
+    if bound:
+        bounding.append(PolicyRun(prepare_policy("greedy", kind, cases.probe), cases, find_bounds))
+    _play_all([*bounding, *chain(*runs.values())], cases, seed, progress, jobs)
     first = next(cases.chunks())
-    for label, group in runs.items():  # the workers are gone by now, so they disturb no timing
-        results = [_measure(each, first) for each in group]
-        _add_scores(comparison, label, results, scenario.frame_count)
+    # The workers are gone by now, so they disturb no timing.
+    results = {
+        label: [_joined(run, first, timed) for run in group] for label, group in runs.items()
+    }
+    any_run = next(iter(results.values()))[0]
+    comparison = Comparison(any_run.names, {}, against, scenario.unit, scorer=kind.scorer)
+    limits = {"time_limit_s": time_limit_s, "hindsight_time_limit_s": hindsight_time_limit_s}
+    comparison.origin = cases.origin() | {"seed": seed}
+    comparison.origin |= {name: limit for name, limit in limits.items() if limit is not None}
+    viewers, budgets = np.array(any_run.sizes, np.float64).T
+    comparison.case_details = {"subscribers": viewers, "bandwidth_khz": budgets}
+    is_built_in = all(run.has_built_in_reward for group in results.values() for run in group)
     best = _optimum_name(cases)
-    if best is not None and best in comparison.scores:
-        _add_shares(comparison, runs[best][0].results)
-    _annotate(comparison, runs, cases)
+    if not is_built_in:
+        comparison.unit = "reward per frame" if scenario.has_many_frames else "reward"
+        comparison.for_built_in_reward, best = _under_own_reward(runs, cases, best)
+    for label, played in results.items():
+        _add_scores(comparison, label, played, is_built_in)
+    if best and best in runs:
+        bounds = results[best][0].bounds
+        for metrics in comparison.scores.values():
+            metrics["share_of_optimum"] = ratio(metrics["value"], bounds, empty=1.0)
+    _annotate(comparison, runs, cases, is_built_in)
+    for run in bounding:
+        _add_bound(comparison, join(run.results).metrics["value"])
+    if records:
+        by_policy = {label: [run.records for run in group] for label, group in results.items()}
+        comparison.records = join_records(comparison.cases, by_policy)
     return comparison
+
+
+def measure(policy: PolicySource, cases: Cases) -> dict[str, np.ndarray]:
+    """Return one policy's metrics, each by case. No reference plays, and nothing is timed."""
+    run = PolicyRun(prepare_policy(policy, cases.kind, cases.probe), cases)
+    _play_all([run], cases, 0, None, 1)
+    return join(run.results).metrics
 
 
 def reference_names(references: Sequence[str | type], objective: Objective) -> list[str]:
@@ -95,106 +145,144 @@ def reference_names(references: Sequence[str | type], objective: Objective) -> l
 
 def _optimum_name(cases: Cases) -> str | None:
     optimum = cases.kind.references.optimum
-    return (
-        None if optimum is None else reference_names([optimum], cases.probe.scenario.objective)[0]
-    )
+    return reference_names([optimum], cases.probe.scenario.objective)[0] if optimum else None
 
 
-def is_exact(name: str) -> bool:
-    return issubclass(REFERENCES[name], Optimal)
+def is_optimum(name: str, kind: Kind) -> bool:
+    """Whether a reference is the one that `optimum=False` leaves out."""
+    own = kind.references.optimum
+    return name in (Optimal.name, getattr(own, "name", own))
+
+
+def _under_own_reward(
+    runs: dict[str, list[PolicyRun]], cases: Cases, best: str | None
+) -> tuple[list[str], str | None]:
+    """Return the rules that still solve for the built-in reward, and the optimum, if any is left.
+
+    Only a class that a kind's author names as its optimum knows that kind's reward.
+    """
+    if cases.probe.scenario.own_reward or (
+        best and REFERENCES[best].__module__.startswith("baselines.")
+    ):
+        best = None
+    rules = {label: reference_class(group[0].prepared.player) for label, group in runs.items()}
+    solvers = Optimal, Hindsight, Clairvoyant
+    return [
+        label
+        for label, rule in rules.items()
+        if rule and issubclass(rule, solvers) and label != best
+    ], best
 
 
 def _with_references(
     players: dict[str, list[Player]], names: list[str], time_limit_s: float | None
 ) -> dict[str, list[Player]]:
-    """Add the named references. No other policy may take one of their names."""
+    """Add the named references, and give the exact ones their time limit."""
     for name in names:
-        if any(reference_class(player) is not REFERENCES[name] for player in players.get(name, ())):
-            raise InputError(f"the label {name!r} belongs to a reference; choose another")
+        _check_label(players, name, REFERENCES[name])
     players = players | {name: [REFERENCES[name]] for name in names if name not in players}
     if time_limit_s is None:
         return players
     check_amount("time_limit_s", time_limit_s)
-    exact = [REFERENCES[name] for name in REFERENCES if is_exact(name)]
+    exact = [rule for rule in REFERENCES.values() if issubclass(rule, Optimal)]
     return {
         label: [partial(p, time_limit_s=time_limit_s) if p in exact else p for p in group]
         for label, group in players.items()
     }
 
 
+def _check_label(players: dict[str, list[Player]], name: str, reference: type[Reference]) -> None:
+    if any(reference_class(player) is not reference for player in players.get(name, ())):
+        raise InputError(f"the label {name!r} belongs to a reference; choose another")
+
+
 def _play_all(
     runs: list[PolicyRun], cases: Cases, seed: int, progress: Progress | None, jobs: int | None
-) -> list[str]:
-    """Give each run its results, and return the names of the cases."""
+) -> None:
+    """Give each run its results."""
     if jobs != 1:
-        allow_sending(runs, cases)
-    if not any(run.packed for run in runs):
-        jobs = 1
-    names: list[str] = []
+        portable = cases.for_workers()
+        for run in runs:
+            run.packed = pack((run.prepared, portable))
+    at_once = _CHUNKS_AT_ONCE if any(run.packed for run in runs) else 1
     all_chunks = cases.chunks()
     with Pool(jobs, cases.count * len(runs), progress) as pool:
-        while chunks := list(islice(all_chunks, 1 if jobs == 1 else _CHUNKS_AT_ONCE)):
-            parts = cut_into_parts(runs, chunks, len(names), seed, jobs or os.cpu_count() or 1)
-            pool.play(parts)
+        while chunks := list(islice(all_chunks, at_once)):
+            parts: list[Part] = []
+            for chunk in chunks:
+                for run in runs:
+                    parts += run.cut(chunk, seed, jobs or count_cores())
+                seed += len(chunk.names)
+            # One process tunes a rule while the others play. Then all of them can play that rule.
+            tuned = [run for run in runs if run.is_tuned and not run.results]
+            tunings = [Part(run, tune, chunks[0].part(0, 1), seed) for run in tuned]
+            pool.play(tunings + [part for part in parts if part.run not in tuned])
+            pool.play([part for part in parts if part.run in tuned])
             for part in parts:
                 part.run.results += part.results
-            names += [name for chunk in chunks for name in chunk.names]
-    return names
 
 
-def _measure(run: PolicyRun, first: Chunk) -> RolloutResult:
+def _joined(run: PolicyRun, first: Chunk, timed: bool) -> RolloutResult:
     """Join a run's results, and add the time that its policy takes to decide."""
-    if not run.has_played_here:  # so its code is still to be loaded in this process
-        milliseconds_per_frame(run.prepared, run.cases, first)
-    joined = _join(run.results)
-    milliseconds = milliseconds_per_frame(run.prepared, run.cases, first)
-    joined.metrics["decision_ms"] = np.full(len(joined.metrics["value"]), milliseconds)
+    joined = join(run.results)
+    milliseconds = _time(run, first) if timed else np.nan
+    joined.metrics["decision_ms"] = np.full(len(joined.names), milliseconds)
     return joined
 
 
-def _join(parts: list[RolloutResult]) -> RolloutResult:
-    first = parts[0]
-    return RolloutResult(
-        {name: np.concatenate([part.metrics[name] for part in parts]) for name in first.metrics},
-        Proof(
-            np.concatenate([part.proof.unproven for part in parts]),
-            np.concatenate([part.proof.bounds for part in parts]),
-        ),
-        by_source=sum(part.by_source for part in parts),
-        timeline=first.timeline,
-    )
+def _time(run: PolicyRun, first: Chunk) -> float:
+    # A rule that played in this process is warm. A model may compile anew for a single case.
+    if run.packed or not reference_class(run.prepared.player):
+        milliseconds_per_frame(run.prepared, run.cases, first)
+    for _ in range(_MAX_TIMINGS):  # again, if Numba still compiled or loaded anything
+        with event.install_recorder("numba:compiler_lock") as compiling:
+            milliseconds = milliseconds_per_frame(run.prepared, run.cases, first)
+        if not compiling.buffer:
+            break
+    return milliseconds
 
 
-def _bounds(played: RolloutResult) -> np.ndarray:
-    """By case: the value where that is proven best, and otherwise what caps the best."""
-    return np.where(played.proof.unproven, played.proof.bounds, played.metrics["value"])
-
-
-def _add_scores(comparison: Comparison, label: str, runs: list[RolloutResult], frames: int) -> None:
+def _add_scores(
+    comparison: Comparison, label: str, runs: list[RolloutResult], is_built_in: bool
+) -> None:
     first = runs[0]
     comparison.scores[label] = {
         name: np.array([run.metrics[name] for run in runs], np.float64) for name in first.metrics
     }
-    if first.proof.unproven.any():
-        count, bound = int(first.proof.unproven.sum()), float(_bounds(first).mean())
+    if count := int(first.proof.unproven.sum()):
+        bound = np.nan if label in comparison.for_built_in_reward else float(first.bounds.mean())
         comparison.unproven[label] = Unproven(count, bound)
-    if first.timeline is not None and first.timeline.ndim == 2:
+    if first.timeline is not None:
         comparison.timelines[label] = first.timeline
-    if np.size(first.by_source) > 1:
-        exposure, rewards = np.array([run.by_source for run in runs]).mean(axis=0)
+    if np.size(first.by_source) > 1 and is_built_in:  # no other reward is a sum over the viewers
+        exposure, values = np.array([run.by_source for run in runs]).mean(axis=0)
         comparison.source_shares = ratio(exposure, exposure.sum(), empty=0.0)
-        comparison.by_source[label] = rewards / (len(comparison.cases) * frames)
+        comparison.by_source[label] = values / len(first.names)
 
 
-def _add_shares(comparison: Comparison, parts: list[RolloutResult]) -> None:
-    best = _bounds(_join(parts))
-    for metrics in comparison.scores.values():
-        metrics["share_of_optimum"] = ratio(metrics["value"], best, empty=1.0)
+def _add_bound(comparison: Comparison, bounds: np.ndarray) -> None:
+    """Add the row `bound`, which has only a value, and each policy's share of it."""
+    metrics = next(iter(comparison.scores.values()))
+    unknown = {name: np.full((1, len(bounds)), np.nan) for name in metrics}
+    comparison.scores["bound"] = unknown | {"value": bounds[None]}
+    for scores in comparison.scores.values():
+        scores["share_of_bound"] = ratio(scores["value"], bounds, empty=1.0)
+    if comparison.source_shares is not None:  # it cannot be split by log, so it has no interval
+        comparison.by_source["bound"] = np.full_like(comparison.source_shares, np.nan)
+    comparison.notes.append(
+        "bound: no scheduler earns more, even one that knows the future; it may be out of reach"
+    )
+    if any(comparison.mean(name, "share_of_bound") < 0 for name in comparison.scores):
+        comparison.notes.append("a share of the bound is below 0 where the return is")
 
 
-def _annotate(comparison: Comparison, runs: dict[str, list[PolicyRun]], cases: Cases) -> None:
-    warnings: list[str] = []
+def _annotate(
+    comparison: Comparison, runs: dict[str, list[PolicyRun]], cases: Cases, is_built_in: bool
+) -> None:
+    warnings = list(caveats.weak_comparison(comparison, cases))
     notes = [*cases.notes, *cases.probe.scenario.notes()]
+    if solvers := ", ".join(comparison.for_built_in_reward):
+        notes.append(f"{solvers}: solved for the built-in reward, so another policy may earn more")
     for label, group in runs.items():
         for each in (run.prepared for run in group):
             warnings += caveats.task_mismatch(label, each.player, cases)
@@ -202,21 +290,29 @@ def _annotate(comparison: Comparison, runs: dict[str, list[PolicyRun]], cases: C
             warnings += [f"{label} was played with {assumed}" for assumed in each.assumptions]
             if remarks := each.remarks():
                 notes.append(f"{label}: {', '.join(remarks)}")
-        warnings += caveats.illegal_picks(label, [part for run in group for part in run.results])
+        played = join([part for run in group for part in run.results])
+        warnings += caveats.illegal_picks(label, played)
+        if constants := ", ".join(f"{name}={x:g}" for name, x in played.constants.items()):
+            notes.append(f"{label}: {constants}")
+        if group[0].prepared.model.samples and not played.samples_differ:
+            warnings.append(
+                f"every sample of {label} scored as its first play; to sample, act or predict "
+                "must name the parameter deterministic"
+            )
     for label, (count, bound) in comparison.unproven.items():
         note = f"{label} is unproven: {count} case(s) hit the time limit"
         if not np.isnan(bound):
             note += f"; the true optimum is at most {bound:.3f}"
-        if label == _optimum_name(cases):
+        if label == _optimum_name(cases) and "share_of_optimum" in comparison.scores[label]:
             note += ", and shares are of that bound"
         notes.append(note)
     if "hindsight" in runs and "hindsight" not in comparison.unproven:
         notes.append("hindsight: every episode was solved exactly")
-    if logs := len(cases.probe.scenario.source_names):
+    logs = len(cases.probe.scenario.source_names)
+    if logs and not is_built_in:
         notes.append(
-            f"intervals of the value allow for the {logs} logs that the episodes draw on"
-            if logs > 1
-            else "one log gives no interval, as it says nothing of other phones or routes"
+            f"intervals hold only for these {logs} log(s), as your reward is not by viewer"
         )
+    notes += caveats.interval_notes(comparison)
     comparison.warnings = list(dict.fromkeys(warnings))
     comparison.notes = comparison.warnings + list(dict.fromkeys(notes))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+TIE = 1e-9
 _RESAMPLES = 2000
 # With fewer cases a bootstrap is too narrow, and with more it equals Student's interval.
 _BOOTSTRAP_CASES = range(100, 20_001)
@@ -25,6 +26,12 @@ class Sources(NamedTuple):
     parts: np.ndarray  # of the mean, which they add up to
 
 
+def paired_leads(scores: np.ndarray, rival: np.ndarray) -> np.ndarray:
+    """Return each case's lead, over the runs. One that is only rounding is exactly 0."""
+    own, other = scores.mean(axis=0), rival.mean(axis=0)
+    return np.where(np.isclose(own, other, rtol=TIE, atol=1e-12), 0.0, own - other)
+
+
 def mean_interval(
     scores: np.ndarray, rival: np.ndarray | None = None, sources: Sources | None = None
 ) -> Interval:
@@ -35,7 +42,8 @@ def mean_interval(
     """
     scores = np.atleast_2d(scores)
     other = np.zeros((1, scores.shape[1])) if rival is None else np.atleast_2d(rival)
-    mean = float(scores.mean() - other.mean())
+    leads = paired_leads(scores, other)
+    mean = float(scores.mean() - other.mean()) if leads.any() else 0.0
     if scores.shape[1] < 2:
         return Interval(mean, np.nan, np.nan)
     if scores is other:
@@ -43,7 +51,7 @@ def mean_interval(
     others = [_student_half_width(side.mean(axis=1)) for side in (scores, other) if len(side) > 1]
     if sources is not None:
         others.append(_half_width_over_logs(sources))
-    below, above = _half_widths_over_cases(scores.mean(axis=0) - other.mean(axis=0))
+    below, above = _half_widths_over_cases(leads)
     return Interval(mean, mean - math.hypot(below, *others), mean + math.hypot(above, *others))
 
 

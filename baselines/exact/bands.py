@@ -11,9 +11,18 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from baselines.exact.pareto import FULL, Front, Problem, Workspace, combine, trace_back
+from baselines.exact.pareto import (
+    EMPTY,
+    FULL,
+    ORIGIN,
+    Front,
+    Problem,
+    Workspace,
+    combine,
+    station_front,
+    trace_back,
+)
 from wimax_env.core.jit import helper
-from wimax_env.core.tables import hop_cost
 
 MAX_CASES = 4000  # with more, the MILP is quicker
 
@@ -30,50 +39,6 @@ def feed_cases(feeds: tuple[int, ...], qualities: int, layers: int) -> np.ndarra
     cases = np.zeros((len(counts), qualities), np.int64)
     cases[:, list(feeds)] = counts
     return np.maximum.accumulate(cases, axis=1)
-
-
-@helper(inline=False)
-def _station_front(
-    problem: Problem,
-    work: Workspace,
-    station: int,
-    spare: float,
-    fewest: np.ndarray,
-    free: int,
-    tolerance: float,
-) -> Front:
-    """Build the front of one station's tables, for each number of layers at most, in `work.fronts`.
-
-    Costs start at -`spare`. Each quality gets at least its `fewest` layers. Returns the last front.
-    """
-    worth, tables, fronts = problem.worth[0], problem.tables[0], work.fronts[station]
-    _, qualities, counts = worth.shape
-    start = work.pool[free]
-    start.cost, start.value, start.left, start.right = -spare, 0.0, 0, 0
-    for count in range(counts):
-        fronts[count, 0], fronts[count, 1] = free, free + 1
-    front = (free, free + 1)
-    for quality in range(qualities):
-        fewer_layers = (0, 0)
-        for count in range(fewest[quality], counts):
-            rate, free = problem.rates[0, count], front[1]
-            budget = problem.budget - hop_cost(
-                tables, station, quality + 1, rate, problem.row_costs
-            )
-            leaf = work.pool[free]
-            leaf.cost = max(rate - tables[station, quality], 0.0) * problem.row_costs[quality]
-            leaf.value = worth[station, quality, count]
-            leaf.left, leaf.right = -1 - (station * qualities + quality), count
-            so_far = (fronts[count, 0], fronts[count, 1])
-            front = combine(
-                work, free + 1, so_far, (free, free + 1), (0, 0), budget, tolerance, None
-            )
-            front = combine(work, front[1], front, (0, 1), fewer_layers, budget, tolerance, None)
-            if front[0] == FULL:
-                return front
-            fronts[count, 0], fronts[count, 1] = front
-            fewer_layers = front
-    return front
 
 
 @helper(inline=False)
@@ -111,21 +76,23 @@ def search_with_bands(
     """
     pool, relays = work.pool, problem.worth.shape[1] - 1
     pool[0].cost = pool[0].value = 0.0
-    front = (0, 1)
+    front = ORIGIN
     for relay in range(1, relays + 1):
-        spare = stations[relay].spare
-        front = _station_front(problem, work, relay, spare, cases[0], front[1], tolerance)
+        free, point = front[1], pool[front[1]]  # its costs start below 0, by what it has to spare
+        point.cost, point.value, point.left, point.right = -stations[relay].spare, 0.0, 0, 0
+        start = (free, free + 1)
+        front = station_front(problem, work, 0, relay, start, free + 1, tolerance, None, cases[0])
         if front[0] == FULL:
             return math.nan
     relays_end, best = front[1], -math.inf
     for fewest in cases:
-        total = _station_front(problem, work, 0, 0.0, fewest, relays_end, tolerance)
+        total = station_front(problem, work, 0, 0, ORIGIN, relays_end, tolerance, None, fewest)
         if total[0] == FULL:
             return math.nan
         if total[0] == total[1]:  # the BS cannot pay for these feeds
             continue
         for band in range(1, relays + 1):
-            front, free = (0, 1), total[1]
+            front, free = ORIGIN, total[1]
             for relay in range(1, relays + 1):
                 if stations[relay].band == band:
                     own = work.fronts[relay, fewest[problem.feeds[relay]]]
@@ -135,7 +102,7 @@ def search_with_bands(
                     free = front[1]
             has_relays = front[0] > 0  # else it is still the empty front
             if has_relays:
-                total = combine(work, free, total, front, (0, 0), problem.budget, tolerance, None)
+                total = combine(work, free, total, front, EMPTY, problem.budget, tolerance, None)
                 if total[0] == FULL:
                     return math.nan
         if pool[total[1] - 1].value > best + tolerance:

@@ -1,26 +1,32 @@
-"""The optimum of a cell by dynamic programming, whose work does not depend on N."""
+"""The optimum of a frame by dynamic programming, whose work does not depend on N."""
 
 import math
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from baselines.exact.bands import feed_cases, search_with_bands
-from baselines.exact.pareto import Problem, Workspace, new_workspace, search
-from baselines.exact.pruning import pruned_search
+from baselines.exact.pareto import Problem, Workspace, new_workspace, pruned_search, search
 from baselines.interrupts import new_stop_flag, run_with_stop_flag
 from wimax_env.core.jit import helper, kernel
 from wimax_env.core.state import OUT_OF_COVERAGE, State
+from wimax_env.envs.broadcast.greedy_fill import CostModel
 from wimax_env.types import Record
 
-MAX_TABLE_STATES = 60_000  # enough for 3GPP's 15 qualities with six rates
-_POOL_SIZES = (2**15, 2**19, 2**22)
-_LABEL = "the dynamic programme for the optimum"
+_QUICK_ENTRIES = 50_000  # of worth; up to this, a search in the smallest pool ends within moments
+_POOL_SIZES: tuple[int, ...] = (2**15, 2**19, 2**22)
+_TIE = 1e-14  # of the total worth: values that differ by less are equal
 
 
-def has_few_states(qualities: int, layers: int) -> bool:
-    return math.comb(qualities + layers, qualities) <= MAX_TABLE_STATES
+class Completion(NamedTuple):
+    """The arrays for completing the tables of one row of a state."""
+
+    values: np.ndarray  # by slot
+    chosen: np.ndarray  # the answer, by slot
+    worth: np.ndarray  # flat room for `Problem.worth`
+    rates: np.ndarray  # room for `Problem.rates`
 
 
 def best_additions(
@@ -31,8 +37,8 @@ def best_additions(
     None if the fronts outgrow the largest pool, or the deadline passes. Pruning takes longer to
     compile and pays only on large fronts, so unless asked for it is the last resort.
     """
-    chosen = np.zeros(state.subscribers.shape[1], np.bool_)
-    scratch = _new_scratch(state)
+    arrays = _new_completion(state, values)
+    searches = 1
     solvers: list[Callable[..., bool]] = [_solve_pruned] if pruned else [_solve, _solve_pruned]
     if state.bands is not None:
         header = state.cells[row]
@@ -40,46 +46,63 @@ def best_additions(
         cases = feed_cases(tuple(feeds), len(state.row_costs), int(header["layers"]))
         if cases is None:
             return None
-        solvers = [partial(_solve_with_bands, state.bands.stations[row], cases)]
+        solvers, searches = [partial(_solve_with_bands, cases)], len(cases)
     for solver in solvers:
-        solve = partial(solver, state, row, values, *scratch, chosen)
-        if solve_in_growing_pools(solve, _worth_shape(state), deadline):
-            return chosen
+        solve = partial(solver, state, row, arrays)
+        if _in_growing_pools(solve, _worth_shape(state), deadline, searches):
+            return arrays.chosen
     return None
 
 
 def best_in_each_row(state: State, values: np.ndarray) -> np.ndarray | None:
     """Return the slots that each row's best completion newly satisfies, or None if too large."""
-    chosen = np.zeros(values.shape, np.bool_)
+    rows = _new_completion(state, values)
     solved = np.zeros(len(values), np.bool_)
     work = new_workspace(_worth_shape(state), _POOL_SIZES[0], new_stop_flag())
-    _solve_rows(state, values, *_new_scratch(state), work, chosen, solved)
+    _solve_rows(state, rows, work, solved)
     for row in np.flatnonzero(~solved).tolist():
         found = best_additions(state, row, values[row], pruned=True)
         if found is None:
             return None
-        chosen[row] = found
-    return chosen
+        rows.chosen[row] = found
+    return rows.chosen
 
 
-def solve_in_growing_pools(
-    solve: Callable[[Workspace], bool], shape: tuple[int, ...], deadline: float = math.inf
+def best_levels(
+    cost_model: CostModel, worth: np.ndarray, budget: float, deadline: float = math.inf
+) -> np.ndarray | None:
+    """Return the layers of most worth, by programme, station and quality, or None."""
+    rates, feeds, row_costs = cost_model
+    problem = Problem(worth, rates, np.zeros(worth.shape[:-1]), feeds, row_costs, budget)
+    solve = partial(_solve_problem, problem, _TIE * float(np.abs(worth).sum()))
+    work = _in_growing_pools(solve, worth.shape, deadline)
+    return None if work is None else work.sent.reshape(worth.shape[:-1])
+
+
+def _in_growing_pools(
+    solve: Callable[[Workspace], bool], shape: tuple[int, ...], deadline: float, searches: int = 1
 ) -> Workspace | None:
     """Call `solve` on ever larger workspaces. Return the one in which it succeeds, or None."""
-    # The smallest is over within moments, so it needs no thread to be interruptible.
-    work = new_workspace(shape, _POOL_SIZES[0], new_stop_flag())
-    if solve(work):
-        return work
+    sizes = _POOL_SIZES
+    if searches * math.prod(shape) <= _QUICK_ENTRIES:  # so it needs no thread to be interruptible
+        work = new_workspace(shape, sizes[0], new_stop_flag())
+        if solve(work):
+            return work
+        sizes = sizes[1:]
 
     def solve_in_larger_pools(stop: np.ndarray) -> Workspace | None:
-        for size in _POOL_SIZES[1:]:
+        for size in sizes:
+            if stop[0]:
+                break
             larger = new_workspace(shape, size, stop)
             if solve(larger):
                 return larger
             del larger  # free it before the next is made
         return None
 
-    return run_with_stop_flag(_LABEL, solve_in_larger_pools, deadline)
+    return run_with_stop_flag(
+        "the dynamic programme for the optimum", solve_in_larger_pools, deadline
+    )
 
 
 def _worth_shape(state: State) -> tuple[int, ...]:
@@ -87,8 +110,10 @@ def _worth_shape(state: State) -> tuple[int, ...]:
     return 1, stations, qualities, layers + 1
 
 
-def _new_scratch(state: State) -> tuple[np.ndarray, np.ndarray]:
-    return np.empty(math.prod(_worth_shape(state))), np.empty(_worth_shape(state)[-1])
+def _new_completion(state: State, values: np.ndarray) -> Completion:
+    shape = _worth_shape(state)
+    chosen = np.zeros((*values.shape[:-1], state.subscribers.shape[1]), np.bool_)
+    return Completion(values, chosen, np.empty(math.prod(shape)), np.empty(shape[-1]))
 
 
 @helper
@@ -97,10 +122,9 @@ def _is_waiting(ss: Record) -> bool:
 
 
 @helper(inline=False)
-def _build_problem(
-    state: State, row: int, values: np.ndarray, flat_worth: np.ndarray, rates: np.ndarray
-) -> tuple[Problem, float]:
+def _build_problem(state: State, row: int, arrays: Completion) -> tuple[Problem, float]:
     """Sum the waiting SSs by station, quality and layer. Return that, and a tolerance for ties."""
+    values, _, flat_worth, rates = arrays
     cell = state.cells[row]
     stations = cell.relays + 1
     qualities = len(state.row_costs)
@@ -131,7 +155,7 @@ def _build_problem(
         state.row_costs,
         cell.budget - cell.used,
     )
-    return problem, 1e-14 * total
+    return problem, _TIE * total
 
 
 @helper
@@ -144,64 +168,40 @@ def _mark_satisfied(state: State, row: int, sent: np.ndarray, chosen: np.ndarray
 
 
 @kernel
-def _solve(
-    state: State,
-    row: int,
-    values: np.ndarray,
-    flat_worth: np.ndarray,
-    rates: np.ndarray,
-    chosen: np.ndarray,
-    work: Workspace,
-) -> bool:
-    problem, tolerance = _build_problem(state, row, values, flat_worth, rates)
+def _solve(state: State, row: int, arrays: Completion, work: Workspace) -> bool:
+    problem, tolerance = _build_problem(state, row, arrays)
     value = search(problem, work, tolerance, None)
-    _mark_satisfied(state, row, work.sent, chosen)
+    _mark_satisfied(state, row, work.sent, arrays.chosen)
     return not math.isnan(value)
 
 
 @kernel
-def _solve_pruned(
-    state: State,
-    row: int,
-    values: np.ndarray,
-    flat_worth: np.ndarray,
-    rates: np.ndarray,
-    chosen: np.ndarray,
-    work: Workspace,
-) -> bool:
-    problem, tolerance = _build_problem(state, row, values, flat_worth, rates)
+def _solve_pruned(state: State, row: int, arrays: Completion, work: Workspace) -> bool:
+    problem, tolerance = _build_problem(state, row, arrays)
     value = pruned_search(problem, work, tolerance)
-    _mark_satisfied(state, row, work.sent, chosen)
+    _mark_satisfied(state, row, work.sent, arrays.chosen)
     return math.isfinite(value)
 
 
 @kernel
 def _solve_with_bands(
-    stations: np.ndarray,
-    cases: np.ndarray,
-    state: State,
-    row: int,
-    values: np.ndarray,
-    flat_worth: np.ndarray,
-    rates: np.ndarray,
-    chosen: np.ndarray,
-    work: Workspace,
+    cases: np.ndarray, state: State, row: int, arrays: Completion, work: Workspace
 ) -> bool:
-    problem, tolerance = _build_problem(state, row, values, flat_worth, rates)
-    value = search_with_bands(problem, stations, cases, work, tolerance)
-    _mark_satisfied(state, row, work.sent, chosen)
+    assert state.bands is not None
+    problem, tolerance = _build_problem(state, row, arrays)
+    value = search_with_bands(problem, state.bands.stations[row], cases, work, tolerance)
+    _mark_satisfied(state, row, work.sent, arrays.chosen)
     return not math.isnan(value)
 
 
 @kernel
-def _solve_rows(
-    state: State,
-    values: np.ndarray,
-    flat_worth: np.ndarray,
-    rates: np.ndarray,
-    work: Workspace,
-    chosen: np.ndarray,
-    solved: np.ndarray,
-) -> None:
-    for row in range(len(values)):
-        solved[row] = _solve_pruned(state, row, values[row], flat_worth, rates, chosen[row], work)
+def _solve_rows(state: State, rows: Completion, work: Workspace, solved: np.ndarray) -> None:
+    """Solve every row. Here `values` and `chosen` are by row and slot."""
+    for row in range(len(solved)):
+        arrays = Completion(rows.values[row], rows.chosen[row], rows.worth, rows.rates)
+        solved[row] = _solve_pruned(state, row, arrays, work)
+
+
+@kernel
+def _solve_problem(problem: Problem, tolerance: float, work: Workspace) -> bool:
+    return math.isfinite(pruned_search(problem, work, tolerance))

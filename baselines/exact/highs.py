@@ -13,7 +13,9 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from pathlib import Path
 from subprocess import PIPE
 from typing import TYPE_CHECKING
 
@@ -24,12 +26,17 @@ if TYPE_CHECKING:
 
 _SMALL_VARIABLES, _SMALL_SECONDS = 3000, 1.0  # what may be tried in this process first
 _GRACE_S = 1.5  # HiGHS may overrun its time limit
+_MAX_BYTES = 2 * 2**30  # that a search may take in the child; only Linux enforces it
 _STDOUT_LOCK = threading.Lock()
 
 # The costs, which variables are whole numbers, and the matrix and limits of the constraints.
 MilpArrays = tuple[np.ndarray, np.ndarray, "csr_array", np.ndarray]
 # The best point if any, whether it is proven best, and a lower bound on the cost.
 Answer = tuple[np.ndarray | None, bool, float]
+
+
+class SolverError(RuntimeError):
+    """HiGHS could not take a problem on, or did not survive it."""
 
 
 def minimise(milp: MilpArrays, deadline: float) -> Answer:
@@ -39,29 +46,36 @@ def minimise(milp: MilpArrays, deadline: float) -> Answer:
     costs = milp[0]
     x, exact, bound = None, False, -math.inf
     if len(costs) <= _SMALL_VARIABLES:
-        x, exact, bound = _run(milp, min(deadline - time.monotonic(), _SMALL_SECONDS))
+        # HiGHS keeps workers for each thread that calls it. After a fork, the calling thread's
+        # are gone but still waited for, so every call gets a new thread.
+        with ThreadPoolExecutor(1) as thread:
+            seconds = min(deadline - time.monotonic(), _SMALL_SECONDS)
+            x, exact, bound = thread.submit(_run, milp, seconds).result()
     if exact or time.monotonic() >= deadline:
         return x, exact, bound
     command = [sys.executable, "-P", __file__]
     with subprocess.Popen(command, stdin=PIPE, stdout=PIPE, stderr=PIPE) as process:
+        stdin, stdout, stderr = process.stdin, process.stdout, process.stderr
+        assert stdin and stdout and stderr  # noqa: PT018
 
         def ask_child() -> Answer | None:
-            assert process.stdin is not None
-            assert process.stdout is not None
             try:
-                pickle.dump((milp, time.time() + deadline - time.monotonic()), process.stdin)
-                process.stdin.flush()
-                return pickle.load(process.stdout)
+                pickle.dump((milp, time.time() + deadline - time.monotonic()), stdin)
+                stdin.flush()
+                return pickle.load(stdout)
             except (EOFError, OSError, ValueError, pickle.UnpicklingError):
                 return None
 
-        answer = run_interruptibly(
-            "the MILP for the optimum", ask_child, process.kill, deadline + _GRACE_S
-        )
+        try:
+            answer = run_interruptibly(
+                "the MILP for the optimum", ask_child, process.kill, deadline + _GRACE_S
+            )
+        finally:
+            with suppress(OSError):  # it may hold data for a child that has ended
+                stdin.close()
         if answer is None and time.monotonic() < deadline:
-            assert process.stderr is not None
-            cause = process.stderr.read().decode(errors="replace").strip().rpartition("\n")[2]
-            raise RuntimeError(f"HiGHS failed: {cause or 'its process was killed'}")
+            cause = stderr.read().decode(errors="replace").strip().rpartition("\n")[2]
+            raise SolverError(f"HiGHS failed: {cause or 'its process was killed'}")
     if answer is None or (answer[0] is None and x is not None):
         return x, exact, bound  # the child found no point in time
     return answer
@@ -80,7 +94,7 @@ def _run(milp: MilpArrays, seconds: float) -> Answer:
             options={"mip_rel_gap": 0, "time_limit": max(seconds, 0.0)},
         )
     if result.status not in (0, 1):
-        raise RuntimeError(f"HiGHS failed: {result.message}")
+        raise SolverError(f"HiGHS failed: {result.message}")
     bound = -math.inf if result.mip_dual_bound is None else result.mip_dual_bound
     return result.x, result.status == 0, bound
 
@@ -105,6 +119,9 @@ def _silence_stdout() -> Iterator[None]:
 
 def _answer_parent() -> None:
     """Read a MILP from stdin, solve it, and write the answer to stdout."""
+    # Before the clock is read. And on Windows, an import hangs while a thread waits on stdin.
+    import scipy.optimize  # noqa: F401
+
     milp, deadline = pickle.load(sys.stdin.buffer)
 
     def end_with_parent() -> None:
@@ -112,8 +129,12 @@ def _answer_parent() -> None:
         os._exit(1)
 
     threading.Thread(target=end_with_parent, daemon=True).start()
-    import scipy.optimize  # noqa: F401  (before the clock is read)
+    if sys.platform == "linux":
+        import resource
 
+        held = int(Path("/proc/self/statm").read_text().split()[5]) * resource.getpagesize()
+        with suppress(ValueError):  # a lower limit is in force already
+            resource.setrlimit(resource.RLIMIT_DATA, (held + _MAX_BYTES, held + _MAX_BYTES))
     answer = _run(milp, deadline - time.time())
     pickle.dump(answer, sys.stdout.buffer)
     sys.stdout.buffer.flush()

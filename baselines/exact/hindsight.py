@@ -1,25 +1,75 @@
 """The best schedule of a whole stream episode, chosen with its future known."""
 
+import copy
+from collections.abc import Iterable
+from functools import partial
 from itertools import pairwise
-from typing import NamedTuple
+from operator import attrgetter
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from baselines.exact.milp import Milp
-from baselines.exact.optimum import best_plan
-from baselines.exact.stream_frames import NOBODY, TrueFrame
-from baselines.heuristics.plan import plan_serving, satisfied_mask
-from baselines.interrupts import deadline_after
+from baselines.exact.optimum import run_search
+from baselines.heuristics.plan import Schedule, plan_serving, satisfied_mask
+from wimax_env.envs.batch import Batch
+from wimax_env.envs.stream.env import StreamBatch
+from wimax_env.model.cell import Cell
+
+NOBODY = -1
+
+AnyBatch = TypeVar("AnyBatch", bound=Batch)
 
 
-class Schedule(NamedTuple):
-    slots: list[np.ndarray]  # for each frame, the slots to satisfy
-    exact: bool
-    bound: float  # no policy earns more
+class TrueFrame(NamedTuple):
+    """One frame of a stream, with who is in each slot."""
+
+    cell: Cell  # the SSs in coverage
+    slots: np.ndarray  # the slot of each of those
+    viewers: np.ndarray  # by slot: who is in it, or NOBODY
+    values: np.ndarray  # by slot, before any fairness weight
 
 
-def hindsight(frames: list[TrueFrame], penalty: float, time_limit_s: float | None) -> Schedule:
-    """Find the best schedule of an episode, by one MILP over all of its frames.
+def copy_batch(batch: AnyBatch) -> AnyBatch:
+    """Return a copy to play ahead on. It shares the scenario, which may hold much data."""
+    return copy.deepcopy(batch, {id(part): part for part in (batch.scenario, batch.arguments)})
+
+
+def frames_ahead(batch: StreamBatch) -> list[list[TrueFrame]]:
+    """Return each row's coming frames, which are the same whatever a policy does.
+
+    The batch was just reset, and is not changed.
+    """
+    batch = copy_batch(batch)
+    episodes: list[list[TrueFrame]] = [[] for _ in range(batch.copies)]
+    for _ in range(batch.scenario.frames):
+        viewers = np.where(batch.state.subscribers["present"], batch.mobility.viewers["id"], NOBODY)
+        values = batch.mobility.viewers["base_value"].copy()
+        for row, frames in enumerate(episodes):
+            frames.append(
+                TrueFrame(batch.cell(row), batch.covered_slots(row), viewers[row], values[row])
+            )
+        batch.step(np.full(batch.copies, batch.mask_length - 1))  # the stop action
+    return episodes
+
+
+def hindsight(
+    frames: list[TrueFrame], penalty: float, time_limit_s: float, rules: Iterable[Schedule]
+) -> Schedule:
+    """Find the best schedule of an episode. If time runs out, it is at least the best rule's."""
+    values = np.concatenate([frame.values[frame.viewers != NOBODY] for frame in frames])
+    return run_search(
+        "milp",
+        time_limit_s,
+        searches={"milp": partial(_by_milp, frames, penalty)},
+        rules=rules,
+        value=attrgetter("value"),
+        ceiling=float(np.maximum(values, -penalty * values).sum()),
+    )[0]
+
+
+def _by_milp(frames: list[TrueFrame], penalty: float, deadline: float) -> Schedule:
+    """Solve one MILP over all the frames.
 
     Variables `interrupted >= satisfied before - satisfied now` carry the penalties.
     """
@@ -41,31 +91,12 @@ def hindsight(frames: list[TrueFrame], penalty: float, time_limit_s: float | Non
         negative = later.values[stays] < 0
         milp.add_rows(np.column_stack([interrupted, before])[negative], [1.0, -1.0], 0.0)
         milp.add_rows(np.column_stack([interrupted, after])[negative], [1.0, 1.0], 1.0)
-    x, exact, bound = milp.solve(deadline_after(time_limit_s))
-    pairs = zip(frames, satisfied, strict=True)
-    found = [np.flatnonzero(x[variables[frame.slots]]) for frame, variables in pairs]
-    slots, value = _replay(frames, penalty, found)
-    if not exact:  # an unfinished search may have found less than planning frame by frame does
-        myopic_slots, myopic_value = _replay(frames, penalty)
-        if myopic_value > value:
-            slots, value = myopic_slots, myopic_value
-    return Schedule(slots, exact, max(bound, value))
-
-
-def _replay(
-    frames: list[TrueFrame], penalty: float, picks: list[np.ndarray] | None = None
-) -> tuple[list[np.ndarray], float]:
-    """Play each frame's picks, or else `myopic`'s. Return the satisfied slots and the return."""
-    slots = []
-    total = 0.0
-    satisfied_before = np.zeros(0, np.int64)
-    for index, frame in enumerate(frames):
-        penalties = penalty * frame.values * np.isin(frame.viewers, satisfied_before)
-        if picks is None:
-            plan = best_plan(frame.cell, (frame.values + penalties)[frame.slots])[0]
-        else:
-            plan = plan_serving(frame.cell, picks[index])
+    x, bound = milp.solve(deadline)
+    slots, total, satisfied_before = [], 0.0, np.zeros(0, np.int64)
+    for frame, variables in zip(frames, satisfied, strict=True):
+        plan = plan_serving(frame.cell, np.flatnonzero(x[variables[frame.slots]]))
         slots.append(frame.slots[satisfied_mask(frame.cell, plan)])
+        penalties = penalty * frame.values * np.isin(frame.viewers, satisfied_before)
         total += (frame.values + penalties)[slots[-1]].sum() - penalties.sum()
         satisfied_before = frame.viewers[slots[-1]]
-    return slots, total
+    return Schedule(slots, total, bound)

@@ -5,14 +5,15 @@ MILP's size does not depend on N.
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
-from baselines.exact.highs import minimise
+from baselines.exact.highs import SolverError, minimise
 from wimax_env.core.state import BUDGET_SLACK
 from wimax_env.model.cell import Cell
 
+MAX_VARIABLES = 500_000  # a larger problem takes too long and too much memory even to set up
 # HiGHS stops at an absolute gap of 1e-6; scaling the largest value to this makes that negligible.
 _LARGEST_VALUE = 1e6
 
@@ -35,19 +36,23 @@ class _Budget:
         return math.fsum(widths) > self.limit
 
 
-@dataclass
 class Milp:
     """One or more cells, each under its own budget, with a linear value to maximise."""
 
-    _values: list[np.ndarray] = field(default_factory=list)
-    _budgets: list[_Budget] = field(default_factory=list)
-    _terms: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = field(default_factory=list)
-    _limits: list[np.ndarray] = field(default_factory=list)
-    _variable_count: int = 0
-    _row_count: int = 0
+    def __init__(self) -> None:
+        self._values: list[np.ndarray] = []
+        self._budgets: list[_Budget] = []
+        self._terms: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
+        self._limits: list[np.ndarray] = []
+        self._variable_count = self._row_count = 0
 
     def add_variables(self, values: np.ndarray) -> np.ndarray:
         """Add variables from 0 to 1, each worth its value. Return their indices."""
+        if self._variable_count + values.size > MAX_VARIABLES:
+            raise SolverError(
+                f"the optimum needs over {MAX_VARIABLES:,} variables, one for each station, "
+                "modulation and distinct rate"
+            )
         self._values.append(values.ravel())
         self._variable_count += values.size
         return np.arange(self._variable_count - values.size, self._variable_count)
@@ -79,26 +84,19 @@ class Milp:
             self.add_rows(np.column_stack([lesser.ravel(), greater.ravel()]), [1.0, -1.0], 0.0)
         layer_rates = np.diff(rates, prepend=0.0)[:, None, None, :]
         costs = np.broadcast_to(radio.row_costs[:, None] * layer_rates, x.shape).ravel()
-        khz = np.broadcast_to(
-            (radio.row_costs / radio.units_per_khz)[:, None] * layer_rates, x.shape
-        )
+        row_khz = radio.row_costs / radio.units_per_khz
+        khz = np.broadcast_to(row_khz[:, None] * layer_rates, x.shape)
         budget = cell.bandwidth_khz * BUDGET_SLACK
         numbers = cell.band_numbers if cell.shares_bands else None
         if numbers is None:
             self.add_rows(x.reshape(1, -1), khz.ravel(), budget)
-        else:
-            self._add_band_widths(x[0], khz[0, 0].ravel(), numbers, budget)
+        else:  # each band gets a share of the budget that holds the table of each of its stations
+            shares = self.add_variables(np.zeros(numbers.max() + 1))
+            rows = np.column_stack([x[0].reshape(len(numbers), -1), shares[numbers]])
+            self.add_rows(rows, np.append(khz[0, 0], -budget), 0.0)
+            self.add_rows(shares[None], [1.0], 1.0)
         self._budgets.append(_Budget(x.ravel(), costs, budget * radio.units_per_khz, numbers))
         return x
-
-    def _add_band_widths(
-        self, x: np.ndarray, khz: np.ndarray, band_numbers: np.ndarray, budget_khz: float
-    ) -> None:
-        """Give each band a share of the budget that holds the table of each of its stations."""
-        shares = self.add_variables(np.zeros(band_numbers.max() + 1))
-        rows = np.column_stack([x.reshape(len(x), -1), shares[band_numbers]])
-        self.add_rows(rows, np.append(khz, -budget_khz), 0.0)
-        self.add_rows(shares[None], [1.0], 1.0)
 
     def add_cell(self, cell: Cell, values: np.ndarray) -> np.ndarray:
         """Add a cell's tables. Returns, for each SS, the variable that says it is satisfied."""
@@ -108,8 +106,8 @@ class Milp:
         x = self.add_tables(worth[None], rates[None], cell)[0]
         return x[cell.stations, cell.qualities, layers]
 
-    def solve(self, deadline: float = math.inf) -> tuple[np.ndarray, bool, float]:
-        """Return which variables are 1, whether that is proven best, and a bound on the value."""
+    def solve(self, deadline: float = math.inf) -> tuple[np.ndarray, float | None]:
+        """Return which variables are 1, and a bound on the value unless that is proven best."""
         while True:
             x, exact, bound = self._run_highs(deadline)
             # HiGHS accepts a row that is over by its tolerance: forbid such an answer, and retry.
@@ -117,7 +115,7 @@ class Milp:
                 row.variables[x[row.variables]] for row in self._budgets if row.is_exceeded(x)
             ]
             if not excess:
-                return x, exact, bound
+                return x, None if exact else bound
             for variables in excess:
                 self.add_rows(variables[None], [1.0], len(variables) - 1)
 

@@ -9,6 +9,12 @@ their fronts add up in the same way.
 
 All fronts are slices of one pool of points. A point is the sum of the two that it links to, or a
 leaf that stands for one choice of layers.
+
+Large fronts are pruned by a price on the budget, with no loss of the optimum.
+At any price per unit of cost, the best value less cost times price, plus the budget times price,
+bounds the optimum. Tables that pass through a point which falls short of its front's best by some
+amount fall short of that bound by as much. So only the points within the gap between the bound
+and a known answer can matter.
 """
 
 import math
@@ -20,10 +26,14 @@ from wimax_env.core.jit import helper, record
 from wimax_env.core.tables import hop_cost
 
 _FRONT_SHARE = 32  # of the pool, at most, for one front
+_PRICE_ROUNDS = 30
+_FIRST_SLACK = 0.2  # of the gap; the optimum usually lies that near the bound
 _POINT = record(cost="f8", value="f8", left="i4", right="i4")
 FULL = -1  # in place of a front's start: the pool ran out, or the search was stopped
 
 Front = tuple[int, int]  # its start and end in the pool
+EMPTY: Front = (0, 0)
+ORIGIN: Front = (0, 1)  # the pool's first point, of no cost and no value
 
 
 class Problem(NamedTuple):
@@ -152,59 +162,59 @@ def combine(
     return free, end
 
 
-@helper
-def _programme_front(
+@helper(inline=False)
+def station_front(
     problem: Problem,
     work: Workspace,
     programme: int,
+    station: int,
+    start: Front,
     free: int,
     tolerance: float,
     pruning: Pruning | None,
+    fewest: np.ndarray | None,
 ) -> Front:
-    """Build the Pareto front of one programme's tables: the relays first, then the BS."""
-    worth = problem.worth[programme]
-    tables = problem.tables[programme]
-    row_costs = problem.row_costs
+    """Build the front of one station's tables, for each number of layers at most, in `work.fronts`.
+
+    Costs count from the point `start`. The BS adds its relays' fronts, unless the caller fixes the
+    feeds: then each quality gets at least its `fewest` layers. Returns the last front.
+    """
+    worth, tables, row_costs = (
+        problem.worth[programme],
+        problem.tables[programme],
+        problem.row_costs,
+    )
     stations, qualities, counts = worth.shape
     fronts = work.fronts
-    origin = (0, 1)  # the front of one point, of no cost and no value
-    empty = (0, 0)
-    front = origin
-    for station in range(stations - 1, -1, -1):
-        for count in range(counts):
-            fronts[station, count, 0], fronts[station, count, 1] = origin
-        for quality in range(qualities):
-            fewer_layers = empty
-            for count in range(counts):
-                rate = problem.rates[programme, count]
-                # What the rest of the chain must pay for these layers is not there to spend.
-                budget = problem.budget - hop_cost(tables, station, quality + 1, rate, row_costs)
-                if station:
-                    budget -= hop_cost(tables, 0, problem.feeds[station], rate, row_costs)
-                leaf = work.pool[free]
-                leaf.cost = max(rate - tables[station, quality], 0.0) * row_costs[quality]
-                leaf.value = worth[station, quality, count]
-                # A negative link marks a leaf, and encodes its place in `work.sent`.
-                leaf.left = -1 - ((programme * stations + station) * qualities + quality)
-                leaf.right = count
-                front = (fronts[station, count, 0], fronts[station, count, 1])
-                front = combine(
-                    work, free + 1, front, (free, free + 1), empty, budget, tolerance, pruning
-                )
-                for relay in range(1, stations if station == 0 else 0):  # only the BS has relays
-                    if problem.feeds[relay] == quality:
-                        relay_front = (fronts[relay, count, 0], fronts[relay, count, 1])
-                        front = combine(
-                            work, front[1], front, relay_front, empty, budget, tolerance, pruning
-                        )
-                front = combine(
-                    work, front[1], front, origin, fewer_layers, budget, tolerance, pruning
-                )
-                if front[0] == FULL:
-                    return front
-                fronts[station, count, 0], fronts[station, count, 1] = front
-                fewer_layers = front
-                free = front[1]
+    for count in range(counts):
+        fronts[station, count, 0], fronts[station, count, 1] = start
+    front = start
+    for quality in range(qualities):
+        fewer_layers = EMPTY
+        for count in range(0 if fewest is None else fewest[quality], counts):
+            rate = problem.rates[programme, count]
+            # What the rest of the chain must pay for these layers is not there to spend.
+            budget = problem.budget - hop_cost(tables, station, quality + 1, rate, row_costs)
+            if station and fewest is None:
+                budget -= hop_cost(tables, 0, problem.feeds[station], rate, row_costs)
+            leaf = work.pool[free]
+            leaf.cost = max(rate - tables[station, quality], 0.0) * row_costs[quality]
+            leaf.value = worth[station, quality, count]
+            # A negative link marks a leaf, and encodes its place in `work.sent`.
+            leaf.left = -1 - ((programme * stations + station) * qualities + quality)
+            leaf.right = count
+            front, added = (fronts[station, count, 0], fronts[station, count, 1]), (free, free + 1)
+            front = combine(work, free + 1, front, added, EMPTY, budget, tolerance, pruning)
+            for relay in range(1, stations if station == 0 and fewest is None else 0):
+                if problem.feeds[relay] == quality:
+                    added = (fronts[relay, count, 0], fronts[relay, count, 1])
+                    front = combine(work, front[1], front, added, EMPTY, budget, tolerance, pruning)
+            front = combine(work, front[1], front, ORIGIN, fewer_layers, budget, tolerance, pruning)
+            if front[0] == FULL:
+                return front
+            fronts[station, count, 0], fronts[station, count, 1] = front
+            fewer_layers = front
+            free = front[1]
     return front
 
 
@@ -234,12 +244,18 @@ def search(problem: Problem, work: Workspace, tolerance: float, pruning: Pruning
     """
     pool = work.pool
     pool[0].cost = pool[0].value = 0.0
-    total_front = (0, 1)
-    for programme in range(len(problem.worth)):
-        front = _programme_front(problem, work, programme, total_front[1], tolerance, pruning)
+    programmes, stations, _, _ = problem.worth.shape
+    front = total_front = ORIGIN
+    for programme in range(programmes):
+        for station in range(stations - 1, -1, -1):  # the BS last, as it adds its relays
+            front = station_front(
+                problem, work, programme, station, ORIGIN, front[1], tolerance, pruning, None
+            )
+            if front[0] == FULL:
+                return math.nan
         if programme:
             front = combine(
-                work, front[1], front, total_front, (0, 0), problem.budget, tolerance, pruning
+                work, front[1], front, total_front, EMPTY, problem.budget, tolerance, pruning
             )
         if front[0] == FULL:
             return math.nan
@@ -248,3 +264,66 @@ def search(problem: Problem, work: Workspace, tolerance: float, pruning: Pruning
         total_front = front
     trace_back(work, total_front[1] - 1)  # the last point is the best
     return pool[total_front[1] - 1].value
+
+
+@helper(inline=False)
+def _best_at_price(problem: Problem, price: float, best: np.ndarray) -> tuple[float, float]:
+    """Return the value and cost of the tables of most `value - price * cost`, with no budget.
+
+    `best` is scratch: a value and a cost for each station and number of layers.
+    """
+    programmes, stations, qualities, counts = problem.worth.shape
+    total_value = total_cost = 0.0
+    for programme in range(programmes):
+        for station in range(stations - 1, -1, -1):
+            for count in range(counts):
+                best[station, count, 0] = best[station, count, 1] = 0.0
+            for quality in range(qualities):
+                sent_rate = problem.tables[programme, station, quality]
+                for count in range(counts):
+                    extra = max(problem.rates[programme, count] - sent_rate, 0.0)
+                    best[station, count, 0] += problem.worth[programme, station, quality, count]
+                    best[station, count, 1] += extra * problem.row_costs[quality]
+                # The BS adds the relays that it feeds at this quality. Other ranges are empty.
+                for relay in range(1, stations if station == 0 else 0):
+                    for count in range(counts if problem.feeds[relay] == quality else 0):
+                        best[0, count, 0] += best[relay, count, 0]
+                        best[0, count, 1] += best[relay, count, 1]
+                for count in range(1, counts):
+                    fewer, own = best[station, count - 1], best[station, count]
+                    if fewer[0] - price * fewer[1] >= own[0] - price * own[1]:
+                        own[0], own[1] = fewer[0], fewer[1]
+        total_value += best[0, counts - 1, 0]
+        total_cost += best[0, counts - 1, 1]
+    return total_value, total_cost
+
+
+@helper(inline=False)
+def pruned_search(problem: Problem, work: Workspace, tolerance: float) -> float:
+    """Find the best tables on pruned fronts. The results are those of `search`."""
+    best = work.relaxed
+    budget = problem.budget
+    price = 0.0
+    over_value, over_cost = _best_at_price(problem, price, best)
+    bound = over_value
+    value, cost = over_value, over_cost
+    if over_cost > budget:
+        value, cost = _best_at_price(problem, 1e100, best)
+        for _ in range(_PRICE_ROUNDS):  # the price at which the two best known tables tie
+            if work.stop[0]:
+                return math.nan
+            price = (over_value - value) / (over_cost - cost)
+            new_value, new_cost = _best_at_price(problem, price, best)
+            bound = new_value + price * (budget - new_cost)
+            if bound <= value + price * (budget - cost) + tolerance:
+                break
+            if new_cost > budget:
+                over_value, over_cost = new_value, new_cost
+            else:
+                value, cost = new_value, new_cost
+    rounding = 1e4 * tolerance + 1e-12 * price * over_cost
+    slack = _FIRST_SLACK * (bound - value)
+    found = search(problem, work, tolerance, Pruning(price, slack + rounding))
+    if math.isnan(found) or found >= bound - slack:
+        return found
+    return search(problem, work, tolerance, Pruning(price, bound - max(value, found) + rounding))

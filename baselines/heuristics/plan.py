@@ -1,12 +1,13 @@
-"""The plan that an algorithm returns for one cell, and first fit, which builds one."""
+"""The plans that algorithms return, and first fit, which builds one."""
 
+import zlib
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from wimax_env.core.bands import measure_bands, widening
 from wimax_env.core.jit import kernel
-from wimax_env.core.state import State
+from wimax_env.core.state import State, make_state
 from wimax_env.core.tables import hop_costs, serve
 from wimax_env.model.allocation import Allocation, allocation_of, tables_serving
 from wimax_env.model.cell import Cell
@@ -26,6 +27,15 @@ class Plan:
         return allocation if self.paid_khz is None else replace(allocation, used_khz=self.paid_khz)
 
 
+@dataclass(frozen=True)
+class Schedule:
+    """The plan for a whole episode of a stream."""
+
+    slots: list[np.ndarray]  # for each frame, the slots to satisfy
+    value: float  # the episode's return
+    bound: float | None = None  # on any policy's return, where the search was cut short
+
+
 def plan_serving(cell: Cell, picks: np.ndarray) -> Plan:
     """The plan that serves these SSs, whatever it costs."""
     return Plan(picks, tables_serving(cell, picks))
@@ -37,6 +47,21 @@ def first_fit(state: State, order: np.ndarray) -> Plan:
     taken = np.zeros(len(order), np.bool_)
     _first_fit(state, tables, order, taken)
     return Plan(order[taken], tables)
+
+
+def random(cell: Cell, seed: int) -> Plan:
+    """Pick a legal SS at random each step. The seed and the cell decide the picks.
+
+    An illegal SS never becomes legal, so this is first fit in a shuffled order.
+    """
+    columns = np.r_[cell.relay_cq, cell.bandwidth_khz, cell.stations, cell.cqs, cell.rates_kbps]
+    rng = np.random.default_rng([seed, zlib.crc32(columns.tobytes())])
+    return first_fit(make_state(cell, np.zeros(cell.size)), rng.permutation(cell.size))
+
+
+def outweighing(values: np.ndarray) -> float:
+    """Return a worth above all these together, so that a best plan keeps whatever has it."""
+    return 2 * float(np.abs(values).sum()) or 1.0
 
 
 def satisfied_mask(cell: Cell, plan: Plan) -> np.ndarray:

@@ -2,6 +2,8 @@
 
 import inspect
 from collections.abc import Callable
+from contextlib import suppress
+from itertools import chain
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,7 +14,8 @@ from wimax_env.checks import InputError
 from wimax_env.types import GymValue
 
 Tensor: TypeAlias = Any  # torch's, which is not imported until a module plays
-Actor = Callable[[GymValue, np.ndarray], np.ndarray]  # from observations and masks, to actions
+# From observations, masks and a flag for each case that is still playing, to actions.
+Actor = Callable[[GymValue, np.ndarray, np.ndarray], np.ndarray]
 Scores = Callable[[GymValue], np.ndarray]  # from observations, to a score for each action
 
 USE_ACT = (
@@ -32,9 +35,14 @@ class FunctionPolicy:
             self.parameters = set()
 
     def predict(
-        self, observations: GymValue, action_masks: np.ndarray, episode_start: np.ndarray
+        self,
+        observations: GymValue,
+        action_masks: np.ndarray,
+        episode_start: np.ndarray,
+        deterministic: bool,
     ) -> tuple[np.ndarray, None]:
         offered = {"action_masks": action_masks[0], "episode_start": bool(episode_start[0])}
+        offered |= {} if deterministic else {"deterministic": False}
         given = {name: value for name, value in offered.items() if name in self.parameters}
         try:
             action = self.act(map_arrays(lambda array: array[0], observations), **given)
@@ -50,10 +58,12 @@ def acting_part(policy: LibraryPolicy) -> LibraryPolicy:
     """Return the policy, a Tianshou algorithm's, or the actor of a module with no `forward`."""
     if hasattr(policy, "predict"):
         return policy
+    if hasattr(policy, "graph_signature"):  # from torch.export
+        return policy.module()
     if _is_tianshou(getattr(policy, "policy", None)):
         return policy.policy
-    forward = getattr(type(policy), "forward", None)
-    if forward is not None and forward.__name__ != "_forward_unimplemented":
+    forward = getattr(policy, "forward", None)  # TorchScript's has no name, and is not the class's
+    if forward is not None and getattr(forward, "__name__", "") != "_forward_unimplemented":
         return policy
     if not hasattr(policy, "actor"):
         raise InputError(f"{type(policy).__name__} has no predict() or forward(); {USE_ACT}")
@@ -64,10 +74,16 @@ def default_play(policy: LibraryPolicy) -> str:
     return "deterministic" if hasattr(policy, "predict") else "best_legal"
 
 
-def make_actor(policy: LibraryPolicy, play: str, discrete: bool, seed: int) -> Actor:
-    """Make the actor for one batch of episodes, whose state it may hold."""
+def make_actor(
+    policy: LibraryPolicy, play: str, discrete: bool, seed: int, is_sample: bool
+) -> Actor:
+    """Make the actor for one batch of episodes, whose state it may hold.
+
+    With `is_sample`, it draws among the actions of which `play` would take the best.
+    """
+    is_sampled = is_sample or play == "sampled"
     if hasattr(policy, "predict") and (play != "best_legal" or takes_masks(policy) or not discrete):
-        return _make_predict_actor(policy, play != "sampled")
+        return _make_predict_actor(policy, not is_sampled)
     if not discrete and not _is_tianshou(policy):
         raise InputError(
             f"{type(policy).__name__} does not show how its outputs are squashed and scaled into "
@@ -76,7 +92,7 @@ def make_actor(policy: LibraryPolicy, play: str, discrete: bool, seed: int) -> A
     scores = scores_of(policy)
     rng = np.random.default_rng(seed)
 
-    def act(observations: GymValue, masks: np.ndarray) -> np.ndarray:
+    def act(observations: GymValue, masks: np.ndarray, playing: np.ndarray) -> np.ndarray:
         found = scores(observations)
         if not discrete:
             return found
@@ -85,10 +101,16 @@ def make_actor(policy: LibraryPolicy, play: str, discrete: bool, seed: int) -> A
                 f"the module must give a score for each action, shaped {masks.shape}, "
                 f"but gave {found.shape}"
             )
-        if play == "sampled":
-            return (found + rng.gumbel(size=found.shape)).argmax(axis=1)
+        allowed = masks | (play != "best_legal")
+        if (np.isnan(found) & allowed)[playing].any():
+            raise InputError(f"{type(policy).__name__} gave NaN as the score of an action")
+        has_no_score = ~((found > -np.inf) & allowed).any(axis=1) & (masks.sum(axis=1) > 1)
+        if has_no_score[playing].any():
+            raise InputError(f"{type(policy).__name__} gave -inf as the score of every action")
+        if is_sampled:
+            found = found + rng.gumbel(size=found.shape)
         finite = np.nan_to_num(found.astype(np.float64), nan=-1e300, neginf=-1e300)
-        return np.where(masks | (play != "best_legal"), finite, -np.inf).argmax(axis=1)
+        return np.where(allowed, finite, -np.inf).argmax(axis=1)
 
     return act
 
@@ -114,8 +136,12 @@ def scores_of(policy: LibraryPolicy) -> Scores:
 
 def layer_widths(module: LibraryPolicy) -> tuple[list[int], int]:
     """Return how long a module's observations may be, and the width of its last wide layer."""
-    inputs = [getattr(layer, "in_features", 0) for layer in module.modules()]
-    outputs = [getattr(layer, "out_features", 0) for layer in module.modules()]
+    inputs, outputs = [], []
+    for layer in module.modules():
+        is_traced = getattr(layer, "original_name", "") == "Linear"  # which keeps only its weights
+        shape = layer.weight.shape if is_traced else (0, 0)
+        outputs.append(getattr(layer, "out_features", shape[0]))
+        inputs.append(getattr(layer, "in_features", shape[1]))
     lengths = [length for length in dict.fromkeys(inputs) if length]
     return lengths[:4], next((width for width in reversed(outputs) if width > 1), 0)
 
@@ -131,7 +157,7 @@ def _make_predict_actor(policy: LibraryPolicy, deterministic: bool) -> Actor:
     state = None
     is_first = True
 
-    def act(observations: GymValue, masks: np.ndarray) -> np.ndarray:
+    def act(observations: GymValue, masks: np.ndarray, playing: np.ndarray) -> np.ndarray:
         nonlocal state, is_first
         offered = {
             "state": state,
@@ -169,15 +195,27 @@ def _in_eval_mode(
     import torch
 
     def call(observations: GymValue) -> np.ndarray:
-        was_training = module.training
-        module.train(False)
+        training = [each for each in module.modules() if getattr(each, "training", False)]
+        was_training = getattr(module, "training", False)  # a frozen module has no modes
+        if training:
+            _set_mode(module, False, [])
         try:
             with torch.no_grad():
                 return _array(scores(module, observations))
         finally:
-            module.train(was_training)
+            if training:
+                _set_mode(module, was_training, training)
 
     return call
+
+
+def _set_mode(module: LibraryPolicy, mode: bool, training: list[LibraryPolicy]) -> None:
+    """Call the module's own `train`, and then leave just these of its parts in training."""
+    with suppress(NotImplementedError):  # as an exported module raises
+        module.train(mode)
+    chosen = set(map(id, training))
+    for each in module.modules():
+        each.training = id(each) in chosen
 
 
 def _sb3_scores(policy: LibraryPolicy, observations: GymValue) -> Tensor:
@@ -205,8 +243,8 @@ def _tianshou_scores(policy: LibraryPolicy, observations: GymValue) -> Tensor:
 def _module_scores(module: LibraryPolicy, observations: GymValue) -> Tensor:
     import torch
 
-    like = next(module.parameters(), torch.zeros(0))
-
+    held = chain(module.parameters(), module.buffers())
+    like = next((each for each in held if each.is_floating_point()), torch.zeros(0))
     result = module(
         map_arrays(
             lambda array: torch.as_tensor(array, dtype=like.dtype, device=like.device), observations

@@ -18,6 +18,12 @@ from wimax_env.types import GymEnv, GymValue, Unchecked
 
 Feed = Callable[[GymValue, np.ndarray], GymValue]  # from observations and masks, to a model's input
 
+NORMALIZED_TWICE = (
+    "the model's observations were changed before they were normalised, as by two VecNormalize; "
+    "state all of its wrappers, as in baselines.Model(model, vec_wrappers=lambda env: "
+    "VecNormalize.load(outer_path, VecNormalize.load(inner_path, env)))"
+)
+
 
 class Shaping(NamedTuple):
     """How a model's observation space differs from the environment's."""
@@ -44,6 +50,7 @@ class Statistics(NamedTuple):
     epsilon: float
     clip: float
     origin: str
+    saw_raw: bool = True  # whether the last observation that it got lay inside its space
 
     def normalize(self, observations: np.ndarray, key: str | None = None) -> np.ndarray:
         mean, variance = self.mean, self.variance
@@ -71,14 +78,13 @@ def same_space(theirs: gym.Space, ours: gym.Space) -> bool:
     return theirs == ours
 
 
-def shaping_of(theirs: gym.Space | None, env: GymEnv) -> Shaping | None:
+def shaping_of(theirs: gym.Space | None, ours: gym.Space, actions: gym.Space) -> Shaping | None:
     """Return the mask wrapper, frame stack and normalisation that give a model's space, if any."""
-    ours = env.observation_space
     if theirs is None or same_space(theirs, ours):
         return Shaping()
     keys = None
     if isinstance(theirs, gym.spaces.Dict):
-        mask_shape = (getattr(env.action_space, "n", 0),)
+        mask_shape = (getattr(actions, "n", 0),)
         masks = [key for key, part in theirs.items() if "mask" in key and part.shape == mask_shape]
         if len(theirs.spaces) != 2 or len(masks) != 1:
             return None
@@ -146,8 +152,8 @@ def read_statistics(source: Unchecked) -> Statistics | None:
             source = pickle.loads(Path(source).read_bytes())
         except Exception as error:  # unpickling can raise anything
             raise file_error(Path(origin), f"no saved VecNormalize ({error!s:.100})") from None
-    if isinstance(source, gym.Wrapper):
-        source = next((w for w in wrapper_chain(source) if "obs_rms" in vars(w)), source)
+    if hasattr(source, "__dict__"):
+        source = _only_normalizer(wrapper_chain(source)) or source
     settings = getattr(source, "__dict__", {})
     if not settings.get("norm_obs", True):
         return None
@@ -163,7 +169,17 @@ def read_statistics(source: Unchecked) -> Statistics | None:
         for name in ("mean", "var")
     )
     epsilon, clip = settings.get("epsilon", 1e-8), settings.get("clip_obs", np.inf)
-    return Statistics(mean, variance, epsilon, clip, origin)
+    last = settings.get("old_obs", ())
+    saw_raw = not len(last) or _within(source.observation_space, last)
+    return Statistics(mean, variance, epsilon, clip, origin, saw_raw)
+
+
+def _only_normalizer(chain: list[GymEnv]) -> GymEnv | None:
+    """Return the wrapper that normalises observations, if there is one. Several are refused."""
+    found = [each for each in chain if "obs_rms" in vars(each) and vars(each).get("norm_obs", True)]
+    if len(found) > 1:
+        raise InputError(NORMALIZED_TWICE)
+    return found[0] if found else None
 
 
 def wrapper_chain(env: GymEnv) -> list[GymEnv]:
@@ -206,12 +222,13 @@ def unstated_wrappers(policy: LibraryPolicy) -> list[str]:
 
 def find_statistics(policy: LibraryPolicy, shaping: Shaping) -> Statistics | None:
     """Return the statistics of a model's training: from its environment, or beside its zip."""
-    for wrapper in _training_wrappers(policy):
-        if "obs_rms" in vars(wrapper):
-            return read_statistics(wrapper)
+    if normalizer := _only_normalizer(_training_wrappers(policy)):
+        return read_statistics(normalizer)
     normalized = was_normalized(policy)
     if not normalized and not shaping.unbounded:
         return None
+    if normalized and shaping.unbounded:  # VecNormalize leaves the bounds, and Gymnasium's does not
+        raise InputError(NORMALIZED_TWICE)
     if normalized and (path := getattr(policy, "wimax_statistics", None)):
         return read_statistics(path)
     wrapper = "VecNormalize" if normalized else "NormalizeObservation"

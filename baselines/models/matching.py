@@ -1,15 +1,16 @@
 """Finding the form that a policy plays, from what its spaces prove and what its user states."""
 
-from collections.abc import Iterator
+import copy
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import singledispatch
+from typing import NamedTuple
 
 import gymnasium as gym
-import numpy as np
 
 from baselines.models import actors, inputs
-from baselines.models.forms import check_form, possible_forms
 from baselines.models.inputs import Shaping, Statistics
-from baselines.models.model import Model
+from baselines.models.model import Model, check_form
 from baselines.models.resolving import (
     LibraryPolicy,
     Player,
@@ -19,13 +20,18 @@ from baselines.models.resolving import (
     reference_class,
     resolve,
 )
-from baselines.models.wrapped import WrappedEnv
+from baselines.models.stepping import WrappedEnv
 from baselines.policies.reference import Reference
 from wimax_env.checks import InputError
 from wimax_env.envs.api.vector import VectorEnv
 from wimax_env.envs.batch import Batch
+from wimax_env.envs.broadcast.env import BroadcastBatch
+from wimax_env.envs.broadcast.observation import BROADCAST
 from wimax_env.envs.kinds import Kind
 from wimax_env.envs.layout import find_layout
+from wimax_env.envs.multicast.env import MulticastBatch
+from wimax_env.envs.scorer import Scorer
+from wimax_env.envs.shortlist import MAX_LENGTH
 from wimax_env.types import Arguments, GymEnv
 
 _STATE_THEM = "pass baselines.Model(model, form=..., wrappers=...), or --form and --wrappers"
@@ -41,6 +47,7 @@ class PreparedPolicy:
     statistics: Statistics | None = None
     assumptions: list[str] = field(default_factory=list)  # made where two readings fit
     is_order_assumed: bool = False  # that of its shortlist
+    is_sample: bool = False  # whether this is one of the plays that `samples` adds
 
     @property
     def player(self) -> Player:
@@ -60,9 +67,13 @@ class PreparedPolicy:
         if is_maker(policy):
             policy = actors.acting_part(build(policy, env))
         play = self.model.play or actors.default_play(policy)
-        actor = actors.make_actor(policy, play, isinstance(actions, gym.spaces.Discrete), seed)
+        actor = actors.make_actor(
+            policy, play, isinstance(actions, gym.spaces.Discrete), seed, self.is_sample
+        )
         feed = inputs.make_feed(self.shaping, self.statistics)
-        return policy, lambda observations, masks: actor(feed(observations, masks), masks)
+        return policy, lambda observations, masks, playing: actor(
+            feed(observations, masks), masks, playing
+        )
 
     def remarks(self) -> list[str]:
         """Say how it is played, where a reader could not take that for granted."""
@@ -79,6 +90,8 @@ class PreparedPolicy:
             for name, value in self.form.items()
             if value and name != "max_subscribers"
         ]
+        if self.model.samples:
+            said.append(f"the best of {self.model.samples} sampled plays and the deterministic one")
         if self.is_order_assumed:
             said.append('the order is assumed (state it as form={"shortlist_order": ...})')
         if self.model.wrappers or self.model.vec_wrappers:
@@ -103,6 +116,11 @@ def prepare_policy(
     """
     model = player if isinstance(player, Model) else Model(player)
     check_form(model.form, kind, probe)
+    if model.samples and probe.scenario.has_many_frames:
+        raise InputError(
+            f"samples is not allowed in {kind.env_id}: to keep the best of several plays of an "
+            "episode is to see its future"
+        )
     if model.act is None:
         policy = resolve(model.policy, seed)
         if isinstance(policy, Model):
@@ -112,7 +130,7 @@ def prepare_policy(
     else:
         policy = actors.FunctionPolicy(model.act)
     if rule := reference_class(policy):
-        return PreparedPolicy(Model(policy), rule.form | model.form)
+        return _prepare_rule(policy, rule.form, model)
     model = replace(model, policy=policy, act=None)
     preset = preset or {}
     if is_maker(policy):
@@ -120,7 +138,7 @@ def prepare_policy(
         wrapped = _wrap(model, kind, arguments) if PreparedPolicy(model).is_wrapped else None
         made = build(policy, wrapped.env if wrapped else VectorEnv(kind.name, 1, **arguments))
         if isinstance(made, Reference):
-            return PreparedPolicy(Model(policy), made.form | model.form)
+            return _prepare_rule(policy, made.form, model)
         # An SB3 model, an SB3 policy and our agents need no environment, and show their spaces.
         if any(hasattr(made, name) for name in ("get_vec_normalize_env", "obs_to_tensor", "about")):
             policy = made
@@ -131,21 +149,50 @@ def prepare_policy(
             wrappers=model.wrappers or getattr(policy, "wimax_wrappers", ()),  # from RL Zoo
             vec_wrappers=model.vec_wrappers or getattr(policy, "wimax_vec_wrappers", ()),
         )
-    prepared, env = _find_form(model, kind, probe, preset)
+    prepared, normalizers = _find_form(model, kind, probe, preset)
     if not prepared.is_wrapped:
         prepared.assumptions += inputs.unstated_wrappers(model.policy)
     if model.normalization not in (None, False):
-        if env.normalizers:
+        if normalizers:
             raise InputError("its wrappers normalise already; leave out normalization=")
         prepared.statistics = inputs.read_statistics(model.normalization)
-    elif model.normalization is None and not env.normalizers:
+    elif model.normalization is None and not normalizers:
         prepared.statistics = inputs.find_statistics(model.policy, prepared.shaping)
         if prepared.statistics is None and inputs.may_hide_statistics(model.policy):
             prepared.assumptions.append(
                 "raw observations; if it trained under VecNormalize, pass "
                 "baselines.Model(model, normalization=vec_normalize), and else normalization=False"
             )
+    is_shaped = model.wrappers or model.vec_wrappers  # which may leave the space on purpose
+    if prepared.statistics and not prepared.statistics.saw_raw and not is_shaped:
+        raise InputError(inputs.NORMALIZED_TWICE)
     return prepared
+
+
+def _prepare_rule(maker: Player, form: Arguments, model: Model) -> PreparedPolicy:
+    if model.samples:
+        raise InputError("a reference draws no samples; greedy@K gives greedy several starts")
+    return PreparedPolicy(Model(maker, batch_size=model.batch_size), form | model.form)
+
+
+class _Spaces(NamedTuple):
+    """What a model meets in one form of the environment, inside any wrappers of its own."""
+
+    observations: gym.Space
+    actions: gym.Space
+    normalizers: Sequence[GymEnv] = ()
+
+
+def _spaces_of(model: Model, kind: Kind, probe: Batch, arguments: Arguments) -> _Spaces:
+    """Return the spaces under some arguments. Only a user's wrappers need an environment."""
+    if model.wrappers or model.vec_wrappers:
+        env = _wrap(model, kind, arguments)
+        return _Spaces(env.observation_space, env.action_space, env.normalizers)
+    batch = copy.copy(probe)  # which is never stepped, so its arrays need not fit
+    batch.scenario = probe.scenario_class.from_arguments(arguments)
+    batch.slots = batch.scenario.slots
+    batch.make_spaces()
+    return _Spaces(batch.observation_space, batch.action_space)
 
 
 def _wrap(model: Model, kind: Kind, arguments: Arguments) -> WrappedEnv:
@@ -162,8 +209,8 @@ def _wrap(model: Model, kind: Kind, arguments: Arguments) -> WrappedEnv:
 
 def _find_form(
     model: Model, kind: Kind, probe: Batch, preset: Arguments
-) -> tuple[PreparedPolicy, WrappedEnv]:
-    """Return the policy on the first form that has its spaces, and that form's environment."""
+) -> tuple[PreparedPolicy, Sequence[GymEnv]]:
+    """Return the policy on the first form that has its spaces, and its wrappers that normalise."""
     policy = model.policy
     any_size = getattr(getattr(policy, "policy", policy), "any_size", False)
     has_spaces = not any_size and not is_maker(policy)
@@ -180,40 +227,57 @@ def _find_form(
         count = count or outputs
 
     misfit = wrapper_error = None
-    was_wrapped = False
+    module_errors: list[Exception] = []
+    has_any_form = False
     for form in _candidate_forms(probe, preset, stated, lengths, count):
         slots = form.get("max_subscribers", probe.slots)
         arguments = probe.arguments | form
         if slots < probe.slots:  # only its spaces are needed, for the message
             arguments |= {"cells": None, "subscribers": slots}
+            arguments.pop("links", None)
         try:
-            env = _wrap(model, kind, arguments)
+            ours = _spaces_of(model, kind, probe, arguments)
         except InputError as error:  # a wrapper such as RescaleAction suits only some forms
             wrapper_error = wrapper_error or error
             continue
-        was_wrapped = True
-        shaping = _probe_module(policy, env) if is_bare else inputs.shaping_of(observations, env)
+        has_any_form = True
+        shaping = (
+            _probe_module(model, _wrap(model, kind, arguments), module_errors)
+            if is_bare
+            else inputs.shaping_of(observations, ours.observations, ours.actions)
+        )
         if shaping is None:
             continue
-        if actions is not None and not inputs.same_space(actions, env.action_space):
-            misfit = misfit or _explain_actions(actions, env.action_space)
+        if actions is not None and not inputs.same_space(actions, ours.actions):
+            misfit = misfit or _explain_actions(actions, ours.actions)
         elif slots < probe.slots:
             misfit = (
                 f"the model allows up to {slots} SSs, but a cell has {probe.slots}; score it on "
                 "smaller cells (--subscribers), or train it on a shortlist, which plays any size"
             )
         else:
-            for normalizer in env.normalizers:
+            for normalizer in ours.normalizers:
                 inputs.check_has_statistics(normalizer)
             # Only the bounds of a space show the order of a shortlist.
             has_no_bounds = is_bare or shaping.unbounded
             is_order_unstated = "shortlist_order" in form and "shortlist_order" not in stated
             prepared = PreparedPolicy(model, form, shaping, assumptions=shaping.assumptions())
             prepared.is_order_assumed = has_no_bounds and is_order_unstated
-            return prepared, env
-    if wrapper_error and not was_wrapped:
+            return prepared, ours.normalizers
+    if wrapper_error and not has_any_form:
         raise wrapper_error
-    raise InputError(misfit or _explain_observations(policy, observations, kind))
+    if misfit:
+        raise InputError(misfit)
+    if observations is not None:
+        raise InputError(_explain_observations(observations, kind))
+    first = module_errors[0]
+    cause = str(first).strip().rpartition("\n")[2]  # TorchScript puts it after a traceback
+    raise InputError(
+        f"{type(policy).__name__} fits no form of {kind.env_id}. On the first, it failed with "
+        f"{type(first).__name__}: {cause:.300}. A traced or exported module must take any batch, "
+        f'and may need the size that it was made for, as form={{"max_subscribers": N}}. '
+        f"Or {actors.USE_ACT}"
+    ) from first
 
 
 def _candidate_forms(
@@ -229,17 +293,48 @@ def _candidate_forms(
                 yield form | stated
 
 
-def _probe_module(module: LibraryPolicy, env: WrappedEnv) -> Shaping | None:
-    """See if a module, which has no spaces, takes these observations and fills the actions."""
-    count = gym.spaces.flatdim(env.action_space)
-    blank = gym.vector.utils.create_empty_array(env.observation_space, 2)
+@singledispatch
+def possible_forms(batch: Batch, length: int, actions: int) -> list[Arguments]:
+    """Return the arguments of each form that may have such observations, or so many actions."""
+    return [{}]
+
+
+@possible_forms.register
+def _full_or_shortlist(batch: MulticastBatch, length: int, actions: int) -> list[Arguments]:
+    forms: list[Arguments] = []
+    for slots in dict.fromkeys([actions - 1, batch.full_layout.slots(length)]):
+        if slots >= 0:
+            forms.append({"shortlist": None, "max_subscribers": slots})
+    for order, layout in batch.shortlist_layouts.items():
+        offers = actions - 1 if batch.offers_stop else actions
+        for entries in dict.fromkeys([offers, layout.slots(length)]):
+            if 0 < entries <= MAX_LENGTH:
+                forms.append({"shortlist": entries, "shortlist_order": order})
+    return forms
+
+
+@possible_forms.register
+def _tables_or_margins(batch: BroadcastBatch, length: int, actions: int) -> list[Arguments]:
+    slots = max(BROADCAST.slots(length, **batch.scenario.table_sizes), 0)
+    return [{"margins": False, "max_subscribers": slots}, {"margins": True}]
+
+
+def _probe_module(model: Model, env: WrappedEnv, errors: list[Exception]) -> Shaping | None:
+    """See if a module, which has no spaces, scores each action of a real observation.
+
+    What goes wrong is added to `errors`.
+    """
+    shape = min(model.batch_size or 2, 2), gym.spaces.flatdim(env.action_space)
+    batch = inputs.map_arrays(lambda array: array.repeat(shape[0], 0), env.reset([0], None, Scorer))
+    masks = env.action_masks().repeat(shape[0], 0)
     for shaping in (Shaping(), Shaping(("obs", "mask"))):
         try:
-            observations = inputs.make_feed(shaping, None)(blank, np.ones((2, count), np.bool_))
-            if actors.scores_of(module)(observations).shape == (2, count):
+            scores = actors.scores_of(model.policy)(inputs.make_feed(shaping, None)(batch, masks))
+            if scores.shape == shape:
                 return shaping
-        except Exception:  # a module can refuse a shape in any way
-            continue
+            errors.append(ValueError(f"scores shaped {scores.shape}, where {shape} is needed"))
+        except Exception as error:  # a module can refuse a shape in any way
+            errors.append(error)
     return None
 
 
@@ -254,9 +349,7 @@ def _explain_actions(theirs: gym.Space, ours: gym.Space) -> str:
     return f"the model's actions are {theirs}, but the environment's are {ours}; {advice}"
 
 
-def _explain_observations(policy: LibraryPolicy, theirs: gym.Space | None, kind: Kind) -> str:
-    if theirs is None:
-        return f"{type(policy).__name__} fits no form of {kind.env_id}; {actors.USE_ACT}"
+def _explain_observations(theirs: gym.Space, kind: Kind) -> str:
     layout = find_layout(theirs.low) if isinstance(theirs, gym.spaces.Box) else None
     advice = f"for a flattened frame stack or any other wrapper, {_STATE_THEM}"
     if layout and (trained_on := layout.name.split()[0]) != kind.name:

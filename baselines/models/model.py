@@ -1,12 +1,13 @@
-"""What a user can tell a comparison about a model."""
+"""What a user can tell a comparison about a model, and the forms that an id can name."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 
-from baselines.models.forms import form_of_id
-from wimax_env.checks import InputError, check_choice
-from wimax_env.envs.kinds import find_kind
-from wimax_env.types import GymValue, Unchecked
+from wimax_env.arguments import declarations, to_plain_data
+from wimax_env.checks import InputError, check_choice, check_count
+from wimax_env.envs.batch import Batch
+from wimax_env.envs.kinds import Kind, find_kind
+from wimax_env.types import Arguments, GymValue, Unchecked
 
 PLAYS = ("deterministic", "sampled", "best_legal")
 
@@ -28,6 +29,9 @@ class Model:
             `NormalizeObservation` wrapper, or False to feed it raw observations.
         form: the environment arguments that shaped its spaces, such as `{"shortlist": 12}`, or
             the id that it trained on.
+        samples: in single frames, keep each cell's best of this many sampled plays and the one
+            that `play` gives. In these, `act` gets `deterministic=False` if it names that.
+        batch_size: the most observations that the policy gets in one call.
     """
 
     policy: Unchecked = None
@@ -38,6 +42,8 @@ class Model:
     vec_wrappers: Unchecked = ()
     normalization: Unchecked = None
     form: Unchecked = field(default_factory=dict)
+    samples: int | None = None
+    batch_size: int | None = None
 
     def __post_init__(self) -> None:
         if (self.policy is None) == (self.act is None):
@@ -46,6 +52,13 @@ class Model:
             raise InputError("act must be a function that picks the action, so it takes no play")
         if self.play is not None:
             check_choice("play", self.play, PLAYS)
+        for name in ("samples", "batch_size"):
+            if getattr(self, name) is not None:
+                check_count(name, getattr(self, name), 1)
+        if self.samples and self.play == "sampled":
+            raise InputError(
+                'samples adds sampled plays to a deterministic one; leave out play="sampled"'
+            )
         if isinstance(self.form, str):
             object.__setattr__(self, "form", form_of_id(find_kind(self.form), self.form))
         if not isinstance(self.form, Mapping):
@@ -58,8 +71,8 @@ class Model:
     @property
     def states_anything(self) -> bool:
         """Whether it says more than its policy."""
-        is_shaped = bool(self.wrappers or self.vec_wrappers or self.form)
-        return is_shaped or self.play is not None or self.normalization is not None
+        is_shaped = bool(self.wrappers or self.vec_wrappers or self.form or self.batch_size)
+        return is_shaped or bool(self.play or self.samples) or self.normalization is not None
 
     @property
     def name(self) -> str:
@@ -67,3 +80,42 @@ class Model:
         if self.act is not None:
             return getattr(self.act, "__name__", "act")
         return str(self.policy) if isinstance(self.policy, str) else type(self.policy).__name__
+
+
+def form_names(kind: Kind) -> list[str]:
+    """Return the arguments that change what a model sees and does, but not the cases."""
+    return [*kind.batch_class.full_form, "shortlist_order", "max_subscribers"]
+
+
+def built_in_arguments(kind: Kind) -> set[str]:
+    """Return those of a kind's arguments that a user did not declare."""
+    ours = (cls for cls in kind.scenario_class.__mro__ if cls.__module__.startswith("wimax_env."))
+    return set(declarations(next(ours)))
+
+
+def check_form(form: Arguments, kind: Kind, probe: Batch) -> None:
+    """Refuse a model's form that would give it other cases than the other policies play."""
+    deciding = built_in_arguments(kind) - set(form_names(kind))
+    if kind.single_frame:  # its cases are handed over as cells, so only the task can change them
+        deciding = {*kind.task_arguments, "reward"}
+    for name in deciding & form.keys():
+        if to_plain_data(form[name]) != to_plain_data(getattr(probe.scenario, name, None)):
+            raise InputError(
+                f"{name} in a model's form would change its cases; give it to the comparison "
+                f"itself. Allowed in form: {', '.join(form_names(kind))}"
+            )
+
+
+def split_form(env: str, arguments: Arguments) -> tuple[Arguments, Arguments]:
+    """Return the form that an id and its arguments name, and the arguments that are left."""
+    kind = find_kind(env)
+    names = set(form_names(kind)) - {"max_subscribers"}  # which pads every policy's cases
+    form = dict(kind.presets.get(env.rpartition(":")[2], {}))
+    form |= {name: value for name, value in arguments.items() if name in names}
+    return form, {name: value for name, value in arguments.items() if name not in names}
+
+
+def form_of_id(kind: Kind, env_id: str) -> Arguments:
+    """Return the whole form that an id names: the full one, unless the id is a preset."""
+    preset, _ = split_form(env_id, {})
+    return kind.batch_class.full_form | preset

@@ -1,14 +1,21 @@
-"""From whatever a user names as a policy to something that can play."""
+"""From whatever a user gives as a policy to something that can play, in two steps.
+
+1. `resolve` turns a source, such as a name or a path, into a player. It needs no environment.
+2. A player is a policy already, or a maker of one, such as the class of a rule. `build` calls a
+   maker with the environment, anew for each batch of cases.
+"""
 
 import inspect
 import os
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from baselines.models.model import Model
 from baselines.policies.reference import REFERENCES, Reference
 from baselines.policies.single_frame import Greedy
 from wimax_env.checks import InputError, import_object
@@ -23,22 +30,55 @@ PolicySource: TypeAlias = Any
 Policies = PolicySource | Sequence[PolicySource] | Mapping[str, PolicySource]
 
 _IMPORT_PATH = re.compile(r"[A-Za-z_][\w.]*:[A-Za-z_][\w.]*")
-_WITH_STARTS = re.compile(r"(.+)@(\d+)")
+_BEST_OF = re.compile(r"(.+)@(\d+)")
 
 
 class UnknownPolicyError(InputError):
     """A name that a loader does not know, as opposed to a file that it cannot read."""
 
 
-def resolve(source: PolicySource, seed: int = 0) -> Player:
-    """Return the player for a reference's name, `module:name`, an agent, a path or an object.
+def name_players(policies: Policies, seed: int = 0) -> dict[str, list[Player]]:
+    """Label and resolve each policy. A list under one label holds an agent's training seeds."""
+    if not isinstance(policies, Mapping):
+        policies = _label_all(_as_list(policies))
+    groups = {str(label): _as_list(group) for label, group in policies.items()}
+    if len(groups) < len(policies):
+        raise InputError(f"two of the labels {list(policies)} read the same")
+    for label, group in groups.items():
+        if not group:
+            raise InputError(f"{label!r} needs at least one policy, got none")
+    return {label: [resolve(source, seed) for source in group] for label, group in groups.items()}
 
-    `NAME@K` gives `greedy`, or an agent, K starts.
-    """
+
+def _as_list(policies: Policies) -> list[PolicySource]:
+    return list(policies) if isinstance(policies, list | tuple) else [policies]
+
+
+def _label_all(sources: list[PolicySource]) -> dict[str, PolicySource]:
+    """Label each source by its name, with a number if that is taken. A repeated one plays once."""
+    labelled: dict[str, PolicySource] = {}
+    for source in sources:
+        label = name = _name_of(source)
+        number = len(labelled)
+        while label in labelled and labelled[label] != source:
+            number += 1
+            label = f"{name} ({number})"
+        labelled[label] = source
+    return labelled
+
+
+def _name_of(source: PolicySource) -> str:
+    if isinstance(source, str | os.PathLike):
+        return os.fspath(source)
+    return str(getattr(source, "name", getattr(source, "__name__", type(source).__name__)))
+
+
+def resolve(source: PolicySource, seed: int = 0) -> Player:
+    """Return the player for a name, a path or an object."""
+    if isinstance(source, str):
+        return _resolve_name(source, seed)
     if isinstance(source, os.PathLike):
         return _load_agent(os.fspath(source))
-    if isinstance(source, str):
-        return _by_name(source, seed)
     if isinstance(source, Reference):  # bound to its own environment: move it to the new one
         return partial(Reference.on, source)
     if isinstance(source, Mapping):
@@ -51,6 +91,46 @@ def resolve(source: PolicySource, seed: int = 0) -> Player:
     return source
 
 
+def _resolve_name(name: str, seed: int) -> Player:
+    """Try in turn: a reference, a path, `NAME@K`, `module:name`, an agent's name."""
+    if name in ("random", "random_offer"):
+        return partial(REFERENCES[name], seed=seed)  # type: ignore[call-arg]
+    if name in REFERENCES:
+        return REFERENCES[name]
+    if Path(name).exists():
+        return _load_agent(name)
+    if match := _BEST_OF.fullmatch(name):
+        return _best_of(match[1], int(match[2]), seed)
+    if _IMPORT_PATH.fullmatch(name):
+        return resolve(import_object(name), seed)
+    return _load_agent(name)
+
+
+def _best_of(name: str, count: int, seed: int) -> Player:
+    """Give `greedy` and this project's agents so many starts, and a user's policy samples."""
+    if name == "greedy":
+        return partial(Greedy, starts=count)
+    if name in REFERENCES:
+        raise InputError(f"'{name}@{count}': several plays are allowed only for greedy and agents")
+    player = _resolve_name(name, seed)
+    if hasattr(player, "about") and not _IMPORT_PATH.fullmatch(name):
+        return _load_agent(name, starts=count)
+    return replace(player if isinstance(player, Model) else Model(player), samples=count)
+
+
+def _load_agent(source: str, **options: int) -> LibraryPolicy:
+    """Agents live in a package above this one, which offers its loader as an entry point."""
+    for entry_point in entry_points(group="wimax_env.loaders"):
+        try:
+            return entry_point.load()(source, **options)
+        except UnknownPolicyError as error:
+            raise InputError(f"{error}; or module:name; or {', '.join(REFERENCES)}") from None
+    raise InputError(
+        f"unknown policy {source!r}; allowed: {', '.join(REFERENCES)}, module:name and, "
+        "once wimax-env is installed with pip, agents"
+    )
+
+
 def is_maker(player: Player) -> bool:
     """Whether a player must be called, with an environment, to give a policy."""
     is_policy = any(hasattr(player, name) for name in ("predict", "policy", "state_dict"))
@@ -58,6 +138,7 @@ def is_maker(player: Player) -> bool:
 
 
 def build(maker: Player, env: GymEnv) -> LibraryPolicy:
+    """Return the policy that a maker gives for an environment."""
     advice = (
         "a function or class is called with the environment, and must return a policy; pass a "
         "function from an observation to an action as baselines.Model(act=function)"
@@ -72,64 +153,9 @@ def build(maker: Player, env: GymEnv) -> LibraryPolicy:
 
 
 def reference_class(player: Player) -> type[Reference] | None:
-    if isinstance(player, partial):
-        return type(player.args[0]) if player.func is Reference.on else reference_class(player.func)
-    return player if inspect.isclass(player) and issubclass(player, Reference) else None
-
-
-def name_players(policies: Policies, seed: int = 0) -> dict[str, list[Player]]:
-    """Label each policy. A list under one label holds the same agent's training seeds."""
-    if isinstance(policies, Mapping):
-        groups = {
-            str(label): list(group) if isinstance(group, list | tuple) else [group]
-            for label, group in policies.items()
-        }
-    else:
-        groups = {}
-        for source in policies if isinstance(policies, list | tuple) else [policies]:
-            label = base = _label(source)
-            if groups.get(label) == [source]:
-                continue
-            while label in groups:
-                label = f"{base} ({len(groups) + 1})"
-            groups[label] = [source]
-    for label, group in groups.items():
-        if not group:
-            raise InputError(f"{label!r} needs at least one policy, got none")
-    return {label: [resolve(source, seed) for source in group] for label, group in groups.items()}
-
-
-def _label(source: PolicySource) -> str:
-    if isinstance(source, str | os.PathLike):
-        return os.fspath(source)
-    return str(getattr(source, "name", getattr(source, "__name__", type(source).__name__)))
-
-
-def _by_name(name: str, seed: int) -> Player:
-    if name in ("random", "random_offer"):
-        return partial(REFERENCES[name], seed=seed)  # type: ignore[call-arg]
-    if name in REFERENCES:
-        return REFERENCES[name]
-    if Path(name).exists():
-        return _load_agent(name)
-    if with_starts := _WITH_STARTS.fullmatch(name):
-        base, starts = with_starts[1], int(with_starts[2])
-        if base == "greedy":
-            return partial(Greedy, starts=starts)
-        if base in REFERENCES:
-            raise InputError(f"{name!r}: several starts are allowed only for greedy and agents")
-        return _load_agent(base, starts=starts)
-    return resolve(import_object(name), seed) if _IMPORT_PATH.fullmatch(name) else _load_agent(name)
-
-
-def _load_agent(source: str, **options: int) -> LibraryPolicy:
-    """Agents live in a package above this one, which offers its loader as an entry point."""
-    for entry_point in entry_points(group="wimax_env.loaders"):
-        try:
-            return entry_point.load()(source, **options)
-        except UnknownPolicyError as error:
-            raise InputError(f"{error}; or module:name; or {', '.join(REFERENCES)}") from None
-    raise InputError(
-        f"unknown policy {source!r}; allowed: {', '.join(REFERENCES)}, module:name and, "
-        "once wimax-env is installed with pip, agents"
-    )
+    """Return the class of the rule that a player makes, or None if it is not known to make one."""
+    if not isinstance(player, partial):
+        return player if inspect.isclass(player) and issubclass(player, Reference) else None
+    if player.func is Reference.on:  # a rule that the user built
+        return type(player.args[0])
+    return reference_class(player.func)  # a class with some of its arguments

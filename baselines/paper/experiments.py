@@ -1,19 +1,16 @@
 """The three parameter sweeps behind the paper's Figures 9 to 13."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from baselines.evaluation.cases import given_cells
-from baselines.evaluation.rollout import play
-from baselines.evaluation.runner import Progress
+from baselines.evaluation.curves import Curve, curve
+from baselines.evaluation.pool import Progress
 from baselines.heuristics.gwa import bgwa_bound
-from baselines.models.matching import prepare_policy
-from baselines.models.resolving import Player, PolicySource, name_players
+from baselines.models.resolving import PolicySource
 from wimax_env.checks import check_count
 from wimax_env.envs.sampling import draw_cells
-from wimax_env.model.broadcast import AnyCell
 from wimax_env.types import Arguments
 
 # The text gives no fixed values for Figures 10 to 13; these two are our reading.
@@ -27,6 +24,8 @@ SWEEPS = {
 }
 MAX_CELLS = 20_000  # at each point
 OPTIMAL = {"throughput": "optimal_nt", "users": "optimal_su"}
+PAPERS_POLICIES = ("bgwa_nt", "bgwa_su", "naive")
+_VARIANTS = {"throughput": ("gwa_nt", "bgwa_reserved_nt"), "users": ("gwa_su", "bgwa_reserved_su")}
 
 
 @dataclass(frozen=True)
@@ -36,6 +35,7 @@ class Measurements:
     scores: dict[str, dict[str, dict[str, np.ndarray]]]  # by sweep, policy and metric
     bounds: dict[str, dict[int, np.ndarray]]  # by sweep and theorem
     agents: dict[str, str]  # the objective of each, by label
+    curves: dict[tuple[str, str], Curve]  # by sweep and objective
 
 
 def run_experiments(
@@ -48,49 +48,43 @@ def run_experiments(
     """Play `cells` test cells at each point. `agents` maps labels to (policy, objective)."""
     check_count("cells", cells, 2, MAX_CELLS)
     agents = agents or {}
-    policies = list(_policies_to_play(agents))
-    total = sum(len(points) for _, points in SWEEPS.values()) * len(policies)
-    done = 0
-    scores: dict[str, dict[str, dict[str, np.ndarray]]] = {}
-    bounds = {}
+    found = Measurements({}, {}, {label: goal for label, (_, goal) in agents.items()}, {})
     for sweep, (argument, points) in SWEEPS.items():
         fixed: Arguments = {"subscribers": SUBSCRIBERS, "bandwidth_khz": BANDWIDTH_KHZ}
-        fixed["generator"] = generator
-        # One seed throughout, so that neighbouring points differ only in what the sweep varies.
-        drawn = [draw_cells(cells, seed, **{**fixed, argument: point}) for point in points]
-        bounds[sweep] = {
-            theorem: np.array(
-                [[bgwa_bound(c, reserved=theorem == 3) for c in row] for row in drawn]
-            )
+        fixed |= {"generator": generator, "seed": seed}
+        del fixed[argument]
+        settings: list[Arguments] = [fixed | {argument: point} for point in points]
+        drawn = [draw_cells(cells, **each) for each in settings]
+        found.bounds[sweep] = {
+            theorem: np.array([[bgwa_bound(c, reserved=theorem == 3) for c in at] for at in drawn])
             for theorem in (2, 3)
         }
-        scores[sweep] = {}
-        for label, player, objective in policies:
-            rows = []
-            for row in drawn:
-                rows.append(_measure(player, row, objective))
-                done += 1
-                if progress:
-                    progress(done, total)
-            scores[sweep][label] = {name: np.array([r[name] for r in rows]) for name in rows[0]}
-    return Measurements(scores, bounds, {label: goal for label, (_, goal) in agents.items()})
+        found.scores[sweep] = {}
+        for goal in OPTIMAL:
+            policies = {label: source for label, (source, own) in agents.items() if own == goal}
+            policies |= {name: name for name in (*PAPERS_POLICIES, *_VARIANTS[goal])}
+            played = curve(
+                policies,
+                "multicast",
+                {argument: points},
+                cells,
+                objective=goal,
+                timed=False,
+                **fixed,
+            )
+            found.curves[sweep, goal] = played
+            found.scores[sweep] = _by_policy(played, goal) | found.scores[sweep]
+            if progress:
+                progress(len(found.curves), len(SWEEPS) * len(OPTIMAL))
+    return found
 
 
-def _measure(player: Player, cells: Sequence[AnyCell], objective: str) -> dict[str, np.ndarray]:
-    cases = given_cells(cells, objective)
-    prepared = prepare_policy(player, cases.kind, cases.probe)
-    parts = [played.metrics for chunk in cases.chunks() for played in play(prepared, cases, chunk)]
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-
-
-def _policies_to_play(
-    agents: Mapping[str, tuple[PolicySource, str]],
-) -> Iterator[tuple[str, Player, str]]:
-    """Yield the label, policy and objective of each agent, then of each reference."""
-    sources = {"naive": ("naive", "throughput")}
-    for objective, suffix in (("throughput", "nt"), ("users", "su")):
-        for name in (f"gwa_{suffix}", f"bgwa_{suffix}", f"bgwa_reserved_{suffix}"):
-            sources[name] = name, objective
-        sources[OPTIMAL[objective]] = "optimal", objective
-    for label, (source, objective) in {**agents, **sources}.items():
-        yield label, name_players({label: source})[label][0], objective
+def _by_policy(played: Curve, goal: str) -> dict[str, dict[str, np.ndarray]]:
+    """Return a curve's scores by policy and metric, with its optimum named for its objective."""
+    points = [report.scores for report in played.comparisons.values()]
+    scores = {
+        policy: {metric: np.array([at[policy][metric][0] for at in points]) for metric in metrics}
+        for policy, metrics in points[0].items()
+    }
+    scores[OPTIMAL[goal]] = scores.pop("optimal")
+    return scores

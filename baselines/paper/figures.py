@@ -2,14 +2,21 @@
 
 from pathlib import Path
 
-import numpy as np
-
-from baselines.evaluation.statistics import mean_interval
-from baselines.paper.experiments import BANDWIDTH_KHZ, OPTIMAL, SUBSCRIBERS, SWEEPS, Measurements
-from wimax_env.files.writing import printable, write_csv
+from baselines.paper.experiments import (
+    BANDWIDTH_KHZ,
+    OPTIMAL,
+    PAPERS_POLICIES,
+    SUBSCRIBERS,
+    SWEEPS,
+    Measurements,
+)
+from baselines.reports.plot import paper_figure, plot_lines
+from wimax_env.files.writing import write_csv
+from wimax_env.model.allocation import bgwa_for
 from wimax_env.pictures import canvas
 
 VERSION = 1
+PICTURES = ("png", "pdf", "svg")
 
 # For each figure: its sweep, and the metric and objective of each panel.
 FIGURES = {
@@ -27,56 +34,34 @@ _LABELS = {
     "subscribers": f"SSs (at {BANDWIDTH_KHZ:,} kHz)",
     "bandwidth_khz": f"Bandwidth, kHz (at {SUBSCRIBERS} SSs)",
 }
-_PAPERS_POLICIES = ("bgwa_nt", "bgwa_su", "naive")
 
 
 def write_figures(measurements: Measurements, folder: Path, with_optimum: bool) -> None:
-    """Write figureN.png and figureN.csv. Figure 9 always shows the optimum."""
+    """Write figureN.png, .pdf, .svg and .csv. Figure 9 always shows the optimum."""
     for number, (sweep, panels) in FIGURES.items():
         argument, points = SWEEPS[sweep]
         rows: list[list[object]] = []
         with canvas.drawing():
-            figure = canvas.new_figure(9, 3.4)
-            both_axes = figure.subplots(1, 2)
-            for axes, panel, (metric, goal) in zip(both_axes, "ab", panels, strict=True):
-                for index, policy in _curves(measurements, number, goal, with_optimum):
-                    scores = measurements.scores[sweep][policy][metric]
-                    intervals = [mean_interval(cells) for cells in scores]
-                    for point, interval in zip(points, intervals, strict=True):
-                        rows.append([panel, metric, policy, point, *interval, VERSION])
-                    mean, low, high = np.array(intervals).T
-                    best = policy == OPTIMAL[goal]
-                    colour = canvas.BLACK if best else canvas.PALETTE[index % len(canvas.PALETTE)]
-                    axes.fill_between(points, low, high, color=colour, alpha=0.15, linewidth=0)
-                    axes.plot(
-                        points,
-                        mean,
-                        "--" if best else "-",
-                        color=colour,
-                        markersize=4,
-                        marker="" if best else canvas.MARKERS[index % len(canvas.MARKERS)],
-                        label="optimum" if best else printable(policy, 30),
-                        linewidth=1.2,
-                        zorder=3 if best else 2,
-                    )
-                axes.set(xlabel=_LABELS[argument], ylabel=_LABELS[metric], ylim=(0, None))
-                axes.set_xticks(points[:: 1 + len(points) // 10])
-                axes.set_title(f"Figure {number}{panel}", loc="left")
-                axes.legend(frameon=False)
-            canvas.save(figure, folder / f"figure{number}.png")
+            figure = paper_figure(columns=2)
+            for axes, panel, (metric, goal) in zip(
+                figure.subplots(1, 2), "ab", panels, strict=True
+            ):
+                policies = [bgwa_for(goal)] if number == 9 else list(PAPERS_POLICIES)
+                policies += [label for label, own in measurements.agents.items() if own == goal]
+                policies += ["optimal"] if with_optimum or number == 9 else []
+                lines = measurements.curves[sweep, goal].intervals(metric, policies)
+                labels = _LABELS[argument], _LABELS[metric]
+                title, everyone = (
+                    f"Figure {number}{panel}",
+                    [*PAPERS_POLICIES, *measurements.agents],
+                )
+                plot_lines(points, lines, labels, ax=axes, title=title, everyone=everyone)
+                axes.set_ylim(bottom=0)
+                for policy, line in lines.items():
+                    name = OPTIMAL[goal] if policy == "optimal" else policy
+                    for point, interval in zip(points, line.tolist(), strict=True):
+                        rows.append([panel, metric, name, point, *interval, VERSION])
+            for suffix in PICTURES:
+                canvas.save(figure, folder / f"figure{number}.{suffix}")
         header = ["panel", "metric", "policy", argument, "mean", "low", "high", "format_version"]
         write_csv(folder / f"figure{number}.csv", [header, *rows])
-
-
-def _curves(
-    measurements: Measurements, number: int, goal: str, with_optimum: bool
-) -> list[tuple[int, str]]:
-    """The policies of one panel, each with the index of its colour."""
-    curves = list(enumerate(_PAPERS_POLICIES))
-    if number == 9:
-        curves = [curves[1] if goal == "users" else curves[0]]
-    agents = [label for label, objective in measurements.agents.items() if objective == goal]
-    curves += enumerate(agents, len(_PAPERS_POLICIES))
-    if with_optimum or number == 9:
-        curves.append((0, OPTIMAL[goal]))
-    return curves

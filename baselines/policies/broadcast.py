@@ -1,27 +1,38 @@
 """Broadcast scheduling for the references that trust the reported channel qualities."""
 
 import heapq
-import zlib
-from collections.abc import Callable
+import operator
+from collections.abc import Callable, Iterable
 from functools import partial
 
 import numpy as np
 
-from baselines.exact.broadcast import Tables, best_tables, greedy_tables
+from baselines.exact.optimum import best_tables
 from baselines.heuristics import gwa
+from baselines.heuristics.broadcast import (
+    ONE_MORE,
+    Tables,
+    first_fit_tables,
+    greedy_tables,
+    gwa_tables,
+    opportunistic_tables,
+    random_tables,
+    reported_worth,
+    serve_in_order,
+    worst_user_tables,
+)
 from baselines.heuristics.plan import Plan
 from baselines.policies import single_frame
 from baselines.policies.reference import Reference, register_references, schedule
 from baselines.policies.replay import translate_plan
-from wimax_env.checks import InputError
-from wimax_env.core.jit import kernel
-from wimax_env.core.tables import hop_cost, send
+from wimax_env.checks import InputError, check_count
 from wimax_env.envs.batch import Batch
-from wimax_env.envs.broadcast.batch import BroadcastBatch
+from wimax_env.envs.broadcast.env import BroadcastBatch
 from wimax_env.envs.broadcast.frame import BroadcastFrame
-from wimax_env.envs.broadcast.greedy_fill import CostModel, raise_levels
 from wimax_env.model.broadcast import unicast_costs
 from wimax_env.model.cell import Cell
+
+_MAX_TRANSMISSIONS = 1_000_000  # in one frame, so that an endless generator is noticed
 
 
 class BroadcastRule(Reference):
@@ -33,6 +44,11 @@ class BroadcastRule(Reference):
 
     def plan(self, cell: Cell, values: np.ndarray) -> Plan:
         raise InputError(f"{self.name} plays only WimaxBroadcast-v0")
+
+    def _check_broadcast(self, batch: Batch) -> BroadcastBatch:
+        if not isinstance(batch, BroadcastBatch):
+            raise InputError(f"{self.name} plays only WimaxBroadcast-v0")
+        return batch
 
 
 class Unicast(BroadcastRule):
@@ -71,8 +87,7 @@ class Unicast(BroadcastRule):
         return Tables(np.zeros(frame.shape, np.int64), copies=np.array(layers, np.int64))
 
     def plan_row(self, batch: Batch, row: int) -> np.ndarray:
-        if not isinstance(batch, BroadcastBatch):
-            return super().plan_row(batch, row)  # which refuses
+        batch = self._check_broadcast(batch)
         # The streams are sent outside the actions, so they must reach the batch itself.
         if not any(batch is each for each in self.batches()):
             raise InputError(
@@ -80,10 +95,9 @@ class Unicast(BroadcastRule):
                 'vector environment, or vectorization_mode="sync"'
             )
         tables = schedule(batch.frame(row), self)
-        assert isinstance(tables, Tables)
-        assert tables.copies is not None
         plan = translate_plan(batch, row, tables.picks)
-        batch.send_unicast(row, tables.copies)
+        if tables.copies is not None:
+            batch.send_unicast(row, tables.copies)
         return plan
 
 
@@ -96,8 +110,7 @@ class WorstUser(BroadcastRule):
     name = "worst_user"
 
     def tables(self, frame: BroadcastFrame) -> Tables:
-        counts = _count_receivers(frame)
-        return _serve_layer_by_layer(frame, counts, (counts > 0).argmax(axis=2))
+        return worst_user_tables(frame)
 
 
 class Opportunistic(BroadcastRule):
@@ -106,118 +119,56 @@ class Opportunistic(BroadcastRule):
     name = "opportunistic"
 
     def tables(self, frame: BroadcastFrame) -> Tables:
-        counts = _count_receivers(frame)
-        reached = counts[:, :, ::-1].cumsum(axis=2)[:, :, ::-1]
-        chosen = (reached[..., 0] * frame.cell.radio.efficiencies).argmax(axis=2)
-        decodes = np.arange(counts.shape[2]) >= chosen[..., None]
-        counts = np.where(decodes[..., None], counts, 0.0)
-        qualities = np.broadcast_to(chosen[..., None], counts[:, :, 0].shape)
-        return _serve_layer_by_layer(frame, counts, qualities)
-
-
-def _count_receivers(frame: BroadcastFrame) -> np.ndarray:
-    """Count the viewers that take each layer, by programme, station, quality and layer."""
-    takes = np.arange(1, frame.worths.shape[1]) <= frame.viewers["max_layers"][:, None]
-    return frame.worth_at(frame.viewers["quality"], takes.astype(np.float64))
-
-
-def _serve_layer_by_layer(
-    frame: BroadcastFrame, counts: np.ndarray, qualities: np.ndarray
-) -> Tables:
-    """Serve each group at its entry of `qualities`: lower layers, then larger groups, first."""
-    sizes = counts.sum(axis=2)
-    programmes, stations, layers = np.nonzero(sizes)
-    order = np.lexsort((-sizes[programmes, stations, layers], layers))
-    requests = np.column_stack(
-        [programmes, stations, qualities[programmes, stations, layers], layers + 1]
-    )
-    return _first_fit(frame, requests[order])
-
-
-def _serve_in_order(frame: BroadcastFrame, order: np.ndarray) -> Tables:
-    """Each viewer in turn gets its device's top layer, if that fits."""
-    cell = frame.broadcast
-    requests = np.column_stack([cell.watching, cell.stations, cell.qualities, cell.max_layers])
-    return _first_fit(frame, requests[order])
-
-
-def _first_fit(frame: BroadcastFrame, requests: np.ndarray) -> Tables:
-    levels = np.zeros(frame.shape, np.int64)
-    requests = np.ascontiguousarray(requests, np.int64)
-    _fit_requests(frame.cost_model, requests, frame.budget, np.zeros(frame.shape), levels)
-    return Tables(levels)
-
-
-@kernel
-def _fit_requests(
-    cost_model: CostModel,
-    requests: np.ndarray,
-    budget: float,
-    tables: np.ndarray,
-    levels: np.ndarray,
-) -> None:
-    """Serve each request that fits. One is a programme, station, quality and number of layers."""
-    for request in requests:
-        programme, station, quality, layers = request[0], request[1], request[2], request[3]
-        programme_tables = tables[programme]
-        rate = cost_model.rates[programme, layers]
-        feed = cost_model.feeds[station] if station else quality
-        cost = hop_cost(programme_tables, 0, feed, rate, cost_model.row_costs)
-        if station:
-            cost += hop_cost(programme_tables, station, quality, rate, cost_model.row_costs)
-        if cost <= budget:
-            budget -= cost
-            for sender, link_quality in ((0, feed), (station, quality)):
-                send(programme_tables, sender, link_quality, rate, cost_model.row_costs)
-                raise_levels(levels[programme], sender, link_quality, layers)
+        return opportunistic_tables(frame)
 
 
 def _gwa_tables(rule: single_frame.Weighted, frame: BroadcastFrame) -> Tables:
-    """Run GWA or BGWA, with each viewer's weight computed within its own programme."""
-    cell = frame.broadcast
-    requests = frame.cell
-    weights = np.zeros(cell.size)
-    for programme in np.unique(cell.watching):
-        watches = cell.watching == programme
-        columns = np.column_stack([requests.stations, requests.cqs, requests.rates_kbps])[watches]
-        programme_cell = Cell(cell.relay_cq, 0, columns, radio=cell.radio)
-        weights[watches] = gwa.weights(programme_cell, rule.goal)
-    order = np.argsort(-weights, kind="stable")
-    profits = requests.rates_kbps if rule.goal == "throughput" else np.ones(cell.size)
-
-    def satisfied(tables: Tables) -> np.ndarray:
-        return tables.picks[cell.watching, cell.stations, cell.qualities] >= cell.max_layers
-
-    passes = [_serve_in_order(frame, order)]
-    if type(rule).algorithm is gwa.bgwa:
-        passes.append(_serve_in_order(frame, order[~satisfied(passes[0])[order]]))
-    return max(passes, key=lambda tables: profits[satisfied(tables)].sum())
+    return gwa_tables(frame, rule.goal, second_pass=type(rule).algorithm is gwa.bgwa)
 
 
-def _random_tables(rule: single_frame.Random, frame: BroadcastFrame) -> Tables:
-    cell = frame.broadcast
-    columns = np.hstack([cell.stations, cell.qualities, cell.watching, cell.max_layers])
-    rng = np.random.default_rng([rule.seed, zlib.crc32(columns.tobytes())])
-    return _serve_in_order(frame, rng.permutation(cell.size))
+def _exact_tables(
+    rule: single_frame.Optimal,
+    frame: BroadcastFrame,
+    penalties: bool,
+    sent: np.ndarray | None = None,
+) -> Tables:
+    return best_tables(frame, reported_worth(frame, penalties), "auto", rule.time_limit_s, sent)[0]
 
 
-def reported_worth(frame: BroadcastFrame, penalties: bool) -> np.ndarray:
-    """Return the worth of each entry of the tables, if every report is true."""
-    return frame.worth_at(frame.viewers["quality"], frame.viewer_rewards(penalties))
-
-
-def _exact_tables(rule: single_frame.Optimal, frame: BroadcastFrame, penalties: bool) -> Tables:
-    return best_tables(frame, reported_worth(frame, penalties), "auto", rule.time_limit_s)[0]
+def _transmit(rule: Reference, frame: BroadcastFrame) -> Tables:
+    """Check a rule's `transmissions`, and send each one that fits."""
+    programmes, stations, modulations = frame.shape
+    transmissions = rule.transmissions(frame)
+    requests: list[tuple[int, int, int, int]] = []
+    for given in transmissions if isinstance(transmissions, Iterable) else [transmissions]:
+        try:
+            station, programme, modulation, *layers = map(operator.index, given)
+        except (TypeError, ValueError):
+            station, programme, modulation, layers = -1, -1, -1, []
+        is_group = 0 <= station < stations and 0 <= programme < programmes
+        if not is_group or not 0 <= modulation < modulations or len(layers) > 1:
+            raise InputError(
+                f"{rule.name}.transmissions() must give (station, programme, modulation) as whole "
+                f"numbers from 0, below {stations, programmes, modulations}; got {given!r:.80}. "
+                "A modulation is an index, as in frame.broadcast.qualities, and not a CQ"
+            )
+        if layers:
+            top = len(frame.broadcast.programmes[programme].rates_kbps)
+            check_count(f"the layers in {rule.name}.transmissions()", layers[0], 0, top)
+        requests.append((programme, station, modulation, layers[0] if layers else ONE_MORE))
+        if len(requests) > _MAX_TRANSMISSIONS:
+            raise InputError(f"{rule.name}.transmissions() must end, but gave over a million")
+    return first_fit_tables(frame, np.reshape(requests, (-1, 4)))
 
 
 # For a class of reference, the function from such a reference and a frame to its tables.
-_RULES: dict[type, Callable[..., Tables]] = {
+BROADCAST_RULES: dict[type, Callable[..., Tables]] = {
     BroadcastRule: lambda rule, frame: rule.tables(frame),
     single_frame.GWA_NT: _gwa_tables,
     single_frame.GWA_SU: _gwa_tables,
     single_frame.BGWA_NT: _gwa_tables,
     single_frame.BGWA_SU: _gwa_tables,
-    single_frame.Random: _random_tables,
+    single_frame.Random: lambda rule, frame: random_tables(frame, rule.seed),
     single_frame.Greedy: lambda rule, frame: greedy_tables(frame, reported_worth(frame, False)),
     single_frame.Optimal: partial(_exact_tables, penalties=False),
     single_frame.Myopic: partial(_exact_tables, penalties=True),
@@ -225,17 +176,30 @@ _RULES: dict[type, Callable[..., Tables]] = {
 
 
 @schedule.register
-def _schedule_broadcast(frame: BroadcastFrame, reference: Reference) -> Tables:
-    """Schedule a broadcast frame by the reference's nearest class that has a rule for it."""
+def _schedule_broadcast(
+    frame: BroadcastFrame,
+    reference: Reference,
+    sent: np.ndarray | None = None,
+    inherited: bool = False,
+) -> Tables:
+    """Schedule a broadcast frame by the reference's nearest class that has a rule for it.
+
+    `inherited` passes over its own `transmissions`, which is then the caller. A rule that
+    `replans` may also be given the layers `sent` so far.
+    """
     for owner in type(reference).__mro__:
-        if owner in _RULES:
-            return _RULES[owner](reference, frame)
+        if owner is not Reference and not inherited and callable(vars(owner).get("transmissions")):
+            return _transmit(reference, frame)
+        if owner in BROADCAST_RULES:
+            rule = BROADCAST_RULES[owner]
+            return rule(reference, frame) if sent is None else rule(reference, frame, sent=sent)
         if owner is not Reference and "order" in vars(owner):
-            return _serve_in_order(frame, reference.check_order(frame))
+            return serve_in_order(frame, reference.check_order(frame))
         if "plan" in vars(owner) or "weigh" in vars(owner):
             break
     raise InputError(
-        f"{reference.name} has no rule for several programmes, so it cannot play a broadcast"
+        f"{reference.name} has no rule for several programmes, so it cannot play a broadcast; "
+        "a rule of your own needs a method transmissions(self, frame)"
     )
 
 

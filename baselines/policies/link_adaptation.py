@@ -1,58 +1,43 @@
 """Broadcast references that allow for outdated channel reports, and one that knows the truth."""
 
-from collections.abc import Callable
 from typing import ClassVar, TypedDict, cast
 
 import numpy as np
 
-from baselines.exact.broadcast import Tables, best_tables, greedy_tables
-from baselines.policies.broadcast import BroadcastRule, reported_worth
-from baselines.policies.reference import register_references
+from baselines.exact.optimum import best_tables
+from baselines.heuristics.broadcast import Tables, greedy_tables, reported_worth
+from baselines.policies.broadcast import BROADCAST_RULES, BroadcastRule
+from baselines.policies.reference import register_references, schedule
 from baselines.policies.replay import translate_plan
-from baselines.policies.tuning import Constants, tune_constants
+from baselines.policies.tuning import Constants, TunedRule, TuningSteps
 from wimax_env.checks import InputError
 from wimax_env.core.state import OUT_OF_COVERAGE
 from wimax_env.envs.batch import Batch
-from wimax_env.envs.broadcast.batch import BroadcastBatch
+from wimax_env.envs.broadcast.env import BroadcastBatch
 from wimax_env.envs.broadcast.frame import BroadcastFrame
-from wimax_env.envs.scenario import Scenario
 from wimax_env.types import GymEnv
 
 _VIEWER_FRAMES = 40_000
 _EXACT_UP_TO = 10_000  # entries of a frame's worth; larger ones are filled greedily
 _OLLA_MEMORY_FRAMES = 1001  # just past the longest delay of a report
 
-TuningSteps = dict[str, tuple[float, float, float]]  # each constant's step, least and most
-
 
 class Memory(TypedDict, total=False):
-    """What a rule remembers within one episode. Only OLLA keeps anything."""
+    """What a rule remembers within one episode."""
 
-    # By viewer's id: its margin in dB, and the layers intended for it by frame.
+    worth: np.ndarray  # its estimate for this frame, to plan again from
+    # OLLA's, by viewer's id: its margin in dB, and the layers intended for it by frame.
     viewers: dict[int, tuple[float, dict[int, int]]]
     qualities: np.ndarray  # each viewer's in this frame, after its margin
 
 
-class LinkAdaptation(BroadcastRule):
+class LinkAdaptation(BroadcastRule, TunedRule):
     """A broadcast rule that maximises its own estimate of worth, set by a few constants.
 
-    Args:
-        env: the environment that it plays.
-        constants: those of `starts`. None: tuned on the validation episodes of its scenario.
+    The first of its `starts` trusts the reports.
     """
 
-    starts: ClassVar[tuple[Constants, ...]] = ({},)  # the first trusts the reports
-    steps: ClassVar[TuningSteps] = {}
-
-    def __init__(self, env: GymEnv, constants: Constants | None = None) -> None:
-        super().__init__(env)
-        if constants is not None and not set(constants) <= set(self.starts[0]):
-            raise InputError(
-                f"unknown constants {constants!r:.80}; allowed: {', '.join(self.starts[0])}"
-            )
-        self._given = constants
-        self._scenario: Scenario | None = None  # the one that the constants were tuned for
-        self.constants = self.starts[0] | (constants or {})
+    replans = True
 
     def worth(self, frame: BroadcastFrame, memory: Memory) -> np.ndarray:
         """Estimate the worth of sending each number of layers, by programme, station, quality."""
@@ -66,36 +51,39 @@ class LinkAdaptation(BroadcastRule):
     ) -> Tables:
         """Return the tables with the most estimated worth. `quickly` fills them greedily."""
         memory = {} if memory is None else memory
-        worth = self.worth(frame, memory)
+        memory["worth"] = self.worth(frame, memory)
+        return self._fill(frame, memory, None, quickly)
+
+    def _fill(
+        self, frame: BroadcastFrame, memory: Memory, sent: np.ndarray | None, quickly: bool = False
+    ) -> Tables:
+        worth = memory["worth"]
         if quickly or worth.size > _EXACT_UP_TO:
-            tables = greedy_tables(frame, worth)
+            tables = greedy_tables(frame, worth, sent)
         else:
-            tables = best_tables(frame, worth)[0]
+            tables = best_tables(frame, worth, sent=sent)[0]
         self.note(frame, tables, memory)
         return tables
 
+    def replan_row(self, batch: Batch, row: int, sent: np.ndarray) -> np.ndarray:
+        memory = cast("Memory", self.memories[self.current_copy])
+        frame = self._frame(self._check_broadcast(batch), row)
+        return translate_plan(batch, row, self._fill(frame, memory, sent).picks)
+
     def plan_row(self, batch: Batch, row: int) -> np.ndarray:
-        if not isinstance(batch, BroadcastBatch):
-            return super().plan_row(batch, row)  # which refuses
-        if self._given is None and self.steps and batch.scenario is not self._scenario:
-            self._scenario = batch.scenario
-            self.constants = tune_constants(
-                self.name, batch, self.starts, self.steps, self._score, _VIEWER_FRAMES
-            )
+        batch = self._check_broadcast(batch)
+        self._tune(batch, _VIEWER_FRAMES)
         frame = self._frame(batch, row)
         if frame.index == 0:
             self.memories.pop(self.current_copy, None)
-        memory = cast("Memory", self.memories.setdefault(self.current_copy, {}))
-        return translate_plan(batch, row, self.tables(frame, memory).picks)
+        self.memories.setdefault(self.current_copy, {})
+        return translate_plan(batch, row, schedule(frame, self).picks)
 
     def _frame(self, batch: BroadcastBatch, row: int) -> BroadcastFrame:
         return batch.frame(row)
 
-    def _score(
-        self, batch: BroadcastBatch, restart: Callable[[], object], constants: Constants
-    ) -> float:
-        """Play an episode in each row with these constants, and return the mean return."""
-        restart()
+    def _score(self, batch: Batch, constants: Constants) -> float:
+        batch = self._check_broadcast(batch)
         total = 0.0
         rule = self.on(None)
         rule.constants = constants
@@ -148,6 +136,11 @@ class OLLA(LinkAdaptation):
         "step_db": (0.5, 0.25, 5),
         "target": (0.04, 0.01, 0.5),
     }
+
+    def __init__(self, env: GymEnv, constants: Constants | None = None) -> None:
+        super().__init__(env, constants)
+        if not 0 <= (target := self.constants["target"]) < 1:
+            raise InputError(f"target must be a share of at least 0 and below 1, got {target!r}")
 
     def worth(self, frame: BroadcastFrame, memory: Memory) -> np.ndarray:
         start, rise, target = (self.constants[name] for name in ("margin_db", "step_db", "target"))
@@ -227,4 +220,7 @@ class Clairvoyant(LinkAdaptation):
         return batch.frame(row, batch.true_viewers(row))
 
 
+BROADCAST_RULES[LinkAdaptation] = lambda rule, frame: rule.tables(
+    frame, rule.memories.get(rule.current_copy)
+)
 register_references(Backoff, OLLA, Expected, Clairvoyant)

@@ -7,9 +7,10 @@ import numpy as np
 from wimax_env.checks import InputError
 from wimax_env.core.jit import kernel
 from wimax_env.core.state import pad_to
+from wimax_env.core.tables import serve
 from wimax_env.envs.batch import Batch
-from wimax_env.envs.broadcast.batch import BroadcastBatch
-from wimax_env.envs.multicast.batch import MulticastBatch
+from wimax_env.envs.broadcast.env import BroadcastBatch
+from wimax_env.envs.multicast.env import MulticastBatch
 
 
 @singledispatch
@@ -22,6 +23,21 @@ def translate_plan(batch: Batch, row: int, plan: np.ndarray) -> np.ndarray:
 def next_planned_action(batch: Batch, row: int, plan: np.ndarray) -> int:
     """Return the action that carries a plan on, or that ends the frame once it is done."""
     raise InputError(f"a reference cannot play its plan in a {type(batch).__name__}")
+
+
+@singledispatch
+def planned_actions(batch: Batch, row: int, plan: np.ndarray) -> np.ndarray:
+    """Mark every action that carries a plan on. At the plan's end there is none."""
+    return np.zeros(batch.mask_length, np.bool_)
+
+
+@singledispatch
+def sent_off_plan(batch: Batch, row: int, plan: np.ndarray) -> np.ndarray | None:
+    """Return what a row has sent so far, if that is more than its plan sends anywhere.
+
+    That is a bool for each SS of the frame's cell or, in a broadcast, the tables' layers.
+    """
+    return None
 
 
 @translate_plan.register
@@ -51,6 +67,35 @@ def _next_pick(batch: MulticastBatch, row: int, plan: np.ndarray) -> int:
     return int(offers["efficiency"].argmax())
 
 
+@planned_actions.register
+def _planned_picks(batch: MulticastBatch, row: int, plan: np.ndarray) -> np.ndarray:
+    marks = np.zeros(batch.slots + 1, np.bool_)
+    marks[plan] = batch.state.subscribers["legal"][row, plan]
+    return marks if batch.shortlist is None else marks[batch.picked_slots()[row]]
+
+
+@sent_off_plan.register
+def _satisfied_off_plan(batch: MulticastBatch, row: int, plan: np.ndarray) -> np.ndarray | None:
+    subscribers, tables = batch.state.subscribers[row], batch.state.tables[row]
+    if _is_within(tables, subscribers.take(plan), np.zeros(tables.shape), batch.state.row_costs):
+        return None
+    return subscribers["satisfied"][batch.covered_slots(row)]
+
+
+@kernel
+def _is_within(
+    tables: np.ndarray, picks: np.ndarray, planned: np.ndarray, row_costs: np.ndarray
+) -> bool:
+    """Whether serving these SSs sends all that `tables` do. `planned` starts as zeros."""
+    for ss in picks:
+        serve(planned, ss, row_costs)
+    for station in range(len(tables)):
+        for quality in range(len(row_costs)):
+            if tables[station, quality] > planned[station, quality]:
+                return False
+    return True
+
+
 @translate_plan.register
 def _levels_by_action(batch: BroadcastBatch, row: int, plan: np.ndarray) -> np.ndarray:
     if batch.scenario.margins:
@@ -61,6 +106,20 @@ def _levels_by_action(batch: BroadcastBatch, row: int, plan: np.ndarray) -> np.n
 @next_planned_action.register
 def _next_broadcast_action(batch: BroadcastBatch, row: int, plan: np.ndarray) -> int:
     return next_layer(batch.broadcast.levels[row].ravel(), plan)
+
+
+@planned_actions.register
+def _planned_layers(batch: BroadcastBatch, row: int, plan: np.ndarray) -> np.ndarray:
+    return np.append(batch.broadcast.levels[row].ravel() < plan, False)
+
+
+@sent_off_plan.register
+def _layers_off_plan(batch: BroadcastBatch, row: int, plan: np.ndarray) -> np.ndarray | None:
+    levels = batch.broadcast.levels[row]
+    if (levels.ravel() <= plan).all():
+        return None
+    programmes, stations, _ = batch.frame(row).shape
+    return levels[:programmes, :stations].astype(np.int64)
 
 
 @kernel

@@ -6,11 +6,11 @@ from typing import ClassVar
 import numpy as np
 
 from baselines.exact.optimum import best_plan
-from baselines.heuristics import gwa, simple
-from baselines.heuristics.greedy import greedy
-from baselines.heuristics.plan import Plan
+from baselines.heuristics import gwa
+from baselines.heuristics.greedy import PRICES, Prices, greedy
+from baselines.heuristics.plan import Plan, random
 from baselines.policies.reference import Reference, register_references
-from wimax_env.checks import check_amount, check_count
+from wimax_env.checks import check_amount, check_choice, check_count
 from wimax_env.envs.batch import Batch
 from wimax_env.envs.frame import Frame
 from wimax_env.envs.shortlist import DEFAULT_LENGTH
@@ -83,7 +83,7 @@ class Naive(Reference):
     name = "naive"
 
     def plan(self, cell: Cell, values: np.ndarray) -> Plan:
-        return simple.naive(cell)
+        return gwa.naive(cell)
 
 
 class Random(Reference):
@@ -101,7 +101,7 @@ class Random(Reference):
         self.seed = check_count("seed", seed)
 
     def plan(self, cell: Cell, values: np.ndarray) -> Plan:
-        return simple.random(cell, self.seed)
+        return random(cell, self.seed)
 
 
 class RandomOffer(Reference):
@@ -136,6 +136,30 @@ class Greedy(Reference):
         return greedy(cell, values, self.starts)
 
 
+class Priced(Reference):
+    """Like `greedy`, but the first relay to widen a band does not pay for all the others.
+
+    It ranks a relayed pick by its gain over `own` times its kHz in its relay's table, shared among
+    the relays of that band, plus `widening` times the band's growth, plus `feed` times the BS's.
+
+    Args:
+        env: the environment that it plays.
+        constants: "own", "widening" and "feed". None: those tuned on the default scenario.
+    """
+
+    name = "priced"
+
+    def __init__(self, env: GymEnv, constants: dict[str, float] | None = None) -> None:
+        super().__init__(env)
+        for name, price in (constants or {}).items():
+            check_amount(check_choice("constant", name, PRICES), price)
+        self.constants = PRICES | (constants or {})
+
+    def plan(self, cell: Cell, values: np.ndarray) -> Plan:
+        prices = Prices(*(float(self.constants[name]) for name in Prices._fields))
+        return greedy(cell, values, prices=prices)
+
+
 class Optimal(Reference):
     """The exact optimum of each frame, blind to the penalties of a stream or a broadcast.
 
@@ -145,6 +169,7 @@ class Optimal(Reference):
     """
 
     name = "optimal"
+    replans = True
 
     def __init__(self, env: GymEnv, time_limit_s: float | None = None) -> None:
         super().__init__(env)
@@ -178,4 +203,4 @@ class ProportionalFair(Optimal):
 
 
 register_references(GWA_NT, GWA_SU, BGWA_NT, BGWA_SU, BGWA_Reserved_NT, BGWA_Reserved_SU)
-register_references(Naive, Greedy, Random, RandomOffer, Optimal, Myopic, ProportionalFair)
+register_references(Naive, Greedy, Priced, Random, RandomOffer, Optimal, Myopic, ProportionalFair)

@@ -1,71 +1,118 @@
-"""Tuning a rule's few constants on the validation episodes of the scenario that it plays."""
+"""The base of the rules that tune a few constants on the scenario that they play."""
 
 import hashlib
 import inspect
 import json
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Hashable
 from contextlib import suppress
 from dataclasses import fields
+from itertools import product
 from pathlib import Path
-from typing import TypeVar
+from typing import ClassVar
 
 import numpy as np
 
+from baselines.policies.reference import Reference
 from wimax_env.arguments import to_plain_data
-from wimax_env.checks import InputError
-from wimax_env.core.state import StepOutput
+from wimax_env.checks import MAX_AMOUNT, InputError, check_amount
 from wimax_env.envs.batch import Batch
+from wimax_env.envs.scenario import Scenario
 from wimax_env.files.text import parse_json, read_text
 from wimax_env.files.writing import write_json
-from wimax_env.notices import notice
-from wimax_env.types import Json
+from wimax_env.progress import notice
+from wimax_env.types import GymEnv
 
 FORMAT, VERSION = "wimax-tuning", 1
 _SEED = 7_000_000
 _MAX_FRAMES, _MAX_EPISODES = 50, 64
 _LONG_VIEWER_FRAMES = 20_000
 
-BatchType = TypeVar("BatchType", bound=Batch)
 Constants = dict[str, float]
-# The mean return of a rule with these constants, on a batch that `restart` opens anew.
-Score = Callable[[BatchType, Callable[[], object], Constants], float]
+TuningSteps = dict[str, tuple[float, float, float]]  # each constant's step, least and most
 # Constants by a checksum of their rule and scenario, followed by any functions of the user's.
 TunedConstants = dict[tuple[object, ...], Constants]
 
 _KNOWN: TunedConstants = {}
 
 
-def tune_constants(
-    rule: str,
-    batch: Batch,
-    starts: Sequence[Constants],
-    steps: Mapping[str, tuple[float, float, float]],
-    score: Score,
-    viewer_frames: int,
-) -> Constants:
-    """Climb from the best of `starts`, one constant at a time, each within (step, least, most).
+class TunedRule(Reference):
+    """A rule that climbs from the best of its `starts`, by its `steps`, when it first plays.
 
-    Every candidate plays the same episodes, about `viewer_frames` in all. The answer is kept in
-    memory and, unless the scenario holds a function of the user's, in the user's cache folder.
+    Every candidate plays the same validation episodes. The answer is kept in memory and, unless
+    the scenario holds a function of the user's, in the user's cache folder.
+
+    Args:
+        env: the environment that it plays.
+        constants: those of `starts`. None: tuned on the validation episodes of its scenario.
     """
-    description, functions = _describe_scenario(batch)
-    code = _read_rule_code(score)
-    if code is None:  # as for a rule from a notebook, which only its class tells from others
-        functions.append(_rule_definitions(score)[0])
-    text = json.dumps([rule, code, starts, steps, viewer_frames, description], sort_keys=True)
-    key = hashlib.sha256(text.encode()).hexdigest()[:32]
-    if (key, *functions) not in _KNOWN:
-        home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-        path = None if functions else home / "wimax-env" / f"{rule}-{key}.json"
-        found = path and _read_cache(path, starts[0])
-        if not found:
-            found = _climb(_make_scoring(rule, batch, score, viewer_frames), starts, steps)
-            with suppress(OSError):  # a cache is a convenience
-                if path:
-                    write_json(path, {"format": FORMAT, "version": VERSION, "constants": found})
-        _KNOWN[key, *functions] = found
-    return _KNOWN[key, *functions]
+
+    starts: ClassVar[tuple[Constants, ...]] = ({},)  # the first holds until it is tuned
+    steps: ClassVar[TuningSteps] = {}
+
+    def __init__(self, env: GymEnv, constants: Constants | None = None) -> None:
+        super().__init__(env)
+        defaults = type(self).starts[0]
+        if constants is not None and not set(constants) <= set(defaults):
+            raise InputError(f"unknown constants {constants!r:.80}; allowed: {', '.join(defaults)}")
+        for name, value in (constants or {}).items():
+            check_amount(name, value, -MAX_AMOUNT)
+        self._given = constants
+        self._scenario: Scenario | None = None  # the one that the constants were tuned for
+        self.constants = defaults | (constants or {})
+
+    def _score(self, batch: Batch, constants: Constants) -> float:
+        """Play the episode in each row to its end with these constants. Return the mean return."""
+        raise NotImplementedError
+
+    def _tune(self, batch: Batch, viewer_frames: int) -> None:
+        """Fit the constants to a batch's scenario. Each candidate plays about `viewer_frames`."""
+        rule = type(self)
+        if self._given is not None or not rule.steps or batch.scenario is self._scenario:
+            return
+        checksum, functions = _identify(rule, batch, viewer_frames)
+        key = (checksum, *functions)
+        if key not in _KNOWN:
+            home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+            path = home / "wimax-env" / f"{self.name}-{checksum}.json"
+            found = None if functions else _read_cache(path, rule)
+            if found is None:
+                found = self._climb(self._validation_batch(batch, viewer_frames))
+                if not functions:
+                    with suppress(OSError):  # a cache is a convenience
+                        write_json(path, {"format": FORMAT, "version": VERSION, "constants": found})
+            _KNOWN[key] = found
+        self._scenario, self.constants = batch.scenario, _KNOWN[key]
+
+    def _validation_batch(self, batch: Batch, viewer_frames: int) -> Batch:
+        frames = min(batch.scenario.frame_count, _MAX_FRAMES)
+        viewers = max(batch.slots, 1)
+        episodes = min(max(viewer_frames // (frames * viewers), 1), _MAX_EPISODES)
+        arguments = batch.arguments | batch.full_form | {"split": "validation", "frames": frames}
+        if episodes * frames * viewers > _LONG_VIEWER_FRAMES:
+            notice(f"tuning {self.name} on validation episodes, once for this scenario")
+        return type(batch)(episodes, 1, **arguments)
+
+    def _climb(self, batch: Batch) -> Constants:
+        """Change one constant at a time, for as long as that raises the score."""
+        scores: dict[tuple[float, ...], float] = {}
+
+        def score(constants: Constants) -> float:
+            if (key := tuple(constants.values())) not in scores:
+                seeds = range(_SEED, _SEED + batch.copies)
+                batch.reset(np.arange(batch.copies), batch.new_output(), seeds)
+                scores[key] = self._score(batch, constants)
+            return scores[key]
+
+        best = max(type(self).starts, key=score)
+        for scale, (name, (step, least, most)) in product((1, 1, 0.5), type(self).steps.items()):
+            for change in (step * scale, -step * scale):
+                while True:
+                    trial = best | {name: round(min(max(best[name] + change, least), most), 6)}
+                    if score(trial) <= score(best):
+                        break
+                    best = trial
+        return best
 
 
 def list_tuned() -> TunedConstants:
@@ -78,80 +125,36 @@ def add_tuned(tuned: TunedConstants) -> None:
     _KNOWN.update(tuned)
 
 
-def _rule_definitions(score: Score) -> Sequence[Callable[..., object]]:
-    """Return the function that scores a rule or, for a method, the rule's classes."""
-    return type(score.__self__).__mro__[:-1] if inspect.ismethod(score) else [score]
-
-
-def _read_rule_code(score: Score) -> list[str] | None:
-    """Return the files that define a rule. They are its version: any edit tunes it anew."""
-    try:
-        return [Path(inspect.getfile(each)).read_text("utf-8") for each in _rule_definitions(score)]
-    except (OSError, TypeError, ValueError):
-        return None
-
-
-def _describe_scenario(batch: Batch) -> tuple[Json, list[object]]:
-    """Return what decides the validation episodes. Functions have no checksum, so stand apart."""
+def _identify(rule: type[TunedRule], batch: Batch, viewer_frames: int) -> tuple[str, list[object]]:
+    """Return a checksum of all that decides the constants, and the functions that have none."""
     scenario = batch.scenario
     form = {*batch.full_form, "shortlist_order", "split"}
     given = {f.name: getattr(scenario, f.name) for f in fields(scenario) if f.name not in form}
-    functions = [given.pop(name) for name in list(given) if callable(given[name])]
     given |= scenario.loaded_arguments() | {
         "radio": scenario.profile,
         "max_subscribers": batch.slots,
     }
+    functions = [given.pop(name) for name in list(given) if callable(given[name])]
+    functions = [
+        each if isinstance(each, Hashable) else (id(each), repr(each)) for each in functions
+    ]
     given["cells"] = [(cell.checksum(), cell.bandwidth_khz) for cell in scenario.pool]
     if (logs := given.get("traces")) is not None:
         given["traces"] = [file.checksum() for file in logs.split("validation").files]
-    return to_plain_data(given), functions
+    if isinstance(links := given.get("links"), dict):
+        given["links"] = [each.checksum() for each in links["validation"]]
+    try:  # the files that define a rule are its version: any edit tunes it anew
+        code = [Path(inspect.getfile(each)).read_text("utf-8") for each in rule.__mro__[:-1]]
+    except (OSError, TypeError, ValueError):  # as for a rule from a notebook
+        code, functions = [], [*functions, rule]
+    parts = [rule.name, code, rule.starts, rule.steps, viewer_frames, to_plain_data(given)]
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:32], functions
 
 
-def _read_cache(path: Path, like: Constants) -> Constants | None:
+def _read_cache(path: Path, rule: type[TunedRule]) -> Constants | None:
+    """Return the stored constants, unless they are damaged or outside the ranges of tuning."""
     with suppress(InputError, KeyError, TypeError, ValueError):
-        constants = parse_json(path, read_text(path), FORMAT, VERSION)["constants"]
-        return {name: float(constants[name]) for name in like}
+        stored = parse_json(path, read_text(path), FORMAT, VERSION)["constants"]
+        ranges = {name: rule.steps.get(name, (0, -MAX_AMOUNT))[1:] for name in rule.starts[0]}
+        return {name: check_amount(name, stored[name], *ranges[name]) for name in ranges}
     return None
-
-
-def _make_scoring(
-    rule: str, batch: Batch, score: Score, viewer_frames: int
-) -> Callable[[Constants], float]:
-    frames = min(batch.scenario.frame_count, _MAX_FRAMES)
-    viewers = max(batch.slots, 1)
-    episodes = min(max(viewer_frames // (frames * viewers), 1), _MAX_EPISODES)
-    arguments = batch.arguments | batch.full_form | {"split": "validation", "frames": frames}
-    trial = type(batch)(episodes, 1, **arguments)
-    if episodes * frames * viewers > _LONG_VIEWER_FRAMES:
-        notice(f"tuning {rule} on validation episodes, once for this scenario")
-
-    def restart() -> StepOutput:
-        out = trial.new_output()
-        trial.reset(np.arange(episodes), out, range(_SEED, _SEED + episodes))
-        return out
-
-    return lambda constants: score(trial, restart, constants)
-
-
-def _climb(
-    score: Callable[[Constants], float],
-    starts: Sequence[Constants],
-    steps: Mapping[str, tuple[float, float, float]],
-) -> Constants:
-    known: dict[tuple[float, ...], float] = {}
-
-    def value(constants: Constants) -> float:
-        if (key := tuple(constants.values())) not in known:
-            known[key] = score(constants)
-        return known[key]
-
-    best = max(starts, key=value)
-    for scale in (1, 1, 0.5):
-        for name, (step, least, most) in steps.items():
-            for change in (step * scale, -step * scale):
-                while True:
-                    trial = best | {name: round(min(max(best[name] + change, least), most), 6)}
-                    if value(trial) <= value(best):
-                        break
-                    best = trial
-    return best

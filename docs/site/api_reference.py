@@ -38,11 +38,7 @@ def public_members(cls):
     """
     bases = [base for base in cls.__mro__ if base.__module__.startswith(PACKAGES)]
     public_bases = [base for base in bases[1:] if base in PUBLIC]
-    old_names = {
-        name
-        for base in bases
-        for name in RENAMED_MEMBERS.get(f"{base.__module__}:{base.__name__}", ())
-    }
+    old_names = {name for base in bases for name in RENAMED_MEMBERS.get(base.__name__, ())}
     members = {}
     for base in reversed(bases):
         if any(base in public.__mro__ for public in public_bases):
@@ -70,7 +66,8 @@ def describe(path, item):
     elif inspect.isclass(item):
         members = public_members(item)
         missing += [f"{path}.{name}" for name in members if not inspect.getdoc(members[name])]
-        entries = re.findall(r"^\s+(\w+): ", own_docstring(item), re.MULTILINE)
+        described = "\n".join(own_docstring(base) for base in item.__mro__ if base in PUBLIC)
+        entries = re.findall(r"^\s+(\w+): ", described, re.MULTILINE)
         missing += [f"{path}.{name}" for name in field_names(item) if name not in entries]
         text = f".. autoclass:: {path}\n"
         text += f"   :members: {', '.join(members)}\n\n" if members else "\n"

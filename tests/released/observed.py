@@ -3,12 +3,16 @@
 `python tests/released/observed.py FILE`, run on a release, writes what test_released.py pins.
 """
 
+import csv
 import hashlib
 import inspect
+import io
 import json
 import re
-import subprocess
 import sys
+import tempfile
+from collections import defaultdict
+from contextlib import redirect_stderr, redirect_stdout, suppress
 from pathlib import Path
 
 import gymnasium as gym
@@ -17,7 +21,10 @@ import numpy as np
 import agents
 import baselines
 import wimax_env
+from agents.cli import main
 
+STORED = Path(__file__).parent.parent / "stored" / "v3"
+LOGS, CELLS = str(STORED / "logs"), str(STORED / "cells")
 COMMANDS = ("train", "evaluate", "solve", "play", "paper", "sweep", "traces")
 EPISODES = {
     "multicast": ("WimaxMulticast-v0", {}),
@@ -31,7 +38,20 @@ EPISODES = {
     "broadcast": ("WimaxBroadcast-v0", {"frames": 6}),
     "broadcast, late": ("WimaxBroadcast-v0", {"frames": 6, "report_delay": 2, "report_share": 0.5}),
     "broadcast margins": ("WimaxBroadcastMargins-v0", {"frames": 12}),
+    "multicast, city": ("WimaxMulticast-v0", {"generator": "urban", "channel": {"crowds": 4}}),
+    "stream, city": ("WimaxStream-v0", {"frames": 6, "generator": "urban"}),
+    "stream, traces": ("WimaxStream-v0", {"frames": 6, "traces": LOGS}),
+    "broadcast, city": ("WimaxBroadcast-v0", {"frames": 4, "generator": "urban"}),
+    "broadcast, traces": ("WimaxBroadcast-v0", {"frames": 4, "traces": LOGS}),
+    "reuse": ("WimaxReuse-v0", {}),
+    "reuse, users": ("WimaxReuse-v0", {"objective": "users", "bands": 3, "radio": "802.16e"}),
+    "reuse, files": ("WimaxReuse-v0", {"cells": CELLS}),
+    "reuse shortlist": ("WimaxReuseShortlist-v0", {}),
 }
+VECTORS = (
+    *("multicast", "multicast shortlist", "stream", "stream shortlist"),
+    *("broadcast", "broadcast margins", "reuse", "reuse shortlist"),
+)
 CELL_POLICIES = (
     *("gwa_nt", "gwa_su", "bgwa_su", "bgwa_reserved_nt", "bgwa_reserved_su", "naive", "random"),
     *("greedy@4", "proportional_fair", "throughput", "users", "throughput@4"),
@@ -43,6 +63,15 @@ BROADCAST_POLICIES = (
 )
 TUNED = ("cautious", "backoff", "expected")  # the tests shorten their tuning
 TASKS = ("throughput", "users", "stream", "stream, 3gpp", "broadcast")
+SUITES = {  # the policies that play beside each kind's usual references
+    "throughput bgwa_su naive throughput@3": ("default", "paper", "scarce", "large", "path-loss"),
+    "throughput users": ("urban",),
+    "stream": ("stream", "stream-3gpp", "stream-crowd", "stream-urban", "stream-short"),
+    "broadcast greedy": ("broadcast", "broadcast-sparse", "broadcast-late", "broadcast-urban"),
+    "broadcast": ("broadcast-large",),
+    "reuse bgwa_su random": ("reuse", "reuse-large"),
+}
+SUITE_POLICIES = {f"{name}-v1": words.split() for words, names in SUITES.items() for name in names}
 
 
 def parameters(function):
@@ -59,7 +88,7 @@ def names():
         for module in (wimax_env, wimax_env.wrappers, baselines, agents)
         for name in module.__all__
     }
-    for env_id in ("WimaxMulticast-v0", "WimaxStream-v0", "WimaxBroadcast-v0"):
+    for env_id in ("WimaxMulticast-v0", "WimaxStream-v0", "WimaxBroadcast-v0", "WimaxReuse-v0"):
         public[env_id] = type(gym.make(env_id).unwrapped)
         public[f"{env_id}, vector"] = type(gym.make_vec(env_id))
     found = {}
@@ -75,10 +104,31 @@ def names():
     return found
 
 
+def wimax(*words):
+    """Run a command, and return all that it prints."""
+    text = io.StringIO()
+    with redirect_stdout(text), redirect_stderr(text), suppress(SystemExit):
+        main(words)
+    return text.getvalue()
+
+
 def flags(command):
-    text = subprocess.check_output([sys.executable, "-m", "agents.cli", command, "--help"])
-    starts = re.findall(r"^(?:│ |  )(-.*?)(?:  |$)", text.decode(), re.MULTILINE)
+    """The flags that a command's help lists for any kind."""
+    kinds = ("multicast", "stream", "broadcast", "reuse")
+    text = "".join(wimax(command, "--env", kind, "--help") for kind in kinds)
+    starts = re.findall(r"^(?:│ |  )(-.*?)(?:  |$)", text, re.MULTILINE)
     return sorted({flag for start in starts for flag in re.findall(r"--[a-z][\w-]+", start)})
+
+
+def accepts(command, flag):
+    """Whether the parser takes a flag. An unknown flag after it keeps the command from running."""
+    if flag == "--help":
+        return wimax(command, flag).startswith("usage")
+    positional = ["file"] if command in ("solve", "traces") else []
+    return any(
+        wimax(command, *positional, flag, *values, "--unknown").endswith("arguments: --unknown\n")
+        for values in (["stream"], ["1"], [], ["1", "1"])
+    )
 
 
 def margins_db(env, step):
@@ -122,6 +172,55 @@ def episodes(name):
     return {part: digest.hexdigest()[:16] for part, digest in digests.items()}
 
 
+def vectors(name):
+    """A digest of each thing that a vector returns, in each autoreset mode and under a limit."""
+    env_id, arguments = EPISODES[name]
+    arguments = arguments | {"subscribers": 12} | ({"frames": 3} if arguments else {})
+    digests = defaultdict(hashlib.sha256)
+
+    def note(results):
+        for key, value in results.items():
+            if key == "final_info":
+                note({f"final {inner}": each for inner, each in value.items()})
+            elif key == "final_obs":
+                note({"final observation": [each for each in value if each is not None]})
+            else:
+                digests[key].update(np.asarray(value, np.float64).tobytes())
+
+    for mode in ("NextStep", "SameStep", "Disabled"):
+        for limit in (None, 2):
+            envs = gym.make_vec(
+                env_id, 3, autoreset_mode=mode, max_episode_steps=limit, **arguments
+            )
+            observation, info = envs.reset(seed=2)
+            for step in range(60):
+                if "Margins" in env_id:
+                    actions = margins_db(envs, step)
+                else:
+                    actions = envs.action_masks().argmax(axis=1)
+                observation, reward, terminated, truncated, info = envs.step(actions)
+                note({"observation": observation, "reward": reward, **info})
+                note({"terminated": terminated, "truncated": truncated})
+                if mode == "Disabled" and (over := terminated | truncated).any():
+                    observation, info = envs.reset(options={"reset_mask": over})
+                    note({"observation": observation, **info})
+    return {key: digest.hexdigest()[:8] for key, digest in digests.items()}
+
+
+def suite_scores(name):
+    """Each policy's value in a suite's first cases."""
+    count = "1" if name.startswith(("stream", "broadcast", "reuse-large")) else "3"
+    options = ["--cases", count, "--jobs", "1", *(["--no-optimum"] if "large" in name else [])]
+    found = defaultdict(list)
+    with tempfile.TemporaryDirectory() as folder:
+        text = wimax("evaluate", *SUITE_POLICIES[name], "--suite", name, *options, "--out", folder)
+        assert "Saved in" in text, text
+        for row in csv.DictReader((Path(folder) / "cases.csv").read_text().splitlines()):
+            if row["policy"] not in TUNED:
+                found[row["policy"]].append(float(row["value"]))
+    return found
+
+
 def scores(task):
     if task == "stream":
         report = baselines.compare_streams(STREAM_POLICIES, 3, frames=15)
@@ -149,7 +248,9 @@ if __name__ == "__main__":
         "names": names(),
         "flags": {command: flags(command) for command in COMMANDS},
         "episodes": {name: episodes(name) for name in EPISODES},
+        "vectors": {name: vectors(name) for name in VECTORS},
         "scores": {key: scores(key) for key in TASKS},
+        "suites": {name: suite_scores(name) for name in SUITE_POLICIES},
     }
     lines = [
         f"{json.dumps(part)}: {{\n"

@@ -9,15 +9,24 @@ import pytest
 from wimax_env.compat.old_names import RENAMED_MEMBERS
 
 RECORDS = {path.stem: json.loads(path.read_text()) for path in Path(__file__).parent.glob("*.json")}
+STORED = Path(__file__).parent.parent / "stored"
+# A record holds the scores of the agents that its release shipped.
+AGENTS = {"6e9f281": "v2", "1523155": "v2", "17e2a25": "v3"}
+SLOW = {"broadcast-large-v1"}
+# 17e2a25 listed these old names of the other kinds' batches, and raised AttributeError for them.
+UNUSABLE = {f"wimax_env.MulticastBatch.{name}" for name in ("air", "copy_khz", "stream")}
 
 
 def recorded(part):
     """Each key of a part of the records, with what each release has for it."""
     found = {}
-    for _, record in sorted(RECORDS.items()):
-        for key, value in record[part].items():
-            found.setdefault(key, []).append(value)
-    return [pytest.param(key, values, id=key) for key, values in found.items()]
+    for release, record in sorted(RECORDS.items()):
+        for key, value in record.get(part, {}).items():
+            found.setdefault(key, {})[release] = value
+    return [
+        pytest.param(key, values, id=key, marks=[pytest.mark.slow] if key in SLOW else [])
+        for key, values in found.items()
+    ]
 
 
 def accepts_every_call(now, then):
@@ -36,10 +45,10 @@ def accepts_every_call(now, then):
 @pytest.mark.parametrize("release", sorted(RECORDS))
 def test_names_and_parameters(release):
     now, names = observed.names(), RECORDS[release]["names"]
-    assert set(names) - set(now) == set()
+    assert set(names) - set(now) - UNUSABLE == set()
     pinned = {name: then for name, then in names.items() if then is not None}
     # test_subclasses.py calls the constructor by its old keywords.
-    renamed = RENAMED_MEMBERS["wimax_env.envs.kinds:Kind"]
+    renamed = RENAMED_MEMBERS["Kind"]
     for parameter in pinned.get("wimax_env.Kind", ()):
         parameter[0] = renamed.get(parameter[0], parameter[0])
     assert [name for name, then in pinned.items() if not accepts_every_call(now[name], then)] == []
@@ -47,19 +56,39 @@ def test_names_and_parameters(release):
 
 @pytest.mark.parametrize(("command", "releases"), recorded("flags"))
 def test_flags(command, releases):
-    assert set().union(*releases) - set(observed.flags(command)) == set()
+    flags = sorted(set().union(*releases.values()))
+    assert [flag for flag in flags if not observed.accepts(command, flag)] == []
+    assert not observed.accepts(command, "--never-released")
 
 
 @pytest.mark.parametrize(("name", "releases"), recorded("episodes"))
 def test_seeded_episodes(name, releases):
-    assert releases == [observed.episodes(name)] * len(releases)
+    assert releases == dict.fromkeys(releases, observed.episodes(name))
+
+
+@pytest.mark.parametrize(("name", "releases"), recorded("vectors"))
+def test_vectors_in_each_autoreset_mode(name, releases):
+    now = observed.vectors(name)
+    for then in releases.values():
+        assert {key: now[key] for key in then} == then
 
 
 @pytest.mark.parametrize(("task", "releases"), recorded("scores"))
 def test_scores(task, releases, monkeypatch):
-    # The records hold the scores of the agents that those releases shipped.
-    released_agents = Path(__file__).parent.parent / "stored" / "v2" / "pretrained"
-    monkeypatch.setattr("agents.loading._PRETRAINED_FOLDER", released_agents)
-    now = observed.scores(task)
-    for then in releases:
-        assert {key: now[key] for key in then} == pytest.approx(then, rel=1e-9)
+    now = {}
+    for version in {AGENTS[release] for release in releases}:
+        monkeypatch.setattr("agents.loading._PRETRAINED_FOLDER", STORED / version / "pretrained")
+        now[version] = observed.scores(task)
+    for release, then in releases.items():
+        assert {key: now[AGENTS[release]][key] for key in then} == pytest.approx(then, rel=1e-9)
+
+
+@pytest.mark.usefixtures("blank_pictures")
+@pytest.mark.parametrize(("name", "releases"), recorded("suites"))
+def test_suites(name, releases, monkeypatch):
+    for release, then in releases.items():
+        folder = STORED / AGENTS[release] / "pretrained"
+        monkeypatch.setattr("agents.loading._PRETRAINED_FOLDER", folder)
+        now = observed.suite_scores(name)
+        for policy, values in then.items():
+            assert now[policy] == pytest.approx(values, rel=1e-9), policy

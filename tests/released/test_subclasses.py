@@ -1,5 +1,9 @@
 """Subclasses as users wrote them against release 1523155, with that release's names."""
 
+import copy
+import pickle
+import subprocess
+import sys
 from dataclasses import dataclass
 
 import gymnasium as gym
@@ -7,11 +11,11 @@ import numpy as np
 import pytest
 from wimax_env.envs.arguments import argument
 from wimax_env.envs.multicast.film import CellFilm
+from wimax_env.envs.multicast.scenario import MulticastScenario
 
 import baselines
 import wimax_env
 from wimax_env.envs.kinds import KINDS, Lineup, Training
-from wimax_env.envs.multicast.scenario import MulticastScenario
 
 CALLS = set()
 
@@ -91,3 +95,85 @@ def test_a_batch_driven_by_hand(figure2):
     assert {"shortlist": None, "max_subscribers": 6} in batch.forms_for(87, 7)
     assert batch.lone_arguments("users") == {"objective": "users"}
     assert wimax_env.MulticastBatch.lone_frame(figure2, "users").values.tolist() == [1] * 6
+
+
+class Logged(wimax_env.MulticastBatch):
+    """Overrides under an old name, and is itself extended under the new one."""
+
+    def open(self, rows, supplied, out):
+        self.calls.append("old")
+        super().open(rows, supplied, out)
+
+
+class LoggedTwice(Logged):
+    def start_episodes(self, rows, supplied, out):
+        self.calls = ["new"]
+        super().start_episodes(rows, supplied, out)
+
+
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda batch: pickle.loads(pickle.dumps(batch))])
+def test_old_and_new_overrides_mix_and_no_class_is_changed(clone):
+    batch = clone(LoggedTwice(1, subscribers=3))
+    batch.reset(np.arange(1), batch.new_output(), [0])
+    assert batch.calls == ["new", "old"]
+    assert isinstance(batch, LoggedTwice)
+    assert "start_episodes" not in vars(Logged)
+    assert "open" not in vars(LoggedTwice)
+
+
+def test_an_old_class_method_and_an_old_rule_name():
+    class Small(MulticastScenario):
+        @classmethod
+        def of(cls, arguments):
+            return super().of({"subscribers": 2} | arguments)
+
+    class Reversed(baselines.Reference):
+        name = "backwards"
+
+        def checked_order(self, frame):
+            return np.arange(frame.cell.size)[::-1]
+
+    assert Small.from_arguments({}).slots == 2
+    rule = Reversed(None)
+    frame = wimax_env.Frame.alone(wimax_env.Cell([], 9, [(0, 1, 64)] * 2), np.ones(2))
+    assert (rule.name, rule.check_order(frame).tolist()) == ("backwards", [1, 0])
+
+
+@dataclass(kw_only=True)
+class OwnScenario(MulticastScenario):
+    goal: float = argument(0.5, "the share of SSs to satisfy.")
+
+
+class OwnBatch(wimax_env.MulticastBatch):
+    scenario_class = OwnScenario
+
+    def open(self, path, mode="r", encoding=None):
+        self.stream, self.look = path, "left"
+
+
+def test_own_members_that_happen_to_have_old_names_are_left_alone():
+    batch = OwnBatch(1, subscribers=3, goal=0.9)
+    batch.open("notes.txt")
+    batch = pickle.loads(pickle.dumps(batch))
+    batch.reset(np.arange(1), batch.new_output(), [0])
+    assert type(batch) is OwnBatch
+    assert (batch.scenario.goal, batch.scenario.objective) == (0.9, "throughput")
+    assert (batch.stream, batch.look) == ("notes.txt", "left")
+    assert not hasattr(batch, "mobility")
+    assert len(batch.observe_all().observations) == 1
+
+
+@pytest.mark.parametrize("first", ["agents.curve", "baselines.gwa", "wimax_env.cell"])
+def test_one_import_hook_serves_whichever_old_module_comes_first(first):
+    code = f"import sys, {first}, agents, baselines; print(*map(type, sys.meta_path))"
+    hooks = subprocess.check_output([sys.executable, "-c", code], text=True)
+    assert [hooks.count(package) for package in ("wimax_env", "baselines", "agents")] == [1, 0, 0]
+
+
+def test_a_star_import_and_an_assignment_under_old_names():
+    names = {}
+    exec("from wimax_env.model.objective import *", names)
+    assert callable(names["subscriber_values"])
+    scenario = MulticastScenario()
+    scenario.goal = len
+    assert scenario.objective is len

@@ -1,21 +1,97 @@
 """The built-in cell generators, which write straight into a batch.
 
-`path_loss` says whether that generator is in use. None acts as False, but lets Numba leave that
+Here are `uniform` and `path_loss`, whose constants `wimax_env.Channel` explains. The argument
+`path_loss` says whether the second is in use. None acts as False, but lets Numba leave that
 code out, which spares a second and a half of compiling.
 """
+
+import math
 
 import numpy as np
 
 from wimax_env.core.bands import plan_bands
 from wimax_env.core.jit import helper, kernel
-from wimax_env.core.propagation import World, place_relay, place_subscriber, quality_at
-from wimax_env.core.random import episode_key, integer, uniform
+from wimax_env.core.random import episode_key, integer, normal_pair, point_in_ring, uniform
 from wimax_env.core.state import OUT_OF_COVERAGE, State
 from wimax_env.core.urban import place_crowds_and_relays, place_viewer, set_aside_uncovered
+from wimax_env.core.world import World, quality_at
 from wimax_env.types import Record
 
 UNIFORM, PATH_LOSS, USER_CELLS, URBAN = range(4)
 GENERATORS = {"uniform": UNIFORM, "path_loss": PATH_LOSS, "urban": URBAN}
+_MIN_DISTANCE = 0.01  # of the radius: path loss grows no smaller inside this distance
+_PLACEMENT_TRIES = 100
+
+
+@helper
+def path_gain_db(settings: Record, dx_m: float, dy_m: float) -> float:
+    """Return the gain over a distance d: -10 * attenuation * log10(d / radius)."""
+    squared = max((dx_m * dx_m + dy_m * dy_m) / settings.radius_m**2, _MIN_DISTANCE**2)
+    return -5 / math.log(10) * settings.attenuation * math.log(squared)
+
+
+@helper
+def update_shadowing(
+    cell: Record, shadowing_db: np.ndarray, sigma_db: float, correlation: float
+) -> None:
+    """Step each link's shadowing by Gudmundson's model: s' = rho s + sigma sqrt(1 - rho^2) z."""
+    spread = sigma_db * math.sqrt(1 - correlation**2)
+    for link in range(0, len(shadowing_db), 2):
+        first, second = normal_pair(cell)
+        shadowing_db[link] = correlation * shadowing_db[link] + spread * first
+        if link + 1 < len(shadowing_db):
+            shadowing_db[link + 1] = correlation * shadowing_db[link + 1] + spread * second
+
+
+@helper
+def choose_station(world: World, row: int, slot: int, relays: int, current: int) -> int:
+    """Return the station that an SS now uses, and store that link's SNR in its position.
+
+    `current` is its station so far, or -1. It leaves one that still covers it only for one that
+    is better by the handover margin.
+    """
+    settings, position = world.settings[row], world.positions[row, slot]
+    best, best_snr_db, current_snr_db = 0, -math.inf, -math.inf
+    for station in range(relays + 1):
+        site = world.stations[row, station]
+        snr_db = settings.relay_snr_db if station else settings.bs_snr_db
+        snr_db += path_gain_db(settings, position.x_m - site.x_m, position.y_m - site.y_m)
+        snr_db += world.shadowing_db[row, slot, station]
+        if snr_db > best_snr_db:
+            best, best_snr_db = station, snr_db
+        if station == current:
+            current_snr_db = snr_db
+    if current_snr_db >= max(world.thresholds_db[0], best_snr_db - settings.handover_margin_db):
+        best, best_snr_db = current, current_snr_db
+    position.snr_db = best_snr_db
+    return best
+
+
+@helper
+def place_subscriber(world: World, cell: Record, row: int, slot: int) -> int:
+    """Put an SS somewhere in coverage, and return its station."""
+    settings, position = world.settings[row], world.positions[row, slot]
+    for _ in range(_PLACEMENT_TRIES):
+        position.x_m, position.y_m = point_in_ring(cell, 0.0, settings.radius_m)
+        links = world.shadowing_db[row, slot, : cell.relays + 1]
+        update_shadowing(cell, links, settings.shadowing_db, 0.0)
+        station = choose_station(world, row, slot, cell.relays, -1)
+        if position.snr_db >= world.thresholds_db[0]:
+            break
+    position.snr_db = max(position.snr_db, world.thresholds_db[0])
+    return station
+
+
+@helper
+def place_relay(world: World, cell: Record, row: int, station: int) -> int:
+    """Put a relay 0.4 to 0.8 radii from the BS, and return the quality of its link."""
+    settings, site = world.settings[row], world.stations[row, station]
+    site.x_m, site.y_m = point_in_ring(cell, 0.4 * settings.radius_m, 0.8 * settings.radius_m)
+    site.snr_db = (
+        settings.bs_snr_db + settings.relay_gain_db + path_gain_db(settings, site.x_m, site.y_m)
+    )
+    site.snr_db += settings.shadowing_db * normal_pair(cell)[0]
+    return max(quality_at(world.thresholds_db, site.snr_db), settings.min_relay_quality)
 
 
 @helper

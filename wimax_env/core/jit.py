@@ -1,29 +1,28 @@
 """How this project compiles a function."""
 
 import gc
+import inspect
 import warnings
 import zlib
 from collections import namedtuple
-from collections.abc import Callable, Iterable
-from functools import cache
-from pathlib import Path
-from typing import Any, TypeAlias, TypeVar, cast, overload
+from collections.abc import Callable, Iterable, Iterator
+from types import CodeType
+from typing import Any, TypeAlias, TypeVar, cast, get_args, overload
 
 import numba
 import numpy as np
 from numba.core import event
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import register_jitable
 
-from wimax_env.notices import notice
+from wimax_env.progress import notice
 
 Function = TypeVar("Function", bound=Callable[..., object])
 # A named tuple of ints, whose fields are known only at run time.
 NamedIndices: TypeAlias = Any
 
-_ROOT = Path(__file__).parent.parent.parent
-_PACKAGES = ("wimax_env", "baselines", "agents")  # each may call into those before it
-# A file that holds one of these has code, or constants, that end up compiled.
-_MARKS = (b"core.jit import", b"@intrinsic", b"Layout(", b"MAX_MODULATIONS =", b"class Channel:")
+_PACKAGES = ("wimax_env", "baselines", "agents")
+_NO_CACHE = "no writable folder for compiled code, so each run compiles anew; set NUMBA_CACHE_DIR"
 
 
 def record(**fields: str) -> np.dtype:
@@ -38,37 +37,71 @@ def named_indices(names: Iterable[str]) -> NamedIndices:
     return namedtuple("Indices", listed)(*range(len(listed)))
 
 
-def compiled_sources(package: str) -> list[Path]:
-    """Return the files of a package that hold compiled code, or its constants."""
-    sources = {path: path.read_bytes() for path in sorted((_ROOT / package).rglob("*.py"))}
-    return [path for path, source in sources.items() if any(mark in source for mark in _MARKS)]
+def _is_ours(item: object) -> bool:
+    return str(getattr(item, "__module__", "")).partition(".")[0] in _PACKAGES
 
 
-@cache
-def _digest(package: str) -> int:
-    """Return a checksum of the compiled sources of a package and of those that it may call."""
-    index = _PACKAGES.index(package)
-    below = _digest(_PACKAGES[index - 1]) if index else 0
-    return zlib.crc32(b"".join(path.read_bytes() for path in compiled_sources(package)), below)
+def _inputs(item: object, seen: set[object]) -> Iterator[object]:
+    """Yield the code, constants and fields from which Numba would compile `item`."""
+    yield getattr(item, "targetoptions", None)
+    item = inspect.unwrap(item) if callable(item) else item
+    parts: Iterable[object] = get_args(item)  # of a union, in an annotation
+    if isinstance(item, np.ndarray):
+        yield item.dtype, item.tolist()
+    elif isinstance(item, CodeType):
+        yield item.co_code, item.co_names
+        parts = item.co_consts
+    elif not callable(item) and not inspect.ismodule(item):
+        yield item
+    elif not _is_ours(item) or item in seen:
+        yield getattr(item, "__name__", None)
+    else:
+        seen.add(item)
+        yield item.__module__, getattr(item, "_fields", None)
+        parts = list(item.__annotations__.values())  # which name the tuples that it is given
+        if inspect.isfunction(item):
+            used = [item.__globals__.get(name) for name in _names(item.__code__)]
+            cells = [cell.cell_contents for cell in item.__closure__ or ()]
+            parts += [item.__code__, item.__defaults__, *used, *cells]
+    for part in parts:
+        yield from _inputs(part, seen)
 
 
-def _compile(function: Function, **options: bool | str | set[str]) -> Function:
+def _names(code: CodeType) -> list[str]:
+    inner = [each for each in code.co_consts if isinstance(each, CodeType)]
+    return [*code.co_names, *(name for each in inner for name in _names(each))]
+
+
+def cache_key(function: object) -> str:
+    """Return a checksum of a compiled function, and of all that it calls and reads."""
+    return f"{zlib.crc32(repr(list(_inputs(function, set()))).encode()):08x}"
+
+
+def _compile(function: Function, **options: bool | str | dict[str, bool]) -> Function:
     if numba.config.DISABLE_JIT:  # the random numbers overflow on purpose
         return np.errstate(all="ignore")(function)
-    # Numba's cache watches only the function's own file, and would outlive a change to a callee.
-    package = (function.__module__ or "").partition(".")[0]
-    if package not in _PACKAGES:  # a user's own: we cannot watch its callees, so no cache
-        return cast(Function, numba.njit(function, nogil=True, error_model="numpy", **options))
-    function.__qualname__ += f"_{_digest(package):08x}"
-    options.update(nogil=True, error_model="numpy", no_cfunc_wrapper=True)
-    try:
-        return cast(Function, numba.njit(function, cache=True, **options))
-    except RuntimeError:
-        warnings.warn(
-            "no writable folder for compiled code, so each run compiles anew; set NUMBA_CACHE_DIR",
-            stacklevel=1,
-        )
+    options.update(nogil=True, error_model="numpy")
+    enclosed = [cell.cell_contents for cell in function.__closure__ or ()]
+    # We cannot watch what a user's own function calls, so it is not cached.
+    if not all(_is_ours(each) for each in [function, *enclosed] if callable(each)):
         return cast(Function, numba.njit(function, **options))
+    dispatcher = numba.njit(function, no_cfunc_wrapper=True, **options)
+    name, compile_uncached = function.__qualname__, dispatcher.compile
+
+    # Numba's cache watches only the function's own file, so the key goes into the cached name.
+    # It waits for the first call, as only then is every callee defined.
+    @global_compiler_lock
+    def compile_cached(signature: object) -> object:
+        if function.__qualname__ == name:
+            function.__qualname__ += f"_{cache_key(dispatcher)}"
+            try:
+                dispatcher.enable_caching()
+            except RuntimeError:
+                warnings.warn(_NO_CACHE, stacklevel=1)
+        return compile_uncached(signature)
+
+    dispatcher.compile = compile_cached
+    return cast(Function, dispatcher)
 
 
 def allocating_kernel(function: Function) -> Function:
@@ -87,7 +120,7 @@ def kernel(function: Function) -> Function:
 
 def fastmath_kernel(function: Function) -> Function:
     """Compile a kernel whose sums may go in any order, so their last digit depends on the CPU."""
-    return _compile(function, _nrt=False, fastmath={"reassoc", "contract"})
+    return _compile(function, _nrt=False, fastmath={"reassoc": True, "contract": True})
 
 
 @overload
@@ -114,7 +147,7 @@ class _CompileListener(event.Listener):
     gc_was_enabled = False
 
     def on_start(self, compilation: event.Event) -> None:
-        if not _is_ours(compilation):
+        if not _is_ours(compilation.data["dispatcher"].py_func):
             return
         if not self.notified:
             self.notified = True
@@ -125,15 +158,10 @@ class _CompileListener(event.Listener):
         self.depth += 1
 
     def on_end(self, compilation: event.Event) -> None:
-        if _is_ours(compilation):
+        if _is_ours(compilation.data["dispatcher"].py_func):
             self.depth -= 1
             if self.gc_was_enabled and not self.depth:
                 gc.enable()
-
-
-def _is_ours(compilation: event.Event) -> bool:
-    module = compilation.data["dispatcher"].py_func.__module__ or ""
-    return module.partition(".")[0] in _PACKAGES
 
 
 event.register("numba:compile", _CompileListener())

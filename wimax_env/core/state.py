@@ -11,12 +11,13 @@ import numpy as np
 
 from wimax_env.checks import InputError
 from wimax_env.core.bands import Bands, empty_bands
-from wimax_env.core.jit import record
+from wimax_env.core.jit import helper, record
 from wimax_env.model.cell import Cell
 from wimax_env.model.radio import RadioProfile
 from wimax_env.types import Unchecked
 
 OUT_OF_COVERAGE = EVERY_STATION = -1
+_AS_DRAWN = "_as_drawn"
 MAX_DEMAND_ENTRIES = 100_000_000
 # Accepts a budget such as 160 / 3 kHz, which a float can hold only nearly.
 BUDGET_SLACK = 1 + 1e-13
@@ -93,7 +94,7 @@ class State(NamedTuple):
             self.relay_qualities,
         ]
         if self.bands is not None:
-            arrays += [self.bands.stations, self.bands.own_costs]
+            arrays += [self.bands.stations, self.bands.by_band, self.bands.own_costs]
         return arrays
 
     def with_bands(self) -> "State":
@@ -151,6 +152,31 @@ def pad_to(array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     return larger
 
 
+@helper
+def copy_into(target: np.ndarray, source: np.ndarray) -> None:
+    """Copy an array within a kernel, where a slice assignment would allocate."""
+    flat_target, flat_source = target.reshape(target.size), source.reshape(source.size)
+    for index in range(len(flat_source)):
+        flat_target[index] = flat_source[index]
+
+
+@helper
+def set_to_zero(array: np.ndarray) -> None:
+    """Clear an array within a kernel, sooner than a slice assignment would."""
+    flat = array.reshape(array.size)
+    for index in range(len(flat)):
+        flat[index] = 0
+
+
+def as_drawn(cell: Cell) -> Cell:
+    """Mark a cell from `read_cell`, so that its bands keep their numbers when it is played again.
+
+    Those of any other cell are numbered in the order in which they appear.
+    """
+    vars(cell)[_AS_DRAWN] = True
+    return cell
+
+
 def write_cell(state: State, row: int, cell: Cell, values: np.ndarray) -> State:
     """Write a cell into a row. The state is returned, as it grows to take more relays or rates."""
     rates = np.unique(cell.rates_kbps)
@@ -164,6 +190,8 @@ def write_cell(state: State, row: int, cell: Cell, values: np.ndarray) -> State:
     state.tables[row] = 0
     if state.bands is not None:
         numbers = cell.band_numbers
+        if cell.bands and vars(cell).get(_AS_DRAWN):
+            numbers = np.array([0, *np.add(cell.bands, 1)])
         state.bands.stations["band"][row, :stations] = numbers
         state.bands.stations["band_relays"][row, :stations] = np.bincount(numbers)[numbers]
     state.relay_qualities[row, 1:stations] = np.searchsorted(state.efficiencies, cell.relay_cq)
@@ -188,16 +216,15 @@ def make_state(cell: Cell, values: np.ndarray) -> State:
     return write_cell(state.with_bands() if cell.shares_bands else state, 0, cell, values)
 
 
-def covered_slots(state: State, row: int) -> np.ndarray:
-    """Return the slots that hold an SS in coverage. Only a stream leaves gaps among them."""
-    subscribers = state.subscribers[row, : state.cells["slots"][row]]
+def covered(subscribers: np.ndarray) -> np.ndarray:
+    """Return the places of those records that hold an SS in coverage."""
     return np.flatnonzero(subscribers["present"] & (subscribers["quality"] != OUT_OF_COVERAGE))
 
 
 def read_cell(state: State, row: int, radio: RadioProfile, **details: Unchecked) -> Cell:
     """Return the SSs in coverage in a row, as a `Cell` with these further arguments."""
-    slots = covered_slots(state, row)
-    subscribers = state.subscribers[row, slots]
+    in_use = state.subscribers[row, : state.cells["slots"][row]]
+    subscribers = in_use[covered(in_use)]
     relay_qualities = state.relay_qualities[row, 1 : state.cells["relays"][row] + 1]
     columns = (
         subscribers["station"],

@@ -3,9 +3,24 @@
 import numpy as np
 
 from wimax_env.core.bands import charge_widening, measure_bands
+from wimax_env.core.generators import UNIFORM
 from wimax_env.core.jit import helper, kernel
-from wimax_env.core.state import BUDGET_SLACK, EVERY_STATION, OUT_OF_COVERAGE, State, StepOutput
+from wimax_env.core.outcome import Finished, keep_links, keep_service
+from wimax_env.core.state import (
+    BUDGET_SLACK,
+    EVERY_STATION,
+    OUT_OF_COVERAGE,
+    State,
+    StepOutput,
+    set_to_zero,
+)
 from wimax_env.core.tables import accumulate_demand, link_cost, receives, satisfied_by, serve
+from wimax_env.types import Record
+
+# A row's command is an action, or one of these: start the frame, only observe, do nothing.
+OPEN, OBSERVE, SKIP = -1, -2, -3
+
+CellArrays = tuple[np.ndarray, ...]  # those of `Finished`, and the world's positions and settings
 
 
 @helper
@@ -30,9 +45,7 @@ def update_costs(state: State, row: int) -> None:
         count += (changed == EVERY_STATION) | (station == first) | (station == last)
     stations = range(first, last + 1, max(changed, 1))
     for station in stations:
-        grid = demand[station].reshape(demand[station].size)
-        for index in range(len(grid)):
-            grid[index] = 0.0
+        set_to_zero(demand[station])
     for slot in touched[:count]:
         ss = subscribers[slot]
         own_cost = link_cost(tables[ss.station], ss.quality, ss.rate, row_costs)
@@ -57,14 +70,20 @@ def update_costs(state: State, row: int) -> None:
 
 
 @helper
-def open_frame(state: State, row: int) -> None:
-    """Start scheduling the row's cell on empty tables."""
-    cell = state.cells[row]
+def restore_budget(cell: Record) -> None:
+    """Start a frame with nothing spent and no step taken."""
     cell.budget = cell.bandwidth_khz * cell.units_per_khz * BUDGET_SLACK
     cell.used = 0.0
     cell.steps = 0
     cell.serial += 1
     cell.terminated = cell.truncated = False
+
+
+@helper
+def open_frame(state: State, row: int) -> None:
+    """Start scheduling the row's cell on empty tables."""
+    cell = state.cells[row]
+    restore_budget(cell)
     state.tables[row] = 0.0
     total_value, count = 0.0, 0
     for slot in range(state.subscribers.shape[1]):
@@ -133,6 +152,29 @@ def apply_action(state: State, row: int, action: int, out: StepOutput) -> None:
         report.reclaimed_khz = reclaimed / cell.units_per_khz
     else:
         report.illegal_action = True
+
+
+@helper
+def play_cell(
+    state: State, own: CellArrays | None, row: int, command: int, out: StepOutput
+) -> None:
+    """Apply a command to a single frame."""
+    cell = state.cells[row]
+    may_end = command >= 0 and not (cell.terminated or cell.truncated)
+    if command == OPEN:
+        open_frame(state, row)
+    if command < 0:
+        clear_report(row, out)
+    else:
+        apply_action(state, row, command, out)
+    update_costs(state, row)
+    if own is None:  # a caller that keeps no outcomes
+        return
+    if may_end and (cell.terminated or cell.truncated):
+        frames, viewers, station_khz, positions, settings = own
+        finished = Finished(frames, viewers, station_khz)
+        keep_links(state, finished, positions, row, settings[row].generator != UNIFORM)
+        keep_service(state, finished, row)
 
 
 @helper

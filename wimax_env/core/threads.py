@@ -3,6 +3,9 @@
 Each thread starts on a slice of its own, which stays in its cache from step to step, and then takes
 over the far ends of the others'. So a busy core delays a step little. Numba's own parallel loops
 are not safe in a process that forks, as SB3 and Gymnasium do.
+
+`prefetch` and `fetch_add` are instructions of the CPU that Numba does not offer. Each is given with
+its meaning in plain Python.
 """
 
 import os
@@ -11,13 +14,65 @@ from _thread import LockType
 from collections.abc import Callable
 from functools import cache
 from queue import SimpleQueue
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
+import numba
 import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 from wimax_env.checks import check_count
-from wimax_env.core.instructions import fetch_add
 from wimax_env.core.jit import helper
+
+# What Numba hands to an intrinsic: its contexts and types, and LLVM's builder and values.
+Codegen: TypeAlias = Any
+
+_ADD_LOCK = threading.Lock()
+
+
+def prefetch(array: np.ndarray, byte: int) -> None:
+    """Start loading the memory `byte` bytes from an array's start. Harmless past its end."""
+
+
+def fetch_add(counters: np.ndarray, index: int, amount: int) -> int:
+    """Add to one of some int64 counters, safely among threads. Returns what it held before."""
+    with _ADD_LOCK:
+        counters[index] += amount
+        return int(counters[index]) - amount
+
+
+@intrinsic
+def _prefetch(typing: Codegen, array: Codegen, byte: Codegen) -> Codegen:
+    def generate(
+        context: Codegen, builder: Codegen, signature: Codegen, arguments: Codegen
+    ) -> Codegen:
+        pointer, int32 = cgutils.voidptr_t, ir.IntType(32)
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        function_type = ir.FunctionType(ir.VoidType(), [pointer, int32, int32, int32])
+        hint = builder.module.declare_intrinsic("llvm.prefetch", [pointer], function_type)
+        address = cgutils.pointer_add(builder, data, arguments[1], pointer)
+        builder.call(hint, [address, int32(1), int32(3), int32(1)])  # to write, soon, as data
+        return context.get_dummy_value()
+
+    return numba.void(array, numba.intp), generate
+
+
+@intrinsic
+def _fetch_add(typing: Codegen, counters: Codegen, index: Codegen, amount: Codegen) -> Codegen:
+    def generate(
+        context: Codegen, builder: Codegen, signature: Codegen, arguments: Codegen
+    ) -> Codegen:
+        data = context.make_array(counters)(context, builder, arguments[0]).data
+        address = builder.gep(data, [arguments[1]])
+        return builder.atomic_rmw("add", address, arguments[2], "monotonic")
+
+    return numba.int64(counters, numba.intp, numba.int64), generate
+
+
+if not numba.config.DISABLE_JIT:
+    prefetch, fetch_add = _prefetch, _fetch_add
+
 
 _SLOTS_PER_THREAD = 20_000  # with less work, waking a thread costs more than it saves
 _MAX_DEFAULT_THREADS = 8

@@ -8,13 +8,14 @@ viewers at any number of relays, and the same links to the stations that two suc
 
 import math
 
+import numpy as np
+
 from wimax_env.core.bands import add_interference
-from wimax_env.core.city import BS_LINK, FEED_LINK, NO_CROWD, RELAY_LINK, City
 from wimax_env.core.jit import helper
 from wimax_env.core.path_loss import LOS_CORRELATION_M, los_probability, losses_db
-from wimax_env.core.propagation import World, quality_at
 from wimax_env.core.random import integer, normal_pair, point_in_ring, start_side_sequence, uniform
 from wimax_env.core.state import OUT_OF_COVERAGE, State
+from wimax_env.core.world import BS_LINK, FEED_LINK, NO_CROWD, RELAY_LINK, City, World, quality_at
 from wimax_env.types import Record
 
 NO_STATION = -1  # of a viewer who is new, or out of coverage
@@ -110,20 +111,20 @@ def _two_hop_cost(state: State, world: World, row: int, station: int, snr_db: fl
 
 
 @helper
-def _choose_station(
-    city: City, state: State, world: World, row: int, slot: int, current: int
+def cheapest_station(
+    state: State, world: World, row: int, slot: int, snrs_db: np.ndarray, current: int
 ) -> int:
     """Return the station of least two-hop cost, on a tie the stronger, and store that link's SNR.
 
     While its `current` station covers it, a viewer judges the others by the handover margin less.
     """
-    links, best = city.links[row, slot], max(current, 0)
-    best_snr_db = links[best].sinr_db
+    best = max(current, 0)
+    best_snr_db = snrs_db[best]
     best_cost = _two_hop_cost(state, world, row, best, best_snr_db)
     is_attached = current != NO_STATION and best_cost < math.inf
     margin_db = world.settings[row].handover_margin_db if is_attached else 0.0
     for station in range(state.cells[row].relays + 1):
-        snr_db = links[station].sinr_db - margin_db
+        snr_db = snrs_db[station] - margin_db
         cost = _two_hop_cost(state, world, row, station, snr_db)
         is_tied = cost < math.inf and abs(cost - best_cost) < 1e-12
         is_better = snr_db > best_snr_db if is_tied else cost < best_cost
@@ -131,7 +132,7 @@ def _choose_station(
             best, best_snr_db, best_cost = station, snr_db, cost
     if best_cost == math.inf:
         best = 0  # its SNR is below every threshold, unlike perhaps that of a relay with no feed
-    world.positions[row, slot].snr_db = links[best].sinr_db
+    world.positions[row, slot].snr_db = snrs_db[best]
     return best
 
 
@@ -162,7 +163,7 @@ def update_viewer(
     if city is None:
         return 0
     _update_links(city, state, world, row, slot, is_new)
-    return _choose_station(city, state, world, row, slot, station)
+    return cheapest_station(state, world, row, slot, city.links[row, slot]["sinr_db"], station)
 
 
 @helper

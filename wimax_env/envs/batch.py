@@ -1,8 +1,10 @@
 """The abstract base that steps many copies of an environment. The Gymnasium classes wrap one."""
 
+import math
 import secrets
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
 from typing import ClassVar, Generic, TypeVar
 
 import gymnasium as gym
@@ -10,23 +12,22 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from numpy.typing import ArrayLike
 
-from wimax_env.checks import InputError, check_count
+from wimax_env.checks import MAX_BATCH_SLOTS, InputError, check_count, check_limit, check_memory
 from wimax_env.core import threads
-from wimax_env.core.state import STEP_REPORT, StepOutput, empty_state
+from wimax_env.core.generators import begin_episodes
+from wimax_env.core.outcome import FINISHED_FRAME, FRAME_FIELDS, Finished, viewer_record
+from wimax_env.core.state import STEP_REPORT, StepOutput, empty_state, pad_to
 from wimax_env.envs import generation
-from wimax_env.envs.frame import Frame
-from wimax_env.envs.growth import grow_arrays
+from wimax_env.envs.frame import Frame, Outcome, Reward
 from wimax_env.envs.layout import Layout
-from wimax_env.envs.results import SingleStep, VectorStep, ended_episodes, vector_step
 from wimax_env.envs.scenario import Scenario
-from wimax_env.limits import MAX_BATCH_SLOTS, check_limit, check_memory
+from wimax_env.envs.step import EndedEpisodes, SingleStep, VectorStep, vector_step
 from wimax_env.model.broadcast import AnyAllocation, AnyCell
 from wimax_env.types import Arguments, Unchecked
 
 CellType = TypeVar("CellType", bound=AnyCell)
 AllocationType = TypeVar("AllocationType", bound=AnyAllocation)
 
-_INFO_FIELDS = ("spent_khz", "reclaimed_khz", "remaining_khz", "illegal_action")
 # For each number observed: two outputs, a last one, and the bounds of the batched space.
 _BYTES_PER_OBSERVED = 3 * 4 + 10
 
@@ -40,6 +41,7 @@ class Batch(ABC, Generic[CellType]):
     scenario_class: ClassVar[type[Scenario]] = Scenario
     full_form: ClassVar[Arguments] = {}  # the arguments that undo any other form
     uses_chance = True  # something is still drawn once the cell is known
+    outcome_fields: ClassVar[dict[str, str]] = {}  # of each viewer, if the kind keeps outcomes
 
     layout: Layout
     observation_space: gym.spaces.Box
@@ -50,6 +52,8 @@ class Batch(ABC, Generic[CellType]):
         self, copies: int, thread_count: int | None = None, **arguments: Unchecked
     ) -> None:
         self.scenario = scenario = self.scenario_class.from_arguments(arguments)
+        if scenario.own_reward is not None and not self.outcome_fields:
+            raise InputError(f"{type(self).__name__} keeps no outcomes, so it allows no reward=")
         self.arguments = arguments | scenario.loaded_arguments()
         self.copies = check_count("num_envs", copies, 1)
         self.slots = scenario.slots
@@ -62,6 +66,7 @@ class Batch(ABC, Generic[CellType]):
         self.reseed(np.frombuffer(secrets.token_bytes(8 * copies), np.uint64))
         self.world = generation.empty_world(scenario, copies)
         self.started = False
+        self._given: dict[int, Unchecked] = {}  # by row: the user's cell
         self.allocate()
         self.apply_scenario()
 
@@ -122,10 +127,12 @@ class Batch(ABC, Generic[CellType]):
         for row, seed in new_seeds.items():
             self.state.cells["seed"][row], self.state.cells["episode"][row] = seed, 0
         if self.scenario.draws_cells or self.uses_chance:
-            generation.draw_episodes(self.scenario, self.state, self.world, rows)
+            begin_episodes(self.state, self.world, rows, generation.path_loss_switch(self.scenario))
         else:  # spares compiling the generators
             self.state.cells["episode"][rows] += np.uint64(1)
         self.start_episodes(rows, supplied, out)
+        if supplied:
+            self._make_room_for_stations()
         self.started = True
 
     def step(self, actions: np.ndarray) -> StepOutput:
@@ -133,7 +140,58 @@ class Batch(ABC, Generic[CellType]):
         self.check_started()
         out = self.new_output()
         threads.run_in_threads(self.copies, self.thread_count, self.step_rows, actions, out)
+        if self.scenario.reward is not None:
+            self._pay_own_reward(out)
         return out
+
+    @cached_property
+    def last_frames(self) -> Finished:
+        """The arrays that hold each copy's last finished frame."""
+        return Finished(
+            np.zeros(self.copies, FINISHED_FRAME),
+            np.zeros((self.copies, self.slots), viewer_record(**self.outcome_fields)),
+            np.zeros(self.state.tables.shape[:2]),
+        )
+
+    def _make_room_for_stations(self) -> None:
+        shape = self.state.tables.shape[:2]
+        if self.last_frames.station_khz.shape != shape:
+            station_khz = pad_to(self.last_frames.station_khz, shape)
+            self.last_frames = self.last_frames._replace(station_khz=station_khz)
+
+    def last_outcome(self, row: int) -> Outcome | None:
+        """Return the last frame that a row finished, if there is one."""
+        frame, slots = self.last_frames.frames[row], self.last_frames.viewers[row]
+        if not frame["count"]:
+            return None
+        viewers = slots[slots["present"]]
+        arrays = {name: viewers[name].copy() for name in self.outcome_fields}
+        arrays["station_khz"] = self.last_frames.station_khz[row, : frame["stations"]].copy()
+        for array in arrays.values():
+            array.flags.writeable = False
+        return Outcome(**{name: frame[name].item() for name in FRAME_FIELDS}, **arrays)
+
+    @classmethod
+    def changes_rewards(cls) -> bool:
+        """Whether a subclass has a step of its own, and so perhaps rewards of its own."""
+        steps = cls.step, cls.step_rows, getattr(cls, "advance_kernel", cls.step)
+        return not all(str(step.__module__).startswith("wimax_env.") for step in steps)
+
+    @property
+    def has_built_in_reward(self) -> bool:
+        """Whether the steps earn what the exact solvers maximise."""
+        return self.scenario.own_reward is None and not self.changes_rewards()
+
+    def _pay_own_reward(self, out: StepOutput) -> None:
+        """Under `reward=`, give a step that ended a frame that frame's reward, and others 0."""
+        function = self.scenario.own_reward
+        if function is None:
+            return
+        rewards, unpaid = out.reports["reward"], self.last_frames.frames["unpaid"]
+        rows = np.flatnonzero(unpaid).tolist()
+        rewards[:], unpaid[:] = 0.0, False
+        for row in rows:
+            rewards[row] = _own_reward(function, self.last_outcome(row))
 
     def step_and_restart(self, actions: np.ndarray) -> VectorStep:
         """Step, and start a new episode wherever one ends."""
@@ -141,12 +199,16 @@ class Batch(ABC, Generic[CellType]):
 
     def restart_ended(self, out: StepOutput) -> VectorStep:
         """Start a new episode wherever a step ended one, and return that step's results."""
-        step = vector_step(out, self.infos(out))
-        ended = ended_episodes(step)
-        if ended is None:
-            return step
-        self.reset(ended.rows, out)
-        return step._replace(infos=self.infos(out), ended=ended)
+        infos = self.infos(out)
+        rows = np.flatnonzero(out.reports["terminated"] | out.reports["truncated"])
+        if not rows.size:
+            return vector_step(out, infos)
+        last_infos = {key: np.zeros_like(array) for key, array in infos.items()}
+        for key, array in infos.items():
+            last_infos[key][rows] = array[rows]
+        ended, reports = EndedEpisodes(rows, out.observations[rows], last_infos), out.reports.copy()
+        self.reset(rows, out)
+        return vector_step(out, self.infos(out), reports, ended)
 
     def observe_all(self) -> StepOutput:
         """Return the present observation and mask of every row, without stepping."""
@@ -166,10 +228,15 @@ class Batch(ABC, Generic[CellType]):
 
     def infos(self, out: StepOutput) -> dict[str, np.ndarray]:
         """Return the info of every row, as one new array per key."""
-        infos = {name: out.reports[name].copy() for name in _INFO_FIELDS}
-        infos["action_mask"] = out.masks
-        infos["newly_satisfied"] = out.newly_satisfied
-        return infos
+        reports = out.reports
+        return {
+            "spent_khz": reports["spent_khz"].copy(),
+            "reclaimed_khz": reports["reclaimed_khz"].copy(),
+            "remaining_khz": reports["remaining_khz"].copy(),
+            "illegal_action": reports["illegal_action"].copy(),
+            "action_mask": out.masks,
+            "newly_satisfied": out.newly_satisfied,
+        }
 
     def single_step_result(self, out: StepOutput) -> SingleStep:
         """Return the output of a batch of one as a single environment's `step` does."""
@@ -239,7 +306,8 @@ class Batch(ABC, Generic[CellType]):
     def add_slots(self, slots: int) -> None:
         """Raise the number of SS slots to `slots`, and keep the episodes in play."""
         arguments = self.arguments | {"radio": self.scenario.profile, "max_subscribers": slots}
-        grow_arrays(self, type(self)(self.copies, 1, **arguments))
+        for name, blank in vars(type(self)(self.copies, 1, **arguments)).items():
+            setattr(self, name, _grow(getattr(self, name, blank), blank))
         self.slots = slots
 
     def check_change(self, new: Scenario) -> None:
@@ -250,6 +318,7 @@ class Batch(ABC, Generic[CellType]):
     def apply_scenario(self) -> None:
         """Make the episodes to come follow `scenario`."""
         self.state, self.world = generation.set_generator(self.scenario, self.state, self.world)
+        self._make_room_for_stations()
 
     def reseed(self, seeds: np.ndarray) -> None:
         """Seed each copy's episodes to come."""
@@ -270,12 +339,48 @@ class Batch(ABC, Generic[CellType]):
         """Fork episodes: the target rows go on exactly as the source rows would."""
         for array in self.row_arrays():
             array[target] = array[source]
+        origins = np.arange(self.copies)
+        origins[target] = origins[source]
+        self._copy_objects(origins.tolist())
+
+    def _copy_objects(self, origins: list[int]) -> None:
+        """Give each row what is kept outside the arrays for the row `origins[row]`."""
+        self._given = {row: self._given[at] for row, at in enumerate(origins) if at in self._given}
 
     def row_arrays(self) -> list[np.ndarray]:
         """Return every array that holds a part of each copy's state."""
-        return [*self.state.row_arrays(), *self.world.row_arrays()]
+        return [*self.state.row_arrays(), *self.world.row_arrays(), *self.last_frames]
 
     def bytes_per_copy(self) -> float:
         """Estimate the memory that one copy takes."""
         observed = self.observation_space.shape[0]
-        return generation.bytes_per_cell(self.scenario) + _BYTES_PER_OBSERVED * observed
+        outcome = 8 * len(self.outcome_fields) * self.slots
+        return generation.bytes_per_cell(self.scenario) + outcome + _BYTES_PER_OBSERVED * observed
+
+
+def _own_reward(function: Reward, outcome: Unchecked) -> float:
+    """Call the user's reward function, and name the cause if it gives no finite number."""
+    where = f"the reward {getattr(function, '__name__', function)}, in frame {outcome.frame},"
+    try:
+        reward = function(outcome)
+    except Exception as error:
+        cause = f"{where} raised {type(error).__name__}: {error}"
+        if isinstance(error, TypeError | AttributeError):
+            held = [name for name, field in vars(outcome).items() if field is not None]
+            cause += f". This outcome holds {', '.join(held)}; only a broadcast's has quality"
+        raise InputError(cause) from error
+    number = np.asarray(reward)
+    if number.shape or number.dtype.kind not in "biuf" or not math.isfinite(number):
+        raise InputError(f"{where} gave {reward!s:.80}; it must give one finite number")
+    return float(number)
+
+
+def _grow(old: Unchecked, blank: Unchecked) -> Unchecked:
+    """Pad an array, or those of a named tuple, with a larger blank one. All else stays as it is."""
+    if isinstance(old, np.ndarray) and isinstance(blank, np.ndarray):
+        grown = pad_to(blank, old.shape).copy()
+        grown[tuple(slice(size) for size in old.shape)] = old
+        return grown
+    if hasattr(old, "_make") and type(old) is type(blank):
+        return old._make(_grow(*pair) for pair in zip(old, blank, strict=True))
+    return old

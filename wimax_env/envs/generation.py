@@ -1,4 +1,7 @@
-"""Where a batch's cells come from: a compiled generator, or the user's own cells and functions."""
+"""Where a batch's cells come from: a compiled generator, or the user's own cells and functions.
+
+The last functions read back what a drawn cell holds beside its SSs: labels and positions.
+"""
 
 import hashlib
 from collections.abc import Iterator, Sequence
@@ -6,15 +9,21 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from wimax_env.checks import check_count
-from wimax_env.core.city import LINK, empty_city, set_constants
-from wimax_env.core.generators import GENERATORS, PATH_LOSS, URBAN, USER_CELLS, begin_episodes
-from wimax_env.core.propagation import GENERATOR_SETTINGS, POSITION, World
+from wimax_env.core.generators import GENERATORS, PATH_LOSS, URBAN, USER_CELLS
 from wimax_env.core.random import episode_key
 from wimax_env.core.state import SUBSCRIBER, State, pad_to
+from wimax_env.core.world import (
+    GENERATOR_SETTINGS,
+    LINK,
+    POSITION,
+    World,
+    empty_city,
+    set_constants,
+)
 from wimax_env.envs.scenario import SPLITS, ChannelSource, Scenario
-from wimax_env.model.channel import Channel
-from wimax_env.model.urban import Urban
-from wimax_env.types import Unchecked
+from wimax_env.model.cell import Positions
+from wimax_env.model.channel import Channel, Urban
+from wimax_env.types import Arguments, Unchecked
 
 _BYTES_PER_SLOT = SUBSCRIBER.itemsize + 200
 _BYTES_PER_LINK = {"path_loss": 8, "urban": LINK.itemsize}
@@ -82,11 +91,6 @@ def path_loss_switch(scenario: Scenario) -> bool | None:
     return None
 
 
-def draw_episodes(scenario: Scenario, state: State, world: World, rows: np.ndarray) -> None:
-    """Start the next random sequence in some rows, and draw their cells by the generator."""
-    begin_episodes(state, world, rows, path_loss_switch(scenario))
-
-
 def seeds_by_row(rows: np.ndarray, seeds: Sequence[int | None] | None) -> dict[int, int]:
     """Check the seeds that are given, and shorten each to 64 bits."""
     found = {}
@@ -114,17 +118,24 @@ def own_cells(
         cell = None if given is None else given[index]
         if cell is None and scenario.draws_cells:
             continue
-        if cell is None and row in new_seeds:
-            cell = _draw_own_cell(scenario, new_seeds[row], episode=0)
-        elif cell is None:
-            cell = _draw_own_cell(scenario, state.cells["seed"][row], state.cells["episode"][row])
+        if cell is None:
+            cell = _draw_own_cell(scenario, episode_rng(scenario, state, row, new_seeds))
         yield row, scenario.check_cell(cell)
 
 
-def _draw_own_cell(scenario: Scenario, seed: int, episode: int) -> Unchecked:
+def episode_rng(
+    scenario: Scenario, state: State, row: int, new_seeds: dict[int, int]
+) -> np.random.Generator:
+    """Return the generator for what Python code draws of a row's next episode."""
+    seed, episode = state.cells["seed"][row], state.cells["episode"][row]
+    if row in new_seeds:
+        seed, episode = new_seeds[row], 0
     with np.errstate(over="ignore"):
         key = episode_key(np.uint64(seed), np.uint64(episode), SPLITS.index(scenario.split))
-    rng = np.random.default_rng(int(key))
+    return np.random.default_rng(int(key))
+
+
+def _draw_own_cell(scenario: Scenario, rng: np.random.Generator) -> Unchecked:
     if scenario.pool:
         cell = scenario.pool[rng.integers(len(scenario.pool))]
         return scenario.apply_budget(cell, rng.random())
@@ -138,3 +149,34 @@ def bytes_per_cell(scenario: Scenario) -> float:
     tables = stations * len(radio.efficiencies) * (len(radio.rates_kbps) + 1)
     link_bytes = _BYTES_PER_LINK.get(str(scenario.generator), 0) * stations * scenario.slots
     return 8 * tables + link_bytes + _BYTES_PER_SLOT * scenario.slots
+
+
+def label_viewers(covered: np.ndarray, uncovered: np.ndarray) -> Arguments:
+    """Return a cell's `ids` and `out_of_coverage`, from the viewers' numbers."""
+    has_gaps = covered.size > 0 and covered[-1] >= covered.size  # otherwise the default ids match
+    return {
+        "ids": [f"SS{number}" for number in covered.tolist()] if has_gaps else None,
+        "out_of_coverage": [f"SS{number}" for number in uncovered.tolist()],
+    }
+
+
+def describe_city(
+    world: World, row: int, relays: int, covered: np.ndarray, uncovered: np.ndarray
+) -> Arguments:
+    """Return the labels and `positions` of a cell that `urban` drew, from its viewers' slots."""
+    city = world.city
+    assert city is not None
+    settings, numbers = city.settings[row], city.viewers["id"][row]
+    positions = Positions(
+        stations_m=_points(world.stations[row, : relays + 1]),
+        subscribers_m=_points(world.positions[row, covered]),
+        uncovered_m=_points(world.positions[row, uncovered]),
+        crowds_m=_points(city.crowds[row, : settings["crowds"]]),
+        crowd_radius_m=settings["crowd_radius_m"],
+        radius_m=world.settings["radius_m"][row],
+    )
+    return label_viewers(numbers[covered], numbers[uncovered]) | {"positions": positions}
+
+
+def _points(records: np.ndarray) -> np.ndarray:
+    return np.column_stack([records["x_m"], records["y_m"]])

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import gymnasium as gym
 
 from wimax_env.arguments import to_plain_data
-from wimax_env.checks import InputError, check_choice, import_object
+from wimax_env.checks import InputError, check_choice, check_count, import_object
 from wimax_env.envs.batch import Batch
 from wimax_env.envs.rendering import Visualizer
 from wimax_env.envs.scenario import Scenario
@@ -88,6 +88,9 @@ class Kind:
     presets: Mapping[str, Mapping[str, Unchecked]] = field(default_factory=dict)
     entry_points: tuple[str, str] | None = None
 
+    def __post_init__(self) -> None:
+        check_count("cases", self.cases, 1)
+
     def __reduce__(self) -> tuple[Callable[[str], "Kind"], tuple[str]]:
         return find_kind, (self.name,)
 
@@ -107,11 +110,10 @@ class Kind:
 
     def visualizer_class(self) -> type[Visualizer]:
         """Return the kind's visualizer, or that of the nearest base class of its batch."""
-        visualizers = {kind.batch_class: kind.visualizer for kind in KINDS.values()}
         for base in self.batch_class.__mro__:
-            visualizer = visualizers.get(base)
-            if visualizer is not None:
-                return visualizer
+            for kind in (self, *KINDS.values()):
+                if kind.batch_class is base and kind.visualizer is not None:
+                    return kind.visualizer
         raise InputError(f"{self.env_id} has no pictures, so it allows no render_mode")
 
 

@@ -25,6 +25,7 @@ KHZ, KBPS, CQ = 1024.0, 512.0, 4.0
 TAG_SCALE = 64.0
 
 LAYOUTS: list["Layout"] = []
+MADE: dict[int, tuple["Layout", dict[str, int]]] = {}  # by length: the last space made, and sizes
 
 
 class Count(float):
@@ -82,6 +83,7 @@ class Layout:
     def space(self, slots: int, **sizes: int) -> Box:
         """Return the observation space. Its first lower bound carries the tag."""
         shape = (self.length(slots, **sizes),)
+        MADE[shape[0]] = self, sizes
         low: float | np.ndarray = -1.0
         if self.tag is not None:
             low = np.full(shape, -1, np.float32)

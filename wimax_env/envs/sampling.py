@@ -2,17 +2,16 @@
 
 from collections.abc import Iterator
 from itertools import islice
-from typing import Unpack
 
 import numpy as np
 
 from wimax_env.arguments import document_arguments
-from wimax_env.checks import InputError, check_count
+from wimax_env.checks import MAX_CASES, InputError, check_count, check_memory
 from wimax_env.envs.batch import Batch, CellType
 from wimax_env.envs.kinds import find_kind
-from wimax_env.envs.multicast.scenario import CellArguments, MulticastScenario
-from wimax_env.limits import MAX_CASES, check_memory
+from wimax_env.envs.multicast.env import MulticastScenario
 from wimax_env.model.cell import Cell
+from wimax_env.types import Unchecked
 
 _BYTES_PER_SS, _BYTES_PER_CELL = 40, 2000
 
@@ -24,7 +23,7 @@ def draw_cells(
     *,
     split: str = "test",
     env: str = "multicast",
-    **arguments: Unpack[CellArguments],
+    **arguments: Unchecked,
 ) -> list[Cell]:
     """The first cells of `WimaxMulticast-v0` under this seed and these environment arguments.
 

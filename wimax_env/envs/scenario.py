@@ -1,25 +1,24 @@
 """The arguments that all environments share: where the cells come from, and how large they are."""
 
 import os
+import warnings
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
-from typing import ClassVar, Self, TypedDict
+from dataclasses import dataclass, fields, replace
+from typing import ClassVar, Self
 
 import numpy as np
 
 from wimax_env.arguments import FloatRange, IntRange, argument, check_arguments, declarations
-from wimax_env.checks import MAX_AMOUNT, InputError, check_choice
+from wimax_env.checks import MAX_AMOUNT, MAX_SLOTS, InputError, check_choice
 from wimax_env.core.generators import GENERATORS, log_uniform_khz
-from wimax_env.envs.frame import Frame
+from wimax_env.envs.frame import Frame, Reward
 from wimax_env.files.cells.storage import load_cells
 from wimax_env.files.radios import RadioSource, load_radio
-from wimax_env.limits import MAX_SLOTS
+from wimax_env.model.allocation import Objective, subscriber_values
 from wimax_env.model.broadcast import AnyCell
 from wimax_env.model.cell import MAX_RELAYS, Cell
-from wimax_env.model.channel import Channel
-from wimax_env.model.objective import Objective, subscriber_values
+from wimax_env.model.channel import OVER_TIME, Channel, Urban
 from wimax_env.model.radio import PAPER, RadioProfile
-from wimax_env.model.urban import Urban
 from wimax_env.types import Arguments, Unchecked
 
 SPLITS = ("train", "validation", "test")
@@ -27,19 +26,6 @@ SPLITS = ("train", "validation", "test")
 Generator = str | Callable[[np.random.Generator], AnyCell]
 CellSource = str | os.PathLike[str] | Sequence[AnyCell]
 ChannelSource = Channel | Urban | dict[str, float]
-
-
-class ScenarioArguments(TypedDict, total=False):
-    """The fields of `Scenario`, for editors. A test holds the two together."""
-
-    subscribers: IntRange
-    relays: IntRange
-    bandwidth_khz: FloatRange | None
-    generator: Generator
-    cells: CellSource | None
-    radio: RadioSource | None
-    channel: ChannelSource
-    max_subscribers: int | None
 
 
 _DEFAULT_CHANNEL = Channel()
@@ -64,7 +50,11 @@ class Scenario:
         5, "the relays in a cell: one number, or a range.", limits=(0, MAX_RELAYS)
     )
     bandwidth_khz: FloatRange | None = argument(
-        None, "the budget in kHz: one value, or a log-uniform range.", limits=(0, MAX_AMOUNT)
+        None,
+        "the budget in kHz: one value, or a log-uniform range.",
+        limits=(0, MAX_AMOUNT),
+        metavar="KHZ",
+        alias="--bandwidth",
     )
     generator: Generator = argument(
         "uniform",
@@ -73,7 +63,9 @@ class Scenario:
         choices=GENERATORS,
     )
     cells: CellSource | None = argument(
-        None, "a folder of cell files, or a list of cells, to draw from in place of a generator."
+        None,
+        "a folder of cell files, or a list of cells, to draw from in place of a generator.",
+        metavar="FOLDER",
     )
     radio: RadioSource | None = argument(
         None,
@@ -84,6 +76,13 @@ class Scenario:
         _DEFAULT_CHANNEL,
         "the generator's constants: a Channel, for urban an Urban, or some of their fields, "
         "such as crowds=8. A wrong name is answered with all the right ones.",
+    )
+    reward: Reward | str | None = argument(
+        None,
+        "your own reward for each frame: a function (module:name) from an Outcome to a number.",
+        choices=(),
+        fixed=True,
+        metavar="MODULE:NAME",
     )
     max_subscribers: int | None = argument(
         None,
@@ -142,6 +141,7 @@ class Scenario:
         self.size_spaces()
         for cell in self.pool:
             self.check_cell(cell)
+        self._warn_of_ignored_arguments()
 
     def range_of(self, name: str, default: FloatRange | None = None) -> tuple[Unchecked, Unchecked]:
         """Return the low and the high end of an argument that takes one value or a range."""
@@ -175,6 +175,11 @@ class Scenario:
         return Frame.without_past(cell, subscriber_values(cell, objective))
 
     @property
+    def own_reward(self) -> Reward | None:
+        """The user's reward function. An own kind may have declared another `reward`."""
+        return self.reward if callable(self.reward) else None
+
+    @property
     def unit(self) -> str:
         """The unit of the value in a comparison."""
         return "reward"
@@ -193,6 +198,41 @@ class Scenario:
     def draws_cells(self) -> bool:
         """Whether a built-in generator supplies the cells."""
         return not self.pool and not callable(self.generator)
+
+    @property
+    def _places_viewers(self) -> bool:
+        """Whether a built-in generator gives stations and viewers positions."""
+        return self.draws_cells and self.generator != "uniform"
+
+    @property
+    def _source(self) -> str:
+        """Where the channels come from, for messages."""
+        if self.pool:
+            return "cells"
+        return "your own generator" if callable(self.generator) else f"generator {self.generator}"
+
+    def used_constants(self) -> set[str]:
+        """Return the fields of `channel` that have an effect."""
+        return vars(self.channel).keys() - OVER_TIME if self._places_viewers else set()
+
+    def ignored_arguments(self) -> dict[str, str]:
+        """Return the arguments and constants that would have no effect, each with the reason."""
+        names = sorted(vars(self.channel).keys() - self.used_constants())
+        if self.pool:
+            names += ["subscribers", "relays", "generator"]
+        elif callable(self.generator):
+            names += ["bandwidth_khz"]
+        where = "" if self.has_many_frames else " in a single frame"
+        return dict.fromkeys(names, f"with {self._source}{where}")
+
+    def _warn_of_ignored_arguments(self) -> None:
+        """Warn of each ignored argument or constant that differs from its default."""
+        usual = self.default_city if isinstance(self.channel, Urban) else _DEFAULT_CHANNEL
+        defaults: Arguments = {each.name: each.default for each in fields(self)} | vars(usual)
+        given = vars(self) | vars(self.channel)
+        for name, reason in self.ignored_arguments().items():
+            if not np.array_equal(given[name], defaults[name]):
+                warnings.warn(f"{name} has no effect {reason}", stacklevel=1)
 
     def notes(self) -> list[str]:
         """Return what a report should say about the inputs."""

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wimax_env.core.instructions import prefetch
 from wimax_env.core.jit import helper, named_indices, record
+from wimax_env.core.threads import prefetch
 from wimax_env.envs.layout import CQ, FLAG, KBPS, KHZ, SHARE, TAG_SCALE, Layout, squash
 from wimax_env.types import Record
 

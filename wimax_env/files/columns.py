@@ -1,4 +1,8 @@
-"""The columns that a user chooses, with `columns=` or the flag `--columns`."""
+"""Which column is which, in cells, ladders and logs: by its title, or as the user chooses.
+
+A column has a role, such as time or rate. A reader lists patterns for the titles of each role, in
+falling preference. They match folded titles: in lower case, with letters and digits only.
+"""
 
 import re
 from collections.abc import Collection, Mapping, Sequence
@@ -8,8 +12,11 @@ from wimax_env.checks import InputError, check_choice, check_count
 from wimax_env.files.text import fold
 from wimax_env.types import Unchecked
 
-Columns = Mapping[str, Unchecked]
+Columns = Mapping[str, Unchecked]  # as `columns=` gives them
+Patterns = Mapping[str, Sequence[str]]  # by role
 
+QUALITIES = ("cq", "cqi", "snr")  # the roles that give a channel's quality
+SNR_UNITS = ("dB", "ratio", "linear")
 _ALIASES = {"timestamp": "time", "sinr": "snr", "rate_kbps": "rate", "program": "programme"}
 _MAX_SHOWN = 40
 RANGE = "LOW..HIGH"  # among a role's units, it allows any range such as 30..45
@@ -36,6 +43,63 @@ class ColumnChoice(NamedTuple):
         return found[0] if found else None
 
 
+Choices = Mapping[str, ColumnChoice]  # by role
+
+
+class _OldRules(dict[str, ColumnChoice]):
+    """Choices that came with `rules=old`."""
+
+
+def by_old_rules(choices: Choices) -> bool:
+    """Whether to take a file as earlier releases did, as the runs that they began must."""
+    return isinstance(choices, _OldRules)
+
+
+def fold_title(title: str) -> str:
+    return fold(title[:100])  # a longer one is no title, and would slow the patterns down
+
+
+def find_columns(
+    titles: Sequence[str],
+    patterns: Patterns,
+    choices: Choices | None = None,
+    *,
+    next_best: bool = True,
+) -> dict[str, list[int]]:
+    """For each role, the indices of the columns that could be it: none, one, or several that tie.
+
+    A role takes the column that the user chose, or else those that match its best pattern.
+    If that one was chosen for another role, it takes the `next_best`, or else goes without.
+    """
+    chosen = {role: choice.position(titles) for role, choice in (choices or {}).items()}
+    hidden = chosen.values() if next_best else ()
+    folded = ["" if at in hidden else fold_title(title) for at, title in enumerate(titles)]
+    found = {role: _best_matches(folded, each) for role, each in patterns.items()}
+    if not chosen.keys().isdisjoint(QUALITIES):  # a chosen quality rules out the others
+        found |= {role: [] for role in QUALITIES if role in found}
+    for role, position in chosen.items():
+        if not next_best:
+            found = {other: [at for at in found[other] if at != position] for other in found}
+        found[role] = [] if position is None else [position]
+    return found
+
+
+def _best_matches(folded: Sequence[str], patterns: Sequence[str]) -> list[int]:
+    for pattern in patterns:
+        if found := [at for at, title in enumerate(folded) if re.fullmatch(pattern, title)]:
+            return found
+    return []
+
+
+def refuse_tie(role: str, titles: Sequence[str], indices: Sequence[int], flag: str | None) -> None:
+    """Refuse several columns for one role. `flag` chooses among them, if any does."""
+    if len(indices) > 1:
+        options = " or ".join(repr(titles[at].strip()[:60]) for at in indices[:_MAX_SHOWN])
+        numbers = " or ".join(f"{role}={at + 1}" for at in indices[:_MAX_SHOWN])
+        advice = f"choose with {flag} {numbers} (columns={{{role!r}: {indices[0] + 1}}})"
+        raise InputError(f"{role} could be {options}; {advice if flag else 'keep one'}")
+
+
 def parse_columns(words: Sequence[str]) -> dict[str, str]:
     """Parse the words of `--columns`, such as `time=1:ms snr=SINR` or `time=1,snr=9`."""
     pairs = [pair for word in words for pair in re.split(r",(?=\s*\w+=)", word)]
@@ -45,9 +109,7 @@ def parse_columns(words: Sequence[str]) -> dict[str, str]:
     return {role.strip(): column for role, _, column in (pair.partition("=") for pair in pairs)}
 
 
-def read_choices(
-    columns: Columns | None, units: Mapping[str, Collection[str]]
-) -> dict[str, ColumnChoice]:
+def read_choices(columns: Columns | None, units: Mapping[str, Collection[str]]) -> Choices:
     """Check a user's `columns`, and return the chosen column of each role.
 
     `units` lists the roles, each with the units that it may state.
@@ -55,8 +117,10 @@ def read_choices(
     """
     if columns is not None and not isinstance(columns, Mapping):
         raise InputError(f'columns must be a dict such as {{"time": 1}}, got {columns!r:.80}')
-    choices = {}
-    for key, given in (columns or {}).items():
+    named = dict(columns or {})
+    rules = check_choice("rules in columns", named.pop("rules", "new"), ("new", "old"))
+    choices = _OldRules() if rules == "old" else {}
+    for key, given in named.items():
         name = str(key).lower()
         role = check_choice("role in columns", _ALIASES.get(name, name), units)
         is_pair = isinstance(given, tuple | list) and len(given) == 2
@@ -87,7 +151,7 @@ def parse_range(text: str) -> tuple[float, float]:
     return float(found[1]), float(found[2])
 
 
-def chosen_unit(choices: Mapping[str, ColumnChoice], role: str) -> str | None:
+def chosen_unit(choices: Choices, role: str) -> str | None:
     return choices[role].unit if role in choices else None
 
 

@@ -3,40 +3,59 @@
 import os
 import re
 import string
-import warnings
-from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from wimax_env.checks import InputError
-from wimax_env.files.cells.entries import id_key
-from wimax_env.files.cells.table import TITLES
 from wimax_env.files.columns import (
     RANGE,
-    ColumnChoice,
+    Choices,
     Columns,
-    chosen_unit,
+    Patterns,
+    by_old_rules,
+    format_titles,
     parse_range,
     read_choices,
 )
-from wimax_env.files.table import Table, find_table, unescape_formula
-from wimax_env.files.text import file_error, fold, parse_json, read_bytes, read_text
-from wimax_env.files.values import RATE_UNITS, kbps_per_unit, parse_decimal, parse_rate
-from wimax_env.files.workbooks import WORKBOOKS, sheet_texts
-from wimax_env.model.ladder import GENRES, MAX_PROGRAMMES, Ladder, as_ladders
+from wimax_env.files.table import Table, find_table, only_sheet, unescape_formula
+from wimax_env.files.text import (
+    WORKBOOKS,
+    errors_in,
+    fold,
+    name_key,
+    parse_json,
+    read_bytes,
+    read_text,
+    say_once,
+    sheet_texts,
+    warn_about,
+)
+from wimax_env.files.values import (
+    RATE_TITLES,
+    RATE_UNITS,
+    parse_decimal,
+    possible_numbers,
+    rate_reader,
+    warn_of_odd_rates,
+)
+from wimax_env.model.broadcast import GENRES, MAX_PROGRAMMES, Ladder, as_ladders
 from wimax_env.types import Unchecked
 
 FORMAT, VERSION = "wimax-ladders", 1
 
-_TITLES = {
-    "programme": (*TITLES["programme"], "name", "(clip|movie|film|asset)(id|name)?"),
-    "rate": TITLES["rate"],
-    "quality": ("quality", "vmaf", "mos(15)?", "score", "psnr(db)?|ssim"),
+PROGRAMME_TITLES = ("program(me)?(id|name)?", "genre|video|content")
+_VMAF_TITLE = "(mean|avg)?vmaf(score|mean|avg)?"
+TITLES = {
+    "programme": (*PROGRAMME_TITLES, "name", "(clip|movie|film|asset)(id|name)?"),
+    "rate": RATE_TITLES,
+    "quality": ("quality", "vmaf", "mos(15)?", "score", "psnr(db)?|ssim", _VMAF_TITLE),
     "layer": ("layer",),
 }
 _REQUIRED = {"a rate": ("rate",), "a quality": ("quality",)}
 _UNITS = {
-    **dict.fromkeys(_TITLES, ()),
+    **dict.fromkeys(TITLES, ()),
     "rate": tuple(RATE_UNITS),
     "quality": ("points", "VMAF", "MOS", RANGE),
 }
@@ -44,7 +63,6 @@ _UNITS = {
 _SCALES = {"other": "psnr|ssim|dmos|db$", "VMAF": "vmaf", "MOS": "mos|opinion"}
 _POINTS, _MOS = (0.0, 100.0), (1.0, 5.0)
 _TOP_OF_SMALL_SCALES = 10
-_FORMER_QUALITY = ("quality", "vmaf|psnr|mos|score")  # what earlier releases took as points
 _STRAY = re.compile(r"[\x80-\u2122\ufffd]")  # what a stray byte may be read as
 
 
@@ -78,105 +96,110 @@ def load_ladders(source: Unchecked, *, columns: Columns | None = None) -> tuple[
                 f"unknown ladders {os.fspath(source)!r}; allowed: a file, or {', '.join(GENRES)}"
             )
         return as_ladders(names)
-    text = _read_text(path)
-    if not text.lstrip().startswith("{"):
-        return _from_table(path, text, choices)
-    document = parse_json(path, text, FORMAT, VERSION)
-    try:
-        ladders = as_ladders(document.get("programmes"))
-    except InputError as error:
-        raise file_error(path, str(error)) from None
-    if (best := max(ladder.qualities[-1] for ladder in ladders)) <= _TOP_OF_SMALL_SCALES:
-        cause = f"the best quality is {best:g}, but JSON holds points of 100; map a MOS to those"
-        warnings.warn(f"{path}: {cause}", stacklevel=2)
+    text = None if path.suffix.lower() in WORKBOOKS else read_text(path)
+    if text and text.lstrip().startswith("{"):
+        ladders, unused = _from_json(path, text), ""
+    else:
+        table = find_ladder_table(path, TITLES, choices, text)
+        ladders, unused = _from_table(table), table.unused()
+    say_once(path, _describe(ladders) + (f"; columns not used: {unused}" if unused else ""))
     return ladders
 
 
-def former_columns(path: Path) -> dict[str, str]:
-    """The `columns` that read a table as earlier releases did, or none if it reads so anyway."""
-    columns = {}
-    with suppress(InputError), warnings.catch_warnings(action="ignore"):
-        titles = _TITLES | {"quality": _FORMER_QUALITY}
-        title = find_table(path, _read_text(path), titles, _REQUIRED).title("quality")
-        choice = {"quality": f"{title.strip()}:points"}
-        former = load_ladders(path, columns=choice)
-        columns = choice  # also if the next line refuses the table
-        if load_ladders(path) == former:
-            return {}
-    return columns
+def find_ladder_table(
+    path: Path, titles: Patterns, choices: Choices, text: str | None = None
+) -> Table:
+    """The table in a workbook or in a file of text, whose `text` may be read already."""
+
+    def find(text: str) -> Table:
+        return find_table(path, text, titles, _REQUIRED, choices, flag="--ladder-columns")
+
+    if path.suffix.lower() not in WORKBOOKS:
+        return find(text or read_text(path))
+    if by_old_rules(choices):
+        return find(next(iter(sheet_texts(path, read_bytes(path)).values())))
+    return only_sheet(path, find, "ladders")
 
 
-def programme_number(name: str, ladders: tuple[Ladder, ...]) -> int:
-    """The index of the programme that a file names, by its ladder's name or by a number from 0."""
-    for key in (id_key, fold):
-        names = [key(ladder.name) for ladder in ladders]
-        if names.count(key(name)) == 1:
-            return names.index(key(name))
-    if name.isdecimal() and int(name) < len(ladders):
-        return int(name)
-    allowed = ", ".join(ladder.name or str(index) for index, ladder in enumerate(ladders[:20]))
-    raise InputError(
-        f"unknown programme {name!r:.60}; allowed: {allowed}; others need --ladders FILE"
+def _describe(ladders: tuple[Ladder, ...]) -> str:
+    names = format_titles([ladder.name for ladder in ladders]) or "unnamed"
+    counts = sorted({len(ladder.rates_kbps) for ladder in ladders})
+    layers = counts[0] if len(counts) == 1 else f"{counts[0]} to {counts[-1]}"
+    rates = [rate for ladder in ladders for rate in ladder.rates_kbps]
+    return (
+        f"{len(ladders)} programme(s) ({names}) of {layers} layer(s), "
+        f"from {min(rates):,.10g} to {max(rates):,.10g} kbit/s"
     )
 
 
-def _read_text(path: Path) -> str:
-    if path.suffix.lower() in WORKBOOKS:
-        return next(iter(sheet_texts(path, read_bytes(path)).values()))
-    return read_text(path)
+def _from_json(path: Path, text: str) -> tuple[Ladder, ...]:
+    document = parse_json(path, text, FORMAT, VERSION)
+    with errors_in(path):
+        ladders = as_ladders(document.get("programmes"))
+    if (best := max(ladder.qualities[-1] for ladder in ladders)) <= _TOP_OF_SMALL_SCALES:
+        cause = f"the best quality is {best:g}, but JSON holds points of 100; map a MOS to those"
+        warn_about(path, cause)
+    return ladders
 
 
-def _from_table(path: Path, text: str, choices: dict[str, ColumnChoice]) -> tuple[Ladder, ...]:
-    table = find_table(path, text, _TITLES, _REQUIRED, choices, flag="--ladder-columns")
-    programmes = _read_layers(table, choices)
-    if not programmes:
-        raise file_error(path, "the table lists no layer")
-    _join_stray_names(path, programmes)
-    qualities = [layer.quality for layers in programmes.values() for layer in layers]
-    low, high = _quality_range(table, chosen_unit(choices, "quality"), qualities)
+def _from_table(table: Table) -> tuple[Ladder, ...]:
+    """Read the rows, check which programme each belongs to, and turn the qualities into points."""
+    programmes = _read_layers(table)
+    layers = [layer for own in programmes.values() for layer in own]
+    if not layers:
+        raise table.error("the table lists no layer")
+    if "programme" in table.found:
+        _join_stray_names(table, programmes)
+        _check_no_rungs(table, programmes)
+        if len(set(map(fold, programmes))) < len(programmes):
+            say_once(table.path, "names that differ only in punctuation are different programmes")
+    else:
+        _check_one_video(table, layers)
+    low, high = _quality_range(table, [layer.quality for layer in layers])
     ladders = []
-    for name, layers in programmes.items():
-        _, rates, points = zip(*sorted(layers), strict=True)
+    for name, own in programmes.items():
+        warn_of_odd_rates(table, np.array([layer.rate_kbps for layer in own]))
+        best = {(layer.order, layer.rate_kbps): layer for layer in sorted(own)}
+        if len(best) < len(own):
+            cause = f"{name!r:.60} has several rows at one rate; the best is used"
+            warn_about(table.path, f"{cause} (columns not used: {table.unused() or 'none'})")
+        _, rates, points = zip(*best.values(), strict=True)
         if (low, high) != _POINTS:
             points = tuple(round(100 * (each - low) / (high - low), 9) for each in points)
         try:
             ladders.append(Ladder(rates, points, name))
         except InputError as error:
-            raise file_error(path, f"programme {name!r:.60}: {error}") from None
+            advice = "; of a grid of encodes, keep the best" if "not fall" in str(error) else ""
+            raise table.error(f"programme {name!r:.60}: {error}{advice}") from None
     return as_ladders(ladders)
 
 
-def _read_layers(table: Table, choices: dict[str, ColumnChoice]) -> dict[str, list[_Layer]]:
+def _read_layers(table: Table) -> dict[str, list[_Layer]]:
     """The layers of each programme. A table with no programmes holds one, named after its file."""
-    named = chosen_unit(choices, "rate")
-    unit = RATE_UNITS[named] if named else kbps_per_unit(table.title("rate"))
+    read_rate = rate_reader(table, GENRES["sports"].rates_kbps)
     programmes: dict[str, list[_Layer]] = {}
-    spellings: dict[str, str] = {}
+    spellings: dict[str, str] = {}  # the first of each name
+    key = fold if by_old_rules(table.choices) else name_key
     name = "" if "programme" in table.found else table.path.stem
-    for row, (given, rate, quality, number, first) in table.rows(*_TITLES, 0):
-        if not (given or rate or quality or number):
+    rows = table.rows("programme", "rate", "quality", "layer", 0)
+    for row, (named, rate, quality, number, first_field) in rows:
+        if not (named or rate or quality or number):
             continue
-        name = given or name  # merged cells name a programme in its first row only
-        try:
-            if fold(given or first) in ("total", "sum"):
-                raise InputError(f"{given or first!r:.60} is no layer; remove that row")
-            if not name:
-                raise InputError("a layer needs a programme's name")
-            rate_kbps = parse_rate(
-                rate, unit or RATE_UNITS["kbit/s"], GENRES["sports"].rates_kbps, table.delimiter
-            )
-            order = parse_decimal("layer", number) if number else rate_kbps
+        if fold(label := named or first_field) in ("total", "sum"):
+            raise table.error(f"{label!r:.60} is no layer; remove that row", row)
+        name = named or name  # merged cells name a programme in its first row only
+        if not name:
+            raise table.error("a layer needs a programme's name", row)
+        with errors_in(table.path, row):
+            rate_kbps = read_rate(rate)
+            order = parse_decimal("layer", number) if possible_numbers(number) else rate_kbps
             layer = _Layer(order, rate_kbps, parse_decimal("quality", quality))
-        except InputError as error:
-            raise file_error(table.path, str(error), row) from None
-        spelling = spellings.setdefault(fold(name) or name, unescape_formula(name))
+        spelling = spellings.setdefault(key(name) or name, unescape_formula(name))
         programmes.setdefault(spelling, []).append(layer)
-    if "programme" not in table.found:
-        _check_one_video(table, [layer for layers in programmes.values() for layer in layers])
     return programmes
 
 
-def _join_stray_names(path: Path, programmes: dict[str, list[_Layer]]) -> None:
+def _join_stray_names(table: Table, programmes: dict[str, list[_Layer]]) -> None:
     """Give back a lone layer whose programme is another's but for one stray character."""
     if len(programmes) > 2 * MAX_PROGRAMMES:  # refused in any case
         return
@@ -188,48 +211,59 @@ def _join_stray_names(path: Path, programmes: dict[str, list[_Layer]]) -> None:
         }
         meant = sorted(guesses & programmes.keys())
         if len(meant) > 1:
-            raise file_error(path, f"programme {name!r:.60} may be any of {meant!r:.120}; mend it")
+            raise table.error(f"programme {name!r:.60} may be any of {meant!r:.120}; mend it")
         if meant:
             programmes[meant[0]] += programmes.pop(name)
-            warnings.warn(
-                f"{path}: programme {name!r:.60} is read as {meant[0]!r:.60}", stacklevel=4
-            )
+            warn_about(table.path, f"programme {name!r:.60} is read as {meant[0]!r:.60}")
+
+
+def _check_no_rungs(table: Table, programmes: dict[str, list[_Layer]]) -> None:
+    """Refuse a column such as `name` that may label each layer of one video."""
+    title = table.title("programme").strip()
+    is_sure = "programme" in table.choices or fold(title).startswith(("program", "genre"))
+    rates = [layer.rate_kbps for layers in programmes.values() for layer in layers]
+    lone = sum(len(layers) == 1 for layers in programmes.values())
+    may_be_rungs = len(set(rates)) > 1 and 2 * lone > len(programmes)
+    if may_be_rungs and not is_sure and not by_old_rules(table.choices):
+        column = table.position("programme") + 1
+        raise table.error(
+            f"{title!r:.60} differs in most rows, so it may name layers or programmes; say which "
+            f"with --ladder-columns layer={column} or programme={column}"
+        )
 
 
 def _check_one_video(table: Table, layers: list[_Layer]) -> None:
     """Refuse rows that may be those of several videos, under a title that is not known."""
     orders = [layer.order for layer in layers]
     if sorted(set(orders)) not in (orders, orders[::-1]):
-        raise file_error(
-            table.path,
+        raise table.error(
             "with no programme column the rows are one video's, but they are not in order of "
-            "rate; sort them, or name the column with --ladder-columns programme=TITLE",
+            "rate; sort them, or name the column with --ladder-columns programme=TITLE"
         )
 
 
-def _quality_range(table: Table, unit: str | None, qualities: list[float]) -> tuple[float, float]:
+def _quality_range(table: Table, qualities: list[float]) -> tuple[float, float]:
     """The qualities that stand for 0 and for 100 points: by the user's unit, or by the title."""
-    title = table.title("quality").strip()
-    column = f"quality={table.position('quality') + 1}"
-    shown = repr(title[:60]) if title else "the quality"
-    advice = f"give the values for 0 and 100 points, as in --ladder-columns {column}:30..45"
+    title, unit, best = table.title("quality").strip(), table.unit("quality"), max(qualities)
     scale = unit or next((name for name in _SCALES if re.search(_SCALES[name], fold(title))), None)
-    best = max(qualities)
-    is_small = best <= _TOP_OF_SMALL_SCALES and unit is None and scale in (None, "VMAF")
-    if is_small or (scale is None and best > _POINTS[1]):
-        raise file_error(
-            table.path,
-            f"{shown} goes up to {best:g}, so it is hardly points of 100; give its scale with "
-            f"--ladder-columns {column}:MOS, {column}:0..1 or {column}:points",
-        )
+    shown = repr(title[:60]) if title else "the quality"
+    column = f"quality={table.position('quality') + 1}"
+    advice = f"give the values for 0 and 100 points, as in --ladder-columns {column}:30..45"
     if scale == "other":
-        raise file_error(table.path, f"{shown} is not in points of 100; {advice}")
+        raise table.error(f"{shown} is not in points of 100; {advice}")
     if scale in (None, "points", "VMAF"):
+        is_too_small = unit is None and best <= _TOP_OF_SMALL_SCALES
+        is_too_large = scale is None and best > _POINTS[1]
+        if is_too_small or is_too_large:
+            raise table.error(
+                f"{shown} goes up to {best:g}, so it is hardly points of 100; give its scale with "
+                f"--ladder-columns {column}:MOS, {column}:0..1 or {column}:points"
+            )
         return _POINTS
     low, high = _MOS if scale == "MOS" else parse_range(scale)
     if outside := [each for each in qualities if not low <= each <= high]:
         cause = f"{shown} has the value {outside[0]:g}, outside {low:g} to {high:g}"
-        raise file_error(table.path, f"{cause}; {advice}")
+        raise table.error(f"{cause}; {advice}")
     if unit is None:
-        warnings.warn(f"{table.path}: MOS 1 to 5 is mapped to 0 to 100 points", stacklevel=4)
+        warn_about(table.path, "MOS 1 to 5 is mapped to 0 to 100 points")
     return low, high

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from wimax_env.checks import InputError
-from wimax_env.files.text import file_error, parse_json, read_text
+from wimax_env.files.text import errors_in, parse_json, read_text
 from wimax_env.model.radio import RADIOS, RadioProfile, radio_from_json
 from wimax_env.types import Arguments
 
@@ -27,7 +27,5 @@ def load_radio(source: RadioSource) -> RadioProfile:
         raise InputError(f"unknown radio {source!r}; allowed: {', '.join(RADIOS)}, or a JSON file")
     path = Path(source)
     document = parse_json(path, read_text(path), FORMAT, VERSION)
-    try:
+    with errors_in(path):
         return radio_from_json({"name": path.stem, **document})
-    except InputError as error:
-        raise file_error(path, str(error)) from None

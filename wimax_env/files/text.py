@@ -1,19 +1,26 @@
 """Turning a file into text or JSON, however it was saved."""
 
 import codecs
+import csv
+import io
 import json
 import os
 import re
 import unicodedata
 import warnings
+import zipfile
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from datetime import datetime, time
 from pathlib import Path
 
 from wimax_env.checks import InputError
+from wimax_env.progress import notice
 from wimax_env.types import Json
 
 MAX_FILE_BYTES = 256 * 2**20
+_said: set[tuple[Path, str]] = set()
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -29,6 +36,7 @@ NOT_TEXT = {
     b"%PDF": "a PDF",
     b"SQLite format": "an SQLite database",
 }
+WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
 
 
 def fold(text: str) -> str:
@@ -36,8 +44,40 @@ def fold(text: str) -> str:
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", text).casefold())
 
 
+def id_key(name: str) -> str:
+    """The form in which ids are compared, which ignores letter case and spacing."""
+    if name.isascii() and " " not in name:
+        return name.lower()
+    return " ".join(unicodedata.normalize("NFC", name).casefold().split())
+
+
+def name_key(name: str) -> str:
+    """The form in which programmes' names are compared: as ids are, and `_` as a space."""
+    return id_key(unicodedata.normalize("NFKC", name).replace("_", " "))
+
+
 def file_error(path: Path, cause: str, row: int | None = None) -> InputError:
     return InputError(f"{path}: {cause}" if row is None else f"{path}, row {row}: {cause}")
+
+
+@contextmanager
+def errors_in(path: Path, row: int | None = None) -> Iterator[None]:
+    """Put the file's name before the cause of any `InputError` that is raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise file_error(path, str(error), row) from None
+
+
+def warn_about(path: Path, cause: str, row: int | None = None) -> None:
+    warnings.warn(str(file_error(path, cause, row)), stacklevel=2)
+
+
+def say_once(path: Path, text: str) -> None:
+    """Say what was understood of a file, unless that was said of it or of another in its folder."""
+    if (key := (path.resolve().parent, text)) not in _said:
+        _said.add(key)
+        notice(f"{path!s:.200}: {text}")
 
 
 def read_bytes(path: Path) -> bytes:
@@ -131,11 +171,11 @@ def is_clutter(parts: Collection[str]) -> bool:
     return any(part.startswith((".", "~$", "__MACOSX")) for part in parts)
 
 
-def data_files(source: str | os.PathLike[str], suffixes: Collection[str]) -> list[Path]:
-    """One file, or the data files under a folder, without what systems and editors leave there."""
+def data_files(source: str | os.PathLike[str], suffixes: Collection[str]) -> dict[str, Path]:
+    """One file, or the data files under a folder, by their names within it. Skips clutter."""
     root = Path(source)
     if root.is_file():
-        return [root]
+        return {root.name: root}
     if not root.is_dir():
         raise file_error(root, "no such file or folder")
     found = [
@@ -147,4 +187,40 @@ def data_files(source: str | os.PathLike[str], suffixes: Collection[str]) -> lis
     ]
     if not found:
         raise file_error(root, f"the folder holds no {' or '.join(suffixes)} file")
-    return sorted(found, key=lambda path: path.parts)
+    found.sort(key=lambda path: path.parts)
+    return {path.relative_to(root).as_posix(): path for path in found}
+
+
+def sheet_texts(path: Path, data: bytes) -> dict[str, str]:
+    """The text of each sheet that is not empty, by name. A formula gives its saved value."""
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        if zipfile.is_zipfile(io.BytesIO(data)):
+            unpacked = sum(each.file_size for each in zipfile.ZipFile(io.BytesIO(data)).infolist())
+            if unpacked > MAX_FILE_BYTES:
+                raise file_error(path, f"it unpacks past the limit of {MAX_FILE_BYTES // 2**20} MB")
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        sheets = {name: book.get_sheet_by_name(name) for name in book.sheet_names}
+    except (CalamineError, zipfile.BadZipFile, OSError) as error:
+        raise file_error(path, f"not a workbook that can be read ({error!s:.80})") from None
+    texts = {}
+    for name, sheet in sheets.items():
+        buffer = io.StringIO()
+        rows = sheet.to_python(skip_empty_area=False) if sheet.height else []
+        csv.writer(buffer, "excel-tab").writerows([_text(value) for value in row] for row in rows)
+        if buffer.getvalue().strip():
+            texts[name] = buffer.getvalue()
+    if not texts:
+        raise file_error(path, "the workbook is empty")
+    return texts
+
+
+def _text(value: object) -> str:
+    if isinstance(value, datetime | time):
+        return value.isoformat()
+    if isinstance(value, float):
+        text = str(int(value)) if value.is_integer() else repr(value)
+        # A fourth decimal keeps a number such as 2.048 from being read as thousands.
+        return text + "0" if text[-4:-3] == "." else text
+    return str(value)

@@ -6,14 +6,15 @@ Each parser raises `InputError` with the cause alone; its caller adds the file a
 import math
 import re
 import unicodedata
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from decimal import Decimal
+from functools import cache, partial
 
 import numpy as np
 
 from wimax_env.checks import InputError, check_amount
-from wimax_env.files.table import clean, is_missing, unescape_formula
-from wimax_env.files.text import fold
+from wimax_env.files.table import Table, clean, is_missing, unescape_formula
+from wimax_env.files.text import fold, warn_about
 from wimax_env.model.radio import MIN_RATE_KBPS, RADIOS, RadioProfile
 from wimax_env.model.radio_map import MAX_SNR_DB
 
@@ -24,11 +25,22 @@ RATE_UNITS = {
     for prefix, size in _KBPS_PER_UNIT.items()
     for unit, bits in (("bit/s", 1), ("bps", 1), ("b/s", 1), ("B/s", 8))
 }
+_UNIT = r"(in)?([kmg]?(bps|bits?|bits?ps|bitsec|bs|bsec|bytes?(ps|sec|s)?))?"
+RATE_TITLES = (
+    "ratekbps",
+    f"(data|bit)?rate{_UNIT}",
+    f"(demand|(video|requested|required)(bit)?rate){_UNIT}",
+)
 _PLAIN = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d{1,3})?", re.IGNORECASE | re.ASCII)
 _GROUPED = re.compile(
     r"([+-]?[1-9]\d{0,2}([,. '\u2019])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d*))?", re.ASCII
 )
 _NO_SIGNAL = re.compile(r"=?[-\u2212]\s*(inf(inity)?|\u221e|nan)|no\s?signal", re.IGNORECASE)
+_NOT_MEASURED = re.compile(  # folded
+    r"(un|not?)(available|known|defined|measured|reported|set|data|value|signal|service)"
+    r"|invalid|missing|nil|inf|nan"
+)
+FILLERS = (0, -1, 99, -99)  # in every row, such a quality stands for "not measured"
 _MAX_COORDINATE_M = 1e9
 
 
@@ -95,7 +107,7 @@ def parse_column(texts: Sequence[str], unit: str = "") -> tuple[np.ndarray, np.n
         for text in dict.fromkeys(texts):
             bare = clean(text).lower().removesuffix(unit)
             found = possible_numbers(bare)
-            absent = is_missing(bare) or bare.lstrip("+-") in ("inf", "nan")
+            absent = is_missing(bare) or _NOT_MEASURED.fullmatch(fold(bare[:100]))
             known[text] = (float(found[0]), False) if found else (np.nan, not absent)
         numbers, wrong = map(np.array, zip(*map(known.__getitem__, texts), strict=True))
     numbers[np.isinf(numbers)] = np.nan
@@ -115,7 +127,35 @@ def kbps_per_unit(title: str) -> Decimal | None:
     return _KBPS_PER_UNIT[unit[1]] * (8 if in_bytes else 1)
 
 
-def parse_rate(text: str, unit: Decimal, usual: Collection[float], delimiter: str) -> float:
+def rate_reader(table: Table, usual: Collection[float]) -> Callable[[str], float]:
+    """Make the function that parses a table's rates, in the user's unit or else in the title's."""
+
+    @cache
+    def read(text: str) -> float:
+        named = table.unit("rate")
+        unit = RATE_UNITS[named] if named else kbps_per_unit(table.title("rate"))
+        return parse_rate(text, unit, usual, table.delimiter)
+
+    return read
+
+
+def warn_of_odd_rates(table: Table, rates_kbps: np.ndarray) -> None:
+    """Warn of rates that no video has, if nothing gave their unit and so they count as kbit/s."""
+    title = table.title("rate")
+    if table.unit("rate") or kbps_per_unit(title) or not rates_kbps.size:
+        return
+    least, most = rates_kbps.min(), rates_kbps.max()
+    if most < 20 or (least < 5 and most < 100):
+        cause, unit = f"at most {most:g} kbit/s are below", "Mbit/s"
+    elif least > 50_000 or most > 300_000:
+        cause, unit = f"up to {most:,.0f} kbit/s are above", "bit/s"
+    else:
+        return
+    advice = f"say so in the title, or with {table.flag} rate={title}:{unit}"
+    warn_about(table.path, f"rates of {cause} any video's; if they are in {unit}, {advice}")
+
+
+def parse_rate(text: str, unit: Decimal | None, usual: Collection[float], delimiter: str) -> float:
     """Parse a rate into kbit/s. If it could mean two numbers, one of the `usual` rates wins."""
     number = text
     if stated := _RATE_UNIT.search(text[:100]):
@@ -124,7 +164,7 @@ def parse_rate(text: str, unit: Decimal, usual: Collection[float], delimiter: st
         number = text[: stated.start()]
         prefix = stated[1] or stated[2] or ""
         unit = _KBPS_PER_UNIT[prefix.lower()]
-    options = [float(reading * unit) for reading in possible_numbers(number)]
+    options = [float(reading * (unit or 1)) for reading in possible_numbers(number)]
     if not options:
         raise InputError(f"rate {text[:60]!r} is not a number of kbit/s")
     if len(options) == 2:
@@ -140,6 +180,28 @@ def parse_rate(text: str, unit: Decimal, usual: Collection[float], delimiter: st
                 "write it without a thousands separator, or with another number of decimals"
             )
     return check_amount("a rate in kbit/s", options[0], low=MIN_RATE_KBPS)
+
+
+def quality_reader(
+    role: str, title: str, radio: RadioProfile, snr_unit: str | None = None
+) -> Callable[[str], float]:
+    """Make the function that turns a CQ, a CQI or an SNR into a CQ, which is 0 out of coverage."""
+    if role != "snr":
+        return cache(partial(parse_cq if role == "cq" else parse_cqi, radio=radio))
+    is_ratio = snr_unit != "dB" if snr_unit else fold(title).endswith(("linear", "ratio"))
+
+    @cache
+    def read(text: str) -> float:
+        snr = parse_decimal("SINR", re.sub(r"(?i)\s*db$", "", text))
+        out_of_range = snr < 0 if is_ratio else abs(snr) > 100
+        if out_of_range:
+            raise InputError(
+                f"SINR {text!r} is out of range; allowed: -100 to 100 dB, or a power ratio"
+            )
+        snr_db = 10 * np.log10(max(snr, 1e-30)) if is_ratio else snr
+        return (0.0, *radio.efficiencies)[np.searchsorted(radio.snr_thresholds_db, snr_db, "right")]
+
+    return read
 
 
 def _modulation_key(name: str) -> str:

@@ -3,20 +3,63 @@
 import hashlib
 from collections import Counter
 from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, fields
 from functools import cached_property
 from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from wimax_env.checks import MAX_AMOUNT, InputError, check_amount, check_count
-from wimax_env.model.positions import Positions
 from wimax_env.model.radio import MIN_RATE_KBPS, PAPER, RadioProfile, radio_from_json, radio_to_json
 from wimax_env.types import Arguments, Unchecked
 
 MAX_RELAYS = 1000
 
 Band = int | str  # the label of one
+
+
+@dataclass(frozen=True, eq=False)
+class Positions:
+    """The map of a cell, for pictures. Each array has a row of (x, y) for each thing, in metres.
+
+    Args:
+        stations_m: the BS, and then each relay.
+        subscribers_m: the SSs in coverage, in the cell's order.
+        uncovered_m: the viewers out of coverage.
+        crowds_m: the middle of each crowd.
+        crowd_radius_m: of every crowd.
+        radius_m: of the cell around the BS; 0 if it has no edge.
+    """
+
+    stations_m: np.ndarray
+    subscribers_m: np.ndarray
+    uncovered_m: np.ndarray = ()  # type: ignore[assignment]
+    crowds_m: np.ndarray = ()  # type: ignore[assignment]
+    crowd_radius_m: float = 0.0
+    radius_m: float = 0.0
+
+    def __post_init__(self) -> None:
+        for name in ("stations_m", "subscribers_m", "uncovered_m", "crowds_m"):
+            object.__setattr__(self, name, as_points(name, getattr(self, name)))
+        for name in ("crowd_radius_m", "radius_m"):
+            object.__setattr__(self, name, check_amount(name, getattr(self, name)))
+
+    def to_dict(self) -> Arguments:
+        """Return the arguments that build this, as JSON can hold them."""
+        return {each.name: np.asarray(getattr(self, each.name)).tolist() for each in fields(self)}
+
+
+def as_points(what: str, given: ArrayLike) -> np.ndarray:
+    """Return rows of (x, y) as a read-only array. A third column, the height, is left out."""
+    points = as_floats(given).copy()
+    if points.shape == (0,):
+        points = points.reshape(0, 2)
+    if points.ndim != 2 or points.shape[1] not in (2, 3) or not np.isfinite(points).all():
+        raise InputError(f"{what} must be rows of (x, y) in metres, got {given!r:.80}")
+    points.flags.writeable = False
+    return points[:, :2]
 
 
 class Subscriber(NamedTuple):
@@ -87,8 +130,7 @@ class Cell:
             "unknown station",
             f"0 (the BS) to {len(relays)}",
         )
-        in_range = (rates >= MIN_RATE_KBPS) & (rates <= MAX_AMOUNT)
-        check_each(in_range, rates, "rate_kbps", f"{MIN_RATE_KBPS:g} to {MAX_AMOUNT:g}")
+        check_rates(rates)
         stations = stations.astype(np.int64)
         qualities = radio.qualities(cqs, "subscriber")
         relay_qualities = np.append(0, radio.qualities(relays, "relay", first=1))
@@ -223,14 +265,19 @@ def check_cell(cell: object) -> Cell:
     return cell
 
 
+def as_floats(values: Unchecked) -> np.ndarray:
+    """Convert a user's list to floats. What is no list of numbers gives an array with no axes."""
+    try:
+        return np.asarray(values, dtype=np.float64)
+    except (TypeError, ValueError, OverflowError):
+        return np.zeros(())
+
+
 def as_float_array(
     what: str, values: Unchecked, row_shape: tuple[int, ...], expected: str
 ) -> np.ndarray:
     """Convert a user's list to a float array whose rows have `row_shape`, or refuse it."""
-    try:
-        array = np.asarray(values, dtype=np.float64)
-    except (TypeError, ValueError, OverflowError):
-        array = np.zeros(())
+    array = as_floats(values)
     if array.shape == (0,):
         return array.reshape(0, *row_shape)
     if array.ndim == 0 or array.shape[1:] != row_shape:
@@ -243,6 +290,12 @@ def check_each(valid: np.ndarray, values: np.ndarray, fault: str, allowed: str) 
     if not valid.all():
         index = int(valid.argmin())
         raise InputError(f"subscriber {index} has {fault} {values[index]:g}; allowed: {allowed}")
+
+
+def check_rates(rates: np.ndarray) -> np.ndarray:
+    in_range = (rates >= MIN_RATE_KBPS) & (rates <= MAX_AMOUNT)
+    check_each(in_range, rates, "rate_kbps", f"{MIN_RATE_KBPS:g} to {MAX_AMOUNT:g}")
+    return rates
 
 
 def check_bands(given: Unchecked, relays: int) -> tuple[Band, ...] | None:

@@ -7,15 +7,12 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wimax_env.checks import MAX_AMOUNT, InputError
-from wimax_env.model.cell import Band, Cell, check_bands, check_each
-from wimax_env.model.positions import Positions, as_points
-from wimax_env.model.radio import MIN_RATE_KBPS, PAPER, RadioProfile, radio_from_json
+from wimax_env.checks import InputError
+from wimax_env.model.cell import Band, Cell, Positions, as_points, check_bands, check_rates
+from wimax_env.model.radio import PAPER, RadioProfile, radio_from_json
 
 MAX_SNR_DB = 150  # a watt over thermal noise, with no path loss at all, is about this
 _FEW_VALUES = 8  # with fewer, their spread says nothing of their unit
-_LINEAR_GAINS = "these look like linear path gains; give power + 10 * log10(gain) - noise, in dB"
-_GAINS_IN_DB = "for path gains in dB, give power + gain - noise"
 
 
 def cell_from_snrs(
@@ -54,13 +51,13 @@ def cell_from_snrs(
         name: labels the cell in reports.
     """
     radio = radio_from_json(radio)
-    snrs, feeds = _as_decibels("snr_db", snr_db), _as_decibels("feed_snr_db", feed_snr_db)
+    snrs, feeds = as_decibels("snr_db", snr_db), as_decibels("feed_snr_db", feed_snr_db)
+    snrs, feeds = np.fmax(snrs, -np.inf), np.fmax(feeds, -np.inf)  # in place of NaN
     _check_shapes(snrs, feeds)
-    _warn_of_other_units(snrs, radio)
-    _warn_of_gains_as_feeds(feeds, radio)
+    warn_of_other_units(snrs, feeds, radio)
     # `Cell` sees only the viewers in coverage, so all rows are checked here.
     viewers = len(snrs)
-    rates = _check_rates(rates_kbps, viewers)
+    rates = _rate_of_each(rates_kbps, viewers)
     labels = _check_ids(ids, viewers)
 
     feed_cqs = _cqs(radio, feeds)
@@ -102,12 +99,12 @@ def _cqs(radio: RadioProfile, snrs_db: np.ndarray) -> np.ndarray:
     return np.array([0, *radio.efficiencies])[steps]
 
 
-def _as_decibels(what: str, given: ArrayLike) -> np.ndarray:
-    """Return SNRs as floats, with -inf for no signal."""
+def as_decibels(what: str, given: ArrayLike) -> np.ndarray:
+    """Return SNRs as a new array of floats, with NaN for no signal."""
     try:
         if np.iscomplexobj(given):
             raise InputError(f"{what} holds complex numbers; give SNRs in dB, not coefficients")
-        values = np.ma.filled(np.ma.asarray(given).astype(np.float64), np.nan)
+        values = np.ma.filled(np.ma.asarray(given).astype(np.float64, order="C"), np.nan)
     except (TypeError, ValueError, OverflowError) as error:
         if isinstance(error, InputError):
             raise
@@ -117,7 +114,8 @@ def _as_decibels(what: str, given: ArrayLike) -> np.ndarray:
             f"{what} goes up to {np.nanmax(values):g}, which is no SNR in dB; "
             "for a power ratio give 10 * log10 of it, and for a path loss give the SNR"
         )
-    return np.where(np.isnan(values), -np.inf, values)
+    values[values == -np.inf] = np.nan
+    return values
 
 
 def _check_shapes(snrs: np.ndarray, feeds: np.ndarray) -> None:
@@ -136,37 +134,36 @@ def _check_shapes(snrs: np.ndarray, feeds: np.ndarray) -> None:
         raise InputError(message)
 
 
-def _warn_of_other_units(snrs: np.ndarray, radio: RadioProfile) -> None:
+def warn_of_other_units(snrs: np.ndarray, feeds: np.ndarray, radio: RadioProfile) -> None:
     """Warn of values that are far likelier to be something other than SNRs in dB."""
-    heard = snrs[np.isfinite(snrs)]
-    positive = heard[heard > 0]
-    is_telling = positive.size >= _FEW_VALUES and heard.min() >= 0
-    if positive.size and heard.min() >= 0 and heard.max() <= 1:
-        advice = _LINEAR_GAINS
-    elif heard.size and heard.max() < radio.snr_thresholds_db[0]:
-        advice = f"no viewer is in coverage; {_GAINS_IN_DB}"
-    elif is_telling and heard.min() > 60:
-        advice = "these look like path losses; give power - loss - noise, in dB"
-    elif is_telling and positive.mean() > 2 * np.median(positive):
-        advice = "these look like power ratios; give 10 * log10 of them"
-    else:
-        return
-    warnings.warn(f"snr_db runs from {heard.min():g} to {heard.max():g}: {advice}", stacklevel=3)
+    for what, values, if_unheard in (
+        ("snr_db", snrs, "no viewer is in coverage"),
+        ("feed_snr_db", feeds, "no relay hears the BS"),
+    ):
+        is_heard = np.isfinite(values)
+        if not is_heard.any():
+            continue
+        low = values.min(where=is_heard, initial=np.inf)
+        high = values.max(where=is_heard, initial=-np.inf)
+        positive = values[values > 0] if low >= 0 else np.zeros(0)
+        # The feeds may well be all strong, or far apart.
+        is_telling = what == "snr_db" and positive.size >= _FEW_VALUES
+        if positive.size and high <= 1:
+            advice = (
+                "these look like linear path gains; give power + 10 * log10(gain) - noise, in dB"
+            )
+        elif high < radio.snr_thresholds_db[0]:
+            advice = f"{if_unheard}; for path gains in dB, give power + gain - noise"
+        elif is_telling and low > 60:
+            advice = "these look like path losses; give power - loss - noise, in dB"
+        elif is_telling and positive.mean() > 2 * np.median(positive):
+            advice = "these look like power ratios; give 10 * log10 of them"
+        else:
+            continue
+        warnings.warn(f"{what} runs from {low:g} to {high:g}: {advice}", stacklevel=3)
 
 
-def _warn_of_gains_as_feeds(feeds: np.ndarray, radio: RadioProfile) -> None:
-    heard = feeds[np.isfinite(feeds)]
-    if heard.size and heard.min() >= 0 and 0 < heard.max() <= 1:
-        advice = _LINEAR_GAINS
-    elif heard.size and heard.max() < radio.snr_thresholds_db[0]:
-        advice = f"no relay hears the BS; {_GAINS_IN_DB}"
-    else:
-        return
-    span = f"from {heard.min():g} to {heard.max():g}"
-    warnings.warn(f"feed_snr_db runs {span}: {advice}", stacklevel=3)
-
-
-def _check_rates(rates_kbps: ArrayLike, viewers: int) -> np.ndarray:
+def _rate_of_each(rates_kbps: ArrayLike, viewers: int) -> np.ndarray:
     """Return a rate for each viewer."""
     try:
         rates = np.broadcast_to(np.asarray(rates_kbps, np.float64), viewers)
@@ -175,9 +172,7 @@ def _check_rates(rates_kbps: ArrayLike, viewers: int) -> np.ndarray:
             f"rates_kbps must be one rate, or one for each of the {viewers} rows of snr_db; "
             f"got {rates_kbps!r:.80}"
         ) from None
-    in_range = (rates >= MIN_RATE_KBPS) & (rates <= MAX_AMOUNT)
-    check_each(in_range, rates, "rate_kbps", f"{MIN_RATE_KBPS:g} to {MAX_AMOUNT:g}")
-    return rates
+    return check_rates(rates)
 
 
 def _check_ids(ids: Sequence[str] | None, viewers: int) -> np.ndarray:

@@ -1,7 +1,7 @@
 """A check of allocations that shares no code with the environment or the solvers."""
 
 import math
-from collections.abc import Callable
+from typing import cast
 
 import numpy as np
 
@@ -25,12 +25,10 @@ def check_allocation(cell: AnyCell, allocation: AnyAllocation) -> None:
         cell: the problem.
         allocation: the answer to check.
     """
-    check = _choose_check(cell)
-    check(cell, allocation)
-
-
-def _choose_check(cell: AnyCell) -> Callable[..., None]:
-    return _check_broadcast if isinstance(cell, BroadcastCell) else _check_multicast
+    if isinstance(cell, BroadcastCell):
+        _check_broadcast(cell, cast(BroadcastAllocation, allocation))
+    else:
+        _check_multicast(cell, cast(Allocation, allocation))
 
 
 def _check_rows(cell: AnyCell, rows: list[tuple[float, float]]) -> None:

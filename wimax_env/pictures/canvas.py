@@ -28,6 +28,7 @@ _STYLE: RcSettings = {
     "text.parse_math": False,
     "text.usetex": False,
     "font.size": 9,
+    "pdf.fonttype": 42,  # embeds TrueType; many journals refuse the default, Type 3
     "axes.spines.top": False,
     "axes.spines.right": False,
 }

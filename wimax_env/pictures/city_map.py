@@ -7,8 +7,7 @@ from matplotlib.patches import Circle
 from matplotlib.ticker import MaxNLocator
 
 from wimax_env.files.writing import printable
-from wimax_env.model.cell import Cell
-from wimax_env.model.positions import Positions
+from wimax_env.model.cell import Cell, Positions
 from wimax_env.pictures.canvas import BLACK, BLUE, PURPLE, band_colour
 
 _MAX_NAMED_STATIONS = 25

@@ -5,11 +5,11 @@ the network's parameters, so they follow its training. A test holds the two to t
 """
 
 import math
-from typing import Protocol
 
 import numpy as np
 from torch import nn
 
+from agents.networks.layers import LOGIT_SCALE
 from agents.networks.multicast.features import Candidates
 from wimax_env.core.jit import allocating_kernel, fastmath_kernel, helper, kernel
 
@@ -17,37 +17,20 @@ _EPSILON = np.float32(1e-5)  # torch's, in layer_norm
 _RELU, _PLAIN = 0.0, -math.inf  # floors of a layer's outputs
 
 
-class SharedLayers(Protocol):
-    """The parts of a `SharedNetwork` that its forward pass reads."""
-
-    embed: nn.Linear
-    embed_context: nn.Linear
-    exchanges: nn.ModuleList
-    score: nn.Linear
-    skip: nn.Linear
-    heads: nn.Module
-
-
 class CompiledForward:
     """The forward pass of one `SharedNetwork`, on views of its weights."""
 
-    def __init__(
-        self,
-        network: SharedLayers,
-        logit_scale: float,
-        learns_to_stop: bool,
-        feature_mask: np.ndarray | None,
-    ) -> None:
+    def __init__(self, network: nn.Module, learns_to_stop: bool, mask: np.ndarray | None) -> None:
         def views(*layers: nn.Module) -> list[np.ndarray]:
             return [each.detach().numpy() for layer in layers for each in layer.parameters()]
 
-        self._embed, self._embed_context = views(network.embed), views(network.embed_context)
-        self._exchanges = [views(exchange) for exchange in network.exchanges]
-        self._score = views(network.score, network.skip)
-        self._heads = views(network.heads) if learns_to_stop else None
-        self._mask = feature_mask
-        self._width = network.embed.out_features
-        self._scale = logit_scale
+        part = network.get_submodule
+        self._embed, self._embed_context = views(part("embed")), views(part("embed_context"))
+        self._exchanges = [views(exchange) for exchange in part("exchanges").children()]
+        self._score = views(part("score"), part("skip"))
+        self._heads = views(part("heads")) if learns_to_stop else None
+        self._mask = mask  # of the features
+        self._width = len(self._embed[0])
 
     def __call__(self, found: Candidates, logits: np.ndarray) -> float:
         """Write each candidate's logit in its slot, and return the network's own one for stop.
@@ -67,14 +50,14 @@ class CompiledForward:
             _exchange(found.groups, by_candidate, by_group, wide, cells, summary, *weights)
         normalised = by_candidate[1]
         _normalise(hidden, normalised)
-        _score(normalised, features, found.slots, self._scale, logits, *self._score)
+        _score(normalised, features, found.slots, logits, *self._score)
         if self._heads is None:
             return 0.0
         inner, heads = cells[1:], np.empty((1, len(self._heads[-1])), np.float32)
         _normalise(cell, cell)
         _linear(cell, inner, _RELU, *self._heads[:2])
         _linear(inner, heads, _PLAIN, *self._heads[2:])
-        return self._scale * float(heads[0, 0])
+        return LOGIT_SCALE * float(heads[0, 0])
 
 
 @allocating_kernel
@@ -184,7 +167,6 @@ def _score(
     hidden: np.ndarray,
     features: np.ndarray,
     slots: np.ndarray,
-    scale: float,
     logits: np.ndarray,
     weights: np.ndarray,
     bias: np.ndarray,
@@ -198,7 +180,7 @@ def _score(
             score += weights[0, column] * hidden[row, column]
         for column in range(features.shape[1]):
             score += skip_weights[0, column] * features[row, column]
-        logits[0, slots[row]] = scale * score
+        logits[0, slots[row]] = LOGIT_SCALE * score
 
 
 @helper(inline=False)

@@ -29,9 +29,8 @@ def best_first_actions(
         raise InputError(
             f"starts={starts} is allowed only in WimaxMulticast-v0, whose episode is one frame"
         )
-    rows = np.flatnonzero(
-        (observations[:, MULTICAST.entry.steps] == 0) & legal_flags(observations).any(axis=1)
-    )
+    is_first_step = observations[:, MULTICAST.entry.steps] == 0
+    rows = np.flatnonzero(is_first_step & legal_flags(observations, MULTICAST).any(axis=1))
     rows = rows[logits[rows, :-1].max(axis=1, initial=EXCLUDED) > EXCLUDED]
     firsts = [_best_first_action(logits_of, observations[row], logits[row], starts) for row in rows]
     return rows, np.array(firsts, np.int64)

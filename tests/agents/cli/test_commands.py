@@ -62,6 +62,7 @@ def test_ids_stay_text(wimax, tmp_path):
         ("evaluate --suite large-v1 --relays 3", "relays is not allowed"),
         ("evaluate good.csv", "not an agent"),
         ("play --out x.mp4", "'.mp4'; allowed: .gif"),
+        ("train --env broadcast --width 48", "--width has no effect in WimaxBroadcast-v0"),
         ("paper --cells 0", "cells must be"),
         (
             "sweep --algo ppo --shortlist 0 --grid subscribers=10,20",
@@ -103,6 +104,44 @@ def test_evaluate_a_folder(wimax, tmp_path):
     rows = read_csv(tmp_path / "out" / "cases.csv")
     assert {row["case"] for row in rows} == {"0.csv", "1.csv", "2.csv"}
     assert all(float(row["used_khz"]) <= 500 for row in rows)
+
+
+def test_a_folder_is_scored_by_an_own_objective(wimax, tmp_path, monkeypatch):
+    (tmp_path / "my_goal.py").write_text("def two(cell):\n    return [2.0] * cell.size\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    save_cell(draw_cells(1, subscribers=5, bandwidth_khz=10**6)[0], tmp_path / "cells" / "0.json")
+    assert wimax("evaluate", "--cells", "cells", "--objective", "my_goal:two", "--out", "o")[0] == 0
+    values = {row["policy"]: row["value"] for row in read_csv(tmp_path / "o" / "cases.csv")}
+    assert float(values["optimal"]) == 10
+
+
+def test_the_validation_split_plays_no_training_cell(wimax, tmp_path):
+    def played(policy):
+        flags = ["--cells", "cells", "--split", "validation", "--no-optimum", "--out", "out"]
+        status, _, errors = wimax("evaluate", policy, *flags)
+        rows = [] if status else read_csv(tmp_path / "out" / "cases.csv")
+        return {row["case"] for row in rows} or errors
+
+    for index, cell in enumerate(draw_cells(10, subscribers=5)):
+        save_cell(cell, tmp_path / "cells" / f"{index}.json")
+    tiny = ["--steps", 0, "--width", 4, "--folder", "run"]
+    assert wimax("train", "--cells", "cells", *tiny)[0] == 0
+    stored = json.loads((tmp_path / "run" / "split.json").read_text())["cells"]
+    assert played("naive") == played("run") == {name for name, _ in stored["validation"]}
+    (tmp_path / "cells" / "0.json").unlink()  # by position, another cell would now validate
+    assert played("run") == {"5.json"}
+    (tmp_path / "cells" / "5.json").unlink()
+    assert "none of these files is held out for validation" in played("run")
+
+
+def test_the_validation_split_plays_no_training_log(wimax, tmp_path):
+    flags = "--env stream --traces logs --frames 2 --subscribers 4 --cases 1 --no-optimum"
+    command = ["evaluate", "greedy", *flags.split(), "--split", "validation"]
+    for index in range(8):  # log i has 10 + i rows
+        write_trace(tmp_path / "logs" / f"{index}.csv", [index + 5] * (10 + index))
+        if index == 2:
+            assert "none of these files is held out for validation" in wimax(*command)[2]
+    assert "validation split: 1 trace file(s), 14 rows" in wimax(*command)[1]
 
 
 def test_evaluate_streams_on_traces(wimax, tmp_path):

@@ -9,9 +9,9 @@ from support import QUICK, write_trace
 
 import agents
 import baselines
-from agents.learning import training
-from agents.runs.folder import read_settings
-from agents.runs.split import read_split
+from agents.learning.imitation import Imitation
+from agents.learning.reinforcement import Reinforcement
+from agents.runs.folder import read_settings, read_split
 from agents.runs.task import Task
 from wimax_env import InputError, draw_cells, load_traces, save_cell
 from wimax_env.envs.batch import Batch
@@ -42,7 +42,8 @@ def cell_run(tmp_path):
 )
 def test_training_draws_only_from_the_training_split(tmp_path, monkeypatch, stage):
     splits, learning = set(), []
-    step, learn = Batch.new_output, training.SB3Learner.learn
+    learner = Reinforcement if stage["steps"] else Imitation
+    step, learn = Batch.new_output, learner.learn
 
     def watched_step(self, *arguments):
         if learning:
@@ -55,13 +56,13 @@ def test_training_draws_only_from_the_training_split(tmp_path, monkeypatch, stag
         learning.pop()
 
     monkeypatch.setattr(Batch, "new_output", watched_step)
-    monkeypatch.setattr(training.SB3Learner, "learn", watched_learn)
+    monkeypatch.setattr(learner, "learn", watched_learn)
     agents.train(replace(QUICK, **stage), tmp_path, quiet=True)
     assert splits == {"train"}
 
 
 def test_the_splits_share_no_cell():
-    training_cells = draw_cells(2000, baselines.evaluation.suites.SEED, split="train")
+    training_cells = draw_cells(2000, baselines.evaluation.cases.SEED, split="train")
     assert not set(training_cells) & set(baselines.suite("default-v1"))
 
 
@@ -164,6 +165,6 @@ def test_split_chooses_generated_cases(wimax, tmp_path):
         assert wimax("evaluate", "naive", "--cases", 3, "--split", split, "--out", split)[0] == 0
         stored = json.loads((tmp_path / split / "results.json").read_text())["policies"]["naive"]
         report = baselines.compare(
-            ["naive"], draw_cells(3, baselines.evaluation.suites.SEED, split=split)
+            ["naive"], draw_cells(3, baselines.evaluation.cases.SEED, split=split)
         )
         assert stored["value"] == report.mean("naive")

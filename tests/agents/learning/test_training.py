@@ -18,6 +18,7 @@ from wimax_env import InputError, draw_cells, save_cell
 
 QUICK_FLAGS = QUICK.command().split()[2:]
 SWEEP_FLAGS = " ".join(QUICK_FLAGS).replace("--seed 0", "").split()  # a sweep takes --seeds
+NO_SHAPE = {"width": 48, "depth": 2}  # the defaults, as a plain MLP refuses others
 
 
 def weights(folder):
@@ -31,7 +32,7 @@ def run(tmp_path_factory):
 
 def test_run_folder_holds_everything(run):
     stored = json.loads((run.folder / "settings.json").read_text())
-    assert (stored["version"], stored["settings"]["seed"]) == (3, 0)
+    assert (stored["version"], stored["settings"]["seed"]) == (4, 0)
     assert {"python", "torch", "gymnasium", "wimax-env"} <= set(stored["versions"])
     rows = list(csv.DictReader((run.folder / "results.csv").read_text().splitlines()))
     policies = "agent bgwa_nt bgwa_su greedy naive random untrained optimal"
@@ -75,7 +76,7 @@ def test_training_learns(tmp_path, stage):
     [
         (1, {"imitation_steps": 4096}),
         (3, {"imitation_steps": 4096}),
-        pytest.param(1, {"algo": "dqn", "steps": 6144}, marks=pytest.mark.slow),
+        pytest.param(1, {"algo": "dqn", "steps": 6144, **NO_SHAPE}, marks=pytest.mark.slow),
     ],
 )
 @pytest.mark.usefixtures("blank_pictures")
@@ -150,7 +151,8 @@ def test_a_damaged_checkpoint(run, tmp_path):
 )
 @pytest.mark.usefixtures("blank_pictures")
 def test_plain_algorithms(tmp_path, algo, shortlist):
-    run = agents.train(replace(QUICK, algo=algo, shortlist=shortlist), tmp_path, quiet=True)
+    settings = replace(QUICK, algo=algo, shortlist=shortlist, **NO_SHAPE)
+    run = agents.train(settings, tmp_path, quiet=True)
     assert run.comparison.mean("agent", "illegal_picks") == 0
     again = agents.resume(tmp_path, quiet=True).comparison
     assert again.mean("agent") == run.comparison.mean("agent")
@@ -256,14 +258,11 @@ def test_sweep_outlives_a_failure_and_skips_finished_runs(wimax, tmp_path, monke
 
 
 def test_ppo_trains_on_short_streams_with_no_discount():
-    from agents.learning.reinforcement import build_model
-    from agents.runs.task import Task
-
     settings = agents.TrainSettings(env="stream", algo="ppo")
     assert settings.steps > agents.TrainSettings().steps == 200_000
     assert settings.command() == "wimax train --env stream --algo ppo --seed 0"
     for recipe, frames, discount in ((2, 3, 1), (1, 100, 0.97)):
         task = Task(agents.TrainSettings(env="stream", algo="ppo", recipe=recipe))
-        model = build_model(task, "cpu")
+        model = training.build_learners(task, None)[0].model
         assert (model.env.batch.scenario.frames, model.gamma) == (frames, discount)
         assert task.cases("test").probe.scenario.frames == 100

@@ -4,11 +4,11 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import torch
+from support import assert_resumes_as_if_unbroken
 
 import agents
 import baselines
-from agents.learning import training
-from agents.learning.channels import draw_channel
+from agents.runs.variety import draw_channel
 from wimax_env import Channel, InputError, decode_observation
 
 pytestmark = pytest.mark.usefixtures("blank_pictures")
@@ -48,20 +48,10 @@ def test_it_learns(tmp_path, scenario, steps, cases):
 )
 def test_a_resumed_run_equals_an_unbroken_one(tmp_path, monkeypatch, scenario):
     settings = agents.TrainSettings(**scenario, steps=4096, variety=True, eval_cases=2)
-    whole, save = agents.train(settings, tmp_path / "whole", quiet=True), training.save_checkpoint
-
-    def interrupt(*arguments):
-        save(*arguments)
-        raise KeyboardInterrupt
-
-    with monkeypatch.context() as patch:
-        patch.setattr(training, "save_checkpoint", interrupt)
-        with pytest.raises(KeyboardInterrupt):
-            agents.train(settings, tmp_path / "broken", quiet=True)
-    resumed = agents.resume(tmp_path / "broken", quiet=True)
-    assert len({(run.folder / "agent.safetensors").read_bytes() for run in (whole, resumed)}) == 1
+    assert_resumes_as_if_unbroken(settings, tmp_path, monkeypatch)
 
 
+@pytest.mark.filterwarnings("ignore:.*no effect")  # a drawn channel sets every constant
 @pytest.mark.parametrize("env_id", ["WimaxStream-v0", "WimaxBroadcast-v0"])
 def test_forked_episodes_go_on_alike(env_id):
     envs = gym.make_vec(env_id, 2, subscribers=15, **draw_channel(np.random.default_rng(1), 0))
@@ -101,8 +91,8 @@ def test_agents_act_from_the_observation_alone(name, monkeypatch):
         "exact.dynamic._solve",
         "exact.dynamic._solve_pruned",
         "exact.dynamic._solve_rows",
-        "exact.broadcast._solve",
-        "exact.broadcast.fill_greedily",
+        "exact.dynamic._solve_problem",
+        "heuristics.broadcast.fill_greedily",
         "heuristics.greedy._run",
     ):
         monkeypatch.setattr(f"baselines.{solver}", forbidden)

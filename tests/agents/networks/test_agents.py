@@ -18,8 +18,10 @@ from support import OBJECTIVES, cells, env_for, play
 import agents
 import baselines
 from agents.loading import PRETRAINED
+from agents.networks.mlp import MlpArchitecture, MlpNetwork
 from baselines.policies.reference import Reference
 from wimax_env import Cell, InputError, check_allocation, draw_cells, wrappers
+from wimax_env.envs.layout import named_layout
 
 
 @pytest.fixture(scope="module")
@@ -234,3 +236,24 @@ def test_taking_the_largest_sure_pick_saves_steps_and_loses_little():
     (total, steps), (plain_total, plain_steps) = play(agents.load("throughput")), play(plain)
     assert steps < 0.6 * plain_steps
     assert total == pytest.approx(plain_total, rel=0.002)
+
+
+@pytest.mark.parametrize("shortlist", [None, "multicast shortlist, station"])
+def test_a_mask_of_the_wrong_length_is_refused(agent, shortlist):
+    env = gym.make("WimaxMulticast-v0", subscribers=9)
+    if shortlist:
+        inputs = named_layout(shortlist).length(12)
+        agent = agents.Agent(MlpNetwork(MlpArchitecture(inputs, 12, False, shortlist)))
+    with pytest.raises(InputError, match=r"action_masks must be shaped \(1, 10\)"):
+        agent.predict(env.reset(seed=0)[0], action_masks=np.ones(5, bool))
+
+
+@pytest.mark.parametrize("order", ["station", "best_first"])
+@pytest.mark.parametrize("name", ["Multicast", "Stream", "Reuse"])
+def test_an_mlp_picks_the_same_on_its_shortlist_and_on_the_full_form(name, order):
+    short = gym.make(f"Wimax{name}Shortlist-v0", shortlist_order=order)
+    agent = agents.Agent(MlpNetwork.from_sb3(PPO("MlpPolicy", short, seed=0).policy))
+    full = gym.make(f"Wimax{name}-v0")
+    for seed in range(5):
+        action = agent.predict(short.reset(seed=seed)[0])[0]
+        assert agent.predict(full.reset(seed=seed)[0])[0] == short.unwrapped.picks[action]

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from support import cells, env_for
 
 import wimax_env
-from agents.networks.multicast.choices import find_choices
 from agents.networks.multicast.competing_offers import PRICE_SHARES, find_rivals
+from agents.networks.multicast.features import find_choices
 
 
 def rivals_by_definition(choices, best):

@@ -93,7 +93,7 @@ def test_files_keep_text_as_text(tmp_path, capsys):
     rows = list(csv.DictReader((tmp_path / "cases.csv").read_text().splitlines()))
     assert [(row["case"], row["run"]) for row in rows[:2]] == [("'=1+1", "0"), ("'=1+1", "1")]
     document = json.loads((tmp_path / "results.json").read_text())
-    assert (document["format"], document["version"]) == ("wimax-comparison", 1)
+    assert (document["format"], document["version"]) == ("wimax-comparison", 2)
     assert document["policies"][label]["against"]["bgwa_nt"]["low"] is None
     assert (tmp_path / "results.png").read_bytes().startswith(b"\x89PNG")
 

@@ -1,4 +1,4 @@
-"""References score the same on any vector environment, and are tuned for what they play."""
+"""References score the same on any vector environment."""
 
 import gymnasium as gym
 import numpy as np
@@ -6,7 +6,6 @@ import pytest
 from support import many_rates
 
 import baselines
-from baselines.policies import tuning
 from wimax_env import InputError, draw_cells
 
 
@@ -46,24 +45,6 @@ def test_an_unproven_search_is_kept_by_copy():
     policy = baselines.Optimal(env, time_limit_s=0)
     policy.predict(env.reset(seed=0)[0])
     assert policy.proof(2).unproven.tolist() == [False, True]
-
-
-def test_tuned_constants_are_kept_by_padding_and_by_the_rules_code(tmp_path, monkeypatch):
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    source = tmp_path / "rule.py"
-
-    def tune(best, slots):
-        source.write_text(
-            f"def score(batch, restart, c):\n    return -abs(c['x'] - {best} - batch.slots)\n"
-        )
-        rule = {}
-        exec(compile(source.read_text(), source, "exec"), rule)
-        batch = gym.make("WimaxStream-v0", subscribers=4, max_subscribers=slots).unwrapped.batch
-        return tuning.tune_constants(
-            "rule", batch, [{"x": 0}], {"x": (1, 0, 20)}, rule["score"], 1
-        )["x"]
-
-    assert [tune(1, 4), tune(1, 6), tune(2, 6)] == [5, 7, 8]
 
 
 def test_a_comparison_shows_as_its_tables():

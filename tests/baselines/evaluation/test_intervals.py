@@ -55,3 +55,8 @@ def test_a_report_splits_its_value_over_the_logs(tmp_path, env):
     ours, plain = report.interval("greedy"), mean_interval(report.scores["greedy"]["value"])
     assert ours.high - ours.low > 2 * (plain.high - plain.low)
     assert any("2 logs" in note for note in report.notes)
+
+
+def test_rounding_is_no_lead():
+    scores = np.linspace(1, 3, 6)
+    assert mean_interval(scores * (1 + 1e-15), scores) == (0, 0, 0)

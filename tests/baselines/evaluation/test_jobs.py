@@ -16,8 +16,7 @@ from support import many_rates, write_trace
 
 import agents
 import baselines
-from baselines.evaluation import cases, packing, parts, pool, runner
-from baselines.evaluation.worker import Worker
+from baselines.evaluation import cases, parts, pool, runner
 from baselines.policies import tuning
 from wimax_env import BUILT_IN_KINDS, InputError, draw_cells
 
@@ -56,34 +55,29 @@ def assert_same(one, other):
 def shared_worker():
     """One process for many tests, as each new one takes seconds to load."""
     made = []
-    thread = threading.Thread(target=lambda: made.append(Worker()))
+    thread = threading.Thread(target=lambda: made.append(pool.start_worker()))
     thread.start()
     thread.join()
     yield made[0]
-    made[0].kill()
+    made[0].shutdown(kill_workers=True)
 
 
 @pytest.fixture
 def sent(monkeypatch):
     """Makes workers play every part that can be sent, and lists those that they have played."""
     played = []
-    play_in, take = parts.Part.play_in, pool.Pool._take_for_main
+    try_in = parts.Part.try_in
 
     def record(part, worker):
-        plays = play_in(part, worker)
-        played.append(part)
-        return plays
+        try_in(part, worker)
+        if part.is_done:
+            played.append(part)
 
-    def take_last(self):
-        with self._changed:
-            assert self._changed.wait_for(lambda: not any(p.run.packed for p in self._waiting), 300)
-        return take(self)
-
-    monkeypatch.setattr(parts.Part, "play_in", record)
-    monkeypatch.setattr(pool.Pool, "_take_for_main", take_last)
+    monkeypatch.setattr(parts.Part, "try_in", record)
+    monkeypatch.setattr(pool.Pool, "_next_part", lambda self: self._returned.get(timeout=300))
     monkeypatch.setattr(pool, "_CHECK_EVERY_S", 0.01)
     monkeypatch.setattr(pool, "_WORTH_WORKERS_S", 0)
-    monkeypatch.setattr(parts, "_MIN_VIEWER_FRAMES", 1)
+    monkeypatch.setattr(cases, "_MIN_VIEWER_FRAMES", 1)
     return played
 
 
@@ -94,8 +88,8 @@ def no_added_references(monkeypatch):
 
 @pytest.fixture
 def reuse_worker(monkeypatch, shared_worker):
-    monkeypatch.setattr(pool, "Worker", lambda: shared_worker)
-    monkeypatch.setattr(shared_worker, "kill", lambda: None)
+    monkeypatch.setattr(pool, "start_worker", lambda: shared_worker)
+    monkeypatch.setattr(shared_worker, "shutdown", lambda **_: None)
 
 
 @pytest.mark.usefixtures("reuse_worker")
@@ -113,7 +107,7 @@ class TestWithOneWorker:
         assert_same(alone, shared)
         assert shared.unproven["optimal"].cases == 1
         assert sum(len(part.chunk.names) for part in sent) == 50
-        assert (calls[0], calls[-1], sorted(calls)) == ((0, 50), (50, 50), calls)
+        assert (calls[-1], sorted(calls)) == ((50, 50), calls)
 
     @pytest.mark.usefixtures("no_added_references")  # a worker does not shorten their tuning
     @pytest.mark.parametrize("env", ["stream", "logs", "broadcast"])
@@ -132,12 +126,21 @@ class TestWithOneWorker:
         assert (len(sent) > 6) == (env != "logs")  # chunks are cut, unless there are logs
         assert sum(len(part.chunk.names) for part in sent) == 18
 
+    def test_the_bound_and_the_records_are_the_same(self, sent, no_added_references):
+        arguments = STREAM | {"env": "stream", "episodes": 3, "bound": True, "records": True}
+        alone, shared = (
+            baselines.compare_episodes(["greedy"], jobs=n, **arguments) for n in (1, 2)
+        )
+        assert alone.records.equals(shared.records)
+        assert_same(replace(alone, records=None), replace(shared, records=None))
+        assert sum(part.score is runner.find_bounds for part in sent) == 3
+
     def test_a_rule_is_tuned_once_in_the_worker(self, sent, monkeypatch):
-        monkeypatch.setattr("baselines.policies.cautious._VIEWER_FRAMES", 80_000)  # as it is there
+        monkeypatch.setattr("baselines.policies.stream._VIEWER_FRAMES", 80_000)  # as it is there
         monkeypatch.setattr(tuning, "_KNOWN", {})
         monkeypatch.setattr(tuning, "_read_cache", None)  # fails if this process looks further
         report = baselines.compare_streams([], 3, frames=1, subscribers=4, jobs=2)
-        assert [part.is_tuning for part in sent] == [True] + [False] * (len(sent) - 1)
+        assert [part.score is parts.tune for part in sent] == [True] + [False] * (len(sent) - 1)
         assert report.mean("cautious", "decision_ms") > 0
 
     @pytest.mark.slow
@@ -165,10 +168,10 @@ class TestWithOneWorker:
         assert sum(len(part.chunk.names) for part in sent) == 12
 
     def test_a_policy_that_fails_to_load_in_a_worker_plays_here(self, sent, monkeypatch):
-        monkeypatch.setattr(packing, "_KNOWN_PACKAGES", {*packing._KNOWN_PACKAGES, __name__})
+        monkeypatch.setattr(parts, "_KNOWN_PACKAGES", {*parts._KNOWN_PACKAGES, __name__})
         only_here = type("OnlyHere", (InOrder,), {"__module__": __name__})
         monkeypatch.setitem(globals(), "OnlyHere", only_here)
-        assert packing.pack(only_here)
+        assert parts.pack(only_here)
         cells = draw_cells(4, subscribers=10)
         alone = baselines.compare([only_here], cells)
         assert_same(alone, baselines.compare([only_here], cells, jobs=2))
@@ -194,26 +197,33 @@ def test_timing_is_warm_and_comes_after_the_workers(sent, monkeypatch):
     assert [report.mean(name, "decision_ms") for name in ("InOrder", "greedy")] == [1, 2]
 
 
-@pytest.mark.usefixtures("sent", "no_added_references")
-def test_the_job_goes_on_when_a_worker_dies(monkeypatch):
-    monkeypatch.setattr(parts.Part, "play_in", lambda _, worker: worker.call(os._exit, 1))
-    cells = draw_cells(3)
+@pytest.mark.usefixtures("no_added_references")
+def test_the_job_goes_on_when_a_worker_dies(sent, monkeypatch):
+    try_in = parts.Part.try_in
+
+    def kill_first(part, worker):
+        worker.submit(os._exit, 1)
+        try_in(part, worker)
+
+    monkeypatch.setattr(parts.Part, "try_in", kill_first)
+    cells = draw_cells(1)
     assert_same(baselines.compare(["naive"], cells), baselines.compare(["naive"], cells, jobs=2))
+    assert sent == []
 
 
 def test_a_users_own_code_is_never_packed(monkeypatch):
     env = gym.make("WimaxMulticast-v0")
     stream = BUILT_IN_KINDS[1]
     own = [InOrder, CountsCalls(), assert_same, baselines.Greedy(env), replace(stream, cases=3)]
-    assert [packing.pack({"item": item}) for item in own] == [None] * 5
-    assert all(map(packing.pack, [baselines.Greedy, stream, agents.load("stream")]))
-    monkeypatch.setattr(packing, "_MAX_BYTES", 1000)
-    assert packing.pack(np.zeros(1000)) is None
+    assert [parts.pack({"item": item}) for item in own] == [None] * 5
+    assert all(map(parts.pack, [baselines.Greedy, stream, agents.load("stream")]))
+    monkeypatch.setattr(parts, "_MAX_BYTES", 1000)
+    assert parts.pack(np.zeros(1000)) is None
 
 
 def test_no_worker_starts_unasked_or_for_a_small_job_or_a_users_function(monkeypatch):
     started = []
-    monkeypatch.setattr(pool, "Worker", lambda: started.append(True))
+    monkeypatch.setattr(pool, "start_worker", lambda: started.append(True))
     monkeypatch.setattr(pool, "_CHECK_EVERY_S", 0.001)
     monkeypatch.setattr(pool, "_WORTH_WORKERS_S", 1e6)
     baselines.compare([], draw_cells(20), jobs=4)

@@ -1,7 +1,9 @@
 import csv
 import time
 import tracemalloc
+from dataclasses import replace
 
+import numba
 import numpy as np
 import pytest
 from support import many_rates
@@ -9,6 +11,7 @@ from support import many_rates
 import baselines
 from baselines.evaluation import cases
 from wimax_env import InputError, draw_cells
+from wimax_env.envs.kinds import KINDS, References, find_kind
 
 
 class Sleeper:
@@ -54,11 +57,13 @@ def test_memory_does_not_grow_with_frames_or_cases(monkeypatch):
     monkeypatch.setattr(cases, "_MAX_CHUNK", 4)
     monkeypatch.setattr("wimax_env.envs.scorer.TIMELINE_FRAMES", 5)
 
+    stream = replace(KINDS["stream"], references=References())  # tuning would hide the growth
+    monkeypatch.setitem(KINDS, "stream", stream)
+
     def peak(episodes, frames):
         tracemalloc.start()
-        baselines.compare_streams(
-            [], episodes, frames=frames, subscribers=300, bandwidth_khz=20, optimum=False
-        )
+        arguments = {"frames": frames, "subscribers": 300, "bandwidth_khz": 20}
+        baselines.compare_episodes([], "stream", episodes, **arguments)
         size = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return size
@@ -94,10 +99,29 @@ def test_unproven_hindsight_is_never_below_myopic():
 def test_the_optimum_can_be_left_out(monkeypatch):
     monkeypatch.setattr("baselines.policies.single_frame.best_plan", None)
     assert list(baselines.compare([], draw_cells(2), optimum=False).scores) == ["bgwa_nt", "greedy"]
-    assert list(baselines.compare_streams([], 1, frames=2, optimum=False).scores) == [
-        "bgwa_nt",
-        "greedy",
-    ]
+
+
+def test_only_the_optimum_is_left_out():
+    report = baselines.compare_streams([], 1, frames=2, subscribers=5, optimum=False)
+    assert list(report.scores) == ["bgwa_nt", "myopic", "cautious", "greedy"]
+
+
+def test_no_compiling_counts_as_time(monkeypatch):
+    clock, alone = [0.0], []
+    monkeypatch.setattr(time, "perf_counter", lambda: clock[0])
+
+    class Compiling:
+        """Compiles on its first call with one case, and with Numba on a call that comes later."""
+
+        def predict(self, observations, action_masks):
+            alone.extend([True] * (len(observations) == 1))
+            if len(alone) == 2:
+                numba.njit(lambda: 0)()
+            clock[0] += 5 if len(alone) in (1, 2) else 0.02
+            return np.full(len(observations), action_masks.shape[1] - 1), None
+
+    report = baselines.compare([Compiling()], draw_cells(4))
+    assert report.mean("Compiling", "decision_ms") == pytest.approx(20)
 
 
 @pytest.mark.parametrize(
@@ -139,3 +163,19 @@ def test_saving_again_moves_the_earlier_results_aside(tmp_path, caplog):
     assert [path.parent.name for path in tmp_path.rglob("timeline.png")] == ["earlier"]
     assert (tmp_path / "mine.txt").exists()
     assert str(tmp_path / "earlier") in caplog.text
+
+
+def test_every_policy_gets_a_label_of_its_own():
+    rules = [type(name, (baselines.Greedy,), {}) for name in ("ppo", "ppo (3)", "ppo")]
+    report = baselines.compare([*rules, rules[0]], draw_cells(1), optimum=False)
+    assert list(report.scores)[:4] == ["ppo", "ppo (3)", "ppo (4)", "bgwa_nt"]
+    with pytest.raises(InputError, match="read the same"):
+        baselines.compare({1: "naive", "1": "random"}, draw_cells(1))
+    with pytest.raises(InputError, match="'hindsight' belongs to a reference"):
+        baselines.compare_streams({"hindsight": "naive"}, 1, frames=2, hindsight_time_limit_s=1)
+
+
+def test_cells_that_a_kind_cannot_play_are_refused_at_once():
+    cells = [*draw_cells(1, subscribers=30), *draw_cells(1, env="reuse", subscribers=5)]
+    with pytest.raises(InputError, match="share bands"):
+        cases.standard_cases(find_kind("multicast"), {}, cells=cells)

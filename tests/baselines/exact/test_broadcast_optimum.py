@@ -6,7 +6,7 @@ from support import broadcast_cells, cells
 
 import baselines
 from baselines.exact import dynamic
-from baselines.exact.broadcast import best_tables
+from baselines.exact.optimum import best_tables
 from wimax_env import BroadcastCell, Cell, Ladder, check_allocation, draw_cells, load_radio
 from wimax_env.core.state import make_state
 from wimax_env.envs.broadcast.frame import BroadcastFrame

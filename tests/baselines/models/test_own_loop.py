@@ -18,9 +18,9 @@ import baselines
 from baselines import Model
 from baselines.evaluation.cases import drawn_cases
 from baselines.evaluation.rollout import play
-from baselines.models.forms import split_form
 from baselines.models.inputs import was_normalized
 from baselines.models.matching import prepare_policy
+from baselines.models.model import split_form
 from wimax_env import InputError, draw_cells
 from wimax_env.envs.kinds import find_kind
 from wimax_env.wrappers import RLlibMask
@@ -39,12 +39,7 @@ SEED, EPISODES = 5, 2
 
 @pytest.fixture(autouse=True)
 def _no_tuning(monkeypatch):
-    for module in ("cautious", "link_adaptation"):
-        monkeypatch.setattr(f"baselines.policies.{module}.tune_constants", first_constants)
-
-
-def first_constants(rule, batch, starts, *_):
-    return starts[0]
+    monkeypatch.setattr("baselines.policies.tuning.TunedRule._tune", lambda *_: None)
 
 
 def sizes(env_id):

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from support import broadcast_cells, play
 
 import baselines
-from baselines.exact.broadcast import tables_giving
+from baselines.exact.brute_force import tables_giving
 from wimax_env import BroadcastCell, Channel, Ladder, check_allocation
 from wimax_env.envs.broadcast.frame import BroadcastFrame
 from wimax_env.envs.kinds import KINDS

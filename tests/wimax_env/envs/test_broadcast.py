@@ -1,4 +1,5 @@
 import copy
+import functools
 import json
 
 import gymnasium as gym
@@ -11,7 +12,7 @@ from support import broadcast_cells, legal_action, write_trace
 import baselines
 import wimax_env
 from wimax_env import BroadcastCell, Channel, InputError, Ladder, decode_observation
-from wimax_env.envs.broadcast.batch import BroadcastBatch
+from wimax_env.envs.broadcast.env import BroadcastBatch
 
 STILL = Channel(correlation=1, speed_m_per_frame=0, leave_probability=0)
 LADDER = Ladder([64, 192], [20, 50])
@@ -314,18 +315,20 @@ def test_wrong_files(tmp_path, name, text, message):
 
 def test_ladders_as_spreadsheets_save_them(tmp_path):
     path = tmp_path / "ladders.csv"
-    path.write_text("programme,rate,quality\nNews,100,20\n,200,40\nnews.,300,60\n")
+    path.write_text("programme,rate,quality\nNews,100,20\n,200,40\nnews ,300,60\nnews.,400,70\n")
     assert wimax_env.load_ladders(path) == (
         wimax_env.Ladder([100, 200, 300], [20, 40, 60], "News"),
+        wimax_env.Ladder([400], [70], "news."),  # punctuation counts, unlike case and spacing
     )
     path.write_text(path.read_text() + "Total,600,120\n")
-    with pytest.raises(wimax_env.InputError, match=r"row 5: .*'Total'"):
+    with pytest.raises(wimax_env.InputError, match=r"row 6: .*'Total'"):
         wimax_env.load_ladders(path)
 
 
 def test_the_scorer_checks_the_reward(monkeypatch):
     step_rows = BroadcastBatch.step_rows
 
+    @functools.wraps(step_rows)
     def overpaid(self, actions, out, turn):
         step_rows(self, actions, out, turn)
         out.reports["reward"] *= 1.01

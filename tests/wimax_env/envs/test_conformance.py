@@ -120,3 +120,28 @@ print(sum(next_layer.stats.cache_hits.values()))
     command = [sys.executable, "-c", code]
     runs = [subprocess.run(command, env=env, capture_output=True, check=True) for _ in range(2)]
     assert [(int(run.stdout), run.stderr.count(b"compiling")) for run in runs] == [(0, 1), (1, 0)]
+
+
+@pytest.mark.parametrize(
+    "env_id", [key for key in gym.registry if key.startswith(("WimaxStream", "WimaxBroadcast"))]
+)
+def test_the_last_frame_as_a_truncation(env_id):
+    plain, longer = (gym.make(env_id, subscribers=8, frames=frames) for frames in (3, 4))
+    wrapped = wrappers.TruncateLastFrame(gym.make(env_id, subscribers=8, frames=3))
+    for seed in range(2):
+        for env in (plain, longer, wrapped):
+            seeded(env)
+            env.reset(seed=seed)
+        over = False
+        while not over:
+            action = plain.action_space.sample()
+            _, reward, terminated, truncated, _ = plain.step(action)
+            over = terminated or truncated
+            observation, *ours, _ = wrapped.step(action)
+            assert ours == [reward, False, over]
+            assert (observation == longer.step(action)[0]).all()
+
+
+def test_a_single_frame_has_no_time_limit_to_report():
+    with pytest.raises(ValueError, match="needs a stream or a broadcast"):
+        wrappers.TruncateLastFrame(gym.make("WimaxMulticast-v0"))

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from support import cells, env_for, play
 
 import baselines
-from agents.networks.shortlist import shortlist_of
+from agents.networks.mlp import shortlist_of
 from wimax_env import Cell, Channel, InputError, decode_observation, draw_cells
 
 PAIRS = [

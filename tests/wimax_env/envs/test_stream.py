@@ -6,7 +6,7 @@ import pytest
 from support import legal_action, play
 
 import baselines
-from baselines.exact.stream_frames import NOBODY, frames_ahead
+from baselines.exact.hindsight import NOBODY, frames_ahead
 from baselines.heuristics.plan import plan_serving
 from wimax_env import Cell, Channel, InputError, decode_observation
 
@@ -190,7 +190,7 @@ def test_hindsight_is_the_best_schedule():
     )
     assert all((scores["value"] <= best + 1e-9).all() for scores in report.scores.values())
     assert report.mean("hindsight") > report.mean("myopic")
-    assert "solved exactly" in report.notes[0]
+    assert any("solved exactly" in note for note in report.notes)
 
 
 @pytest.mark.parametrize(

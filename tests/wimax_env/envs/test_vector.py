@@ -44,6 +44,7 @@ def own_broadcast(rng):
     "extra",
     [{}, {"generator": "path_loss"}, {"generator": own_generator}, {"objective": lambda c: c.cqs}],
 )
+@pytest.mark.filterwarnings("ignore:bandwidth_khz has no effect")
 def test_vector_agrees_with_singles(small, mode, extra):
     if "Broadcast" in small["id"] and any(map(callable, extra.values())):
         extra = {"generator": own_broadcast} if "generator" in extra else {"report_share": 0.5}

@@ -78,7 +78,7 @@ def test_a_drive_tests_frequency_band_counts_only_if_chosen(read, form):
 def test_two_band_columns_are_refused_only_if_both_could_count(read):
     form = PARENTS.replace("Band", "Band,band")
     assert read(form.format(",A", ",A", "n78,")).bands == ("A", "A")
-    with pytest.raises(InputError, match="both 'Band' and 'band' could be band"):
+    with pytest.raises(InputError, match="band could be 'Band' or 'band'"):
         read(form.format("1,A", "2,A", ","))
 
 

@@ -127,7 +127,7 @@ def test_wrong_rows(read, rows, message):
         (b"PK\x03\x04rest", "workbook"),
         (b"\xd0\xcf\x11\xe0rest", "workbook"),
         (b"id,parent,cq\n", "row 1: no column for a rate"),
-        (b"id,parent,cq,cq,rate\n", "both 'cq' and 'cq'"),
+        (b"id,parent,cq,cq,rate\n", "cq could be 'cq' or 'cq'"),
         (b"id;parent;cq;rate\na;BS;2;1,500", "row 2: .*may be 1.5 or 1500"),
         (b"{", "row 1: not valid JSON"),
         (b'{"format": "other"}', '"format" must be "wimax-cell"'),

@@ -43,7 +43,7 @@ def test_without_parents_everyone_listens_to_the_bs(read):
     ("second", "message"),
     [
         ({"id": "B", "cq": 2, "rate_kbps": 64}, '"parent" must be'),
-        ({"ue": "B", "user": "C", "parent": "BS"}, "both 'ue' and 'user' could be id"),
+        ({"ue": "B", "user": "C", "parent": "BS"}, "id could be 'ue' or 'user'"),
         (PLAIN | {"id": " a "}, "the id 'a' is repeated"),
         (5, "a relay or SS must be an object"),
     ],

@@ -1,18 +1,21 @@
 """What the single and the vector environments share: both are views of a batch."""
 
+import inspect
 import secrets
+from collections.abc import Callable
 from dataclasses import fields, replace
 from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
-from wimax_env.arguments import to_plain_data
+from wimax_env.arguments import document_arguments, to_plain_data
 from wimax_env.checks import InputError, check_count
 from wimax_env.core.state import StepOutput
 from wimax_env.envs.batch import Batch
 from wimax_env.envs.kinds import Kind, find_kind
 from wimax_env.envs.rendering import Renderer, Visualizer
+from wimax_env.envs.scenario import Scenario
 from wimax_env.types import Arguments, Unchecked
 
 # What an attribute holds that is read or set by its name.
@@ -30,6 +33,19 @@ class BaseEnv:
     _argument_names: frozenset[str] = frozenset()
     _renderer: Renderer | None = None
     _spec: EnvSpec | None = None
+
+    @classmethod
+    def constructor_for(cls, kind: str, scenario_class: type[Scenario]) -> Callable[..., None]:
+        """Return an `__init__` without the parameter `kind`, whose help lists its arguments."""
+
+        def __init__(self: BaseEnv, *options: Unchecked, **arguments: Unchecked) -> None:
+            general(self, kind, *options, **arguments)
+
+        general: Callable[..., None] = cls.__init__
+        instance, _, *others = inspect.signature(general).parameters.values()
+        vars(__init__)["__signature__"] = inspect.Signature([instance, *others])
+        __init__.__doc__ = general.__doc__
+        return document_arguments(scenario_class)(__init__)
 
     def _build(
         self, kind: str, copies: int, threads: int | None, mode: str | None, arguments: Arguments

@@ -6,14 +6,11 @@ import gymnasium as gym
 import numpy as np
 
 from wimax_env.envs.api.base import BaseEnv, read_options
+from wimax_env.envs.frame import Outcome
 from wimax_env.envs.rendering import RENDER_FPS, RENDER_MODES
-from wimax_env.envs.results import SingleStep
+from wimax_env.envs.step import SingleStep
 from wimax_env.model.broadcast import AnyAllocation, AnyCell
 from wimax_env.types import Arguments, GymValue, Info, Unchecked
-
-SINGLE_ARGUMENTS = """Args:
-    render_mode: None, "ansi", "rgb_array" or "human".
-"""
 
 
 class Env(BaseEnv, gym.Env[np.ndarray, GymValue]):
@@ -22,6 +19,11 @@ class Env(BaseEnv, gym.Env[np.ndarray, GymValue]):
     metadata = {"render_modes": list(RENDER_MODES), "render_fps": RENDER_FPS}  # noqa: RUF012
 
     def __init__(self, kind: str, render_mode: str | None = None, **arguments: Unchecked) -> None:
+        """Make the environment.
+
+        Args:
+            render_mode: None, "ansi", "rgb_array" or "human".
+        """
         self._build(kind, 1, 1, render_mode, arguments)
         self.observation_space = self.batch.observation_space
         self.action_space = self.batch.action_space
@@ -41,6 +43,7 @@ class Env(BaseEnv, gym.Env[np.ndarray, GymValue]):
         cells = [read_options(options, "cell").get("cell")] if options else None
         out = self.batch.new_output()
         self.batch.reset(self._rows, out, None if seed is None else [seed], cells)
+        self.batch.last_frames.frames["count"] = 0
         super().reset(seed=None if seed is None else int(seed))
         self.show(out)
         observation, _, _, _, info = self.batch.single_step_result(out)
@@ -77,6 +80,11 @@ class Env(BaseEnv, gym.Env[np.ndarray, GymValue]):
     def allocation(self) -> AnyAllocation:
         """What has been allocated to `cell` so far."""
         return self.batch.allocation(0)
+
+    @property
+    def outcome(self) -> Outcome | None:
+        """The last finished frame, or None if none has ended since `reset`."""
+        return self.batch.last_outcome(0)
 
     def render(self) -> GymValue:
         return None if self._renderer is None else self._renderer.render(0)

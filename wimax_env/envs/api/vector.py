@@ -11,20 +11,11 @@ from numpy.typing import ArrayLike
 
 from wimax_env.checks import InputError, check_choice, check_count
 from wimax_env.envs.api.base import Attribute, BaseEnv, read_options
+from wimax_env.envs.frame import Outcome
 from wimax_env.envs.rendering import RENDER_FPS, RENDER_MODES, AnyScene
-from wimax_env.envs.results import VectorStep, vector_step
+from wimax_env.envs.step import VectorStep, vector_step
 from wimax_env.model.broadcast import AnyAllocation, AnyCell
 from wimax_env.types import Arguments, GymValue, Info, Unchecked
-
-VECTOR_ARGUMENTS = """Copy i plays as a single environment seeded `seed + i`.
-
-Args:
-    num_envs: the number of copies.
-    autoreset_mode: "NextStep", "SameStep" or "Disabled".
-    render_mode: None, "ansi", "rgb_array" or "human".
-    threads: how many share a step. None: as many as the size of the batch pays for.
-    max_episode_steps: truncate an episode after this many steps.
-"""
 
 
 class VectorEnv(BaseEnv, gym.vector.VectorEnv):
@@ -48,6 +39,15 @@ class VectorEnv(BaseEnv, gym.vector.VectorEnv):
         max_episode_steps: int | None = None,
         **arguments: Unchecked,
     ) -> None:
+        """Copy i plays as a single environment seeded `seed + i`.
+
+        Args:
+            num_envs: the number of copies.
+            autoreset_mode: "NextStep", "SameStep" or "Disabled".
+            render_mode: None, "ansi", "rgb_array" or "human".
+            threads: how many share a step. None: as many as the size of the batch pays for.
+            max_episode_steps: truncate an episode after this many steps.
+        """
         if not isinstance(autoreset_mode, AutoresetMode):
             check_choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
         self.autoreset_mode = AutoresetMode(autoreset_mode)
@@ -100,6 +100,7 @@ class VectorEnv(BaseEnv, gym.vector.VectorEnv):
         out = self.batch.new_output() if chosen.all() else self.batch.observe_all()
         seeds = self._select_rows("seed", seed, rows)
         self.batch.reset(rows, out, seeds, self._select_rows("cell", cells, rows))
+        self.batch.last_frames.frames["count"][rows] = 0
         super().reset(seed=first_seed)
         self._finished[rows] = False
         self._steps[rows] = 0
@@ -154,6 +155,11 @@ class VectorEnv(BaseEnv, gym.vector.VectorEnv):
         """What each copy has allocated so far."""
         return [self.batch.allocation(row) for row in range(self.num_envs)]
 
+    @property
+    def outcomes(self) -> list[Outcome | None]:
+        """Each copy's last finished frame. `reset` clears it, but an autoreset does not."""
+        return [self.batch.last_outcome(row) for row in range(self.num_envs)]
+
     def get_attr(self, name: str) -> tuple[Attribute, ...]:
         """Return an attribute as each copy, made alone, would have it."""
         return self.call(name)
@@ -173,7 +179,7 @@ class VectorEnv(BaseEnv, gym.vector.VectorEnv):
         """Call a method of each copy, or read an attribute."""
         if name in ("reset", "step", "close"):
             raise InputError(f"call {name}() on the vector environment itself")
-        if name in ("cell", "allocation"):
+        if name in ("cell", "allocation", "outcome"):
             return tuple(getattr(self, f"{name}s"))
         found = getattr(self, f"single_{name}" if name.endswith("_space") else name)
         is_method = callable(found) and name not in self._argument_names
@@ -220,4 +226,7 @@ class VectorEnv(BaseEnv, gym.vector.VectorEnv):
 
 def _with_masks(infos: Info, valid: np.ndarray) -> Info:
     """Add Gymnasium's masks to a vector info: `_key` says which rows of `key` hold a value."""
-    return infos | {f"_{key}": valid.copy() for key in infos}
+    masked = dict(infos)
+    for key in infos:
+        masked["_" + key] = valid.copy()
+    return masked

@@ -6,11 +6,10 @@ import numpy as np
 
 from wimax_env.core.state import BUDGET_SLACK, OUT_OF_COVERAGE
 from wimax_env.envs.broadcast.greedy_fill import CostModel
-from wimax_env.envs.broadcast.reward import viewer_reward
+from wimax_env.envs.broadcast.reports import viewer_reward
 from wimax_env.envs.broadcast.state import KNOWN
 from wimax_env.envs.frame import Frame
-from wimax_env.model.broadcast import BroadcastCell
-from wimax_env.model.ladder import ladder_arrays
+from wimax_env.model.broadcast import BroadcastCell, ladder_arrays
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -22,16 +21,21 @@ class BroadcastFrame(Frame):
     Attributes:
         broadcast: the same viewers as a `BroadcastCell`, with their programmes.
         viewers: a record for everyone there, also those who reported no coverage; its fields are
-            those of `state.KNOWN`.
-        outage_penalty: the cost of a viewer losing the picture. `interruption_penalty` is the
-            cost of each unit by which a viewer's worth falls.
+            `id`, `station`, `programme`, `max_layers` and `frames_watched`; from its reports,
+            `quality` (the modulation, from 0; -1 out of coverage), `snr_db`, `previous_snr_db`,
+            `mean_snr_db`, `swing_db` and `report_age`; and of the layers that it decoded,
+            `reported_layers`, `layers_age` and `had_layers`. `state.KNOWN` explains each.
+        cost_model: the ladders' rates, the feeds and the modulations, from which costs follow.
+        worths: by programme and number of layers, their worth to one viewer.
+        interruption_penalty: the cost of each unit by which a viewer's worth falls.
+        outage_penalty: the cost of a viewer losing the picture.
         index: the frame's number in its episode.
     """
 
     broadcast: BroadcastCell
     viewers: np.ndarray
     cost_model: CostModel
-    worths: np.ndarray  # (P, L + 1) to one viewer, of that many layers of each programme
+    worths: np.ndarray
     outage_penalty: float = 0.0
     index: int = 0
 

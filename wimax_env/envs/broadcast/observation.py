@@ -4,9 +4,9 @@ import numpy as np
 
 from wimax_env.core.jit import helper, named_indices
 from wimax_env.core.mobility import Mobility
-from wimax_env.core.propagation import World
-from wimax_env.core.state import OUT_OF_COVERAGE, State
-from wimax_env.envs.broadcast.state import BroadcastState
+from wimax_env.core.state import OUT_OF_COVERAGE, State, StepOutput, copy_into, set_to_zero
+from wimax_env.core.world import World
+from wimax_env.envs.broadcast.state import BroadcastArrays, BroadcastState
 from wimax_env.envs.layout import (
     CQ,
     FLAG,
@@ -138,8 +138,7 @@ def cache_frame(
     """Write the parts of `BROADCAST` that stay as they are through a frame."""
     cached = broadcast.shown[row]
     programmes, stations, qualities = broadcast.costs[row].shape
-    for index in range(len(cached)):
-        cached[index] = 0.0
+    set_to_zero(cached)
     cached[_ENTRY.tag] = _TAG
     cached[_ENTRY.programmes], cached[_ENTRY.stations] = programmes, stations
     cached[_ENTRY.modulations], cached[_ENTRY.ladder_length] = (
@@ -193,35 +192,25 @@ def cache_action(
 
 
 @helper
-def copy_observation(
-    broadcast: BroadcastState,
-    row: int,
-    mask: np.ndarray,
-    remaining_khz: float,
-    observation: np.ndarray,
-) -> None:
+def copy_observation(broadcast: BroadcastState, row: int, out: StepOutput) -> None:
     """Copy out the cached observation, with the budget left and the legal actions."""
-    cached = broadcast.shown[row]
-    for index in range(len(observation)):
-        observation[index] = cached[index]
-    observation[_ENTRY.remaining_khz] = squash(remaining_khz, _REMAINING_SCALE)
+    observation, mask = out.observations[row], out.masks[row]
+    copy_into(observation, broadcast.shown[row])
+    observation[_ENTRY.remaining_khz] = squash(out.reports[row].remaining_khz, _REMAINING_SCALE)
     actions = observation[_actions_start(broadcast) :]
     for action in range(len(mask) - 1):
         actions[action * len(_ACTION) + _ACTION.legal] = mask[action]
 
 
 @helper
-def write_group_observation(
-    state: State,
-    mobility: Mobility,
-    broadcast: BroadcastState,
-    row: int,
-    scales: np.ndarray,
-    observation: np.ndarray,
+def observe_groups(
+    state: State, own: BroadcastArrays, row: int, scales: np.ndarray, out: StepOutput
 ) -> None:
     """Write a row's observation of the form with margins: a summary of each group's reports."""
-    for index in range(len(observation)):
-        observation[index] = 0.0
+    _, mobility, broadcast, _, _ = own
+    observation = out.observations[row]
+    out.masks[row, 0] = 1
+    set_to_zero(observation)
     observation[0] = _MARGINS_TAG
     _write_settings(state, mobility, broadcast, row, observation[_MARGINS_FIRST_SETTING:])
     _, programmes, stations, _ = broadcast.costs.shape

@@ -6,15 +6,13 @@ this frame. The reports under way, and the layers decoded but not yet reported, 
 
 import math
 
-from wimax_env.core.generators import URBAN, set_link
+from wimax_env.core.generators import set_link
 from wimax_env.core.jit import helper, kernel
-from wimax_env.core.mobility import FIXED, TRACED, Mobility
-from wimax_env.core.propagation import World, choose_station, quality_at, update_shadowing
-from wimax_env.core.random import normal_pair, uniform
+from wimax_env.core.mobility import FIXED, MAX_TRIES, TRACED, Mobility, draw_place, fade
+from wimax_env.core.random import uniform
 from wimax_env.core.state import OUT_OF_COVERAGE, State
-from wimax_env.core.urban import update_viewer
+from wimax_env.core.world import World, quality_at
 from wimax_env.envs.broadcast.state import BroadcastState
-from wimax_env.envs.redraw import MAX_TRIES, draw_place
 from wimax_env.types import Record
 
 
@@ -27,23 +25,6 @@ def _message(
     return broadcast.messages[row, slot, (mobility.clocks[row].frame - age) % ring]
 
 
-@helper(inline=False)
-def _fade(
-    state: State, world: World, mobility: Mobility, row: int, slot: int, station: int, kept: float
-) -> int:
-    """Step a viewer's shadowing where it stands, with correlation `kept`. Returns its station."""
-    cell, sigma_db = state.cells[row], world.settings[row].shadowing_db
-    if mobility.clocks[row].mode == FIXED:
-        position, mean_db = world.positions[row, slot], mobility.viewers[row, slot].mean_snr_db
-        change_db = sigma_db * math.sqrt(1 - kept**2) * normal_pair(cell)[0]
-        position.snr_db = mean_db + kept * (position.snr_db - mean_db) + change_db
-        return station
-    if world.settings[row].generator == URBAN:
-        return update_viewer(world.city, state, world, row, slot, int(station), kept == 0)
-    update_shadowing(cell, world.shadowing_db[row, slot, : cell.relays + 1], sigma_db, kept)
-    return choose_station(world, row, slot, cell.relays, station)
-
-
 @helper
 def _redraw_simulated(
     state: State, world: World, mobility: Mobility, broadcast: BroadcastState, row: int, slot: int
@@ -52,15 +33,14 @@ def _redraw_simulated(
     known, position = broadcast.known[row, slot], world.positions[row, slot]
     is_fixed = mobility.clocks[row].mode == FIXED
     for _ in range(MAX_TRIES):
-        station = _fade(state, world, mobility, row, slot, known.reported_station, 0.0)
+        station = fade(state, world, mobility, row, slot, int(known.reported_station), True)
         if is_fixed and known.report_age == known.frames_watched:  # it joined at its mean
             position.snr_db = mobility.viewers[row, slot].mean_snr_db
         quality = quality_at(world.thresholds_db, position.snr_db)
         if station != known.reported_station or quality != known.quality:
             continue
         for age in range(known.report_age - 1, -1, -1):
-            correlation = world.settings[row].correlation
-            station = _fade(state, world, mobility, row, slot, station, correlation)
+            station = fade(state, world, mobility, row, slot, station, False)
             message = _message(mobility, broadcast, row, slot, age)
             message.quality = quality_at(world.thresholds_db, position.snr_db)
             message.station = station

@@ -1,18 +1,37 @@
-"""What viewers decode, and what of that reaches the scheduler, and when."""
+"""What viewers decode and what that earns; what of it reaches the scheduler, and when."""
 
 import numpy as np
 
 from wimax_env.core.jit import helper
 from wimax_env.core.mobility import Mobility
-from wimax_env.core.propagation import World
+from wimax_env.core.outcome import Finished
 from wimax_env.core.random import integer, uniform
 from wimax_env.core.state import OUT_OF_COVERAGE, State
-from wimax_env.envs.broadcast.reward import viewer_reward
+from wimax_env.core.world import World
 from wimax_env.envs.broadcast.state import BroadcastState
-from wimax_env.types import Record
+from wimax_env.types import Numbers, Record
 
 _DECAY = 0.8  # of the moving averages, per report
 _NO_COVERAGE_DB = 3.0  # a report of no coverage stands for this much under the lowest threshold
+
+
+@helper
+def viewer_reward(
+    worth: Numbers,
+    had_worth: Numbers,
+    layers: Numbers,
+    had_layers: Numbers,
+    drop_penalty: Numbers | float,
+    outage_penalty: Numbers | float,
+) -> Numbers:
+    """Return a viewer's worth, less the penalties for a fall in it and for losing the picture.
+
+    `had_worth` and `had_layers` are the last frame's. It takes numbers, or arrays of viewers.
+    The step, the references and the agent all use this one definition.
+    """
+    fall = np.maximum(had_worth - worth, 0.0)
+    lost_picture = (had_layers > 0) & (layers == 0)
+    return worth - drop_penalty * fall - outage_penalty * lost_picture
 
 
 @helper
@@ -27,8 +46,10 @@ def decodable_layers(
 
 
 @helper
-def decode_frame(state: State, broadcast: BroadcastState, row: int, frame: int) -> float:
-    """Let each viewer decode on its true channel. Returns the reward."""
+def decode_frame(
+    state: State, broadcast: BroadcastState, finished: Finished, row: int, frame: int
+) -> float:
+    """Let each viewer decode on its true channel, and record what it got. Returns the reward."""
     settings = broadcast.settings[row]
     reward = 0.0
     for slot in range(state.cells[row].slots):
@@ -51,6 +72,15 @@ def decode_frame(state: State, broadcast: BroadcastState, row: int, frame: int) 
                 settings.outage_penalty,
             )
             broadcast.messages[row, slot, frame % broadcast.messages.shape[2]].layers = layers
+            kept, rates = finished.viewers[row, slot], broadcast.rates[row, known.programme]
+            kept.viewer, kept.programme = known.id, known.programme
+            kept.value = ladder_worths[known.max_layers]
+            kept.layers, kept.had_layers, kept.meant_layers = layers, hidden.layers, meant
+            kept.rate_kbps, kept.delivered_kbps = rates[known.max_layers], rates[layers]
+            kept.satisfied = layers == known.max_layers
+            kept.was_satisfied = hidden.layers == known.max_layers
+            kept.quality = 100 * ladder_worths[layers]
+            kept.had_quality = 100 * ladder_worths[hidden.layers]
         hidden.worth = broadcast.worths[row, known.programme, layers]
         hidden.layers, hidden.meant_layers, hidden.quality = layers, meant, ss.quality
         hidden.copy_layers = 0

@@ -1,6 +1,7 @@
 """The arguments of `WimaxBroadcast-v0`."""
 
 import os
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar, cast
@@ -8,34 +9,26 @@ from typing import ClassVar, cast
 from wimax_env.arguments import FloatRange, IntRange, argument
 from wimax_env.checks import InputError
 from wimax_env.envs.broadcast.frame import BroadcastFrame
-from wimax_env.envs.multi_frame import MultiFrameScenario, TraceSource
-from wimax_env.envs.scenario import Generator, ScenarioArguments
+from wimax_env.envs.multi_frame import MultiFrameScenario
+from wimax_env.envs.scenario import Generator
 from wimax_env.files.ladders import load_ladders
-from wimax_env.model.broadcast import AnyCell, BroadcastCell
-from wimax_env.model.ladder import GENRES, MAX_LAYERS, MAX_PROGRAMMES, Ladder
-from wimax_env.model.objective import Objective
-from wimax_env.model.radio import THREE_GPP, RadioProfile
+from wimax_env.model.allocation import Objective
+from wimax_env.model.broadcast import (
+    GENRES,
+    MAX_LAYERS,
+    MAX_PROGRAMMES,
+    AnyCell,
+    BroadcastCell,
+    Ladder,
+)
+from wimax_env.model.links import Links
+from wimax_env.model.radio import THREE_GPP, VIDEO_RATES_KBPS, RadioProfile
 from wimax_env.types import Arguments, Unchecked
 
 _DEFAULT_PROGRAMMES = 5
 MAX_DELAY = 1000
 
 LadderSource = str | os.PathLike[str] | Sequence[Ladder | str]
-
-
-class BroadcastArguments(ScenarioArguments, total=False):
-    split: str
-    frames: int
-    traces: TraceSource | None
-    programmes: int | None
-    ladders: LadderSource | None
-    zipf_exponent: float
-    device_layers: IntRange
-    report_delay: int
-    report_share: float
-    drop_penalty: float
-    outage_penalty: float
-    margins: bool
 
 
 @dataclass(kw_only=True)
@@ -55,7 +48,10 @@ class BroadcastScenario(MultiFrameScenario):
         fixed=True,
     )
     ladders: LadderSource | None = argument(
-        None, "a file of ladders, built-in genres (sports,news,tv_shows), or Ladders.", fixed=True
+        None,
+        "a file of ladders, built-in genres (sports,news,tv_shows), or Ladders.",
+        fixed=True,
+        metavar="FILE",
     )
     zipf_exponent: float = argument(
         0.8, "programme k is chosen in proportion to 1 / (k + 1) to this power.", limits=(0, 100)
@@ -78,6 +74,15 @@ class BroadcastScenario(MultiFrameScenario):
     margins: bool = argument(
         False, "act by a safety margin in dB for each group, once a frame.", fixed=True, flag=False
     )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.radio is not None and self.profile.rates_kbps != VIDEO_RATES_KBPS:
+            warnings.warn(
+                f"a broadcast ignores the rates_kbps of radio {self.profile.name!r}: its video "
+                "rates are those of `ladders`",
+                stacklevel=1,
+            )
 
     def read_files(self) -> None:
         self.own_ladders = None if self.ladders is None else load_ladders(self.ladders)
@@ -130,8 +135,27 @@ class BroadcastScenario(MultiFrameScenario):
     def unit(self) -> str:
         return "reward per frame"
 
+    def ignored_arguments(self) -> dict[str, str]:
+        names = ["zipf_exponent", "device_layers"] if self.pool or callable(self.generator) else []
+        return super().ignored_arguments() | dict.fromkeys(names, f"with {self._source}")
+
     def loaded_arguments(self) -> Arguments:
         return super().loaded_arguments() | {"ladders": self.own_ladders}
+
+    def check_links(self, links: Links) -> None:
+        super().check_links(links)
+        if links.programmes is None:
+            if links.rates_kbps is not None:
+                warnings.warn("a broadcast ignores the links' rates_kbps", stacklevel=1)
+            return
+        last, count = links.programmes.max(), len(self.programme_ladders)
+        if last >= count:
+            raise InputError(
+                f"the links name programme {last}, but there are only {count}, counted from 0; "
+                f"give programmes={last + 1}"
+            )
+        if self.zipf_exponent != type(self).zipf_exponent:
+            warnings.warn("zipf_exponent has no effect with the links' programmes", stacklevel=1)
 
     def check_cell(self, cell: Unchecked) -> AnyCell:
         super().check_cell(cell)

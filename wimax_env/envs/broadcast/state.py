@@ -9,6 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from wimax_env.core.jit import record
+from wimax_env.core.mobility import Mobility
+from wimax_env.core.outcome import VIEWER_FIELDS, Finished
+from wimax_env.core.world import World
 from wimax_env.envs.broadcast.greedy_fill import OFFER
 
 BROADCAST_SETTINGS = record(
@@ -48,6 +51,11 @@ HIDDEN = record(
 )
 # What a viewer says of one frame. It has arrived once that frame is `report_delay` old.
 MESSAGE = record(quality="i4", station="i4", layers="i4", is_sent="?")
+OUTCOME_FIELDS = {
+    **VIEWER_FIELDS,
+    **dict.fromkeys(("quality", "had_quality"), "f8"),
+    **dict.fromkeys(("programme", "layers", "had_layers", "meant_layers"), "i4"),
+}
 
 
 class BroadcastState(NamedTuple):
@@ -69,6 +77,10 @@ class BroadcastState(NamedTuple):
     worth: np.ndarray  # (B, P, S, Q, L + 1) the same, summed over a group's viewers of a quality
     offers: np.ndarray  # (B, len(OFFER), P, S, Q) scratch for filling greedily
     shown: np.ndarray  # (B, length) the cached observation, kept up to date
+
+
+# With the margins in dB of each copy's groups, in that form.
+BroadcastArrays = tuple[World, Mobility, BroadcastState, Finished, np.ndarray]
 
 
 def empty_broadcast_state(

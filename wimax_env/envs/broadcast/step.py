@@ -1,4 +1,4 @@
-"""The compiled entry points of `WimaxBroadcast-v0`, and of its form with margins."""
+"""The transition of `WimaxBroadcast-v0`, and of its form with margins."""
 
 import math
 
@@ -6,21 +6,25 @@ import numpy as np
 
 from wimax_env.core.jit import helper, kernel
 from wimax_env.core.mobility import Mobility, first_frame, next_frame
-from wimax_env.core.propagation import World, quality_at
-from wimax_env.core.state import BUDGET_SLACK, OUT_OF_COVERAGE, State, StepOutput
-from wimax_env.core.step import clear_report, finish_report
+from wimax_env.core.outcome import Finished, keep_links
+from wimax_env.core.state import (
+    OUT_OF_COVERAGE,
+    State,
+    StepOutput,
+    copy_into,
+    set_to_zero,
+)
+from wimax_env.core.step import clear_report, restore_budget
 from wimax_env.core.tables import hop_cost, send
-from wimax_env.core.threads import Worker, next_row
+from wimax_env.core.world import World, quality_at
 from wimax_env.envs.broadcast.greedy_fill import CostModel, fill_greedily, raise_levels
 from wimax_env.envs.broadcast.observation import (
     cache_action,
     cache_frame,
     copy_observation,
-    write_group_observation,
 )
-from wimax_env.envs.broadcast.reports import decode_frame, receive_reports
-from wimax_env.envs.broadcast.reward import viewer_reward
-from wimax_env.envs.broadcast.state import BroadcastState
+from wimax_env.envs.broadcast.reports import decode_frame, receive_reports, viewer_reward
+from wimax_env.envs.broadcast.state import BroadcastArrays, BroadcastState
 
 
 @helper(inline=False)
@@ -32,9 +36,7 @@ def _sum_group_worth(
     With `margins_db`, each report is lowered by its group's margin, and the penalties count.
     """
     group_worth, settings = broadcast.worth[row], broadcast.settings[row]
-    flat = group_worth.reshape(group_worth.size)
-    for index in range(len(flat)):
-        flat[index] = 0.0
+    set_to_zero(group_worth)
     for known in broadcast.known[row]:
         quality = known.quality
         had_layers = 0
@@ -94,44 +96,57 @@ def _update_actions(state: State, broadcast: BroadcastState, row: int, programme
 
 
 @helper
-def _open_frame(
-    state: State, world: World, mobility: Mobility, broadcast: BroadcastState, row: int
-) -> None:
-    cell = state.cells[row]
-    cell.budget = cell.bandwidth_khz * cell.units_per_khz * BUDGET_SLACK
-    cell.used = 0.0
-    cell.steps = broadcast.settings[row].illegal_picks = 0
-    cell.serial += 1
-    cell.terminated = cell.truncated = False
-    size = broadcast.levels[row].size
-    tables, levels = broadcast.tables[row].reshape(size), broadcast.levels[row].reshape(size)
-    for index in range(size):
-        tables[index], levels[index] = 0.0, 0
+def _open_frame(state: State, own: BroadcastArrays, row: int) -> None:
+    world, mobility, broadcast, _, _ = own
+    restore_budget(state.cells[row])
+    broadcast.settings[row].illegal_picks = 0
+    set_to_zero(broadcast.tables[row])
+    set_to_zero(broadcast.levels[row])
     receive_reports(state, world, mobility, broadcast, row)
 
 
+@helper
+def _keep_spending(state: State, broadcast: BroadcastState, finished: Finished, row: int) -> None:
+    """Record the kHz that each station sends, in its tables and in streams for one viewer."""
+    station_khz, units_per_khz = finished.station_khz[row], state.cells[row].units_per_khz
+    levels, rates, row_costs = broadcast.levels[row], broadcast.rates[row], state.row_costs
+    set_to_zero(station_khz)
+    for programme in range(levels.shape[0]):
+        for station in range(state.cells[row].relays + 1):
+            cost = 0.0
+            for quality in range(len(row_costs)):
+                cost += rates[programme, levels[programme, station, quality]] * row_costs[quality]
+            station_khz[station] += cost
+    for slot in range(state.cells[row].slots):
+        known, layers = broadcast.known[row, slot], broadcast.hidden[row, slot].copy_layers
+        if layers:
+            rate = rates[known.programme, layers]
+            station_khz[known.station] += rate * row_costs[known.quality :].sum()
+            if known.station:
+                feed = state.relay_qualities[row, known.station]
+                station_khz[0] += rate * row_costs[feed:].sum()
+    finished.frames[row].used_khz = station_khz.sum() / units_per_khz
+    for station in range(len(station_khz)):
+        station_khz[station] /= units_per_khz
+
+
 @helper(inline=False)
-def _close_frame(
-    state: State,
-    world: World,
-    mobility: Mobility,
-    broadcast: BroadcastState,
-    row: int,
-    out: StepOutput,
-) -> None:
+def _close_frame(state: State, own: BroadcastArrays, row: int, out: StepOutput) -> None:
     """Reward a row's frame, and open the next unless it was the last."""
-    clock = mobility.clocks[row]
-    out.reports[row].reward = decode_frame(state, broadcast, row, clock.frame)
-    size = broadcast.levels[row].size
-    levels = broadcast.levels[row].reshape(size)
-    last_levels = broadcast.last_levels[row].reshape(size)
-    for index in range(size):
-        last_levels[index] = levels[index]
+    world, mobility, broadcast, finished, _ = own
+    clock, frame, settings = mobility.clocks[row], finished.frames[row], broadcast.settings[row]
+    keep_links(state, finished, world.positions, row, True)
+    _keep_spending(state, broadcast, finished, row)
+    frame.frame = clock.frame
+    frame.drop_penalty, frame.outage_penalty = settings.drop_penalty, settings.outage_penalty
+    frame.reward = decode_frame(state, broadcast, finished, row, clock.frame)
+    out.reports[row].reward = frame.reward
+    copy_into(broadcast.last_levels[row], broadcast.levels[row])
     clock.frame_ended = True
     if clock.frame + 1 < clock.frames:
         clock.frame += 1
         next_frame(state, world, mobility, row)
-        _open_frame(state, world, mobility, broadcast, row)
+        _open_frame(state, own, row)
 
 
 @helper(inline=False)
@@ -148,26 +163,19 @@ def _write_mask(state: State, broadcast: BroadcastState, row: int, mask: np.ndar
     return legal > 0
 
 
-@helper(inline=False)
-def _observe(
-    state: State,
-    world: World,
-    mobility: Mobility,
-    broadcast: BroadcastState,
-    row: int,
-    scales: np.ndarray,
-    out: StepOutput,
+@helper
+def observe_broadcast(
+    state: State, own: BroadcastArrays, row: int, scales: np.ndarray, out: StepOutput
 ) -> None:
+    """Write a row's mask and observation. A new frame first has all its actions priced."""
+    world, mobility, broadcast, _, _ = own
     if state.cells[row].steps == 0:
         cache_frame(state, world, mobility, broadcast, row, scales)
         _sum_group_worth(world, broadcast, row, None)
         for programme in range(broadcast.levels.shape[1]):
             _update_actions(state, broadcast, row, programme)
-    finish_report(state, row, out)
     _write_mask(state, broadcast, row, out.masks[row])
-    copy_observation(
-        broadcast, row, out.masks[row], out.reports[row].remaining_khz, out.observations[row]
-    )
+    copy_observation(broadcast, row, out)
 
 
 @helper
@@ -197,132 +205,75 @@ def _add_layer(
     _update_actions(state, broadcast, row, programme)
 
 
-@kernel
-def begin_broadcasts(
-    state: State, world: World, mobility: Mobility, broadcast: BroadcastState, rows: np.ndarray
+@helper
+def play_layers(
+    state: State, own: BroadcastArrays, row: int, command: int, out: StepOutput
 ) -> None:
+    """Apply a command. Any but an action leaves the row and its report as they are.
+
+    A frame ends on stop, when nothing is legal, or after more illegal picks than there are groups.
+    """
+    if command < 0:
+        return
+    _, mobility, broadcast, _, _ = own
+    cell, stops = state.cells[row], command == out.masks.shape[1] - 1
+    clear_report(row, out)
+    mobility.clocks[row].frame_ended = False
+    if cell.terminated or cell.truncated:
+        out.reports[row].illegal_action = not stops
+        return
+    cell.steps += 1
+    if not stops:
+        _add_layer(state, broadcast, row, command, out)
+    cell.terminated = stops or not _write_mask(state, broadcast, row, out.masks[row])
+    groups = broadcast.levels.shape[1] * broadcast.levels.shape[2]
+    is_stuck = broadcast.settings[row].illegal_picks > groups
+    cell.truncated = is_stuck and not cell.terminated
+    if cell.terminated or cell.truncated:
+        _close_frame(state, own, row, out)
+
+
+@helper
+def _take_only_step(state: State, mobility: Mobility, row: int, out: StepOutput) -> bool:
+    """Count a step that plays a whole frame. Returns False if the episode was over."""
+    cell = state.cells[row]
+    clear_report(row, out)
+    mobility.clocks[row].frame_ended = False
+    if cell.terminated:
+        return False
+    cell.terminated, cell.steps = True, 1
+    return True
+
+
+@helper
+def play_margins(
+    state: State, own: BroadcastArrays, row: int, command: int, out: StepOutput
+) -> None:
+    """On any action, play a whole frame, filled greedily under each group's margin."""
+    world, mobility, broadcast, _, margins_db = own
+    if command >= 0 and _take_only_step(state, mobility, row, out):
+        cell, levels, offers = state.cells[row], broadcast.levels[row], broadcast.offers[row]
+        _sum_group_worth(world, broadcast, row, margins_db[row])
+        cost_model = CostModel(broadcast.rates[row], state.relay_qualities[row], state.row_costs)
+        cell.used = fill_greedily(cost_model, broadcast.worth[row], cell.budget, levels, offers)
+        out.reports[row].spent_khz = cell.used / cell.units_per_khz
+        _close_frame(state, own, row, out)
+
+
+@kernel
+def begin_broadcasts(state: State, own: BroadcastArrays, rows: np.ndarray) -> None:
+    world, mobility, broadcast, _, _ = own
     for row in rows:
         first_frame(state, world, mobility, row, broadcast.settings[row].is_given)
         for station in range(state.cells[row].relays + 1, state.relay_qualities.shape[1]):
             state.relay_qualities[row, station] = -1
-        _open_frame(state, world, mobility, broadcast, row)
+        _open_frame(state, own, row)
 
 
 @kernel
-def observe_broadcasts(
-    state: State,
-    world: World,
-    mobility: Mobility,
-    broadcast: BroadcastState,
-    rows: np.ndarray,
-    scales: np.ndarray,
-    out: StepOutput,
-) -> None:
-    for row in rows:
-        _observe(state, world, mobility, broadcast, row, scales, out)
-
-
-@kernel
-def step_broadcasts(
-    state: State,
-    world: World,
-    mobility: Mobility,
-    broadcast: BroadcastState,
-    actions: np.ndarray,
-    worker: Worker | None,
-    scales: np.ndarray,
-    out: StepOutput,
-) -> None:
-    """Apply each row's action.
-
-    A frame ends on stop, when nothing is legal, or after more illegal picks than there are groups.
-    """
-    row = -1
-    while True:
-        row = next_row(worker, row, len(state.cells))
-        if row < 0:
-            return
-        cell = state.cells[row]
-        stops = actions[row] == out.masks.shape[1] - 1
-        clear_report(row, out)
-        mobility.clocks[row].frame_ended = False
-        if cell.terminated or cell.truncated:
-            out.reports[row].illegal_action = not stops
-        else:
-            cell.steps += 1
-            if not stops:
-                _add_layer(state, broadcast, row, actions[row], out)
-            cell.terminated = stops or not _write_mask(state, broadcast, row, out.masks[row])
-            groups = broadcast.levels.shape[1] * broadcast.levels.shape[2]
-            is_stuck = broadcast.settings[row].illegal_picks > groups
-            cell.truncated = is_stuck and not cell.terminated
-            if cell.terminated or cell.truncated:
-                _close_frame(state, world, mobility, broadcast, row, out)
-        _observe(state, world, mobility, broadcast, row, scales, out)
-
-
-@kernel
-def end_frames(
-    state: State, world: World, mobility: Mobility, broadcast: BroadcastState, out: StepOutput
-) -> None:
+def end_frames(state: State, own: BroadcastArrays, out: StepOutput) -> None:
     """End each row's frame on the levels that it holds."""
+    _, mobility, _, _, _ = own
     for row in range(len(state.cells)):
-        clear_report(row, out)
-        mobility.clocks[row].frame_ended = False
-        if not state.cells[row].terminated:
-            state.cells[row].terminated = True
-            state.cells[row].steps = 1
-            _close_frame(state, world, mobility, broadcast, row, out)
-
-
-@kernel
-def step_margins(
-    state: State,
-    world: World,
-    mobility: Mobility,
-    broadcast: BroadcastState,
-    margins_db: np.ndarray,
-    worker: Worker | None,
-    out: StepOutput,
-) -> None:
-    """Play a whole frame in each row, filled greedily under each group's margin."""
-    row = -1
-    while True:
-        row = next_row(worker, row, len(state.cells))
-        if row < 0:
-            return
-        cell = state.cells[row]
-        clear_report(row, out)
-        mobility.clocks[row].frame_ended = False
-        if not cell.terminated:
-            _sum_group_worth(world, broadcast, row, margins_db[row])
-            cost_model = CostModel(
-                broadcast.rates[row], state.relay_qualities[row], state.row_costs
-            )
-            cell.used = fill_greedily(
-                cost_model,
-                broadcast.worth[row],
-                cell.budget,
-                broadcast.levels[row],
-                broadcast.offers[row],
-            )
-            out.reports[row].spent_khz = cell.used / cell.units_per_khz
-            cell.terminated = True
-            cell.steps = 1
-            _close_frame(state, world, mobility, broadcast, row, out)
-
-
-@kernel
-def observe_groups(
-    state: State,
-    mobility: Mobility,
-    broadcast: BroadcastState,
-    rows: np.ndarray,
-    scales: np.ndarray,
-    out: StepOutput,
-) -> None:
-    """Write some rows' observations of the form with margins."""
-    for row in rows:
-        finish_report(state, row, out)
-        write_group_observation(state, mobility, broadcast, row, scales, out.observations[row])
-        out.masks[row, 0] = 1
+        if _take_only_step(state, mobility, row, out):
+            _close_frame(state, own, row, out)

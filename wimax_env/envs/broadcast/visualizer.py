@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from wimax_env.core.state import StepOutput
-from wimax_env.envs.broadcast.batch import BroadcastBatch
+from wimax_env.envs.broadcast.env import BroadcastBatch
 from wimax_env.envs.rendering import Visualizer
 from wimax_env.files.writing import printable
 from wimax_env.model.broadcast import BroadcastAllocation, BroadcastCell, broadcast_allocation
-from wimax_env.pictures.text import aligned, name_lines, table_lines
+from wimax_env.pictures.scene import aligned, name_lines, table_lines
 from wimax_env.types import Json
 
 if TYPE_CHECKING:

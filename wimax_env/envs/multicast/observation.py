@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from wimax_env.core.instructions import prefetch
 from wimax_env.core.jit import helper
 from wimax_env.core.state import OUT_OF_COVERAGE, State, StepOutput
-from wimax_env.envs.layout import CQ, FLAG, KBPS, KHZ, Count, Layout
-from wimax_env.envs.shortlist import shortlist_layouts
+from wimax_env.core.threads import prefetch
+from wimax_env.envs.layout import CQ, FLAG, KBPS, KHZ, Count, Layout, squash_all
+from wimax_env.envs.shortlist import Shortlist, shortlist_layouts, write_shortlist
 
 MULTICAST = Layout(
     "multicast",
@@ -35,6 +35,7 @@ MULTICAST = Layout(
 SHORTLISTS = shortlist_layouts("multicast", tags=(1, 2))
 
 _ENTRY, _COLUMN = MULTICAST.entry, MULTICAST.column
+_HEADER, _STRIDE, _SHORT_HEADER = len(_ENTRY), len(_COLUMN), len(SHORTLISTS["station"].header)
 
 
 @helper
@@ -85,3 +86,17 @@ def write_observation(state: State, row: int, header: int, stride: int, out: Ste
     observation[header + cell.slots * stride :] = 0.0
     mask[cell.slots :] = 0
     mask[-1] = 1
+
+
+@helper
+def observe_cell(state: State, own: object, row: int, scales: np.ndarray, out: StepOutput) -> None:
+    write_observation(state, row, _HEADER, _STRIDE, out)
+    squash_all(out.observations[row], scales)
+
+
+@helper
+def observe_shortlist(
+    state: State, own: object, row: int, shortlist: Shortlist, observation: np.ndarray
+) -> None:
+    cell, subscribers, efficiencies = state.cells[row], state.subscribers[row], state.efficiencies
+    write_shortlist(cell, subscribers, efficiencies, shortlist, row, _SHORT_HEADER, observation)

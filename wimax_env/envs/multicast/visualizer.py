@@ -1,4 +1,4 @@
-"""The pictures of a cell whose SSs are picked one by one."""
+"""A cell whose SSs are picked one by one, as a picture and as `wimax solve` prints it."""
 
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
@@ -6,14 +6,63 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from wimax_env.core.state import StepOutput
-from wimax_env.envs.multicast.batch import MulticastBatch
-from wimax_env.envs.multicast.solution import CellSolution
+from wimax_env.envs.multicast.env import MulticastBatch
 from wimax_env.envs.rendering import Visualizer
 from wimax_env.files.writing import printable
 from wimax_env.model.allocation import Allocation
 from wimax_env.model.cell import Cell
-from wimax_env.pictures.scene import Scene, defining_subscribers
-from wimax_env.pictures.text import scene_text
+from wimax_env.pictures.scene import (
+    Scene,
+    band_lines,
+    defining_subscribers,
+    name_lines,
+    scene_text,
+    table_lines,
+)
+from wimax_env.types import Json
+
+
+class CellSolution:
+    def __init__(self, scene: Scene) -> None:
+        self.scene = scene
+        self.served = set(scene.allocation.satisfied)
+
+    def lines(self) -> list[str]:
+        cell = self.scene.cell
+        lines = []
+        for title, wanted in (("Served", True), ("Not served", False)):
+            names = [name for at, name in enumerate(cell.ids) if (at in self.served) == wanted]
+            lines += name_lines(title, names)
+        if cell.out_of_coverage:
+            lines += name_lines("Out of coverage", cell.out_of_coverage)
+        tables = table_lines(cell.radio, cell.station_ids, self.scene.allocation.tables)
+        return [*lines, "", *tables, *band_lines(self.scene)]
+
+    def document(self) -> dict[str, Json]:
+        cell, allocation = self.scene.cell, self.scene.allocation
+        document: dict[str, Json] = {
+            "satisfied": [cell.ids[index] for index in allocation.satisfied],
+            "out_of_coverage": list(cell.out_of_coverage),
+            "throughput_kbps": allocation.throughput_kbps,
+            "tables": {
+                station: dict(zip(cell.radio.modulations, table.values(), strict=True))
+                for station, table in zip(cell.station_ids, allocation.tables, strict=True)
+            },
+        }
+        if cell.bands is not None:
+            document["bands"] = [band._asdict() for band in self.scene.bands]
+        return document
+
+    def rows(self) -> list[list[str | float]]:
+        cell = self.scene.cell
+        stations = cell.station_ids
+        rows: list[list[str | float]] = [
+            [name, stations[ss.station], ss.cq, ss.rate_kbps, int(index in self.served)]
+            for index, (name, ss) in enumerate(zip(cell.ids, cell.subscribers, strict=True))
+        ]
+        rows += [[name, "", 0, "", 0] for name in cell.out_of_coverage]
+        return [["id", "parent", "cq", "rate_kbps", "satisfied"], *rows]
+
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -1,9 +1,9 @@
 """The registry entry of `WimaxReuse-v0`."""
 
 from wimax_env.envs.kinds import Kind, References, Suite, Training
-from wimax_env.envs.multicast.metrics import CellScorer
+from wimax_env.envs.multicast.kind import CellScorer
 from wimax_env.envs.multicast.visualizer import CellVisualizer
-from wimax_env.envs.reuse.batch import ReuseBatch
+from wimax_env.envs.reuse.env import ReuseBatch
 from wimax_env.envs.shortlist import DEFAULT_LENGTH
 
 _DEFAULT = {"subscribers": 150, "relays": 12, "bands": 2, "bandwidth_khz": (500, 4000)}

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from wimax_env.core.bands import Bands
 from wimax_env.core.jit import helper
 from wimax_env.core.state import State, StepOutput
 from wimax_env.envs.layout import KHZ, SHARE, Count, Layout, squash_all
@@ -38,9 +37,9 @@ _SHORT_HEADER, _SHORT_STRIDE = len(SHORTLISTS["station"].header), len(_SHORT_COL
 
 
 @helper
-def write_reuse_observation(
-    state: State, bands: Bands, row: int, scales: np.ndarray, out: StepOutput
-) -> None:
+def observe_bands(state: State, own: object, row: int, scales: np.ndarray, out: StepOutput) -> None:
+    bands = state.bands
+    assert bands is not None
     write_observation(state, row, _HEADER, _STRIDE, out)
     cell, observation = state.cells[row], out.observations[row]
     observation[_ENTRY.tag] = _TAG  # it moves the other entries of the header on by one
@@ -98,3 +97,15 @@ def write_reuse_shortlist(
         features[_SHORT_COLUMN.widening_share] = min(ss.relay_cost / left, 1.0)
         if ss.station > 0:
             features[_SHORT_COLUMN.free_share] = 1 - ss.relay_cost / own_costs[slot]
+
+
+@helper
+def observe_shortlist(
+    state: State, own: object, row: int, shortlist: Shortlist, observation: np.ndarray
+) -> None:
+    assert state.bands is not None
+    cell, subscribers, efficiencies = state.cells[row], state.subscribers[row], state.efficiencies
+    stations, own_costs = state.bands.stations[row], state.bands.own_costs[row]
+    write_reuse_shortlist(
+        cell, subscribers, efficiencies, stations, own_costs, shortlist, row, observation
+    )

@@ -2,15 +2,19 @@
 
 import numpy as np
 
-from wimax_env.core.instructions import prefetch
 from wimax_env.core.jit import helper
 from wimax_env.core.mobility import Mobility
-from wimax_env.core.propagation import World
+from wimax_env.core.outcome import Finished
 from wimax_env.core.state import State, StepOutput
+from wimax_env.core.threads import prefetch
+from wimax_env.core.world import World
 from wimax_env.envs.layout import CQ, FLAG, SHARE, Count, Layout, squash, squash_all
 from wimax_env.envs.multicast.observation import MULTICAST, write_observation
 from wimax_env.envs.shortlist import Shortlist, shortlist_layouts, write_shortlist
 from wimax_env.types import Record
+
+# The last says whether gains count the penalties that they spare.
+StreamArrays = tuple[World, Mobility, Finished, bool]
 
 _PENALTY_SCALE, _MARGIN_SCALE = 4.0, 8.0
 
@@ -52,16 +56,23 @@ _SHORT_HEADER, _SHORT_STRIDE = len(_SHORT_ENTRY), len(_SHORT_COLUMN)
 
 
 @helper
+def with_names(own: StreamArrays) -> StreamArrays:
+    """Name the fields of the plain tuples that the loop is given."""
+    return World(*own[0]), Mobility(*own[1]), Finished(*own[2]), own[3]
+
+
+@helper
 def margin_db(world: World, row: int, slot: int, quality: int) -> float:
     """Return a slot's SNR above the threshold of its CQ."""
     return world.positions[row, slot].snr_db - world.thresholds_db[max(quality, 0)]
 
 
 @helper
-def write_stream_observation(
-    state: State, world: World, mobility: Mobility, row: int, scales: np.ndarray, out: StepOutput
+def observe_stream(
+    state: State, own: StreamArrays, row: int, scales: np.ndarray, out: StepOutput
 ) -> None:
     """Write a row's mask and its `STREAM` observation."""
+    world, mobility, _, _ = with_names(own)
     write_observation(state, row, _HEADER, _STRIDE, out)
     clock, observation = mobility.clocks[row], out.observations[row]
     observation[_ENTRY.interruption_penalty] = clock.interruption_penalty
@@ -112,3 +123,13 @@ def write_stream_shortlist(
         features = observation[_SHORT_HEADER + index * _SHORT_STRIDE :]
         features[_SHORT_COLUMN.was_satisfied] = ss.stake != 0
         features[_SHORT_COLUMN.snr_margin_db] = squash(ss.margin_db, _MARGIN_SCALE)
+
+
+@helper
+def observe_shortlist(
+    state: State, own: StreamArrays, row: int, shortlist: Shortlist, observation: np.ndarray
+) -> None:
+    _, mobility, _, _ = with_names(own)
+    cell, subscribers, efficiencies = state.cells[row], state.subscribers[row], state.efficiencies
+    penalty = mobility.clocks[row].interruption_penalty
+    write_stream_shortlist(cell, subscribers, efficiencies, shortlist, row, penalty, observation)

@@ -1,12 +1,14 @@
-"""The compiled entry points of `WimaxStream-v0`."""
+"""The transition of `WimaxStream-v0`: a cell's, and from each frame to the next."""
 
 import numpy as np
 
 from wimax_env.core.jit import helper, kernel
 from wimax_env.core.mobility import DECAY, Mobility, first_frame, next_frame
-from wimax_env.core.propagation import World
+from wimax_env.core.outcome import keep_links, keep_service
 from wimax_env.core.state import State, StepOutput
 from wimax_env.core.step import (
+    OBSERVE,
+    OPEN,
     apply_action,
     clear_report,
     finish_report,
@@ -15,25 +17,32 @@ from wimax_env.core.step import (
     update_costs,
 )
 from wimax_env.core.tables import hop_costs
-from wimax_env.core.threads import Worker, next_row
-from wimax_env.envs.shortlist import Shortlist, offered_slot
+from wimax_env.core.world import World
 from wimax_env.envs.stream.observation import (
+    StreamArrays,
     margin_db,
-    write_stream_observation,
-    write_stream_shortlist,
+    observe_stream,
+    with_names,
 )
 
 MIN_SERVED_SHARE = 0.1  # caps a proportional-fair weight at 10
 
 
-@helper
-def _close_frame(state: State, mobility: Mobility, row: int, out: StepOutput) -> None:
+@helper(inline=False)
+def _close_frame(state: State, own: StreamArrays, row: int, out: StepOutput) -> None:
     """Charge for each viewer who was cut off, and remember who was served."""
-    clock = mobility.clocks[row]
+    world, mobility, finished, _ = own
+    clock, frame = mobility.clocks[row], finished.frames[row]
+    keep_links(state, finished, world.positions, row, True)
+    keep_service(state, finished, row)
+    frame.frame, frame.interruption_penalty = clock.frame, clock.interruption_penalty
     for slot in range(state.cells[row].slots):
         ss, viewer = state.subscribers[row, slot], mobility.viewers[row, slot]
+        kept = finished.viewers[row, slot]
+        kept.viewer, kept.was_satisfied = viewer.id, viewer.was_satisfied
         if viewer.was_satisfied and not ss.satisfied:
             out.reports[row].reward -= clock.interruption_penalty * ss.value
+            frame.reward -= clock.interruption_penalty * ss.value
             clock.interruptions += 1
         viewer.was_satisfied = viewer.served_last_frame = ss.satisfied
         viewer.served_share = DECAY * viewer.served_share + (1 - DECAY) * ss.satisfied
@@ -41,11 +50,10 @@ def _close_frame(state: State, mobility: Mobility, row: int, out: StepOutput) ->
     clock.frame_ended = True
 
 
-@helper
-def _open_frame(
-    state: State, world: World, mobility: Mobility, row: int, with_penalties: bool
-) -> None:
-    """Value the SSs and open a frame. `with_penalties` adds the penalties spared to the gains."""
+@helper(inline=False)
+def _open_frame(state: State, own: StreamArrays, row: int) -> None:
+    """Value the SSs and open a frame."""
+    world, mobility, _, with_penalties = own
     clock = mobility.clocks[row]
     for slot in range(state.cells[row].slots):
         ss, viewer = state.subscribers[row, slot], mobility.viewers[row, slot]
@@ -59,38 +67,34 @@ def _open_frame(
 
 
 @helper
-def _advance_frame(
-    state: State, world: World, mobility: Mobility, row: int, with_penalties: bool, out: StepOutput
-) -> None:
+def _advance_frame(state: State, own: StreamArrays, row: int, out: StepOutput) -> None:
     """Close a row's frame, and open the next unless it was the last."""
-    _close_frame(state, mobility, row, out)
+    world, mobility, _, _ = own
+    _close_frame(state, own, row, out)
     clock = mobility.clocks[row]
     if clock.frame + 1 < clock.frames:
         clock.frame += 1
         next_frame(state, world, mobility, row)
-        _open_frame(state, world, mobility, row, with_penalties)
+        _open_frame(state, own, row)
 
 
 @helper
-def _observe(
-    state: State,
-    world: World,
-    mobility: Mobility,
-    row: int,
-    scales: np.ndarray,
-    shortlist: Shortlist | None,
-    out: StepOutput,
-) -> None:
-    finish_report(state, row, out)
-    if shortlist is None:
-        write_stream_observation(state, world, mobility, row, scales, out)
+def play_stream(state: State, own: StreamArrays, row: int, command: int, out: StepOutput) -> None:
+    """Apply a command, and go on to the next frame if it ends one. OPEN keeps the last report."""
+    own = with_names(own)
+    _, mobility, _, _ = own
+    cell, clock = state.cells[row], mobility.clocks[row]
+    if command == OPEN:
+        _open_frame(state, own, row)
+    elif command == OBSERVE:
+        clear_report(row, out)
     else:
-        cell, subscribers = state.cells[row], state.subscribers[row]
-        penalty = mobility.clocks[row].interruption_penalty
-        write_stream_shortlist(
-            cell, subscribers, state.efficiencies, shortlist, row, penalty, out.observations[row]
-        )
-        out.masks[row] = 1
+        clock.interruptions, clock.frame_ended = 0, False
+        was_over = cell.terminated or cell.truncated
+        apply_action(state, row, command, out)
+        update_costs(state, row)
+        if not was_over and (cell.terminated or cell.truncated):
+            _advance_frame(state, own, row, out)
 
 
 @kernel
@@ -102,61 +106,11 @@ def begin_streams(
 
 
 @kernel
-def observe_streams(
-    state: State,
-    world: World,
-    mobility: Mobility,
-    rows: np.ndarray,
-    opening: bool,
-    scales: np.ndarray,
-    shortlist: Shortlist | None,
-    out: StepOutput,
-) -> None:
-    """Write some rows' observations. `opening` first starts their frames, or starts them again."""
-    for row in rows:
-        if opening:
-            _open_frame(state, world, mobility, row, shortlist is not None)
-        _observe(state, world, mobility, row, scales, shortlist, out)
-
-
-@kernel
-def step_streams(
-    state: State,
-    world: World,
-    mobility: Mobility,
-    actions: np.ndarray,
-    worker: Worker | None,
-    scales: np.ndarray,
-    shortlist: Shortlist | None,
-    out: StepOutput,
-) -> None:
-    """Apply each row's action, and go on to the next frame where that ends one."""
-    row = -1
-    while True:
-        row = next_row(worker, row, len(state.cells))
-        if row < 0:
-            return
-        cell, clock = state.cells[row], mobility.clocks[row]
-        clock.interruptions, clock.frame_ended = 0, False
-        was_over = cell.terminated or cell.truncated
-        action = offered_slot(shortlist, row, actions[row], state.subscribers.shape[1])
-        apply_action(state, row, action, out)
-        update_costs(state, row)
-        if not was_over and (cell.terminated or cell.truncated):
-            _advance_frame(state, world, mobility, row, shortlist is not None, out)
-        _observe(state, world, mobility, row, scales, shortlist, out)
-
-
-@kernel
 def serve_frames(
-    state: State,
-    world: World,
-    mobility: Mobility,
-    chosen: np.ndarray,
-    scales: np.ndarray,
-    out: StepOutput,
+    state: State, own: StreamArrays, chosen: np.ndarray, scales: np.ndarray, out: StepOutput
 ) -> None:
     """Play a whole frame in each row: serve the chosen slots, as far as they fit, and stop."""
+    _, mobility, _, _ = own
     for row in range(len(chosen)):
         cell, clock = state.cells[row], mobility.clocks[row]
         clear_report(row, out)
@@ -170,5 +124,6 @@ def serve_frames(
                         value, _ = serve_subscriber(state, row, slot, out.newly_satisfied[row])
                         out.reports[row].reward += value
             cell.terminated = True
-            _advance_frame(state, world, mobility, row, False, out)
-        _observe(state, world, mobility, row, scales, None, out)
+            _advance_frame(state, own, row, out)
+        finish_report(state, row, out)
+        observe_stream(state, own, row, scales, out)

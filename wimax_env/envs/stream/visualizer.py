@@ -4,7 +4,7 @@ import numpy as np
 
 from wimax_env.core.state import StepOutput
 from wimax_env.envs.multicast.visualizer import CellVisualizer
-from wimax_env.envs.stream.batch import StreamBatch
+from wimax_env.envs.stream.env import StreamBatch
 from wimax_env.model.allocation import allocation_of, tables_serving
 from wimax_env.model.cell import Cell
 from wimax_env.pictures.scene import Scene

@@ -1,12 +1,11 @@
 """Building a cell from the (id, parent, CQ, rate) entries of a file."""
 
 import re
-import unicodedata
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from wimax_env.checks import InputError
-from wimax_env.files.text import fold
+from wimax_env.files.text import fold, id_key
 from wimax_env.model.cell import MAX_RELAYS, Band, Cell
 from wimax_env.model.radio import RadioProfile
 
@@ -23,7 +22,7 @@ class Entry(NamedTuple):
     parent: str  # empty in the base station's own row
     cq: float  # 0 out of coverage
     is_station: bool = False
-    rate_kbps: float = 0.0  # in a multicast cell
+    rate_kbps: float = 0.0
     programme: str = ""  # this and the next in a broadcast cell, as the file spells them
     max_layers: str = ""
     band: Band | None = None  # of a relay
@@ -37,15 +36,22 @@ class Tree(NamedTuple):
     stations: list[int]  # of each of those
     out_of_coverage: list[str]
 
+    def cell(self, bandwidth_khz: float, radio: RadioProfile, name: str) -> Cell:
+        pairs = zip(self.stations, self.subscribers, strict=True)
+        return Cell(
+            [relay.cq for relay in self.relays],
+            bandwidth_khz,
+            [(station, ss.cq, ss.rate_kbps) for station, ss in pairs],
+            bands=relay_bands(self.relays),
+            radio=radio,
+            ids=[ss.id for ss in self.subscribers],
+            relay_ids=[relay.id for relay in self.relays],
+            name=name,
+            out_of_coverage=self.out_of_coverage,
+        )
+
 
 ErrorFactory = Callable[[str, int], InputError]  # from a cause and an entry's place
-
-
-def id_key(name: str) -> str:
-    """The form in which ids are compared, which ignores letter case and spacing."""
-    if name.isascii() and " " not in name:
-        return name.lower()
-    return " ".join(unicodedata.normalize("NFC", name).casefold().split())
 
 
 def is_base_station(name: str) -> bool:
@@ -59,30 +65,6 @@ def looks_like_relay(name: str) -> bool:
 def relay_bands(relays: Sequence[Entry]) -> list[Band] | None:
     """Return each relay's band, or None if the file gives none."""
     return [relay.band for relay in relays if relay.band is not None] or None
-
-
-def assemble_cell(
-    entries: Sequence[Entry],
-    bandwidth_khz: float,
-    radio: RadioProfile,
-    name: str,
-    make_error: ErrorFactory,
-) -> Cell:
-    tree = assemble_tree(entries, make_error)
-    return Cell(
-        [relay.cq for relay in tree.relays],
-        bandwidth_khz,
-        [
-            (station, ss.cq, ss.rate_kbps)
-            for station, ss in zip(tree.stations, tree.subscribers, strict=True)
-        ],
-        bands=relay_bands(tree.relays),
-        radio=radio,
-        ids=[ss.id for ss in tree.subscribers],
-        relay_ids=[relay.id for relay in tree.relays],
-        name=name,
-        out_of_coverage=tree.out_of_coverage,
-    )
 
 
 def assemble_tree(entries: Sequence[Entry], make_error: ErrorFactory) -> Tree:

@@ -4,16 +4,12 @@ import math
 import re
 import warnings
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from wimax_env.checks import InputError
-from wimax_env.files.cells import table as cell_table
-from wimax_env.files.cells.bands import add_bands
-from wimax_env.files.cells.broadcast import read_request, refuse_shared_bands
 from wimax_env.files.cells.entries import (
     Entry,
     assemble_tree,
@@ -21,14 +17,14 @@ from wimax_env.files.cells.entries import (
     looks_like_relay,
     relay_bands,
 )
-from wimax_env.files.columns import ColumnChoice
-from wimax_env.files.table import Table, find_table, is_missing, match_titles, unescape_formula
-from wimax_env.files.text import file_error, fold
-from wimax_env.files.values import parse_coordinate, parse_map_snr
-from wimax_env.model.broadcast import BroadcastCell
+from wimax_env.files.cells.kinds import FileKind
+from wimax_env.files.cells.table import TITLES, add_bands, find_cell_table
+from wimax_env.files.columns import QUALITIES, Choices, by_old_rules, find_columns
+from wimax_env.files.table import Table, find_table, is_missing, unescape_formula
+from wimax_env.files.text import errors_in, fold, say_once
+from wimax_env.files.values import parse_coordinate, parse_map_snr, rate_reader
+from wimax_env.model.broadcast import AnyCell
 from wimax_env.model.cell import Cell
-from wimax_env.model.ladder import Ladder
-from wimax_env.model.radio import RadioProfile
 from wimax_env.model.radio_map import cell_from_snrs
 from wimax_env.types import Arguments
 
@@ -62,13 +58,11 @@ class RadioMap(NamedTuple):
     columns: list[int]  # where in `Row.snrs_db` the BS is, and then each relay
 
 
-def find_map_table(path: Path, text: str, choices: dict[str, ColumnChoice]) -> Table | None:
+def find_map_table(path: Path, text: str, choices: Choices) -> Table | None:
     """Find the header of a radio map, or return None if the text holds none."""
-    if set(cell_table.QUALITIES) & set(choices):
+    if set(QUALITIES) & set(choices):
         return None
-    titles = cell_table.TITLES | {"cq": (), "cqi": (), "snr": (f".*({_SNR}).*",)}
-    if "programme" in choices:
-        titles["rate"] = ()
+    titles = TITLES | {"cq": (), "cqi": (), "snr": (f".*({_SNR}).*",)}
     snrs = {"an SNR": ("snr",)}
     try:
         table = find_table(path, text, titles, snrs | {"": ("id", "rate", "programme")}, choices)
@@ -79,12 +73,12 @@ def find_map_table(path: Path, text: str, choices: dict[str, ColumnChoice]) -> T
     if _BS not in stations and (len(stations) < 2 or "parent" in table.found):
         return None
     required = snrs | {"an id": ("id",), "a rate": ("rate", "programme")}
-    table = find_table(path, text, titles, required, choices)
-    cell_table.check_row_count(table)
-    folded = [fold(title) for title in table.header]
-    axes = {axis: match_titles(folded, patterns)[:1] for axis, patterns in _AXES.items()}
+    table = find_cell_table(path, text, choices, titles, required)
+    axes = {axis: indices[:1] for axis, indices in find_columns(table.header, _AXES).items()}
     found = table.found | (axes if all(axes.values()) else {})
-    found["stations"] = [index for index, title in enumerate(folded) if re.search(_SNR, title)]
+    found["stations"] = [
+        at for at, title in enumerate(table.header) if re.search(_SNR, fold(title))
+    ]
     return replace(table, found=found)
 
 
@@ -92,39 +86,47 @@ def holds_radio_map(table: Table) -> bool:
     return "stations" in table.found
 
 
-def read_cell(
-    table: Table, radio: RadioProfile, name: str, choices: dict[str, ColumnChoice]
-) -> Cell:
-    """Read a map whose viewers ask for rates. The cell has no budget yet."""
-    radio_map = _sort_rows(table, _read_rows(table, radio, choices), choices)
-    rates_kbps = [viewer.entry.rate_kbps for viewer in radio_map.viewers]
-    return _make_cell(table, radio_map, rates_kbps, radio, name)
+def read_map(table: Table, kind: FileKind, name: str) -> AnyCell:
+    """Read a radio map. The cell has no budget yet."""
+    radio_map = _sort_rows(table, _read_rows(table, kind))
+    _, relays, viewers, columns = radio_map
+    relay_entries, viewer_entries = [row.entry for row in relays], [row.entry for row in viewers]
+    positions = _read_positions(table, radio_map)
+    bands = relay_bands(relay_entries)
+    has_sinrs = bands is not None and _has_sinrs(table, columns[1:])
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        cell = cell_from_snrs(
+            np.array([viewer.snrs_db[columns] for viewer in viewers]).reshape(-1, len(columns)),
+            [relay.snrs_db[columns[0]] for relay in relays],
+            [viewer.rate_kbps for viewer in viewer_entries],
+            0,
+            bands=None if has_sinrs else bands,
+            radio=kind.radio,
+            ids=[viewer.id for viewer in viewer_entries],
+            relay_ids=[relay.id for relay in relay_entries],
+            name=name,
+            **positions,
+        )
+    if has_sinrs:
+        with_bands: Arguments = cell.to_dict() | {"bands": bands}
+        cell = Cell(**with_bands)
+    for warning in caught:  # say them again, in the terms of the file
+        cause = str(warning.message).replace("feed_snr_db", "the relays' SNR")
+        table.warn(cause.replace("snr_db", "the SNR"))
+    return kind.finish(cell, relay_entries, viewer_entries, table.error)
 
 
-def read_broadcast(
-    table: Table,
-    radio: RadioProfile,
-    name: str,
-    choices: dict[str, ColumnChoice],
-    ladders: tuple[Ladder, ...],
-) -> BroadcastCell:
-    """Read a map whose viewers ask for programmes. The cell has no budget yet."""
-    radio_map = _sort_rows(table, _read_rows(table, radio, choices), choices)
-    make_error = partial(file_error, table.path)
-    refuse_shared_bands([relay.entry for relay in radio_map.relays], make_error)
-    requests = {
-        viewer.entry.id: read_request(viewer.entry, ladders, make_error)
-        for viewer in radio_map.viewers
-    }
-    # A viewer's station does not depend on its rate, so any rate will do.
-    cell = _make_cell(table, radio_map, [radio.rates_kbps[0]] * len(requests), radio, name)
-    arguments = cell.to_dict()
-    arguments.pop("bands", None)  # none is shared
-    viewers = [
-        (station, cq, *requests[label])
-        for label, (station, cq, _) in zip(cell.ids, arguments.pop("subscribers"), strict=True)
-    ]
-    return BroadcastCell(viewers=viewers, programmes=ladders, **arguments)
+def _has_sinrs(table: Table, relay_columns: list[int]) -> bool:
+    """Whether the relays' titles say that interference is already taken off their values."""
+    titles = _snr_titles(table)
+    answers = {bool(re.search("[sc]inr", fold(titles[at]))) for at in relay_columns}
+    if by_old_rules(table.choices) or True not in answers:
+        return False
+    if False in answers:
+        cause = "with bands, title every relay's column SNR, or SINR if it allows for interference"
+        raise table.error(cause, table.header_row)
+    say_once(table.path, "the SINRs are taken as given; title them SNR to take off interference")
+    return True
 
 
 def _words(text: str) -> list[str]:
@@ -141,48 +143,35 @@ def _snr_titles(table: Table) -> list[str]:
     return [table.header[index].strip() for index in table.found["stations"]]
 
 
-def _warn(table: Table, cause: str, row: int) -> None:
-    warnings.warn(str(file_error(table.path, cause, row)), stacklevel=2)
-
-
-def _read_rows(table: Table, radio: RadioProfile, choices: dict[str, ColumnChoice]) -> list[Row]:
+def _read_rows(table: Table, kind: FileKind) -> list[Row]:
     titles = _snr_titles(table)
     are_ratios = [not _RATIO_WORDS.isdisjoint(_words(title)) for title in titles]
     stations = {_BS, *map(_station_key, titles)}
-    is_broadcast = cell_table.lists_programmes(table)
-    read_rate = cell_table.rate_reader(table, radio, choices)
-    roles = ["id", "programme" if is_broadcast else "rate", "layers", "x", "y"]
+    read_rate = rate_reader(table, kind.radio.rates_kbps)
     rows: list[Row] = []
-    for place, (label, request, layers, x, y, *snrs) in table.rows(
-        *roles, *table.found["stations"]
-    ):
+    columns = table.rows("id", "x", "y", *kind.roles, *table.found["stations"])
+    for place, (label, x, y, request, *rest) in columns:
+        if (len(rows) + 1) * len(titles) > MAX_SNRS:
+            raise table.error(f"more than the limit of {MAX_SNRS:,} rows times stations", place)
+        # These rows are neither a station nor a viewer, though their numbers could pass.
+        if not label:
+            cause = "this row has no id; remove it, and put any units in the titles"
+            raise table.error(cause, place)
+        if fold(label) in _SUMMARIES:
+            raise table.error(f"{label!r:.60} sums up other rows; remove it", place)
         entry = Entry(place, unescape_formula(label), "BS", 0.0)
-        try:
-            if (len(rows) + 1) * len(titles) > MAX_SNRS:
-                raise InputError(f"more than the limit of {MAX_SNRS:,} rows times stations")
-            _check_label(label)
+        rest, snrs = rest[: -len(titles)], rest[-len(titles) :]
+        with errors_in(table.path, place):
             if is_missing(request) or (request == "0" and _station_key(entry.id) in stations):
                 entry = entry._replace(is_station=True)
-            elif is_broadcast:
-                entry = entry._replace(programme=unescape_formula(request), max_layers=layers)
             else:
-                entry = entry._replace(rate_kbps=read_rate(request))
+                entry = kind.with_request(entry, [unescape_formula(request), *rest], read_rate)
             snrs_db = np.array(list(map(parse_map_snr, titles, snrs, are_ratios)))
-        except InputError as error:
-            raise file_error(table.path, str(error), place) from None
         rows.append(Row(entry, snrs_db, x, y))
     return rows
 
 
-def _check_label(label: str) -> None:
-    """Refuse a row that is neither a station nor a viewer, though its numbers could pass."""
-    if not label:
-        raise InputError("this row has no id; remove it, and put any units in the titles")
-    if fold(label) in _SUMMARIES:
-        raise InputError(f"{label!r:.60} sums up other rows; remove it")
-
-
-def _sort_rows(table: Table, rows: list[Row], choices: dict[str, ColumnChoice]) -> RadioMap:
+def _sort_rows(table: Table, rows: list[Row]) -> RadioMap:
     """Tell the BS, the relays and the viewers apart, and pair each station with its column."""
     titles = _snr_titles(table)
     columns: dict[str, int] = {}
@@ -190,7 +179,7 @@ def _sort_rows(table: Table, rows: list[Row], choices: dict[str, ColumnChoice]) 
         first = columns.setdefault(_station_key(title), column)
         if first != column:
             cause = f"both {titles[first]!r:.60} and {title!r:.60} give the SNR of one station"
-            raise file_error(table.path, f"{cause}; keep one", table.header_row)
+            raise table.error(f"{cause}; keep one", table.header_row)
     stations = _station_rows(table, rows, columns)
     base = _base_station(table, columns, stations)
     base_row = stations.pop(base, None)
@@ -198,8 +187,8 @@ def _sort_rows(table: Table, rows: list[Row], choices: dict[str, ColumnChoice]) 
     entries = [row.entry for row in rows if row is not base_row]
     if base_row is not None:
         entries.append(base_row.entry._replace(id="BS", parent=""))
-    entries = add_bands(table, entries, choices)
-    assemble_tree(entries, partial(file_error, table.path))  # checks the ids, bands and limits
+    entries = add_bands(table, entries)
+    assemble_tree(entries, table.error)  # checks the ids, bands and limits
     by_place = {entry.place: entry for entry in entries if entry.is_station}
     relays = [row._replace(entry=by_place[row.entry.place]) for row in stations.values()]
 
@@ -209,16 +198,16 @@ def _sort_rows(table: Table, rows: list[Row], choices: dict[str, ColumnChoice]) 
         cause = f"the column {titles[column]!r:.60} names no relay that has a row"
         if looks_like_relay(key):
             advice = f"add one with no rate, and with its SNR under {titles[columns[base]]!r:.60}"
-            raise file_error(table.path, f"{cause}; {advice}", table.header_row)
-        _warn(table, f"{cause}, so it is not used", table.header_row)
+            raise table.error(f"{cause}; {advice}", table.header_row)
+        table.warn(f"{cause}, so it is not used")
     if "parent" in table.found:
         title = table.header[table.found["parent"][0]]
         cause = f"the column {title!r:.60} is not used: in a radio map the SNRs decide the station"
-        _warn(table, cause, table.header_row)
+        table.warn(cause)
     for relay in relays:
         if relay.snrs_db[columns[base]] == -math.inf:
             cause = f"{relay.entry.id!r:.60} has no SNR under {titles[columns[base]]!r:.60}"
-            _warn(table, f"{cause}, so it serves nobody", relay.entry.place)
+            table.warn(f"{cause}, so it serves nobody", relay.entry.place)
     order = [columns[key] for key in (base, *stations)]
     return RadioMap(base_row, relays, viewers, order)
 
@@ -235,15 +224,15 @@ def _station_rows(table: Table, rows: list[Row], columns: dict[str, int]) -> dic
                 f"{label!r:.60} has no rate or programme; give it one or, if it is a station, "
                 f"a column titled {'snr_' + label!r:.60}"
             )
-            raise file_error(table.path, cause, row.entry.place)
+            raise table.error(cause, row.entry.place)
         if key in stations:
-            raise file_error(table.path, f"the id {label!r:.60} is repeated", row.entry.place)
+            raise table.error(f"the id {label!r:.60} is repeated", row.entry.place)
         stations[key] = row
     unlisted = columns.keys() - stations.keys()
     for row in rows:
         if unlisted and _station_key(row.entry.id) in unlisted:
             cause = f"{row.entry.id!r:.60} has an SNR column, so it is a station"
-            raise file_error(table.path, f"{cause}; leave its request empty", row.entry.place)
+            raise table.error(f"{cause}; leave its request empty", row.entry.place)
     return stations
 
 
@@ -262,34 +251,8 @@ def _base_station(table: Table, columns: dict[str, int], stations: dict[str, Row
             "cannot tell which SNR column is the base station's; title it snr_BS or, "
             "if this is no radio map, choose one with --columns snr=TITLE"
         )
-        raise file_error(table.path, cause, table.header_row)
+        raise table.error(cause, table.header_row)
     return unfed[0]
-
-
-def _make_cell(
-    table: Table, radio_map: RadioMap, rates_kbps: list[float], radio: RadioProfile, name: str
-) -> Cell:
-    _, relays, viewers, columns = radio_map
-    snrs_db = np.array([viewer.snrs_db[columns] for viewer in viewers]).reshape(-1, len(columns))
-    positions = _read_positions(table, radio_map)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        cell = cell_from_snrs(
-            snrs_db,
-            [relay.snrs_db[columns[0]] for relay in relays],
-            rates_kbps,
-            0,
-            bands=relay_bands([relay.entry for relay in relays]),
-            radio=radio,
-            ids=[viewer.entry.id for viewer in viewers],
-            relay_ids=[relay.entry.id for relay in relays],
-            name=name,
-            **positions,
-        )
-    for warning in caught:  # say them again, in the terms of the file
-        cause = str(warning.message).replace("feed_snr_db", "the relays' SNR")
-        _warn(table, cause.replace("snr_db", "the SNR"), table.header_row)
-    return cell
 
 
 def _read_positions(table: Table, radio_map: RadioMap) -> Arguments:
@@ -298,20 +261,18 @@ def _read_positions(table: Table, radio_map: RadioMap) -> Arguments:
     if "x" not in table.found:
         return {}
     if base is None:
-        _warn(table, "the BS has no row with its x and y, so there is no map", table.header_row)
+        table.warn("the BS has no row with its x and y, so there is no map")
         return {}
     rows = [base, *relays, *viewers]
     for row in rows:
         if is_missing(row.x) or is_missing(row.y):
-            _warn(table, f"{row.entry.id!r:.60} has no x or y, so there is no map", row.entry.place)
+            table.warn(f"{row.entry.id!r:.60} has no x or y, so there is no map", row.entry.place)
             return {}
     mark = _decimal_mark(table)
     points = []
     for row in rows:
-        try:
+        with errors_in(table.path, row.entry.place):
             points.append((parse_coordinate("x", row.x, mark), parse_coordinate("y", row.y, mark)))
-        except InputError as error:
-            raise file_error(table.path, str(error), row.entry.place) from None
     stations = 1 + len(relays)
     return {"station_positions_m": points[:stations], "positions_m": points[stations:]}
 

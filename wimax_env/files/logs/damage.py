@@ -1,14 +1,31 @@
-"""Counting a log's bad rows, and refusing a log that has too many."""
+"""Why a log's rows are dropped, and the refusal of a log that has too many bad ones."""
 
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from wimax_env.files.logs.parsed import BAD, BAD_TIME, BAD_VALUE, KEPT, MALFORMED, Rows
 from wimax_env.files.logs.sources import Source
 
+REASONS = (
+    "",  # a row that is kept
+    "on 2G or 3G",
+    "on the uplink",
+    "while not attached",
+    "with no CQI",
+    "with no CQI or SNR",
+    "with no timestamp",
+    "with no phone id",
+    "on a further carrier",
+    "malformed",
+    "with a bad timestamp",
+    "with a bad value",
+    "with a constant in place of a measurement",
+)
+KEPT, BEFORE_LTE, UPLINK, UNATTACHED, NO_CQI, NO_QUALITY, NO_TIME, NO_PHONE, CARRIER = range(9)
+BAD = MALFORMED, BAD_TIME, BAD_VALUE = 9, 10, 11
+FILLER = 12
+
 _MAX_BAD_SHARE = 0.2
-_FAR_S = 3600
 _ROWS_TO_JUDGE = 50_000  # if most of so many are bad, the rest is not read
 
 
@@ -19,7 +36,6 @@ class Damage:
         self._source = source
         self._scales = scales
         self._strict = strict
-        self._masks: dict[str, list[np.ndarray]] = {scale: [] for scale in scales}
         self._counts = dict.fromkeys(("row", "time", *scales), 0)
         self._first: dict[str, tuple[int, str]] = {}  # a row's number, and its cause
         self._rows = 0
@@ -28,8 +44,6 @@ class Damage:
         self, kind: str, is_bad: np.ndarray, numbers: Sequence[int], explain: Callable[[int], str]
     ) -> None:
         """Note the bad rows of a block. `explain` gives the cause for an index into it."""
-        if kind in self._masks:
-            self._masks[kind].append(is_bad)
         self._counts[kind] += int(is_bad.sum())
         if kind not in self._first and is_bad.any():
             index = int(is_bad.argmax())
@@ -45,10 +59,6 @@ class Damage:
             self._refuse(kinds[:2], bad, self._rows)
         if self._rows >= _ROWS_TO_JUDGE and 2 * bad > self._rows:
             self._refuse(kinds, bad, self._rows)
-
-    def mask(self, scale: str) -> np.ndarray:
-        """For each row, whether its "cqi" or "snr" is wrong."""
-        return np.concatenate(self._masks[scale])
 
     def report(self, scale: str, reasons: np.ndarray, is_mistaken: bool) -> list[str]:
         """A line for each kind of bad row. Refuses a log with many, or any if `is_mistaken`."""
@@ -74,19 +84,3 @@ class Damage:
         if not self._strict:
             cause += f" ({bad:,} of {rows:,} rows are bad)"
         raise self._source.error(cause, row)
-
-
-def drop_odd_rows(source: Source, rows: Rows) -> None:
-    """Drop rows that parse, but are odd in a way that few others are: cut short, or far in time."""
-
-    def drop_if_rare(is_odd: np.ndarray, kept: np.ndarray, reason: int, cause: str) -> None:
-        if len(kept) > 3 and 0 < is_odd.sum() <= max(1, len(kept) / 100):
-            rows.drop(kept[is_odd], reason)
-            rows.damage.append(str(source.error(f"{is_odd.sum():,} {cause}")))
-
-    kept = np.flatnonzero(rows.reasons == KEPT)
-    drop_if_rare(rows.is_cut[kept], kept, MALFORMED, "row(s) have fewer fields than the others")
-    kept = np.flatnonzero(rows.reasons == KEPT)
-    is_far = np.pad(np.abs(np.diff(rows.seconds[kept])) > _FAR_S, 1, constant_values=True)
-    cause = "timestamp(s) lie more than an hour from those around them"  # as after a lost digit
-    drop_if_rare(is_far[:-1] & is_far[1:], kept, BAD_TIME, cause)

@@ -5,17 +5,25 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from wimax_env.checks import InputError
-from wimax_env.files.columns import ColumnChoice, chosen_unit, format_titles
+from wimax_env.files.columns import (
+    QUALITIES,
+    SNR_UNITS,
+    Choices,
+    by_old_rules,
+    chosen_unit,
+    find_columns,
+    fold_title,
+    format_titles,
+    refuse_tie,
+)
 from wimax_env.files.logs import tools
 from wimax_env.files.logs.sources import Source
-from wimax_env.files.table import match_titles
-from wimax_env.files.text import fold
+from wimax_env.files.text import errors_in, fold
 
 UNITS = {
     **dict.fromkeys(tools.TITLES, ()),
     "time": tuple(tools.SECONDS_PER_UNIT),
-    "snr": ("dB", "ratio", "linear"),
-    "network": (),
+    "snr": SNR_UNITS,
 }
 _COLUMNS_ADVICE = (
     "name them with --columns time=1 snr=9 (columns={'time': 1, 'snr': 9}), by title or number"
@@ -31,9 +39,10 @@ _ID_ROLES = ("phone", "node", "rnti", "cell")
 class ReadOptions(NamedTuple):
     """What the user says about how to read logs; see `load_traces`."""
 
-    choices: dict[str, ColumnChoice]
+    choices: Choices
     period_s: float | None = None
     strict: bool = False
+    cqi_table: int | None = None
 
 
 @dataclass(frozen=True)
@@ -59,6 +68,14 @@ class Header:
         position = self.positions[role]
         return self.titles[position].strip() or f"column {position + 1}"
 
+    def unused(self, scale: str) -> tuple[str, ...]:
+        """The titles of the columns that are not read, if `scale` is the quality that is."""
+        used = [at for role, at in self.positions.items() if role == scale or role not in QUALITIES]
+        titles = (
+            title for at, title in enumerate(self.titles) if at not in (*used, *self.networks)
+        )
+        return tuple(filter(None, map(str.strip, titles)))
+
     def measures_downlink(self, scale: str) -> bool:
         """Whether the title of the "cqi" or "snr" column says that it is always the downlink's."""
         title = fold(self.titles[self.positions[scale]])
@@ -69,7 +86,7 @@ class Header:
         if "direction" in self.prefixed and not self.prefixed & {"cqi", "snr"}:
             return True  # as in data_direction, the prefix may name the traffic
         return not self.is_direction_chosen and any(
-            re.fullmatch(tools.PHONE_LOG_TITLE, fold(title[:100])) for title in self.titles
+            re.fullmatch(tools.PHONE_LOG_TITLE, fold_title(title)) for title in self.titles
         )
 
 
@@ -81,7 +98,7 @@ def match_header(
     `loosely` lets the time and the quality have a prefix, and a period stand in for the time.
     """
     choices = options.choices
-    titles = [fold(field[:100]) for field in fields]
+    titles = list(map(fold_title, fields))
     tool = next(tool for tool in tools.TOOLS if set(tool.signature) <= set(titles))
     found = _match_plain(source, fields, tool, options)
     if found is None or not (loosely or _is_complete(found, has_period=False)):
@@ -100,6 +117,9 @@ def match_header(
     positions = _choose_positions(source, fields, found, tool)
     time_title = titles[positions.get("time", 0)]
     time_unit = chosen_unit(choices, "time") or _time_unit(time_title) or tool.time_unit
+    if time_unit is None and "time" in choices and not by_old_rules(choices):
+        words = _WORD.findall(fields[positions.get("time", 0)][-100:])  # as in clock_ms
+        time_unit = _time_unit(fold(words[-1])) if len(words) > 1 else None
     snr_unit = chosen_unit(choices, "snr")
     if snr_unit is None and "snr" in positions:
         snr_unit = _snr_unit(titles[positions["snr"]]) or tool.snr_unit
@@ -122,35 +142,22 @@ def no_header_error(source: Source, titles: list[str], options: ReadOptions) -> 
         return source.no_log_error(f"{found}, but none is a time; {_PERIOD_ADVICE}")
     named = ", ".join(f"{role}={choice.column}" for role, choice in options.choices.items())
     needed = f"not the columns {named}" if named else "a log needs time, and cqi or snr, columns"
-    return source.no_log_error(f"{found}, but {needed}; {_COLUMNS_ADVICE}")
+    period = "" if titles else "; for values with no time, give --columns snr=1 --period 1"
+    return source.no_log_error(f"{found}, but {needed}; {_COLUMNS_ADVICE}{period}")
 
 
 def _match_plain(
     source: Source, fields: list[str], tool: tools.Tool, options: ReadOptions
 ) -> dict[str, list[int]] | None:
     """The columns that could be each role, or None if one that the user chose is not there."""
-    titles = [fold(field[:100]) for field in fields]
-    found = {
-        role: match_titles(titles, tool.titles.get(role, ()) + patterns)
-        for role, patterns in tools.TITLES.items()
-    }
-    found["network"] = match_titles(titles, (tools.NETWORK_TITLE,))
+    patterns = {role: tool.titles.get(role, ()) + each for role, each in tools.TITLES.items()}
     if options.period_s is not None:  # a row's sequence number is then no clock
-        found["time"] = [at for at in found["time"] if not re.fullmatch(tools.SEQUENCE, titles[at])]
-    if {"cqi", "snr"} & set(options.choices):
-        found["cqi"] = found["snr"] = []
-    for role, choice in options.choices.items():
-        try:
-            position = choice.position(fields)
-        except InputError as error:
-            raise source.error(str(error)) from None
-        if position is None:
+        patterns["time"] = tuple(each for each in patterns["time"] if each != tools.SEQUENCE)
+    with errors_in(source.path):
+        if any(choice.position(fields) is None for choice in options.choices.values()):
             return None
-        found = {
-            other: [at for at in indices if at != position] for other, indices in found.items()
-        }
-        found[role] = [position]
-    return found
+        # No next best: it would change how logs read whose checksums stored runs hold.
+        return find_columns(fields, patterns, options.choices, next_best=False)
 
 
 def _is_complete(found: dict[str, list[int]], has_period: bool) -> bool:
@@ -203,15 +210,9 @@ def _choose_positions(
     if len(found["snr"]) > 1 and len(found["cqi"]) == 1 and not tool.prefers_snr:
         found["snr"] = []
     found["carrier"] = found["carrier"][:1]
-    for role, indices in found.items():
-        if len(indices) > 1:
-            options = " or ".join(
-                f"{fields[position].strip()!r} (column {position + 1})" for position in indices
-            )
-            raise source.error(
-                f"{role} could be {options}; choose with --columns {role}={indices[0] + 1} "
-                f"(columns={{{role!r}: {fields[indices[0]].strip()!r}}})"
-            )
+    with errors_in(source.path):
+        for role, indices in found.items():
+            refuse_tie(role, fields, indices, "--columns")
     return {role: indices[0] for role, indices in found.items() if indices}
 
 

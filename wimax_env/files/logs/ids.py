@@ -1,22 +1,27 @@
-"""Deciding which rows of a log belong to one phone."""
+"""Deciding which rows of a log belong to one phone, whose ids may change at each handover."""
 
 import re
 import unicodedata
+from bisect import bisect_left, bisect_right, insort
 from collections import Counter
+from collections.abc import Sequence
 from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
 from wimax_env.files.logs import tools
-from wimax_env.files.logs.handovers import join_handovers
-from wimax_env.files.logs.parsed import KEPT, NO_PHONE, UNATTACHED, Ids, Rows
+from wimax_env.files.logs.damage import KEPT, NO_PHONE, UNATTACHED
+from wimax_env.files.logs.rows import Ids, Rows
+from wimax_env.files.logs.timestamps import MAX_FILLED_SECONDS
 
 # A byte that could not be decoded, a control character, or one from another alphabet.
 _STRAY = re.compile(r"\\x[0-9a-f]{2}|[^ -~]")
 _STRAY_BYTE = re.compile(r"\\x[0-9a-f]{2}|[\x00-\x1f\x7f\ufffd]")  # stray in any alphabet
 _NUMBER = re.compile(r"(0x)?[0-9a-f]+", re.IGNORECASE)
 _MOST_STRAY_ROWS = 2
+_LEAST_PAUSE_S = 1.5
+_MAX_CANDIDATES = 16  # keeps the work linear where many series end at once
 
 
 class Phone(NamedTuple):
@@ -105,7 +110,7 @@ def _phones_of_run(rows: Rows, series: dict[Ids, np.ndarray]) -> list[Phone]:
     named = [ids for ids in series if ids.label and ids not in unattached]
     # Rows without a value count too: they show that the phone was still there.
     timed = [series[ids][~np.isnan(rows.seconds[series[ids]])] for ids in named]
-    groups = join_handovers([(rows.seconds[each], rows.values[each]) for each in timed])
+    groups = _join_handovers([(rows.seconds[each], rows.values[each]) for each in timed])
     phones = [
         Phone(named[group[0]], len(group) > 1, _merge([series[named[each]] for each in group]))
         for group in groups
@@ -129,3 +134,87 @@ def _unattached(rows: Rows, series: dict[Ids, np.ndarray]) -> set[Ids]:
 
 def _merge(parts: list[np.ndarray]) -> np.ndarray:
     return parts[0] if len(parts) == 1 else np.sort(np.concatenate(parts))
+
+
+class _Visit(NamedTuple):
+    """A span of time in which one series has rows without a pause."""
+
+    start: float
+    end: float
+    series: int
+    first_value: float
+    last_value: float
+
+
+def _join_handovers(series: Sequence[tuple[np.ndarray, np.ndarray]]) -> list[list[int]]:
+    """Group the series, each given as its times and values, into phones. Returns their indices.
+
+    Two series are one phone if one follows the other without a gap, and they never overlap.
+    """
+    visits = _find_visits(series) if series else []
+    # Each phone is known by the index of one of its series.
+    phone_of = list(range(len(series)))
+    members = {index: [index] for index in phone_of}
+    spans: list[list[_Visit]] = [[] for _ in series]
+    for visit in visits:
+        spans[visit.series].append(visit)
+    overlapping = set()  # the pairs of phones already found to be two
+    by_end = sorted(visits, key=lambda visit: visit.end)
+    for visit in visits:
+        for earlier in _predecessors(visit, by_end):
+            pair = phone_of[earlier.series], phone_of[visit.series]
+            small, large = sorted(pair, key=lambda phone: len(spans[phone]))
+            if small == large:
+                break
+            if pair in overlapping or _overlap(spans[small], spans[large]):
+                overlapping.add(pair)
+                continue
+            for each in spans[small]:
+                insort(spans[large], each)
+                phone_of[each.series] = large
+            members[large] += members.pop(small)
+            break
+    return sorted(sorted(group) for group in members.values())
+
+
+def _find_visits(series: Sequence[tuple[np.ndarray, np.ndarray]]) -> list[_Visit]:
+    """Cut each series at its pauses, since a phone may leave a node and come back to it."""
+    steps = np.concatenate([np.diff(np.unique(times)) for times, _ in series])
+    pause = _LEAST_PAUSE_S * max(1.0, float(np.median(steps)) if steps.size else 1.0)
+    visits = []
+    for index, (times, values) in enumerate(series):
+        order = np.argsort(times, kind="stable")
+        cuts = np.flatnonzero(np.diff(times[order]) > pause) + 1
+        for rows in np.split(order, cuts) if times.size else ():
+            first, last = rows[0], rows[-1]
+            visits.append(_Visit(times[first], times[last], index, values[first], values[last]))
+    return sorted(visits)
+
+
+def _predecessors(visit: _Visit, by_end: list[_Visit]) -> list[_Visit]:
+    """The visits that end just before this one: the nearest first, in time and then in value."""
+    last = bisect_right(by_end, visit.start, key=lambda each: each.end)
+    found = [
+        each
+        for each in by_end[max(0, last - _MAX_CANDIDATES) : last]
+        if each.start < visit.start and visit.start - each.end <= MAX_FILLED_SECONDS + 1
+    ]
+    return sorted(
+        found,
+        key=lambda each: (
+            each.series != visit.series,
+            visit.start - each.end,
+            abs(visit.first_value - each.last_value),
+        ),
+    )
+
+
+def _overlap(few: list[_Visit], many: list[_Visit]) -> bool:
+    """Whether two sorted lists of visits overlap. A handover may share its one timestamp."""
+    for visit in few:
+        place = bisect_left(many, visit)
+        for other in many[max(0, place - 1) : place + 1]:
+            first, second = sorted((visit, other))
+            if second.start < first.end or second.start == first.start or second.end == first.end:
+                return True
+    return False

@@ -11,8 +11,15 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any, NamedTuple, TypeAlias
 
 from wimax_env.checks import InputError
-from wimax_env.files.text import NOT_TEXT, data_files, detect_encoding, file_error, is_clutter
-from wimax_env.files.workbooks import WORKBOOKS, sheet_texts
+from wimax_env.files.text import (
+    NOT_TEXT,
+    WORKBOOKS,
+    data_files,
+    detect_encoding,
+    file_error,
+    is_clutter,
+    sheet_texts,
+)
 
 SUFFIXES = (
     ".csv",
@@ -70,8 +77,7 @@ def open_sources(
     """
     with ExitStack() as archives:
         found = []
-        for path in data_files(root, (*SUFFIXES, ".zip")):
-            name = path.name if path == root else path.relative_to(root).as_posix()
+        for name, path in data_files(root, (*SUFFIXES, ".zip")).items():
             if path.suffix.lower() == ".zip":
                 try:
                     found += _zip_sources(path, "" if path == root else f"{name}/", archives)
@@ -162,7 +168,7 @@ def _decode_blocks(
             # A logger that is cut off leaves zeros, which cost only their row.
             is_binary = "\0" in block and (strict or (not total and _is_binary(block)))
             if len(rest) == _BLOCK_CHARACTERS or is_binary:
-                cause = "binary data, not lines of text"
+                cause = "binary data, not lines of text of up to 1 MB"
                 raise source.error(cause) if total else source.no_log_error(cause)
             total += len(block)
             _check_unpacked(source.path, total, raw.tell())

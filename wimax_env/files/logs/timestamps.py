@@ -14,6 +14,7 @@ from wimax_env.files.logs.tools import SECONDS_PER_UNIT
 from wimax_env.files.table import is_missing
 from wimax_env.files.values import parse_column, possible_numbers
 
+MAX_FILLED_SECONDS = 5  # a longer gap between a phone's rows breaks its log in two
 _YEAR_FIRST = re.compile(
     r"((?:19|20)\d\d)[./-]?(\d\d)[./-]?(\d\d)[_ T]*(\d\d)[.:-]?(\d\d)[.:-]?(\d\d)(?:[.,](\d+))?",
     re.ASCII,

@@ -46,6 +46,7 @@ TITLES = {
     "direction": (r"dlul|uldl|direction|dir|link",),
     "carrier": (r"cc|ccid|componentcarrierid|bwpid",),
     "attached": (r"isattached",),
+    "network": (r"network(mode|tech|type)|rat",),  # every such column counts
 }
 # Words that make a title another link's, another cell's, or no measurement at all.
 _OTHER_LINK = r"ul|up|uplink|ulsch|pusch|pucch|prach|srs|sl|sidelink|backhaul|wifi|wlan|gps|gnss"
@@ -77,7 +78,6 @@ PREFIXED_TITLES = {
     "attached": (r"(is)?(attached|registered)", _NO_ID),  # Android lists neighbours as unregistered
     "direction": (r"dlul|uldl|direction|dir", r"test|traffic|wind|travel|moving|movement"),
 }
-NETWORK_TITLE = r"network(mode|tech|type)|rat"  # every such column counts
 BEFORE_LTE = ("2g", "3g", "gsm", "gprs", "edge", "umts", "wcdma", "hspa", "hsdpa", "hsupa")
 UPLINK = ("u", "ul", "uplink", "up")
 UPLINK_FILE = r"ul[_-]?(ctrl|data|rsrp)?[_-]?(sinr|snr|cqi)"  # how such a file's name starts
@@ -104,6 +104,7 @@ class Tool(NamedTuple):
     least_cqi: float = 0.0  # below this, no report came in
     uplink: bool = False
     logs_one_phone: bool = False
+    cqi_table: int = 1
 
 
 _NS3 = ("time", "cellid", "rnti")
@@ -129,6 +130,7 @@ TOOLS = (
 
 # OMNeT++'s output vectors, as Simu5G and SimuLTE record them.
 OMNET = Tool("OMNeT++ vectors", ())
+SIMU5G_NR = Tool("OMNeT++ vectors of NR, CQI table 2", (), cqi_table=2)  # as its NRMcsTable has
 VECTOR_STATISTICS = (  # in falling preference
     ("cqi", "averageCqiDl"),
     ("snr", "measuredSinrDl"),

@@ -7,19 +7,22 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+import numpy as np
+
 from wimax_env.checks import InputError, check_amount
-from wimax_env.files.columns import Columns, read_choices
+from wimax_env.compat.stored_logs import former_parts
+from wimax_env.files.columns import Columns, by_old_rules, read_choices
+from wimax_env.files.logs.damage import BAD, REASONS
+from wimax_env.files.logs.doubts import find_originals
 from wimax_env.files.logs.header import UNITS, ReadOptions
-from wimax_env.files.logs.parsed import BAD, REASONS
 from wimax_env.files.logs.phones import TraceFile, split_by_phone
 from wimax_env.files.logs.rows import read_rows
-from wimax_env.files.logs.series import MAX_FILLED_SECONDS
 from wimax_env.files.logs.sources import LimitError, NoLogError, open_sources
+from wimax_env.files.logs.timestamps import MAX_FILLED_SECONDS
 from wimax_env.files.text import file_error
 from wimax_env.files.writing import printable
 from wimax_env.model.radio import CQI_TABLES, THREE_GPP, RadioProfile
-from wimax_env.notices import notice
-from wimax_env.progress import progress_bar
+from wimax_env.progress import notice, progress_bar
 from wimax_env.types import Arguments, Unchecked
 
 HELD_OUT_EVERY = 4
@@ -103,6 +106,8 @@ class Traces:
             f"{MAX_FILLED_SECONDS} s with the value before; "
             f"{sum(file.seconds for file in self.files):,} seconds in all"
         )
+        if unused := list(dict.fromkeys(title for file in self.usable for title in file.unused)):
+            text += f"; columns not used: {_first_few([title[:30] for title in unused])}"
         if self._no_logs():
             text += f"; passed over as no logs: {_first_few(self._no_logs())}"
         if self.damage:
@@ -136,7 +141,7 @@ def load_traces(
     folder: str | os.PathLike[str],
     *,
     columns: Columns | None = None,
-    cqi_table: int = 1,
+    cqi_table: int | None = None,
     period_s: float | None = None,
     strict: bool = False,
 ) -> Traces:
@@ -149,10 +154,11 @@ def load_traces(
             unit. Roles: time (s, ms, us, ns), date, cqi, snr (dB, ratio), phone, node, cell, rnti,
             run, direction, network, carrier, attached.
         cqi_table: 1 for the table of LTE and NR up to 64-QAM, or 2 for NR's with 256-QAM.
+            None: 2 for Simu5G's NR phones, and otherwise 1.
         period_s: the seconds between one phone's rows, in logs that have no time column.
         strict: refuse all logs for one bad row or file, in place of leaving that out.
     """
-    if not isinstance(cqi_table, int) or cqi_table not in CQI_TABLES:
+    if cqi_table is not None and (not isinstance(cqi_table, int) or cqi_table not in CQI_TABLES):
         raise InputError(f"unknown cqi_table {cqi_table!r}; allowed: 1, 2")
     if not isinstance(folder, str | os.PathLike):
         raise InputError(f"traces must be a path, or what load_traces returned; got {folder!r:.80}")
@@ -160,7 +166,9 @@ def load_traces(
         period_s = check_amount("period_s", period_s, 1e-6, MAX_FILLED_SECONDS + 1)
     if not isinstance(strict, bool):
         raise InputError(f"strict must be True or False, got {strict!r:.80}")
-    options = ReadOptions(read_choices(columns, UNITS), period_s, strict)
+    choices = read_choices(columns, UNITS)
+    table = cqi_table or (1 if by_old_rules(choices) else None)
+    options = ReadOptions(choices, period_s, strict, table)
     origin: Arguments = {
         "folder": os.fspath(folder),
         "columns": dict(columns) if columns else columns,
@@ -168,17 +176,19 @@ def load_traces(
     }
     if period_s is not None or strict:
         origin |= {"period_s": period_s, "strict": strict}
-    traces = replace(_read_files(Path(folder), options, CQI_TABLES[cqi_table]), origin=origin)
+    traces = replace(_read_files(Path(folder), options), origin=origin)
     _check_traces(traces, Path(folder))
     return traces
 
 
-def _read_files(folder: Path, options: ReadOptions, radio: RadioProfile) -> Traces:
+def _read_files(folder: Path, options: ReadOptions) -> Traces:
     """Read every log under a path, and note those that cannot be used."""
     files: list[TraceFile] = []
     passed_over = {}
     damage = []
     contents = set()
+    fingerprints: dict[TraceFile, np.ndarray] = {}
+    tables = {options.cqi_table or 1}
     done = 0
 
     def pass_over(name: str, error: InputError) -> None:
@@ -195,19 +205,30 @@ def _read_files(folder: Path, options: ReadOptions, radio: RadioProfile) -> Trac
             for source in found:
                 try:
                     rows = read_rows(source, options, lambda read: progress(done + read, total))  # noqa: B023
-                    phones = split_by_phone(source, rows, radio)
+                    table = options.cqi_table or rows.header.tool.cqi_table
+                    former = former_parts(rows, CQI_TABLES[options.cqi_table or 1])
+                    phones = split_by_phone(rows, CQI_TABLES[table], former, options.choices)
                     if options.strict and rows.damage:
                         raise InputError(rows.damage[0])
                     damage += rows.damage
+                    tables.add(table)
                 except InputError as error:
                     pass_over(source.name, error)
-                    phones = []
+                    phones = {}
                 content = tuple(phone.checksum() for phone in phones if phone.stretches)
                 # A copy could put one log on both sides of the split.
                 files += map(_as_copy, phones) if content and content in contents else phones
                 contents.add(content)
+                fingerprints |= phones
                 done += source.size
-    return Traces(tuple(files), radio, passed_over, damage=tuple(damage))
+    if fingerprints and not by_old_rules(options.choices):  # a copy may be trimmed or extended
+        longest = sorted(fingerprints, key=lambda file: -file.seconds)
+        originals = find_originals([fingerprints[f] for f in longest], [f.source for f in longest])
+        copies = {file: name for file, name in zip(longest, originals, strict=True) if name}
+        if told := [f"{file.name} (of {name})" for file, name in copies.items()]:
+            notice(printable(f"dropped as copies, in whole or part: {_first_few(told)}"))
+        files = [_as_copy(file) if file in copies else file for file in files]
+    return Traces(tuple(files), CQI_TABLES[max(tables)], passed_over, damage=tuple(damage))
 
 
 def as_traces(given: Unchecked) -> Traces:

@@ -1,1 +1,0 @@
-"""The network that schedules a broadcast, and its input."""

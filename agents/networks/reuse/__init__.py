@@ -1,1 +1,0 @@
-"""The network that schedules a cell whose relays share bands, and its input."""

@@ -1,1 +1,0 @@
-"""What the shared network adds in a stream: the later cost of serving a viewer now."""

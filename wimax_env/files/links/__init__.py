@@ -1,0 +1,1 @@
+"""Files of `Links`: arrays from NumPy or MATLAB, and long tables."""
