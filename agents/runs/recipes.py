@@ -113,7 +113,7 @@ class Algorithm:
 
 Recipe = Mapping[str, Algorithm]  # by the name that `--algo` gives; the first is the default
 
-NEWEST = 2  # of the numbers that `--recipe` takes
+NEWEST = 3  # of the numbers that `--recipe` takes
 NETWORK_SETTINGS = ("width", "depth", "without")
 
 _PPO: Arguments = {"n_steps": 16, "batch_size": 256, "n_epochs": 2}

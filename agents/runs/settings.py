@@ -58,7 +58,7 @@ class TrainSettings(ScenarioSettings):
         limits=(0, MAX_LENGTH),
     )
     fine_tune: bool = argument(False, "with value: start from the pretrained agent.")
-    recipe: int = argument(NEWEST, "1 trains as releases before 0.3 did.", limits=(1, NEWEST))
+    recipe: int = argument(NEWEST, "1 and 2 train as earlier releases did.", limits=(1, NEWEST))
 
     def __post_init__(self) -> None:
         super().__post_init__()
