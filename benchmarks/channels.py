@@ -15,6 +15,7 @@ import baselines
 import wimax_env
 from wimax_env.files.logs.phones import TraceFile
 from wimax_env.files.logs.traces import Traces
+from wimax_env.model.radio import THREE_GPP
 from wimax_env.types import Arguments
 
 # For each agent: the rules that it must keep up with, and the episodes with their sizes.
@@ -37,12 +38,26 @@ def hold_and_jump(phones: int = 60, seconds: int = 120, hold_s: int = 10) -> Tra
     return Traces(tuple(files))
 
 
+def two_levels(phones: int = 24, seconds: int = 1000) -> Traces:
+    """Make logs in which each phone has a low or a high CQI, and seldom switches."""
+    rng = np.random.default_rng(0)
+    files = []
+    for phone in range(phones):
+        is_high = (rng.integers(2) + np.cumsum(rng.random(seconds) < 0.01)) % 2
+        cqi = np.where(is_high, 13, 5) + rng.integers(2, size=seconds)
+        cqi = np.where(rng.random(seconds) < 0.1, rng.integers(5, 15, seconds), cqi)
+        snr_db = np.array(THREE_GPP.snr_middles_db)[cqi - 1]
+        files.append(TraceFile(f"phone {phone}", (snr_db,), seconds, {}, 0))
+    return Traces(tuple(files))
+
+
 def panel(ucc5g: Path | None = None, dortmund: Path | None = None) -> dict[str, Arguments]:
     """Return each channel's environment arguments. A public set is in if its folder is given."""
     channels: dict[str, Arguments] = {
         "default": {},
         "urban": {"generator": "urban"},
         "hold-and-jump": {"traces": hold_and_jump()},
+        "two levels": {"traces": two_levels()},
         "nearly still": {"channel": wimax_env.Channel(correlation=0.999, speed_m_per_frame=0)},
         "fast": {"channel": wimax_env.Channel(correlation=0.4, speed_m_per_frame=30)},
     }

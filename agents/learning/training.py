@@ -29,14 +29,14 @@ from agents.loading import find_device, load
 from agents.networks.base import Network, build_network
 from agents.runs.folder import create_run, lock_folder, read_settings, read_split, write_split
 from agents.runs.settings import TrainSettings
-from agents.runs.storage import save_agent
+from agents.runs.storage import load_agent, save_agent
 from agents.runs.task import Task
 from baselines.evaluation.comparison import Comparison
 from baselines.evaluation.runner import reference_names
 from wimax_env.checks import InputError, import_object
 from wimax_env.progress import progress_bar
 
-_ROUNDS, _MAX_ROUND_STEPS = 10, 100 * ROLLOUT_STEPS
+_MAX_ROUND_STEPS = 100 * ROLLOUT_STEPS
 
 
 class Run(NamedTuple):
@@ -91,20 +91,25 @@ def finish_run(task: Task, folder: Path, *, quiet: bool = False) -> Run:
         cleanup.callback(torch.set_num_threads, torch.get_num_threads())
         torch.set_num_threads(settings.threads)
         learners = build_learners(task, _starting_network(task, folder))
-        untrained = Agent(copy.deepcopy(learners[0].acting_network()))
+        start = Agent(copy.deepcopy(learners[0].acting_network()))
         logger = sb3_logger.configure(str(folder / "tensorboard"), ["tensorboard"])
         cleanup.callback(logger.close)
         curve = _train_rounds(learners, task, folder, logger, quiet)
 
-        agent = Agent(learners[0].acting_network(), about=task.about())
-        save_agent(agent.network, folder, agent.about)
+        if settings.algorithm.keeps_best:
+            agent = load_agent(folder, 1, find_device(settings.device))
+            task.notes.append(_describe_best(curve))
+        else:
+            agent = Agent(learners[0].acting_network(), about=task.about())
+            save_agent(agent.network, folder, agent.about)
         write_curve(
             folder, curve, {name: task.validate(name) for name in task.references}, task.unit
         )
         closing = reference_names(settings.kind.references.closing, settings.objective)
-        references = {name: name for name in closing}
+        others = {name: name for name in closing}
+        start_label = "pretrained" if settings.fine_tune else "untrained"
         with progress_bar("Testing", shown=not quiet) as progress:
-            comparison = task.test({"agent": agent, **references, "untrained": untrained}, progress)
+            comparison = task.test({"agent": agent, **others, start_label: start}, progress)
         comparison.focus = "agent"
         comparison.notes[:0] = task.notes
         comparison.save(folder)
@@ -161,7 +166,8 @@ def _rounds(learners: list[Learner], settings: TrainSettings) -> Iterator[tuple[
     for stage in settings.stages():
         (learner,) = (each for each in learners if each.stage.counted_by == stage.counted_by)
         rollouts = math.ceil(getattr(settings, stage.counted_by) / learner.rollout_steps)
-        length = min(math.ceil(rollouts / _ROUNDS) * learner.rollout_steps, _MAX_ROUND_STEPS)
+        per_round = math.ceil(rollouts / settings.algorithm.rounds)
+        length = min(per_round * learner.rollout_steps, _MAX_ROUND_STEPS)
         total = rollouts * learner.rollout_steps
         for start in range(0, total, length):
             seed = int(np.random.SeedSequence([settings.seed, number]).generate_state(1)[0])
@@ -175,10 +181,17 @@ def _train_rounds(
     """Train the rounds that the checkpoint lacks, and return the whole learning curve."""
     rounds = list(_rounds(learners, task.settings))
 
-    def validation_return() -> float:
-        return task.validate(Agent(learners[0].acting_network()))
+    curve = restore_checkpoint(folder, learners)
 
-    curve = restore_checkpoint(folder, learners) or [(0, validation_return())]
+    def validate(steps: int) -> None:
+        network = learners[0].acting_network()
+        curve.append((steps, task.validate(Agent(network))))
+        # Saved before the checkpoint, so that a run that is killed between the two saves it again.
+        if task.settings.algorithm.keeps_best and _best_round(curve) == len(curve) - 1:
+            save_agent(network, folder, task.about())
+
+    if not curve:
+        validate(0)
     done = curve[-1][0]
     total = sum(len(each.steps) for _, each in rounds)
     with progress_bar("Training", shown=not quiet) as progress:
@@ -191,8 +204,20 @@ def _train_rounds(
         progress(done, total)
         for learner, this_round in rounds[len(curve) - 1 :]:
             learner.learn(this_round, advance, logger)
-            curve.append((done, validation_return()))
+            validate(done)
             save_checkpoint(folder, learners, curve)
             logger.record("validation/return", curve[-1][1])
             logger.dump(this_round.steps.stop if learner.logs_by_stage else done)
     return curve
+
+
+def _best_round(curve: Curve) -> int:
+    """Return the first round with the highest validation return. Round 0 is the start."""
+    return int(np.argmax([value for _, value in curve]))
+
+
+def _describe_best(curve: Curve) -> str:
+    best = _best_round(curve)
+    if not best:
+        return "no round beat the starting agent on validation, so that is the agent"
+    return f"the agent is that of round {best} of {len(curve) - 1}, the best on validation"

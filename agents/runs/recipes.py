@@ -88,8 +88,11 @@ class Algorithm:
         architecture: its other fields, where they differ from their defaults.
         steps: the default of `--steps`.
         planner: a pretrained agent whose weights start the network, if its `settings` agree.
-        fine_tunes: whether `--fine-tune` starts from the kind's pretrained agent.
+        rounds: into which each stage is divided. Each ends with a validation and a checkpoint.
+        keeps_best: whether the agent is that of the best round on validation, not the last.
+        validation_cases: how many. None: as the kind's `training` says.
         validation_frames: the most frames of a validation episode.
+        fine_tuning: what `--fine-tune` selects. It starts from the kind's pretrained agent.
         full_form: for an algorithm that trains on a shortlist, what `--shortlist 0` selects.
         under_own_reward: what `--reward` selects, if that differs.
     """
@@ -100,15 +103,19 @@ class Algorithm:
     architecture: Arguments = field(default_factory=dict)
     steps: int = 200_000
     planner: str | None = None
-    fine_tunes: bool = False
+    rounds: int = 10
+    keeps_best: bool = False
+    validation_cases: int | None = None
     validation_frames: int | None = None
+    fine_tuning: "Algorithm | None" = None
     full_form: "Algorithm | None" = None
     under_own_reward: "Algorithm | None" = None
 
     def __post_init__(self) -> None:
         check_count("steps", self.steps)
-        if self.validation_frames is not None:
-            check_count("validation_frames", self.validation_frames, 1)
+        for name in ("rounds", "validation_cases", "validation_frames"):
+            if getattr(self, name) is not None:
+                check_count(name, getattr(self, name), 1)
 
 
 Recipe = Mapping[str, Algorithm]  # by the name that `--algo` gives; the first is the default
@@ -188,9 +195,9 @@ def _stream(number: int) -> Recipe:
         NETWORK_SETTINGS,
         {"stream": True} | (newer if number > 1 else {"foresight": 64}),
         planner="throughput",
-        fine_tunes=True,
         validation_frames=_VALUE_VALIDATION_FRAMES,
     )
+    value = _with_fine_tuning(value, number, steps=200_000)
     return {"maskable_ppo": shared, **_PLAIN, "ppo": ppo, "value": value}
 
 
@@ -208,10 +215,18 @@ def _broadcast(number: int) -> Recipe:
         "broadcast",
         [values],
         architecture=newer if number > 1 else {},
-        fine_tunes=True,
         validation_frames=_VALUE_VALIDATION_FRAMES,
     )
-    return {"value": value}
+    return {"value": _with_fine_tuning(value, number, steps=40_000)}
+
+
+def _with_fine_tuning(value: Algorithm, number: int, steps: int) -> Algorithm:
+    """Let `--fine-tune` fit the pretrained agent to a channel, in about a minute."""
+    if number < 3:
+        return replace(value, fine_tuning=value)
+    # Rounds differ by a percent or so, and few episodes would choose among them by luck.
+    quick = replace(value, steps=steps, rounds=4, keeps_best=True, validation_cases=64)
+    return replace(value, fine_tuning=replace(quick, validation_frames=40))
 
 
 # By the kind's name: a function from the number of `--recipe` to the recipe.

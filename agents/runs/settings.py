@@ -57,7 +57,7 @@ class TrainSettings(ScenarioSettings):
         "ppo, a2c and dqn: the SSs on offer; 0 for the full form. Unset: 12.",
         limits=(0, MAX_LENGTH),
     )
-    fine_tune: bool = argument(False, "with value: start from the pretrained agent.")
+    fine_tune: bool = argument(False, "fit the pretrained agent to your channel, with value.")
     recipe: int = argument(NEWEST, "1 and 2 train as earlier releases did.", limits=(1, NEWEST))
 
     def __post_init__(self) -> None:
@@ -65,9 +65,15 @@ class TrainSettings(ScenarioSettings):
         check_count("recipe", self.recipe, 1, NEWEST)
         recipe = find_recipe(self.kind)
         if self.algo is None:
-            object.__setattr__(self, "algo", next(iter(recipe)))
+            object.__setattr__(self, "algo", self._default_algo())
         if self.steps is None:  # an unknown algo is left for `check` to refuse
             object.__setattr__(self, "steps", self.algorithm.steps if self.algo in recipe else 0)
+
+    def _default_algo(self) -> str:
+        """The recipe's first algorithm or, under `fine_tune`, the first that can do that."""
+        recipe = find_recipe(self.kind)
+        able = [name for name in recipe if self.fine_tune and recipe[name].fine_tuning]
+        return (able or list(recipe))[0]
 
     @property
     def has_own_reward(self) -> bool:
@@ -79,6 +85,8 @@ class TrainSettings(ScenarioSettings):
         """What `algo` names in the kind's recipe."""
         recipe = find_recipe(self.kind, self.recipe)
         algorithm = recipe[check_choice(f"algo for {self.env_id}", self.algo, recipe)]
+        if self.fine_tune and algorithm.fine_tuning:
+            return algorithm.fine_tuning
         if self.has_own_reward and algorithm.under_own_reward:
             return algorithm.under_own_reward
         return algorithm.full_form if algorithm.full_form and self.shortlist == 0 else algorithm
@@ -155,6 +163,8 @@ class TrainSettings(ScenarioSettings):
         if self.learning_rate is not None and not stages:
             raise InputError("--learning-rate has no effect with --steps 0")
         used = {"shortlist", *_used_settings(kind, algorithm, stages)}
+        if kind.training.agents and find_recipe(kind)[str(self.algo)].fine_tuning:
+            used.add("fine_tune")  # `algorithm` is then what that selects
         for name in _OPTIONAL:
             if name not in used and (
                 self.changed([name]) or (name in named and getattr(self, name))
@@ -168,7 +178,7 @@ class TrainSettings(ScenarioSettings):
     def command(self) -> str:
         """The command that trains with these settings."""
         words = ["wimax", "train"]
-        defaults = {"algo": next(iter(find_recipe(self.kind))), "steps": self.algorithm.steps}
+        defaults = {"algo": self._default_algo(), "steps": self.algorithm.steps}
         for field in fields(TrainSettings):
             value = getattr(self, field.name)
             if value != defaults.get(field.name, field.default) or field.name == "seed":
@@ -206,7 +216,7 @@ def _used_settings(kind: Kind, algorithm: Algorithm, running: Iterable[Stage]) -
     used = {*algorithm.settings, *(stage.counted_by for stage in algorithm.stages)}
     if algorithm.full_form:
         used.add("shortlist")
-    if algorithm.fine_tunes and kind.training.agents:
+    if algorithm.fine_tuning and kind.training.agents:
         used.add("fine_tune")
     for stage in running:
         used.update(stage.settings)

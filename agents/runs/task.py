@@ -77,7 +77,9 @@ class Task:
         validated = self.arguments | self._files["validation"]
         if most := settings.algorithm.validation_frames:
             validated["frames"] = min(scenario.frame_count, most)
-        self._validation = validation_cases(self.kind, validated)
+        self._validation = validation_cases(
+            self.kind, validated, settings.algorithm.validation_cases
+        )
         self.references = reference_names(self.kind.references.against, scenario.objective)
         self.cases("test")
         if not scenario.draws_cells or callable(scenario.objective):  # try the user's own functions
@@ -136,7 +138,7 @@ class Task:
         return standard_cases(self.kind, arguments, count, cells=cells, drawn=usual)
 
     def test(self, policies: Policies, progress: Progress | None = None) -> Comparison:
-        return compare_cases(policies, self.cases("test"), progress=progress)
+        return compare_cases(policies, self.cases("test"), progress=progress, jobs=None)
 
     def _check_stages(self) -> None:
         """Refuse a stage that would learn nothing, or would fail in a scenario that it draws."""

@@ -275,9 +275,9 @@ def standard_cases(
     return (cases.on_cells(cells, count) if cells else cases).check()
 
 
-def validation_cases(kind: Kind, arguments: Arguments) -> Cases:
+def validation_cases(kind: Kind, arguments: Arguments, count: int | None = None) -> Cases:
     """Return the episodes on which training checks its progress."""
-    count = kind.training.validation_cases
+    count = count or kind.training.validation_cases
     return Cases(kind, [arguments | {"split": "validation"}], count).check()
 
 

@@ -54,7 +54,7 @@ def test_a_kind_chooses_among_the_algorithms_that_it_inherits():
         ("--imitation-steps 5 --caution 1", "--caution has no effect"),
         ("--env stream --caution 1", "only with algo maskable_ppo and some --imitation-steps"),
         ("--env stream --algo value --imitation-steps 5 --caution 1", "--caution is allowed only"),
-        ("--env stream --fine-tune", "--fine-tune is allowed only with algo value"),
+        ("--env stream --algo ppo --fine-tune", "--fine-tune is allowed only with algo value"),
         ("--variety", "--variety is allowed only with algo maskable_ppo and some"),
         ("--env broadcast --steps 0 --variety", "--variety is allowed only"),
         ("--steps 0 --learning-rate 0.1", "--learning-rate has no effect"),
