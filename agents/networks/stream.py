@@ -4,22 +4,57 @@ A viewer's features do not change within a frame. How steady the channels are sh
 own history and, with far less noise, in that of the whole cell.
 """
 
-from functools import cache, partial
+import math
+from functools import cache
 
 import numpy as np
 import torch
 from torch import nn
 
 from agents.networks.caches import FrameCache, Results, entries_of
-from agents.networks.layers import as_input, build_mlp, mean_among, stack_features, three_layers
+from agents.networks.layers import as_input, build_mlp, three_layers
+from wimax_env.core.jit import helper, kernel, named_indices, record
+from wimax_env.core.tables import accumulate_demand, link_cost, send
 from wimax_env.envs.layout import decode_observation
 from wimax_env.envs.stream.observation import STREAM
+from wimax_env.types import Record
 
-_OWN = ("present", "station", "cq", "bs_cq", "rate_kbps", "value", "was_satisfied")
-_PAST = ("served_share", "previous_cq", "mean_cq", "snr_margin_db")
-INPUTS = ("bandwidth_khz", "interruption_penalty", "fairness", "frame", *_OWN, *_PAST)
-_LOST_DB = -12.0  # stands for a CQ of 0
-_FEATURES, _HISTORY_FEATURES = 43, 7  # of `viewer_features`
+_OF_CELL = ("bandwidth_khz", "interruption_penalty", "fairness", "frame")
+_OF_VIEWER = (
+    *("present", "station", "cq", "bs_cq", "rate_kbps", "value", "was_satisfied"),
+    *("served_share", "previous_cq", "mean_cq", "snr_margin_db"),
+)
+INPUTS = (*_OF_CELL, *_OF_VIEWER)
+_CELL = record(**dict.fromkeys(_OF_CELL, "f8"))
+_VIEWER = record(
+    **dict.fromkeys(_OF_VIEWER, "f8")
+    | dict.fromkeys(("present", "was_satisfied"), "?")
+    | dict.fromkeys(("station", "quality", "feed_quality", "layer"), "i8")
+)
+
+# A viewer's features are its own, and then those that the whole cell shares.
+_OWN = named_indices(
+    (
+        *("cq", "bs_cq", "snr", "margin", "change", "change_size", "changed", "from_mean"),
+        *("from_mean_size", "at_bs", "was_satisfied", "served_share", "rate", "is_top_rate"),
+        *("value", "load", "own_cost", "lone_cost", "lone_efficiency", "added_cost", "rides_free"),
+        *("carriers", "worse_carriers", "station_carriers", "headroom"),
+        *("kept_peer_worth", "peer_worth", "worse_peer_worth", "gain"),
+    )
+)
+_HISTORY = (  # these tell a still cell from a new one, and jumps from a drift
+    *("is_first_frame", "history", "log_changed", "log_change_size", "log_from_mean_size"),
+    *("settled", "jumped"),
+)
+_SHARED = named_indices(
+    (
+        *("cost_of_keeping", "cost_of_all", "kept_worth", "mean_snr", "mean_margin"),
+        *("mean_change_size", "mean_changed", "mean_from_mean_size", "lost"),
+        *("lowest_cq", "highest_cq", "viewers", "penalty", "fairness", *_HISTORY),
+    )
+)
+_LEAST_CQ, _LOST_DB = 1e-3, -12.0  # each stands for a CQ of 0
+_TINY = 1e-9
 _RISK_FEATURES, _RISK_WIDTH = 10, 32
 
 
@@ -31,7 +66,7 @@ class FutureCost(nn.Module):
     def __init__(self, width: int, history: bool = False) -> None:
         super().__init__()
         self.history = history
-        self.layers = build_mlp(_FEATURES + history * _HISTORY_FEATURES, width, 1)
+        self.layers = build_mlp(_count_features(history), width, 1)
         self.memo = FrameCache()
 
     def forward(self, features: np.ndarray) -> torch.Tensor:
@@ -65,148 +100,202 @@ def _input_entries(length: int) -> np.ndarray:
 
 def viewer_features(parts: dict[str, np.ndarray], history: bool = False) -> np.ndarray:
     """Compute each viewer's features, (B, slots, features), from decoded stream observations."""
-    named = _channel_features(parts) | _peer_features(parts)
-    named |= _cell_features(parts, named)
-    if history:
-        named |= _history_features(parts, named)
-    return stack_features(named.values(), parts["cq"].shape)
+    viewers, cells = np.empty(parts["cq"].shape, _VIEWER), np.empty(len(parts["cq"]), _CELL)
+    for name in _OF_VIEWER:
+        viewers[name] = parts[name]
+    for name in _OF_CELL:
+        cells[name] = parts[name]
+    links = np.maximum((parts["cq"], parts["bs_cq"]), _LEAST_CQ)
+    cqs, rates = np.unique(links), np.unique(parts["rate_kbps"])
+    viewers["quality"], viewers["feed_quality"] = cqs.searchsorted(links)
+    viewers["layer"] = rates.searchsorted(parts["rate_kbps"])
+    row_costs = 1 / cqs
+    row_costs[:-1] -= 1 / cqs[1:]
+    stations = parts["station"].max(initial=0) + 1
+    tables, grids = np.empty((2, stations, len(cqs))), np.empty((4, stations, len(cqs), len(rates)))
+    own, shared = np.empty((*viewers.shape, len(_OWN))), np.empty((len(cells), len(_SHARED)))
+    _write_channel_features(viewers, own)
+    _write_peer_features(viewers, cells, cqs, row_costs, tables, grids, own, shared)
+    _write_cell_features(viewers, cells, own, shared)
+    features = np.empty((*viewers.shape, _count_features(history)), np.float32)
+    features[..., : len(_OWN)] = own
+    features[..., len(_OWN) :] = shared[:, None, : features.shape[2] - len(_OWN)]
+    return features
 
 
-def _decibels(cq: np.ndarray) -> np.ndarray:
+def _count_features(history: bool) -> int:
+    return len(_OWN) + len(_SHARED) - (0 if history else len(_HISTORY))
+
+
+@helper(inline=False)
+def _clip(value: float, low: float, high: float) -> float:
+    return min(max(value, low), high)
+
+
+@helper(inline=False)
+def _decibels(cq: float) -> float:
     """Return the SNR that a CQ needs, by Shannon's bound plus a gap."""
-    return np.maximum(10 * np.log10(np.expm1(np.log(2) * cq.clip(1e-3, 30))) + 3, _LOST_DB)
+    return max(10 * math.log10(math.expm1(math.log(2) * _clip(cq, _LEAST_CQ, 30.0))) + 3, _LOST_DB)
 
 
-def _log_share(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
-    return np.log((part / np.maximum(whole, 1e-9)).clip(1e-3, 20)) / 2
+@helper(inline=False)
+def _log_share(part: float, whole: float) -> float:
+    return math.log(_clip(part / max(whole, _TINY), 1e-3, 20.0)) / 2
 
 
-def _channel_features(parts: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    now_db, margin_db = _decibels(parts["cq"]), parts["snr_margin_db"]
-    change = (_decibels(parts["previous_cq"]) - now_db).clip(-20, 20) / 6
-    from_mean = (_decibels(parts["mean_cq"]) - now_db).clip(-20, 20) / 6
-    return {
-        "cq": now_db / 10,
-        "bs_cq": _decibels(parts["bs_cq"]) / 10,
-        "snr": (now_db + margin_db).clip(-20, 40) / 10,
-        "margin": np.tanh(margin_db / 4),
-        "change": change,
-        "change_size": np.abs(change),
-        "changed": change != 0,
-        "from_mean": from_mean,
-        "from_mean_size": np.abs(from_mean),
-        "at_bs": parts["station"] == 0,
-        "was_satisfied": parts["was_satisfied"],
-        "served_share": parts["served_share"],
-    }
+@kernel
+def _write_channel_features(viewers: np.ndarray, own: np.ndarray) -> None:
+    """Write the features that depend on the viewer alone."""
+    feature = _OWN  # Numba builds a global tuple anew at each use
+    for row in range(len(viewers)):
+        for slot, viewer in enumerate(viewers[row]):
+            out, now_db = own[row, slot], _decibels(viewer.cq)
+            change = _clip(_decibels(viewer.previous_cq) - now_db, -20.0, 20.0) / 6
+            from_mean = _clip(_decibels(viewer.mean_cq) - now_db, -20.0, 20.0) / 6
+            out[feature.cq] = now_db / 10
+            out[feature.bs_cq] = _decibels(viewer.bs_cq) / 10
+            out[feature.snr] = _clip(now_db + viewer.snr_margin_db, -20.0, 40.0) / 10
+            out[feature.margin] = math.tanh(viewer.snr_margin_db / 4)
+            out[feature.change], out[feature.change_size] = change, abs(change)
+            out[feature.changed] = change != 0
+            out[feature.from_mean], out[feature.from_mean_size] = from_mean, abs(from_mean)
+            out[feature.at_bs] = viewer.station == 0
+            out[feature.was_satisfied] = viewer.was_satisfied
+            out[feature.served_share] = viewer.served_share
 
 
-def _peer_features(parts: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """Compute the features that depend on other viewers: free rides, and the cost added.
+@kernel
+def _write_peer_features(
+    viewers: np.ndarray,
+    cells: np.ndarray,
+    cqs: np.ndarray,
+    row_costs: np.ndarray,
+    tables: np.ndarray,
+    grids: np.ndarray,
+    own: np.ndarray,
+    shared: np.ndarray,
+) -> None:
+    """Write the features that depend on other viewers: free rides, and the cost added.
 
-    A viewer's carriers are those whose transmission would satisfy it too. The kept viewers are
-    those who were satisfied in the last frame and are still covered.
+    A viewer's carriers are those whose transmission would satisfy it too, and its riders are those
+    whom its own would satisfy. The kept viewers are those who were satisfied in the last frame and
+    are still covered. `tables` and `grids` are scratch.
     """
-    covered, station, rate = parts["cq"] > 0, parts["station"], parts["rate_kbps"]
-    cq, bs_cq = parts["cq"].clip(min=1e-3), parts["bs_cq"].clip(min=1e-3)
-    budget = parts["bandwidth_khz"][:, None]
-    worth = np.abs(parts["value"]) * covered
-    kept = parts["was_satisfied"] & covered
-    total = worth.sum(axis=1, keepdims=True)
-    safe_total, safe_budget = total.clip(min=1e-9), budget.clip(min=1e-9)  # to divide by
-    top_rate = rate.max(axis=1, keepdims=True, initial=0)
-    cqs, rates = np.union1d(cq, bs_cq), np.unique(rate)
-    quality = np.searchsorted(cqs, cq)
-    feed = np.searchsorted(cqs, bs_cq)
-    layer = np.searchsorted(rates, rate)
-    row = np.broadcast_to(np.arange(len(cq))[:, None], cq.shape)
-    shape = len(cq), station.max(initial=0) + 1, len(cqs) + 1, len(rates)
-    place = np.ravel_multi_index((row, station, quality + 1, layer), shape)  # quality 0 is empty
+    feature = _OWN
+    old, full = tables[0], tables[1]  # what serves the kept viewers, and what serves all
+    # By station, quality and layer: the kept carriers, their worth, all carriers', and the riders'.
+    counts, kept_worth, all_worth, riders = grids[0], grids[1], grids[2], grids[3]
+    for row in range(len(viewers)):
+        tables.fill(0.0)
+        grids.fill(0.0)
+        total = kept_total = top_worth = top_rate = old_khz = full_khz = 0.0
+        for viewer in viewers[row]:
+            top_rate = max(top_rate, viewer.rate_kbps)
+            if viewer.cq <= 0:
+                continue
+            place, worth = (viewer.station, viewer.quality, viewer.layer), abs(viewer.value)
+            total, top_worth = total + worth, max(top_worth, worth)
+            all_worth[place] += worth
+            riders[place] += worth
+            _serve(full, viewer, row_costs)
+            if viewer.was_satisfied:
+                kept_total += worth
+                counts[place] += 1
+                kept_worth[place] += worth
+                _serve(old, viewer, row_costs)
+        for station in range(len(old)):
+            accumulate_demand(riders[station], grids.shape[3])
+            for carriers in grids[:3]:  # the other way: worse CQs, and higher rates
+                accumulate_demand(carriers[station, ::-1, ::-1], grids.shape[3])
+            for quality in range(len(cqs)):
+                old_khz += old[station, quality] * row_costs[quality]
+                full_khz += full[station, quality] * row_costs[quality]
+        budget, safe_total = max(cells[row].bandwidth_khz, _TINY), max(total, _TINY)
+        shared[row, _SHARED.cost_of_keeping] = 2 * max(_log_share(old_khz, budget), -1.0)
+        shared[row, _SHARED.cost_of_all] = 2 * _log_share(full_khz, budget)
+        shared[row, _SHARED.kept_worth] = kept_total / safe_total
 
-    def grid(weights: np.ndarray) -> np.ndarray:
-        return np.bincount(place.ravel(), weights.ravel(), np.prod(shape)).reshape(shape)
-
-    def carriers(weights: np.ndarray) -> np.ndarray:
-        """Sum the weights over a station's equal or worse CQs, and equal or higher rates."""
-        return grid(weights).cumsum(axis=2)[..., ::-1].cumsum(axis=3)[..., ::-1]
-
-    def tables(served: np.ndarray) -> np.ndarray:
-        """Return the rate that each station sends with each CQ to serve these viewers."""
-        sent = np.zeros((*shape[:2], len(cqs)))
-        np.maximum.at(sent, (row[served], station[served], quality[served]), rate[served])
-        np.maximum.at(sent, (row[served], 0, feed[served]), rate[served])
-        return np.maximum.accumulate(sent, axis=2)
-
-    row_costs = 1 / cqs - np.append(1 / cqs[1:], 0)
-    old, full = tables(kept), tables(covered)
-    old_khz, full_khz = ((sent * row_costs).sum(axis=(1, 2))[:, None] for sent in (old, full))
-    extra = (rates[:, None] - old[:, :, None, :]).clip(min=0) * row_costs
-    extra = extra[..., ::-1].cumsum(axis=-1)[..., ::-1]
-    added = extra[row, station, layer, quality] + (station > 0) * extra[row, 0, layer, feed]
-    counts, kept_worth, all_worth = carriers(kept), carriers(kept * worth), carriers(worth)
-    riders = grid(worth)[:, :, ::-1].cumsum(axis=2)[:, :, ::-1].cumsum(axis=3)
-    gain = riders[row, station, quality + 1, layer]
-    lone_khz = rate / cq + (station > 0) * rate / bs_cq
-    floors = np.append(1e-3, cqs)[(counts > 0).argmax(axis=2)][row, station, layer]
-    is_carried = counts[row, station, -1, layer] > 0
-    return {
-        "rate": _log_share(rate, top_rate),
-        "is_top_rate": rate == top_rate,
-        "value": _log_share(worth, worth.max(axis=1, keepdims=True, initial=0)),
-        "load": _log_share(rate, budget),
-        "own_cost": _log_share(rate / cq, budget),
-        "lone_cost": (lone_khz / safe_budget).clip(max=2),
-        "lone_efficiency": _log_share(gain / lone_khz.clip(min=1e-9), 5 * total / safe_budget),
-        "added_cost": np.sqrt((added / safe_budget).clip(max=2)),
-        "rides_free": added == 0,
-        "carriers": np.log1p((counts[row, station, quality + 1, layer] - kept).clip(min=0)),
-        "worse_carriers": np.log1p(counts[row, station, quality, layer]),
-        "station_carriers": np.log1p((counts[row, station, -1, layer] - kept).clip(min=0)),
-        "headroom": is_carried * (_decibels(cq) - _decibels(floors)).clip(-20, 20) / 10,
-        "kept_peer_worth": np.sqrt(kept_worth[row, station, -1, layer] / safe_total),
-        "peer_worth": np.sqrt(all_worth[row, station, -1, layer] / safe_total),
-        "worse_peer_worth": np.sqrt(all_worth[row, station, quality + 1, layer] / safe_total),
-        "gain": np.sqrt(gain / safe_total),
-        "cost_of_keeping": 2 * _log_share(old_khz, budget).clip(min=-1),
-        "cost_of_all": 2 * _log_share(full_khz, budget),
-        "kept_worth": (kept * worth).sum(axis=1, keepdims=True) / safe_total,
-    }
-
-
-def _cell_features(
-    parts: dict[str, np.ndarray], own: dict[str, np.ndarray]
-) -> dict[str, np.ndarray]:
-    mean, covered = partial(mean_among, parts["present"]), parts["cq"] > 0
-    count = parts["present"].sum(axis=1, keepdims=True).clip(min=1)
-    return {
-        **{f"mean_{name}": mean(own[name]) for name in ("snr", "margin")},
-        **{
-            f"mean_{name}": 3 * mean(own[name])
-            for name in ("change_size", "changed", "from_mean_size")
-        },
-        "lost": 5 * mean(~covered),
-        "lowest_cq": own["cq"].min(axis=1, keepdims=True, where=covered, initial=3),
-        "highest_cq": own["cq"].max(axis=1, keepdims=True, where=covered, initial=-1),
-        "viewers": np.log(count / 50).clip(-2, 2),
-        "penalty": np.log(parts["interruption_penalty"][:, None].clip(0.5, 50) / 5),
-        "fairness": parts["fairness"][:, None],
-    }
+        for slot, viewer in enumerate(viewers[row]):
+            station, quality, layer = viewer.station, viewer.quality, viewer.layer
+            out, rate, cq = own[row, slot], viewer.rate_kbps, cqs[quality]
+            covered, gain = viewer.cq > 0, riders[station, quality, layer]
+            kept, carriers = covered and viewer.was_satisfied, counts[station, :, layer]
+            lone_khz, added = rate / cq, link_cost(old[station], quality, rate, row_costs)
+            if station > 0:
+                lone_khz += rate / cqs[viewer.feed_quality]
+                added += link_cost(old[0], viewer.feed_quality, rate, row_costs)
+            headroom_db = 0.0  # above the station's worst carrier
+            for worst in range(len(cqs)):
+                if carriers[worst] > 0:
+                    headroom_db = _decibels(cq) - _decibels(cqs[worst])
+                    break
+            out[feature.rate] = _log_share(rate, top_rate)
+            out[feature.is_top_rate] = rate == top_rate
+            out[feature.value] = _log_share(abs(viewer.value) * covered, top_worth)
+            out[feature.load] = _log_share(rate, budget)
+            out[feature.own_cost] = _log_share(rate / cq, budget)
+            out[feature.lone_cost] = min(lone_khz / budget, 2.0)
+            efficiency = gain / max(lone_khz, _TINY)
+            out[feature.lone_efficiency] = _log_share(efficiency, 5 * total / budget)
+            out[feature.added_cost] = math.sqrt(min(added / budget, 2.0))
+            out[feature.rides_free] = added == 0
+            out[feature.carriers] = math.log1p(carriers[quality] - kept)
+            out[feature.worse_carriers] = math.log1p(carriers[quality - 1]) if quality else 0.0
+            out[feature.station_carriers] = math.log1p(carriers[-1] - kept)
+            out[feature.headroom] = _clip(headroom_db, -20.0, 20.0) / 10
+            out[feature.kept_peer_worth] = math.sqrt(kept_worth[station, -1, layer] / safe_total)
+            peers = all_worth[station, :, layer]
+            out[feature.peer_worth] = math.sqrt(peers[-1] / safe_total)
+            out[feature.worse_peer_worth] = math.sqrt(peers[quality] / safe_total)
+            out[feature.gain] = math.sqrt(gain / safe_total)
 
 
-def _history_features(
-    parts: dict[str, np.ndarray], own: dict[str, np.ndarray]
-) -> dict[str, np.ndarray]:
-    """Compute the features that tell a still cell from a new one, and jumps from a drift."""
-    mean, frame = partial(mean_among, parts["present"]), parts["frame"][:, None]
-    return {
-        "is_first_frame": frame == 0,
-        "history": 1 - 0.8**frame,
-        "log_changed": np.log(mean(own["changed"]) + 0.02) / 2,
-        "log_change_size": np.log(mean(own["change_size"]) + 0.01) / 2,
-        "log_from_mean_size": np.log(mean(own["from_mean_size"]) + 0.01) / 2,
-        "settled": mean(own["from_mean_size"] < 0.02),
-        "jumped": np.sqrt(mean(own["change_size"] > 1)),
-    }
+@helper(inline=False)
+def _serve(tables: np.ndarray, viewer: Record, row_costs: np.ndarray) -> None:
+    for station, quality in ((viewer.station, viewer.quality), (0, viewer.feed_quality)):
+        send(tables, station, quality, viewer.rate_kbps, row_costs)
+
+
+@kernel
+def _write_cell_features(
+    viewers: np.ndarray, cells: np.ndarray, own: np.ndarray, shared: np.ndarray
+) -> None:
+    """Write the features that sum up the channels of all the viewers who are present."""
+    feature, of_viewer = _SHARED, _OWN
+    for row, cell in enumerate(cells):
+        count = snr = margin = change_size = changed = from_mean_size = 0.0
+        lost = settled = jumped = 0.0
+        lowest_cq, highest_cq = 3.0, -1.0
+        for slot, viewer in enumerate(viewers[row]):
+            each = own[row, slot]
+            if viewer.cq > 0:
+                lowest_cq = min(lowest_cq, each[of_viewer.cq])
+                highest_cq = max(highest_cq, each[of_viewer.cq])
+            if viewer.present:
+                count += 1
+                snr += each[of_viewer.snr]
+                margin += each[of_viewer.margin]
+                change_size += each[of_viewer.change_size]
+                changed += each[of_viewer.changed]
+                from_mean_size += each[of_viewer.from_mean_size]
+                lost += viewer.cq <= 0
+                settled += each[of_viewer.from_mean_size] < 0.02
+                jumped += each[of_viewer.change_size] > 1
+        out, count = shared[row], max(count, 1.0)
+        out[feature.mean_snr], out[feature.mean_margin] = snr / count, margin / count
+        out[feature.mean_change_size] = 3 * change_size / count
+        out[feature.mean_changed] = 3 * changed / count
+        out[feature.mean_from_mean_size] = 3 * from_mean_size / count
+        out[feature.lost] = 5 * lost / count
+        out[feature.lowest_cq], out[feature.highest_cq] = lowest_cq, highest_cq
+        out[feature.viewers] = _clip(math.log(count / 50), -2.0, 2.0)
+        out[feature.penalty] = math.log(_clip(cell.interruption_penalty, 0.5, 50.0) / 5)
+        out[feature.fairness] = cell.fairness
+        out[feature.is_first_frame], out[feature.history] = cell.frame == 0, 1 - 0.8**cell.frame
+        out[feature.log_changed] = math.log(changed / count + 0.02) / 2
+        out[feature.log_change_size] = math.log(change_size / count + 0.01) / 2
+        out[feature.log_from_mean_size] = math.log(from_mean_size / count + 0.01) / 2
+        out[feature.settled], out[feature.jumped] = settled / count, math.sqrt(jumped / count)
 
 
 def risk_features(parts: dict[str, np.ndarray]) -> np.ndarray:
