@@ -21,14 +21,15 @@ def over(
     return lambda: len([solver(cell) for cell in cells])
 
 
-def decision_ratio(agent: str, rule: str, suite: str) -> float:
-    """The median, over five reports, of an agent's `decision_ms` divided by a rule's."""
-    cases = suite_cases(suite, 30 if suite == "default-v1" else 1)
-    reports = [compare_cases([agent, rule], cases) for _ in range(5)]
-    times = [[report.mean(name, "decision_ms") for name in (agent, rule)] for report in reports]
-    agent_ms, rule_ms = np.median(times, axis=0)
-    print(f"  {agent}: {agent_ms:.2f} ms a frame; {rule}: {rule_ms:.2f}")
-    return float(np.median([agent_ms / rule_ms for agent_ms, rule_ms in times]))
+def decision_ratio(policy: str, rule: str, suite: str, objective: str | None) -> float:
+    """The median, over five reports, of a policy's `decision_ms` divided by a rule's."""
+    episodes = suite.startswith(("stream", "broadcast"))
+    cases = suite_cases(suite, 1 if episodes else 30, objective=objective)
+    reports = [compare_cases([policy, rule], cases) for _ in range(5)]
+    times = [[report.mean(name, "decision_ms") for name in (policy, rule)] for report in reports]
+    policy_ms, rule_ms = np.median(times, axis=0)
+    print(f"  {policy}: {policy_ms:.2f} ms a frame; {rule}: {rule_ms:.2f}")
+    return float(np.median([policy_ms / rule_ms for policy_ms, rule_ms in times]))
 
 
 if __name__ == "__main__":
@@ -55,10 +56,14 @@ if __name__ == "__main__":
             }
         )
         targets.at_most(f"time of the agent / the optimum, {size}", exact / agent, 10)
-    for agent, rule, suite in (
-        ("throughput", "optimal", "default-v1"),
-        ("stream", "myopic", "stream-v1"),
-        ("broadcast", "expected", "broadcast-v1"),
+    for policy, rule, suite, objective, most in (
+        ("throughput", "optimal", "default-v1", None, 3),
+        ("users", "optimal", "default-v1", "users", 3),
+        ("reuse", "optimal", "reuse-v1", None, 3),
+        ("stream", "myopic", "stream-v1", None, 3),
+        ("broadcast", "expected", "broadcast-v1", None, 3),
+        ("bgwa_nt", "optimal", "default-v1", None, 1),
     ):
-        targets.at_most(f"decision_ms of {agent} / {rule}", decision_ratio(agent, rule, suite), 4)
+        ratio = decision_ratio(policy, rule, suite, objective)
+        targets.at_most(f"decision_ms of {policy} / {rule}", ratio, most)
     raise SystemExit(targets.missed > 0)

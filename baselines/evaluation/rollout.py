@@ -134,26 +134,27 @@ def _better(first: RolloutResult, other: RolloutResult) -> RolloutResult:
     )
 
 
-def milliseconds_per_frame(prepared: PreparedPolicy, cases: Cases, chunk: Chunk) -> float:
-    """The time inside a policy, alone on one environment, over the first frames of the cases.
+def milliseconds_per_frame(prepared: PreparedPolicy, cases: Cases, chunk: Chunk) -> np.ndarray:
+    """The time inside a policy, alone on one environment, in each of the cases' first frames.
 
     The first call may count compiling and tuning.
     """
-    seconds, frames = 0.0, 0
+    seconds, ends = 0.0, [0.0]  # the time so far, and what it was at the end of each frame
     for index in range(len(chunk.names)):
         with _seed_global_generators(index, prepared):
             rollout = Rollout(prepared, cases, chunk.part(index, index + 1), index)
             serials = rollout.batch.state.cells["serial"]
-            while rollout.scorer.playing.any() and frames < _TIMED_FRAMES:
+            while rollout.scorer.playing.any() and len(ends) <= _TIMED_FRAMES:
                 serial = serials[0]
                 seconds += rollout.step()
-                frames += int(serials[0] != serial or not rollout.scorer.playing.any())
-        if frames >= _TIMED_FRAMES or seconds > _TIMED_SECONDS:
+                if serials[0] != serial or not rollout.scorer.playing.any():
+                    ends.append(seconds)
+        if len(ends) > _TIMED_FRAMES or seconds > _TIMED_SECONDS:
             break
-    milliseconds = 1000 * seconds / frames
+    milliseconds = 1000 * np.diff(ends)
     if prepared.model.samples and not prepared.is_sample:
         sample = replace(prepared, is_sample=True)
-        milliseconds += prepared.model.samples * milliseconds_per_frame(sample, cases, chunk)
+        milliseconds += prepared.model.samples * milliseconds_per_frame(sample, cases, chunk).mean()
     return milliseconds
 
 

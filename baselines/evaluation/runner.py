@@ -29,7 +29,8 @@ from wimax_env.model.allocation import Objective, bgwa_for
 from wimax_env.types import Arguments
 
 _CHUNKS_AT_ONCE = 16  # with workers: enough to keep them busy, in bounded memory
-_MAX_TIMINGS = 5
+_MAX_TIMINGS = 6
+_LONG_TIMING_MS = 500  # a pause adds little to this, so a warm rule is not timed again
 
 
 def compare_cases(
@@ -231,15 +232,21 @@ def _joined(run: PolicyRun, first: Chunk, timed: bool) -> RolloutResult:
 
 
 def _time(run: PolicyRun, first: Chunk) -> float:
+    """Time the first frames twice, and return the mean of each frame's quickest time.
+
+    A rule's frames take so little that one pause of the machine would outweigh them all.
+    """
     # A rule that played in this process is warm. A model may compile anew for a single case.
-    if run.packed or not reference_class(run.prepared.player):
-        milliseconds_per_frame(run.prepared, run.cases, first)
-    for _ in range(_MAX_TIMINGS):  # again, if Numba still compiled or loaded anything
+    is_warm = not run.packed and reference_class(run.prepared.player)
+    quickest = np.zeros(0)
+    for number in range(_MAX_TIMINGS):  # again, if Numba still compiled or loaded anything
         with event.install_recorder("numba:compiler_lock") as compiling:
-            milliseconds = milliseconds_per_frame(run.prepared, run.cases, first)
-        if not compiling.buffer:
+            times = milliseconds_per_frame(run.prepared, run.cases, first)
+        both = min(len(times), len(quickest))  # a slow timing ends after fewer frames
+        quickest = np.append(np.minimum(times[:both], quickest[:both]), times[both:])
+        if not compiling.buffer and (number or (is_warm and times.sum() > _LONG_TIMING_MS)):
             break
-    return milliseconds
+    return float(quickest.mean())
 
 
 def _add_scores(

@@ -190,11 +190,11 @@ def test_timing_is_warm_and_comes_after_the_workers(sent, monkeypatch):
     def count_timings(prepared, *_):
         assert workers_of(psutil.Process()) == before
         timed.append(prepared.player)
-        return timed.count(prepared.player)
+        return np.array([1000.0 / timed.count(prepared.player)])
 
     monkeypatch.setattr(runner, "milliseconds_per_frame", count_timings)
     report = baselines.compare([InOrder], draw_cells(2), optimum=False, jobs=2)
-    assert [report.mean(name, "decision_ms") for name in ("InOrder", "greedy")] == [1, 2]
+    assert [report.mean(name, "decision_ms") for name in ("InOrder", "greedy")] == [1000, 500]
 
 
 @pytest.mark.usefixtures("no_added_references")

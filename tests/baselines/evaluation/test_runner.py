@@ -106,6 +106,23 @@ def test_only_the_optimum_is_left_out():
     assert list(report.scores) == ["bgwa_nt", "myopic", "cautious", "greedy"]
 
 
+def test_a_pause_of_the_machine_does_not_count_as_time(monkeypatch):
+    clock, calls = [0.0], []
+    monkeypatch.setattr(time, "perf_counter", lambda: clock[0])
+
+    class Paused(baselines.Reference):
+        """Takes 1 ms for each SS, and is held up in every fourth frame, so once in each timing."""
+
+        def order(self, frame):
+            calls.append(frame)
+            clock[0] += 0.001 * frame.cell.size + 0.1 * (len(calls) % 4 == 0)
+            return []
+
+    cells = [*draw_cells(2, subscribers=2), *draw_cells(1, subscribers=8)]
+    report = baselines.compare([Paused], cells, optimum=False)
+    assert report.mean("Paused", "decision_ms") == pytest.approx(4)
+
+
 def test_no_compiling_counts_as_time(monkeypatch):
     clock, alone = [0.0], []
     monkeypatch.setattr(time, "perf_counter", lambda: clock[0])
