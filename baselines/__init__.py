@@ -11,6 +11,7 @@ from baselines.heuristics.gwa import bgwa_bound
 from baselines.models.model import Model
 from baselines.policies.broadcast import Opportunistic, Unicast, WorstUser
 from baselines.policies.link_adaptation import OLLA, Backoff, Clairvoyant, Expected
+from baselines.policies.markov import CautiousMarkov, ExpectedMarkov
 from baselines.policies.reference import Reference
 from baselines.policies.single_frame import (
     BGWA_NT,
@@ -40,10 +41,12 @@ __all__ = [
     "Backoff",
     "Benchmark",
     "Cautious",
+    "CautiousMarkov",
     "Clairvoyant",
     "Comparison",
     "Curve",
     "Expected",
+    "ExpectedMarkov",
     "Greedy",
     "Model",
     "Myopic",

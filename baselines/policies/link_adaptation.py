@@ -190,7 +190,8 @@ class Expected(LinkAdaptation):
         "new_share": (0.15, 0.05, 1),
     }
 
-    def worth(self, frame: BroadcastFrame, memory: Memory) -> np.ndarray:
+    def _forecast(self, frame: BroadcastFrame) -> np.ndarray:
+        """Return, by viewer and quality, the chance that it can decode that modulation."""
         from scipy.special import ndtr
 
         viewers = frame.viewers
@@ -199,11 +200,13 @@ class Expected(LinkAdaptation):
         centre_db = reports_db.sum() / max(len(viewers), 1)
         means_db = centre_db + (1 - constants["pull"]) ** ages * (reports_db - centre_db)
         spreads_db = np.maximum(constants["spread_db"] * np.sqrt(ages), 1e-3)
-        above = ndtr((means_db[:, None] - frame.cell.radio.snr_thresholds_db) / spreads_db[:, None])
-        chances = -np.diff(above, append=0)  # of each quality
-        values = frame.viewer_rewards(True, constants["new_share"])
+        return ndtr((means_db[:, None] - frame.cell.radio.snr_thresholds_db) / spreads_db[:, None])
+
+    def worth(self, frame: BroadcastFrame, memory: Memory) -> np.ndarray:
+        chances = -np.diff(self._forecast(frame), append=0)  # of each quality
+        values = frame.viewer_rewards(True, self.constants["new_share"])
         worth = np.zeros((*frame.shape, values.shape[1]))
-        groups = viewers["programme"], viewers["station"]
+        groups = frame.viewers["programme"], frame.viewers["station"]
         np.add.at(worth, groups, chances[:, :, None] * values[:, None, :])
         return worth
 

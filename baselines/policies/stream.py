@@ -62,8 +62,17 @@ class Cautious(Myopic, TunedRule):
 
     def weigh(self, frame: Frame) -> np.ndarray:
         loads = frame.cell.rates_kbps / frame.cell.cqs / max(frame.cell.bandwidth_khz, 1e-9)
-        shares = _penalty_shares(self.constants, frame.was_satisfied, frame.snr_margin_db, loads)
+        forecast = self._forecast(frame.cell.qualities, frame.snr_margin_db, loads)
+        shares = _penalty_shares(self.constants, frame.was_satisfied, *forecast)
         return frame.values * (1 + frame.interruption_penalty * shares)
+
+    def _forecast(
+        self, qualities: np.ndarray, margins_db: np.ndarray, loads: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return, for the next frame, the chance that each viewer's CQ falls, and its load."""
+        from scipy.special import ndtr
+
+        return ndtr(-margins_db / _FADE_DB), np.minimum(loads, 1)
 
     def _score(self, batch: Batch, constants: Constants) -> float:
         batch = cast(StreamBatch, batch)
@@ -73,8 +82,8 @@ class Cautious(Myopic, TunedRule):
         budgets = state.cells["bandwidth_khz"][:, None].clip(min=1e-9)
         for _ in range(batch.scenario.frames):
             loads = subscribers["rate"] / state.efficiencies[subscribers["quality"]] / budgets
-            was_satisfied = batch.mobility.viewers["was_satisfied"]
-            shares = _penalty_shares(constants, was_satisfied, batch.margins_db(), loads)
+            forecast = self._forecast(subscribers["quality"], batch.margins_db(), loads)
+            shares = _penalty_shares(constants, batch.mobility.viewers["was_satisfied"], *forecast)
             worths = subscribers["value"] * (1 + batch.scenario.interruption_penalty * shares)
             chosen = best_in_each_row(state, worths)
             if chosen is None:
@@ -84,13 +93,11 @@ class Cautious(Myopic, TunedRule):
 
 
 def _penalty_shares(
-    constants: Constants, was_satisfied: np.ndarray, margins_db: np.ndarray, loads: np.ndarray
+    constants: Constants, was_satisfied: np.ndarray, falls: np.ndarray, loads: np.ndarray
 ) -> np.ndarray:
     """Return the share of the penalty that serving each viewer saves now, less what it risks."""
-    from scipy.special import ndtr
-
-    risk = constants["floor"] + constants["edge"] * ndtr(-margins_db / _FADE_DB)
-    return constants["keep"] * was_satisfied - risk - constants["load"] * np.minimum(loads, 1)
+    risk = constants["floor"] + constants["edge"] * falls
+    return constants["keep"] * was_satisfied - risk - constants["load"] * loads
 
 
 class Hindsight(Reference):

@@ -49,6 +49,7 @@ class TunedRule(Reference):
 
     starts: ClassVar[tuple[Constants, ...]] = ({},)  # the first holds until it is tuned
     steps: ClassVar[TuningSteps] = {}
+    splits: ClassVar[tuple[str, ...]] = ("validation",)  # those that its constants depend on
 
     def __init__(self, env: GymEnv, constants: Constants | None = None) -> None:
         super().__init__(env)
@@ -70,28 +71,22 @@ class TunedRule(Reference):
         rule = type(self)
         if self._given is not None or not rule.steps or batch.scenario is self._scenario:
             return
-        checksum, functions = _identify(rule, batch, viewer_frames)
-        key = (checksum, *functions)
+        key = identify(rule, batch, viewer_frames)
+        checksum, *functions = key
         if key not in _KNOWN:
             home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
             path = home / "wimax-env" / f"{self.name}-{checksum}.json"
             found = None if functions else _read_cache(path, rule)
             if found is None:
-                found = self._climb(self._validation_batch(batch, viewer_frames))
+                trial = episodes_like(batch, "validation", viewer_frames)
+                if trial.copies * trial.scenario.frame_count * trial.slots > _LONG_VIEWER_FRAMES:
+                    notice(f"tuning {self.name} on validation episodes, once for this scenario")
+                found = self._climb(trial)
                 if not functions:
                     with suppress(OSError):  # a cache is a convenience
                         write_json(path, {"format": FORMAT, "version": VERSION, "constants": found})
             _KNOWN[key] = found
         self._scenario, self.constants = batch.scenario, _KNOWN[key]
-
-    def _validation_batch(self, batch: Batch, viewer_frames: int) -> Batch:
-        frames = min(batch.scenario.frame_count, _MAX_FRAMES)
-        viewers = max(batch.slots, 1)
-        episodes = min(max(viewer_frames // (frames * viewers), 1), _MAX_EPISODES)
-        arguments = batch.arguments | batch.full_form | {"split": "validation", "frames": frames}
-        if episodes * frames * viewers > _LONG_VIEWER_FRAMES:
-            notice(f"tuning {self.name} on validation episodes, once for this scenario")
-        return type(batch)(episodes, 1, **arguments)
 
     def _climb(self, batch: Batch) -> Constants:
         """Change one constant at a time, for as long as that raises the score."""
@@ -99,8 +94,7 @@ class TunedRule(Reference):
 
         def score(constants: Constants) -> float:
             if (key := tuple(constants.values())) not in scores:
-                seeds = range(_SEED, _SEED + batch.copies)
-                batch.reset(np.arange(batch.copies), batch.new_output(), seeds)
+                restart(batch)
                 scores[key] = self._score(batch, constants)
             return scores[key]
 
@@ -115,6 +109,19 @@ class TunedRule(Reference):
         return best
 
 
+def episodes_like(batch: Batch, split: str, viewer_frames: int) -> Batch:
+    """Return a batch of the same arguments on another split, with about `viewer_frames` in all."""
+    frames = min(batch.scenario.frame_count, _MAX_FRAMES)
+    episodes = min(max(viewer_frames // (frames * max(batch.slots, 1)), 1), _MAX_EPISODES)
+    arguments = batch.arguments | batch.full_form | {"split": split, "frames": frames}
+    return type(batch)(episodes, 1, **arguments)
+
+
+def restart(batch: Batch) -> None:
+    """Start an episode in each row, the same one every time."""
+    batch.reset(np.arange(batch.copies), batch.new_output(), range(_SEED, _SEED + batch.copies))
+
+
 def list_tuned() -> TunedConstants:
     """Return the constants found so far that another process can use."""
     return {key: found for key, found in _KNOWN.copy().items() if len(key) == 1}
@@ -125,8 +132,8 @@ def add_tuned(tuned: TunedConstants) -> None:
     _KNOWN.update(tuned)
 
 
-def _identify(rule: type[TunedRule], batch: Batch, viewer_frames: int) -> tuple[str, list[object]]:
-    """Return a checksum of all that decides the constants, and the functions that have none."""
+def identify(rule: type[TunedRule], batch: Batch, viewer_frames: int) -> tuple[object, ...]:
+    """Return a checksum of all that decides the constants, then the functions that have none."""
     scenario = batch.scenario
     form = {*batch.full_form, "shortlist_order", "split"}
     given = {f.name: getattr(scenario, f.name) for f in fields(scenario) if f.name not in form}
@@ -140,15 +147,15 @@ def _identify(rule: type[TunedRule], batch: Batch, viewer_frames: int) -> tuple[
     ]
     given["cells"] = [(cell.checksum(), cell.bandwidth_khz) for cell in scenario.pool]
     if (logs := given.get("traces")) is not None:
-        given["traces"] = [file.checksum() for file in logs.split("validation").files]
+        given["traces"] = [file.checksum() for at in rule.splits for file in logs.split(at).files]
     if isinstance(links := given.get("links"), dict):
-        given["links"] = [each.checksum() for each in links["validation"]]
+        given["links"] = [each.checksum() for at in rule.splits for each in links[at]]
     try:  # the files that define a rule are its version: any edit tunes it anew
         code = [Path(inspect.getfile(each)).read_text("utf-8") for each in rule.__mro__[:-1]]
     except (OSError, TypeError, ValueError):  # as for a rule from a notebook
         code, functions = [], [*functions, rule]
     parts = [rule.name, code, rule.starts, rule.steps, viewer_frames, to_plain_data(given)]
-    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:32], functions
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:32], *functions
 
 
 def _read_cache(path: Path, rule: type[TunedRule]) -> Constants | None:
