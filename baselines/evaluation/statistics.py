@@ -1,6 +1,7 @@
 """95% intervals that allow for the cases, the training seeds and the measured logs."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -68,8 +69,14 @@ def _student_half_width(sample: np.ndarray) -> float:
 def _half_widths_over_cases(leads: np.ndarray) -> tuple[float, float]:
     if len(leads) not in _BOOTSTRAP_CASES:
         return _student_half_width(leads), _student_half_width(leads)
+    return _bootstrap(leads.astype(np.float64).tobytes())
+
+
+@lru_cache(maxsize=128)  # a report is printed, drawn and saved, each time with the same intervals
+def _bootstrap(packed_leads: bytes) -> tuple[float, float]:
     from scipy import stats
 
+    leads = np.frombuffer(packed_leads)
     ends = stats.bootstrap(
         [leads], np.mean, n_resamples=_RESAMPLES, batch=100, method="percentile", rng=0
     ).confidence_interval

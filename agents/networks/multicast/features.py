@@ -6,6 +6,7 @@ the same at any size, in any unit and under any radio.
 """
 
 import math
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -60,6 +61,7 @@ _REMAINING, _REMAINING_SCALE = MULTICAST.entry.remaining_khz, MULTICAST.header["
 _Int64: TypeAlias = Any  # to compiled code, the same as an int
 _ZERO: _Int64 = np.int64(0)  # a literal 0 would have each helper compiled twice
 _NO_WORTHS = np.empty((0, 0))
+_WORTH_A_THREAD = 100_000  # numbers in a batch of observations, which take about a millisecond
 
 _RIVAL_FEATURES = (
     "bundle_efficiency",  # log of gain per kHz, with the relay offers that it would feed
@@ -124,6 +126,20 @@ class Candidates(NamedTuple):
 
 def find_candidates(observations: np.ndarray, worths: np.ndarray | None = None) -> Candidates:
     """Compute the network's input. `worths`, (B, slots), stands in for the observed values."""
+    if len(observations) < 2 or observations.size < _WORTH_A_THREAD:
+        return _find_in_one_thread(observations, worths)
+    half = len(observations) // 2
+    early, late = (None, None) if worths is None else (worths[:half], worths[half:])
+    with ThreadPoolExecutor(1) as pool:
+        pending = pool.submit(_find_in_one_thread, observations[half:], late)
+        first, rest = _find_in_one_thread(observations[:half], early), pending.result()
+    rest.rows[:] += half
+    rest.group_rows[:] += half
+    rest.groups[:] += len(first.group_rows)
+    return Candidates(*map(np.concatenate, zip(first, rest, strict=True)))
+
+
+def _find_in_one_thread(observations: np.ndarray, worths: np.ndarray | None) -> Candidates:
     choices, summaries = find_choices(observations, worths)
     features = np.empty((len(choices), FEATURES), np.float32)
     context = np.zeros((len(summaries), CONTEXT), np.float32)

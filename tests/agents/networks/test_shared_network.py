@@ -7,6 +7,7 @@ from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 
 import agents
 import baselines
+from agents.networks.multicast import features
 from agents.networks.shared import Architecture, SharedNetwork
 from wimax_env import InputError
 
@@ -148,3 +149,13 @@ def test_the_shared_policy_learns_under_scaled_rewards():
     model = MaskablePPO(agents.SharedPolicy, env, n_steps=32, n_epochs=1, seed=0)
     before = model.policy.network.score.weight.clone()
     assert not model.learn(64).policy.network.score.weight.equal(before)
+
+
+@pytest.mark.parametrize("with_worths", [False, True])
+def test_two_threads_find_the_same_candidates(monkeypatch, with_worths):
+    observations, _ = gym.make_vec("WimaxMulticast-v0", 5, subscribers=(0, 12)).reset(seed=0)
+    worths = np.random.default_rng(0).random((5, 12)) if with_worths else None
+    alone = features.find_candidates(observations, worths)
+    monkeypatch.setattr(features, "_WORTH_A_THREAD", 0)
+    for one, two in zip(alone, features.find_candidates(observations, worths), strict=True):
+        np.testing.assert_array_equal(one, two)
