@@ -1,108 +1,132 @@
-"""The panel: seven families of channel, on each of which an agent must keep up with the rules.
+"""The panel: nine families of channel, on which the agents meet the tuned rules.
 
     python benchmarks/channels.py [--ucc5g FOLDER] [--dortmund FOLDER] [stream] [broadcast]
 
-The two public sets are the held-out families: no training and no choice of a setting may use them.
+On each channel it plays the pretrained agent, and three runs of `wimax train --fine-tune`. The runs
+stay in `--folder`, so a second call goes on where the first stopped. The two public sets are the
+held-out families: no pretraining and no choice of a setting may use them.
 """
 
 import argparse
+import sys
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from timing import Targets
 
+import agents
 import baselines
-import wimax_env
-from wimax_env.files.logs.phones import TraceFile
-from wimax_env.files.logs.traces import Traces
-from wimax_env.model.radio import THREE_GPP
+from agents.runs.folder import SETTINGS, is_finished
+from wimax_env.files.writing import write_csv
 from wimax_env.types import Arguments
 
-# For each agent: the rules that it must keep up with, and the episodes with their sizes.
+sys.path.append(str(Path(__file__).parents[1] / "docs" / "examples"))  # for rayleigh.py
+
 RULES = {"stream": ("myopic", "cautious"), "broadcast": ("myopic", "backoff", "expected")}
+TABLE_RULES = {"stream": "cautious_markov", "broadcast": "expected_markov"}
 EPISODES = {"stream": 100, "broadcast": 30}
-SIZES = {
-    "stream": {"subscribers": 50, "bandwidth_khz": 2000, "frames": 100},
-    "broadcast": {"subscribers": 100, "bandwidth_khz": 8000, "frames": 50},
-}
+SEEDS = (0, 1, 2)
+# Each column is the lead of an agent over a rule. "best" is the best of `RULES` on that channel.
+COLUMNS = [(agent, rule) for rule in ("best", "table") for agent in ("pretrained", "fine-tuned")]
 
 
-def hold_and_jump(phones: int = 60, seconds: int = 120, hold_s: int = 10) -> Traces:
-    """Make logs in which each phone, at a phase of its own, jumps to a new SNR and holds it."""
+def hold_and_jump(phones: int = 60, seconds: int = 120, hold_s: int = 10) -> Iterator[np.ndarray]:
+    """Yield each phone's SNRs. At a phase of its own, it jumps to a new SNR and holds it."""
     rng = np.random.default_rng(0)
-    files = []
-    for phone in range(phones):
-        levels_db = rng.integers(2, 23, seconds // hold_s + 1).astype(float)
-        snr_db = levels_db[(np.arange(seconds) + rng.integers(hold_s)) // hold_s]
-        files.append(TraceFile(f"phone {phone}", (snr_db,), seconds, {}, 0))
-    return Traces(tuple(files))
+    for _ in range(phones):
+        levels_db = rng.integers(2, 23, seconds // hold_s + 1)
+        yield levels_db[(np.arange(seconds) + rng.integers(hold_s)) // hold_s]
 
 
-def two_levels(phones: int = 24, seconds: int = 1000) -> Traces:
-    """Make logs in which each phone has a low or a high CQI, and seldom switches."""
+def two_levels(phones: int = 24, seconds: int = 1000) -> Iterator[np.ndarray]:
+    """Yield each phone's CQIs. They are low or high for long, with a stray one now and then."""
     rng = np.random.default_rng(0)
-    files = []
-    for phone in range(phones):
+    for _ in range(phones):
         is_high = (rng.integers(2) + np.cumsum(rng.random(seconds) < 0.01)) % 2
-        cqi = np.where(is_high, 13, 5) + rng.integers(2, size=seconds)
-        cqi = np.where(rng.random(seconds) < 0.1, rng.integers(5, 15, seconds), cqi)
-        snr_db = np.array(THREE_GPP.snr_middles_db)[cqi - 1]
-        files.append(TraceFile(f"phone {phone}", (snr_db,), seconds, {}, 0))
-    return Traces(tuple(files))
+        cqis = np.where(is_high, 13, 5) + rng.integers(2, size=seconds)
+        yield np.where(rng.random(seconds) < 0.1, rng.integers(5, 15, seconds), cqis)
 
 
-def panel(ucc5g: Path | None = None, dortmund: Path | None = None) -> dict[str, Arguments]:
-    """Return each channel's environment arguments. A public set is in if its folder is given."""
+def write_logs(folder: Path, title: str, phones: Iterator[np.ndarray]) -> str:
+    folder.mkdir(parents=True, exist_ok=True)
+    for number, values in enumerate(phones):
+        write_csv(folder / f"phone{number:02}.csv", [["time", title], *enumerate(values.tolist())])
+    return str(folder)
+
+
+def panel(folder: Path, ucc5g: str | None, dortmund: str | None) -> dict[str, Arguments]:
+    """Return each channel's settings. A public set is in if its folder is given."""
     channels: dict[str, Arguments] = {
         "default": {},
         "urban": {"generator": "urban"},
-        "hold-and-jump": {"traces": hold_and_jump()},
-        "two levels": {"traces": two_levels()},
-        "nearly still": {"channel": wimax_env.Channel(correlation=0.999, speed_m_per_frame=0)},
-        "fast": {"channel": wimax_env.Channel(correlation=0.4, speed_m_per_frame=30)},
+        "hold-and-jump": {"traces": write_logs(folder / "jumps", "snr_db", hold_and_jump())},
+        "two-levels": {"traces": write_logs(folder / "levels", "cqi", two_levels())},
+        "nearly-still": {"channel": {"correlation": 0.999, "speed_m_per_frame": 0}},
+        "fast": {"channel": {"correlation": 0.4, "speed_m_per_frame": 30}},
+        "rayleigh": {"links": "rayleigh:rayleigh"},
     }
     if ucc5g:
-        channels["ucc5g"] = {"traces": wimax_env.load_traces(ucc5g)}
+        channels["ucc5g"] = {"traces": ucc5g}
     if dortmund:
-        columns = {"time": 1, "snr": 9}
-        channels["dortmund"] = {"traces": wimax_env.load_traces(dortmund, columns=columns)}
+        channels["dortmund"] = {"traces": dortmund, "columns": ("time=1", "snr=9")}
     return channels
 
 
-def lead_percent(agent: str, channel: str, arguments: Arguments, split: str) -> float:
-    """Print an agent's row for one channel, and return its lead over the best rule there."""
+def fine_tune(settings: agents.TrainSettings, folder: Path) -> agents.Agent:
+    """Return the agent of a run, which is begun or finished first if need be."""
+    if not (folder / SETTINGS).exists():
+        agents.train(settings, folder, quiet=True)
+    elif not is_finished(folder):
+        agents.resume(folder, quiet=True)
+    return agents.load(folder)
+
+
+def leads_percent(
+    env: str, channel: str, given: Arguments, folder: Path, split: str
+) -> list[float]:
+    """Print one channel's row, and return its lead for each of `COLUMNS`."""
+    settings = agents.TrainSettings(env=env, fine_tune=True, eval_cases=1, **given)
+    runs = [fine_tune(replace(settings, seed=s), folder / f"{env}-{channel}-{s}") for s in SEEDS]
+    rules = {name: name for name in (*RULES[env], TABLE_RULES[env])}
+    players = {"pretrained": agents.load(env), "fine-tuned": runs, **rules}
+    arguments = settings.env_arguments()
     report = baselines.compare_episodes(
-        [agent, *RULES[agent]],
-        agent,
-        EPISODES[agent],
-        split=split,
-        jobs=None,
-        **SIZES[agent],
-        **arguments,
+        players, env, EPISODES[env], split=split, timed=False, **arguments
     )
-    best = max(RULES[agent], key=report.mean)
-    interval = report.interval(agent, against=best)
-    lead, low, high = (100 * each / abs(report.mean(best)) for each in interval[:3])
-    means = ", ".join(f"{name} {report.mean(name):.2f}" for name in (agent, *RULES[agent]))
-    print(f"  {channel}: {means}; {lead:+.1f}% [{low:+.1f}, {high:+.1f}] over {best}", flush=True)
-    return lead
+    means = ", ".join(f"{name} {report.mean(name):.2f}" for name in players)
+    print(f"{env} on {channel}: {means}")
+    leads = []
+    for agent, against in COLUMNS:
+        rule = max(RULES[env], key=report.mean) if against == "best" else TABLE_RULES[env]
+        interval = report.interval(agent, against=rule)
+        lead, low, high = (100 * each / abs(report.mean(rule)) for each in interval[:3])
+        print(f"  {agent} over {rule}: {lead:+.2f}% [{low:+.1f}, {high:+.1f}]", flush=True)
+        leads.append(lead)
+    return leads
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("agents", nargs="*", default=list(RULES))
-    parser.add_argument("--ucc5g", type=Path)
-    parser.add_argument("--dortmund", type=Path)
+    parser.add_argument("envs", nargs="*", default=list(RULES))
+    parser.add_argument("--ucc5g")
+    parser.add_argument("--dortmund")
+    parser.add_argument("--folder", type=Path, default=Path("runs/panel"))
     parser.add_argument("--split", default="test", help="use validation while you choose settings")
     flags = parser.parse_args()
-    if not set(flags.agents) <= set(RULES):
-        parser.error(f"the agents are {' and '.join(RULES)}")
+    if not set(flags.envs) <= set(RULES):
+        parser.error(f"the environments are {' and '.join(RULES)}")
     if not (flags.ucc5g and flags.dortmund):
         print("Without --ucc5g and --dortmund, this leaves out held-out families.")
-    channels = panel(flags.ucc5g, flags.dortmund)
+    channels = panel(flags.folder, flags.ucc5g, flags.dortmund)
     targets = Targets()
-    for agent in flags.agents:
-        leads = [lead_percent(agent, *channel, flags.split) for channel in channels.items()]
-        targets.at_least(f"{agent}: its least lead over the best rule, in %", min(leads), -0.5)
-        targets.at_least(f"{agent}: its mean lead, in %", float(np.mean(leads)), 0)
+    for env in flags.envs:
+        rows = [leads_percent(env, *each, flags.folder, flags.split) for each in channels.items()]
+        leads = dict(zip(COLUMNS, np.transpose(rows), strict=True))
+        for (agent, against), column in leads.items():
+            print(f"{env}, {agent} over the {against} rule: {column.mean():+.2f}% on the mean")
+        tuned = leads["fine-tuned", "best"]
+        targets.at_least(f"{env}, fine-tuned: least lead over the best rule, %", tuned.min(), -0.5)
+        targets.at_least(f"{env}, fine-tuned: mean lead, %", tuned.mean(), 2)
     raise SystemExit(targets.missed > 0)
