@@ -65,12 +65,15 @@ class Sweep(TrainSettings):
     )
     workers: int | None = argument(None, "local processes at once. Unset: one per usable core.")
     ray: str | None = argument(None, "train on this Ray cluster.", metavar="ADDRESS")
+    named: frozenset[str] = argument(frozenset(), "the flags that were given.", flag=False)
 
     def run(self) -> int:
         check_writable(self.folder)
         base = train_settings(self)
         # All runs share one split. The oldest releases stored only the settings.
         earlier = [*self.folder.glob(f"*/*/{SPLIT}"), *self.folder.glob(f"*/*/{SETTINGS}")]
+        if earlier and "recipe" not in self.named:  # the default may have changed since
+            base = replace(base, recipe=read_settings(earlier[0].parent).recipe)
         task = Task(base, read_split(earlier[0].parent) if earlier else None)
         import loky  # slow to import
 

@@ -1,7 +1,7 @@
 """Reinforcement learning with Stable-Baselines3."""
 
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 import torch
@@ -15,6 +15,7 @@ from agents.learning.learner import ROLLOUT_STEPS, Learner, Round
 from agents.loading import find_device
 from agents.networks.base import Network
 from agents.networks.mlp import MlpNetwork
+from agents.networks.shared import SharedNetwork
 from agents.runs.recipes import Stage
 from agents.runs.task import Task
 from agents.sb3.policy import SharedPolicy
@@ -68,9 +69,17 @@ class Reinforcement(Learner):
     logs_by_stage = True
 
     def __init__(
-        self, task: Task, stage: Stage, network: Network, algorithm: str, **options: Unchecked
+        self,
+        task: Task,
+        stage: Stage,
+        network: Network,
+        algorithm: str,
+        first_logit_scale: float | None = None,
+        **options: Unchecked,
     ) -> None:
         super().__init__(task, stage, network)
+        if first_logit_scale is not None:
+            cast(SharedNetwork, network).scale_logits(first_logit_scale)
         settings = task.settings
         arguments = settings.form() | stage.environment
         scale = _typical_reward(task) if settings.has_own_reward else None

@@ -8,6 +8,7 @@ from torch import nn
 from torch.nn import functional
 
 LOGIT_SCALE = 3.0  # from the last layer's scores to logits
+SURE_LOGIT = 4.0  # after imitation, a chance of 98% that the optimum serves this SS
 
 
 def stack_features(columns: Collection[np.ndarray], shape: tuple[int, ...]) -> np.ndarray:

@@ -15,7 +15,7 @@ import torch
 from torch import nn
 
 from agents.networks.base import Network
-from agents.networks.layers import LOGIT_SCALE, normalise, pool, summarise, two_layers
+from agents.networks.layers import LOGIT_SCALE, SURE_LOGIT, normalise, pool, summarise, two_layers
 from agents.networks.masks import EXCLUDED, apply_mask, check_layout, number_runs, sort_legal
 from wimax_env.core.jit import helper, kernel, named_indices, record
 from wimax_env.envs.layout import Layout, decode_part
@@ -60,6 +60,7 @@ CONTEXT_FEATURE = named_indices(("log_top_cost", "log_bands", "log_stations", "u
 class ReuseArchitecture:
     width: int = 48
     depth: int = 2
+    largest_first: bool = False  # of the picks that it is sure of, it takes the largest gain
 
 
 class _Exchange(nn.Module):
@@ -131,7 +132,11 @@ class ReuseNetwork(Network):
 
     def acting_logits(self, observations: np.ndarray, allowed: np.ndarray | None) -> np.ndarray:
         layout = check_has_bands(observations)
-        return super().acting_logits(apply_mask(observations, layout, allowed), allowed)
+        logits = super().acting_logits(apply_mask(observations, layout, allowed), allowed)
+        if self.architecture.largest_first:  # it often satisfies the others too, and saves steps
+            picks, gains = logits[:, :-1], layout.views(observations)["gain"][0]  # from -1 to 1
+            np.copyto(picks, SURE_LOGIT + 1 + gains, where=picks > SURE_LOGIT)
+        return logits
 
 
 def check_has_bands(observations: np.ndarray) -> Layout:

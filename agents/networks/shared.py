@@ -10,7 +10,7 @@ from torch import nn
 
 from agents.networks.base import Network
 from agents.networks.caches import WeightPlaces, describe_layers
-from agents.networks.layers import LOGIT_SCALE, normalise, pool, summarise, two_layers
+from agents.networks.layers import LOGIT_SCALE, SURE_LOGIT, normalise, pool, summarise, two_layers
 from agents.networks.masks import (
     EXCLUDED,
     apply_mask,
@@ -37,7 +37,6 @@ from wimax_env.envs.layout import Layout, find_layout
 from wimax_env.types import Arguments, Unchecked
 
 _TWIN_SHARE = 0.05  # of a candidate's probability, for the SSs alike to it
-_SURE_LOGIT = 4.0  # after imitation, a chance of 98% that the optimum serves this SS
 _STOP_GAP = 12.0  # between the logits of the picks and of a stop that cannot pay
 
 
@@ -129,6 +128,12 @@ class SharedNetwork(Network):
 
     def __getstate__(self) -> Arguments:
         return {**super().__getstate__(), "_quick": None}
+
+    @torch.no_grad()
+    def scale_logits(self, factor: float) -> None:
+        """Multiply the differences between the picks' logits. Their order stays the same."""
+        self.score.weight *= factor
+        self.skip.weight *= factor
 
     def worths(self, observations: np.ndarray) -> np.ndarray | None:
         """Return what each SS is worth to this agent, or None if that is its observed value."""
@@ -229,14 +234,14 @@ def _is_unprofitable(found: Candidates) -> np.ndarray:
 def _rank_sure_picks_by_gain(
     features: np.ndarray, rows: np.ndarray, slots: np.ndarray, logits: np.ndarray
 ) -> None:
-    """Among the picks with a logit above `_SURE_LOGIT`, rank the largest gain first.
+    """Among the picks with a logit above `SURE_LOGIT`, rank the largest gain first.
 
     It often satisfies smaller ones too, which halves the steps of a frame.
     """
     for index in range(len(rows)):
-        if logits[rows[index], slots[index]] > _SURE_LOGIT:
+        if logits[rows[index], slots[index]] > SURE_LOGIT:
             gain = features[index, FEATURE.gain_of_top]  # from -1 to 1
-            logits[rows[index], slots[index]] = _SURE_LOGIT + 1 + gain
+            logits[rows[index], slots[index]] = SURE_LOGIT + 1 + gain
 
 
 def _find_twins(observations: np.ndarray, layout: Layout) -> tuple[np.ndarray, np.ndarray]:

@@ -85,7 +85,7 @@ class Algorithm:
         network: a subclass of `agents.Network`, or its name. None: SB3 builds its plain MLP.
         stages: in the order in which they run. One is counted by "steps".
         settings: which of "width", "depth" and "without" are fields of the architecture.
-        architecture: its other fields, where they differ from their defaults.
+        architecture: its other fields, and the default of `--width` if that is not 48.
         steps: the default of `--steps`.
         planner: a pretrained agent whose weights start the network, if its `settings` agree.
         rounds: into which each stage is divided. Each ends with a validation and a checkpoint.
@@ -95,6 +95,7 @@ class Algorithm:
         fine_tuning: what `--fine-tune` selects. It starts from the kind's pretrained agent.
         full_form: for an algorithm that trains on a shortlist, what `--shortlist 0` selects.
         under_own_reward: what `--reward` selects, if that differs.
+        with_imitation: what `--imitation-steps` selects, if that differs.
     """
 
     network: "type[Network] | str | None"
@@ -110,6 +111,7 @@ class Algorithm:
     fine_tuning: "Algorithm | None" = None
     full_form: "Algorithm | None" = None
     under_own_reward: "Algorithm | None" = None
+    with_imitation: "Algorithm | None" = None
 
     def __post_init__(self) -> None:
         check_count("steps", self.steps)
@@ -136,6 +138,14 @@ _ON_SHORTLIST: dict[str, Arguments] = {
     "a2c": {"learning_rate": 3e-3, "normalize_advantage": True},
     "dqn": {"learning_rate": 1e-3, "gradient_steps": 8, "target_update_interval": 2000},
 }
+_QUICK_PPO: Arguments = {  # chosen on validation cells
+    "n_steps": 4,
+    "n_epochs": 1,
+    "learning_rate": 2e-3,
+    "gae_lambda": 0.8,
+    "vf_coef": 100,  # the values' errors are so small that they would hardly train shared layers
+    "first_logit_scale": 0.1,  # with strong random preferences, a seed may never try good picks
+}
 _PLAIN = {
     name: Algorithm(
         None, [Stage.reinforce(name, **options)], full_form=Algorithm(None, [Stage.reinforce(name)])
@@ -153,15 +163,19 @@ def _multicast(number: int) -> Recipe:
     shared = Algorithm("shared", [imitation, Stage.reinforce()], NETWORK_SETTINGS)
     # Under the user's reward it may pay to stop early. The field "stream" adds a learned stop.
     shared = replace(shared, under_own_reward=replace(shared, architecture={"stream": True}))
+    if number > 2:  # imitation gains from the larger network, and a minute of PPO does not
+        quick = replace(shared, stages=[imitation, Stage.reinforce(**_QUICK_PPO)], steps=100_000)
+        shared = replace(quick, architecture={"width": 32}, rounds=5, with_imitation=shared)
     return {"maskable_ppo": shared, **_PLAIN}
 
 
 def _reuse(number: int) -> Recipe:
-    return {"imitation": Algorithm("reuse", [Stage.imitate()], ("width", "depth")), **_PLAIN}
+    imitation = replace(Stage.imitate(), architecture_if_last={"largest_first": number > 2})
+    return {"imitation": Algorithm("reuse", [imitation], ("width", "depth")), **_PLAIN}
 
 
 def _stream(number: int) -> Recipe:
-    shared = _multicast(number)["maskable_ppo"]
+    shared = _multicast(min(number, 2))["maskable_ppo"]
     imitation, reinforcement = shared.stages
     # Only imitation trains the risk that caution multiplies.
     with_risk = {"lesson": "agents.learning.stream:RiskLesson"}
@@ -197,7 +211,8 @@ def _stream(number: int) -> Recipe:
         planner="throughput",
         validation_frames=_VALUE_VALIDATION_FRAMES,
     )
-    value = _with_fine_tuning(value, number, steps=200_000)
+    # A stream's return is noisy, and few episodes would choose among the rounds by luck.
+    value = _with_fine_tuning(value, number, steps=200_000, cases=96, frames=50)
     return {"maskable_ppo": shared, **_PLAIN, "ppo": ppo, "value": value}
 
 
@@ -217,16 +232,18 @@ def _broadcast(number: int) -> Recipe:
         architecture=newer if number > 1 else {},
         validation_frames=_VALUE_VALIDATION_FRAMES,
     )
-    return {"value": _with_fine_tuning(value, number, steps=40_000)}
+    return {"value": _with_fine_tuning(value, number, steps=40_000, cases=16, frames=30)}
 
 
-def _with_fine_tuning(value: Algorithm, number: int, steps: int) -> Algorithm:
-    """Let `--fine-tune` fit the pretrained agent to a channel, in about a minute."""
+def _with_fine_tuning(
+    value: Algorithm, number: int, steps: int, cases: int, frames: int
+) -> Algorithm:
+    """Let `--fine-tune` fit the agent in about a minute, and validate on `cases` of `frames`."""
     if number < 3:
         return replace(value, fine_tuning=value)
-    # Rounds differ by a percent or so, and few episodes would choose among them by luck.
-    quick = replace(value, steps=steps, rounds=4, keeps_best=True, validation_cases=64)
-    return replace(value, fine_tuning=replace(quick, validation_frames=40))
+    # A round fits only its own samples, so few long rounds learn more than many short ones.
+    quick = replace(value, steps=steps, rounds=2, keeps_best=True, validation_cases=cases)
+    return replace(value, fine_tuning=replace(quick, validation_frames=frames))
 
 
 # By the kind's name: a function from the number of `--recipe` to the recipe.

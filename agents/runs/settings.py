@@ -17,6 +17,11 @@ _FEATURE_GROUPS = ("tables", "rivals")
 _STEPS = 0, 10**11
 # The settings that only some algorithms or stages use.
 _OPTIONAL = (*NETWORK_SETTINGS, "imitation_steps", "variety", "caution", "fine_tune", "shortlist")
+_WIDTH = 48  # where an algorithm names no other
+
+
+class _Unset(int):
+    """A number that the recipe gave. After `dataclasses.replace`, it is looked up again."""
 
 
 @document_fields
@@ -29,7 +34,7 @@ class TrainSettings(ScenarioSettings):
     )
     steps: int = argument(
         None,
-        "of --algo; for value, frames. Unset: 200,000, or 3,072,000 for a stream's ppo.",
+        "of --algo; for value, frames. Unset: the recipe's; for one frame, 100,000.",
         limits=_STEPS,
     )
     imitation_steps: int = argument(0, "of imitating the exact optimum.", limits=_STEPS)
@@ -39,7 +44,7 @@ class TrainSettings(ScenarioSettings):
     learning_rate: float | None = argument(
         None, "of --algo; with --steps 0, of imitation.", limits=(1e-12, 10)
     )
-    width: int = argument(48, "the network's channels; even.", limits=(2, 4096))
+    width: int = argument(None, "the network's channels; even. Unset: 32 or 48.", limits=(2, 4096))
     depth: int = argument(2, "the network's rounds of pooling.", limits=(0, 64))
     without: tuple[str, ...] = argument(
         (), "the network's features to leave out: tables, rivals.", metavar="GROUP"
@@ -63,11 +68,18 @@ class TrainSettings(ScenarioSettings):
     def __post_init__(self) -> None:
         super().__post_init__()
         check_count("recipe", self.recipe, 1, NEWEST)
-        recipe = find_recipe(self.kind)
         if self.algo is None:
             object.__setattr__(self, "algo", self._default_algo())
-        if self.steps is None:  # an unknown algo is left for `check` to refuse
-            object.__setattr__(self, "steps", self.algorithm.steps if self.algo in recipe else 0)
+        for name, default in self._recipe_defaults().items():
+            if isinstance(getattr(self, name), _Unset | None):
+                object.__setattr__(self, name, _Unset(default))
+
+    def _recipe_defaults(self) -> dict[str, int]:
+        """The defaults that depend on the algorithm."""
+        if self.algo not in find_recipe(self.kind):  # which is left for `check` to refuse
+            return {"steps": 0, "width": _WIDTH}
+        algorithm = self.algorithm
+        return {"steps": algorithm.steps, "width": algorithm.architecture.get("width", _WIDTH)}
 
     def _default_algo(self) -> str:
         """The recipe's first algorithm or, under `fine_tune`, the first that can do that."""
@@ -78,7 +90,7 @@ class TrainSettings(ScenarioSettings):
     @property
     def has_own_reward(self) -> bool:
         """Whether `reward` names a function of the user's."""
-        return bool(self.changed(["reward"]))
+        return self.reward is not None
 
     @property
     def algorithm(self) -> Algorithm:
@@ -89,6 +101,8 @@ class TrainSettings(ScenarioSettings):
             return algorithm.fine_tuning
         if self.has_own_reward and algorithm.under_own_reward:
             return algorithm.under_own_reward
+        if self.imitation_steps and algorithm.with_imitation:
+            return algorithm.with_imitation
         return algorithm.full_form if algorithm.full_form and self.shortlist == 0 else algorithm
 
     @property
@@ -107,10 +121,10 @@ class TrainSettings(ScenarioSettings):
         last = stages[-1].architecture_if_last if stages else {}
         return algorithm.architecture | last | {name: getattr(self, name) for name in names}
 
-    def changed(self, names: Iterable[str]) -> list[str]:
+    def changed(self, names: Collection[str]) -> list[str]:
         """Those of the named settings that differ from their defaults."""
-        given = {name: getattr(self, name) for name in names}
-        return [name for name in given if given[name] not in (getattr(TrainSettings, name), [])]
+        defaults = {name: getattr(TrainSettings, name) for name in names} | self._recipe_defaults()
+        return [name for name in names if getattr(self, name) not in (defaults[name], [])]
 
     def check(self, *, resumed: bool = False, named: Collection[str] = ()) -> None:
         """Raise `InputError` for a setting that is wrong, or that would have no effect.
@@ -178,7 +192,7 @@ class TrainSettings(ScenarioSettings):
     def command(self) -> str:
         """The command that trains with these settings."""
         words = ["wimax", "train"]
-        defaults = {"algo": self._default_algo(), "steps": self.algorithm.steps}
+        defaults = {"algo": self._default_algo(), **self._recipe_defaults()}
         for field in fields(TrainSettings):
             value = getattr(self, field.name)
             if value != defaults.get(field.name, field.default) or field.name == "seed":

@@ -20,7 +20,7 @@ from wimax_env.files.text import file_error, parse_json, read_text
 from wimax_env.files.writing import write_atomically, write_json
 from wimax_env.types import Json
 
-FORMAT, VERSION = "wimax-agent", 3
+FORMAT, VERSION = "wimax-agent", 4
 DESCRIPTION, WEIGHTS = "agent.json", "agent.safetensors"
 
 

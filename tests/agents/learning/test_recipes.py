@@ -29,6 +29,30 @@ def five_subscribers(rng):
     return draw_cells(1, int(rng.integers(100)), subscribers=5)[0]
 
 
+def test_the_recipe_gives_the_steps_and_the_width_that_are_not_set():
+    def size(settings):
+        settings.check()
+        return settings.steps, settings.width
+
+    quick = agents.TrainSettings()
+    assert size(quick) == (100_000, 32)
+    assert quick.command() == "wimax train --seed 0"
+    for change in ({"recipe": 2}, {"algo": "ppo"}, {"imitation_steps": 1}, {"env": "stream"}):
+        assert size(agents.TrainSettings(**change)) == (200_000, 48)
+        assert size(replace(quick, **change)) == (200_000, 48)
+    given = agents.TrainSettings(steps=100_000, width=32)
+    assert size(replace(given, recipe=2)) == (100_000, 32)
+    assert "--width 48" in replace(quick, width=48).command()
+
+
+def test_a_sweep_goes_on_with_the_recipe_that_it_began_with(wimax):
+    flags = "--seeds", 0, "--subscribers", 5, "--steps", 0, "--eval-cases", 2, "--folder", "old"
+    old = agents.TrainSettings(subscribers=(5,), steps=0, eval_cases=2, recipe=2)
+    agents.train(old, "old/agent/seed0", quiet=True)
+    assert "1 already finished" in wimax("sweep", *flags)[1]
+    assert "other settings" in wimax("sweep", *flags, "--recipe", 3)[2]
+
+
 def test_a_kind_chooses_among_the_algorithms_that_it_inherits():
     def algorithms(base, *chosen):
         kind = wimax_env.Kind("own", "Own-v0", find_kind(base).batch_class)

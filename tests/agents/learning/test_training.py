@@ -259,7 +259,7 @@ def test_sweep_outlives_a_failure_and_skips_finished_runs(wimax, tmp_path, monke
 
 def test_ppo_trains_on_short_streams_with_no_discount():
     settings = agents.TrainSettings(env="stream", algo="ppo")
-    assert settings.steps > agents.TrainSettings().steps == 200_000
+    assert settings.steps > agents.TrainSettings(algo="ppo").steps == 200_000
     assert settings.command() == "wimax train --env stream --algo ppo --seed 0"
     for recipe, frames, discount in ((2, 3, 1), (1, 100, 0.97)):
         task = Task(agents.TrainSettings(env="stream", algo="ppo", recipe=recipe))

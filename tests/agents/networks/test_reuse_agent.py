@@ -1,9 +1,11 @@
 """The agent for shared bands, and its training."""
 
+from dataclasses import replace
+
 import gymnasium as gym
 import pytest
 from hypothesis import given, settings
-from support import banded_cells
+from support import banded_cells, play
 
 import agents
 import baselines
@@ -64,3 +66,17 @@ def test_a_trained_run_plays_again(wimax, flags):
     assert "priced" in out
     status, out, err = wimax(*f"evaluate run --env reuse {size} --cases 5".split())
     assert status == 0, err
+
+
+def test_taking_the_largest_sure_gain_first_saves_steps_and_loses_nothing():
+    def steps_and_return(agent):
+        env = gym.make("WimaxReuse-v0", split="validation")
+        rewards = [each for seed in range(3) for each in play(env, agent, env.reset(seed=seed)[0])]
+        return len(rewards), sum(rewards)
+
+    agent = agents.load("reuse")
+    steps, value = steps_and_return(agent)
+    agent.network.architecture = replace(agent.network.architecture, largest_first=False)
+    plain_steps, plain_value = steps_and_return(agent)
+    assert steps < 0.7 * plain_steps
+    assert value == pytest.approx(plain_value, rel=2e-3)
