@@ -37,6 +37,7 @@ bench: $(READY)
 bench-peers:
 	$(PYTHON) -m venv .venv-peers
 	.venv-peers/bin/pip install -q -r benchmarks/peers-requirements.txt
+	PYTHONPATH=. .venv-peers/bin/python benchmarks/peers.py --one-core
 	PYTHONPATH=. .venv-peers/bin/python benchmarks/peers.py
 
 # Ray pins an older Gymnasium, so the extras get an environment of their own.
