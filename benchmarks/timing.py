@@ -118,4 +118,4 @@ class Targets:
 
     def _report(self, what: str, value: float, target: str, met: bool) -> None:
         self.missed += not met
-        print(f"{what}: {value:.3g} (target {target}): {'met' if met else 'MISSED'}", flush=True)
+        print(f"{what}: {value:.4g} (target {target}): {'met' if met else 'MISSED'}", flush=True)
