@@ -17,9 +17,13 @@ from wimax_env.arguments import declarations
 
 # These only carry results that the package has worked out.
 RESULTS = {"Allocation", "BroadcastAllocation", "BroadcastFrame", "Frame", "Optimum", "Outcome"}
-ENV_IDS = {"Cautious": "WimaxStream-v0", "Priced": "WimaxReuse-v0"} | dict.fromkeys(
-    ("Backoff", "Clairvoyant", "Expected", "OLLA"), "WimaxBroadcast-v0"
-)
+ENV_IDS = {
+    "Priced": "WimaxReuse-v0",
+    **dict.fromkeys(("Cautious", "CautiousMarkov"), "WimaxStream-v0"),
+    **dict.fromkeys(
+        ("Backoff", "Clairvoyant", "Expected", "ExpectedMarkov", "OLLA"), "WimaxBroadcast-v0"
+    ),
+}
 CLASSES = {
     name: getattr(package, name)
     for package in (wimax_env, baselines, agents)

@@ -1,8 +1,6 @@
 """The `wimax` command. This file imports little, so that Ctrl-C is handled from the start."""
 
 import _thread
-import atexit
-import gc
 import os
 import signal
 import sys
@@ -17,7 +15,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status. Bad input gets one line and no traceback."""
     # The networks are small: torch's threads gain little, and crawl when a core is busy.
     os.environ.setdefault("OMP_NUM_THREADS", "1")
-    atexit.register(gc.freeze)  # or Python takes a second to collect torch's modules as it exits
     if os.getcwd() not in sys.path:  # so that module:name finds the user's own file
         sys.path.append(os.getcwd())
     if hasattr(sys.stdout, "reconfigure"):  # ids may hold letters that the terminal lacks

@@ -244,8 +244,9 @@ def ray_resources(settings: TrainSettings, has_gpus: bool) -> dict[str, int]:
 
 def _start(folder: Path) -> subprocess.Popen[bytes]:
     command = [sys.executable, "-m", "agents.cli", "train", "--resume", "--folder", str(folder)]
+    one_core = os.environ | {"LOKY_MAX_CPU_COUNT": "1"}  # or each run's test would start workers
     with (folder / LOG).open("ab") as log:
-        return subprocess.Popen(command, stdout=log, stderr=log)
+        return subprocess.Popen(command, stdout=log, stderr=log, env=one_core)
 
 
 def _failure_reason(folder: Path, status: int) -> str | None:

@@ -37,6 +37,7 @@ from wimax_env.checks import InputError, import_object
 from wimax_env.progress import progress_bar
 
 _MAX_ROUND_STEPS = 100 * ROLLOUT_STEPS
+_BEST = "best"  # the folder of the best round so far; the run's own agent is saved only at the end
 
 
 class Run(NamedTuple):
@@ -97,17 +98,17 @@ def finish_run(task: Task, folder: Path, *, quiet: bool = False) -> Run:
         curve = _train_rounds(learners, task, folder, logger, quiet)
 
         if settings.algorithm.keeps_best:
-            agent = load_agent(folder, 1, find_device(settings.device))
+            agent = load_agent(folder / _BEST, 1, find_device(settings.device))
             task.notes.append(_describe_best(curve))
         else:
             agent = Agent(learners[0].acting_network(), about=task.about())
-            save_agent(agent.network, folder, agent.about)
+        save_agent(agent.network, folder, task.about())
         write_curve(
             folder, curve, {name: task.validate(name) for name in task.references}, task.unit
         )
         closing = reference_names(settings.kind.references.closing, settings.objective)
         others = {name: name for name in closing}
-        start_label = "pretrained" if settings.fine_tune else "untrained"
+        start_label = "pretrained" if settings.fine_tune and settings.recipe > 2 else "untrained"
         with progress_bar("Testing", shown=not quiet) as progress:
             comparison = task.test({"agent": agent, **others, start_label: start}, progress)
         comparison.focus = "agent"
@@ -188,7 +189,7 @@ def _train_rounds(
         curve.append((steps, task.validate(Agent(network))))
         # Saved before the checkpoint, so that a run that is killed between the two saves it again.
         if task.settings.algorithm.keeps_best and _best_round(curve) == len(curve) - 1:
-            save_agent(network, folder, task.about())
+            save_agent(network, folder / _BEST, task.about())
 
     if not curve:
         validate(0)

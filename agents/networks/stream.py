@@ -109,9 +109,10 @@ def viewer_features(parts: dict[str, np.ndarray], history: bool = False) -> np.n
     cqs, rates = np.unique(links), np.unique(parts["rate_kbps"])
     viewers["quality"], viewers["feed_quality"] = cqs.searchsorted(links)
     viewers["layer"] = rates.searchsorted(parts["rate_kbps"])
-    row_costs = 1 / cqs
+    row_costs = 1 / cqs  # what a kbit/s costs at each CQ, beyond its cost at the next better one
     row_costs[:-1] -= 1 / cqs[1:]
     stations = parts["station"].max(initial=0) + 1
+    # Scratch for `_write_peer_features`, which names the two tables and the four grids.
     tables, grids = np.empty((2, stations, len(cqs))), np.empty((4, stations, len(cqs), len(rates)))
     own, shared = np.empty((*viewers.shape, len(_OWN))), np.empty((len(cells), len(_SHARED)))
     _write_channel_features(viewers, own)

@@ -160,13 +160,18 @@ def _multicast(number: int) -> Recipe:
     imitation = Stage.imitate(counted_by="imitation_steps")
     # Only imitation leaves logits that tell how sure the network is.
     imitation = replace(imitation, architecture_if_last={"largest_first": number > 1})
-    shared = Algorithm("shared", [imitation, Stage.reinforce()], NETWORK_SETTINGS)
+    long = Algorithm("shared", [imitation, Stage.reinforce()], NETWORK_SETTINGS)
     # Under the user's reward it may pay to stop early. The field "stream" adds a learned stop.
-    shared = replace(shared, under_own_reward=replace(shared, architecture={"stream": True}))
-    if number > 2:  # imitation gains from the larger network, and a minute of PPO does not
-        quick = replace(shared, stages=[imitation, Stage.reinforce(**_QUICK_PPO)], steps=100_000)
-        shared = replace(quick, architecture={"width": 32}, rounds=5, with_imitation=shared)
-    return {"maskable_ppo": shared, **_PLAIN}
+    long = replace(long, under_own_reward=replace(long, architecture={"stream": True}))
+    quick = replace(
+        long,
+        stages=[imitation, Stage.reinforce(**_QUICK_PPO)],
+        architecture={"width": 32},
+        steps=100_000,
+        rounds=5,
+        with_imitation=long,  # which gains from the larger network, where a minute of PPO does not
+    )
+    return {"maskable_ppo": quick if number > 2 else long, **_PLAIN}
 
 
 def _reuse(number: int) -> Recipe:
@@ -241,9 +246,15 @@ def _with_fine_tuning(
     """Let `--fine-tune` fit the agent in about a minute, and validate on `cases` of `frames`."""
     if number < 3:
         return replace(value, fine_tuning=value)
-    # A round fits only its own samples, so few long rounds learn more than many short ones.
-    quick = replace(value, steps=steps, rounds=2, keeps_best=True, validation_cases=cases)
-    return replace(value, fine_tuning=replace(quick, validation_frames=frames))
+    quick = replace(
+        value,
+        steps=steps,
+        rounds=2,  # each fits only its own samples, so few long ones learn more than many short
+        keeps_best=True,
+        validation_cases=cases,
+        validation_frames=frames,
+    )
+    return replace(value, fine_tuning=quick)
 
 
 # By the kind's name: a function from the number of `--recipe` to the recipe.

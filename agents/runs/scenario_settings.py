@@ -144,6 +144,7 @@ class ScenarioSettings(LogFlags):
         metavar="ID",
     )
     objective: str = "throughput"
+    reward: str | None = None
     ladder_columns: tuple[str, ...] = argument(
         (),
         "name the columns of --ladders, and their units: programme=clip quality=PSNR:30..45.",

@@ -21,7 +21,13 @@ _WIDTH = 48  # where an algorithm names no other
 
 
 class _Unset(int):
-    """A number that the recipe gave. After `dataclasses.replace`, it is looked up again."""
+    """A number that the recipe gave. After `dataclasses.replace`, it is looked up again.
+
+    Otherwise `replace(TrainSettings(), algo="ppo")` would keep another algorithm's steps and width.
+    """
+
+    def __deepcopy__(self, memo: object) -> int:
+        return int(self)  # so that `dataclasses.asdict` holds only plain values
 
 
 @document_fields
@@ -34,7 +40,7 @@ class TrainSettings(ScenarioSettings):
     )
     steps: int = argument(
         None,
-        "of --algo; for value, frames. Unset: the recipe's; for one frame, 100,000.",
+        "of --algo; for value, frames. Unset: by algo; 100,000 for the default.",
         limits=_STEPS,
     )
     imitation_steps: int = argument(0, "of imitating the exact optimum.", limits=_STEPS)
@@ -44,7 +50,9 @@ class TrainSettings(ScenarioSettings):
     learning_rate: float | None = argument(
         None, "of --algo; with --steps 0, of imitation.", limits=(1e-12, 10)
     )
-    width: int = argument(None, "the network's channels; even. Unset: 32 or 48.", limits=(2, 4096))
+    width: int = argument(
+        None, "the network's channels; even. Unset: 48, or 32 for the default.", limits=(2, 4096)
+    )
     depth: int = argument(2, "the network's rounds of pooling.", limits=(0, 64))
     without: tuple[str, ...] = argument(
         (), "the network's features to leave out: tables, rivals.", metavar="GROUP"
@@ -72,14 +80,16 @@ class TrainSettings(ScenarioSettings):
             object.__setattr__(self, "algo", self._default_algo())
         for name, default in self._recipe_defaults().items():
             if isinstance(getattr(self, name), _Unset | None):
-                object.__setattr__(self, name, _Unset(default))
+                # Recipes 1 and 2 fix it at once, as their sweeps did.
+                object.__setattr__(self, name, _Unset(default) if self.recipe > 2 else default)
 
     def _recipe_defaults(self) -> dict[str, int]:
         """The defaults that depend on the algorithm."""
         if self.algo not in find_recipe(self.kind):  # which is left for `check` to refuse
             return {"steps": 0, "width": _WIDTH}
         algorithm = self.algorithm
-        return {"steps": algorithm.steps, "width": algorithm.architecture.get("width", _WIDTH)}
+        usual = algorithm.architecture if "width" in algorithm.settings else {}
+        return {"steps": algorithm.steps, "width": usual.get("width", _WIDTH)}
 
     def _default_algo(self) -> str:
         """The recipe's first algorithm or, under `fine_tune`, the first that can do that."""
@@ -177,8 +187,9 @@ class TrainSettings(ScenarioSettings):
         if self.learning_rate is not None and not stages:
             raise InputError("--learning-rate has no effect with --steps 0")
         used = {"shortlist", *_used_settings(kind, algorithm, stages)}
+        # Under --fine-tune, `algorithm` is the variant, so ask the one that --algo names.
         if kind.training.agents and find_recipe(kind)[str(self.algo)].fine_tuning:
-            used.add("fine_tune")  # `algorithm` is then what that selects
+            used.add("fine_tune")
         for name in _OPTIONAL:
             if name not in used and (
                 self.changed([name]) or (name in named and getattr(self, name))

@@ -244,7 +244,8 @@ def _time(run: PolicyRun, first: Chunk) -> float:
             times = milliseconds_per_frame(run.prepared, run.cases, first)
         both = min(len(times), len(quickest))  # a slow timing ends after fewer frames
         quickest = np.append(np.minimum(times[:both], quickest[:both]), times[both:])
-        if not compiling.buffer and (number or (is_warm and times.sum() > _LONG_TIMING_MS)):
+        is_enough = number > 0 or (is_warm and times.sum() > _LONG_TIMING_MS)
+        if is_enough and not compiling.buffer:
             break
     return float(quickest.mean())
 

@@ -179,7 +179,7 @@ class Expected(LinkAdaptation):
 
     name = "expected"
     is_tuned = True
-    starts = (
+    starts: ClassVar[tuple[Constants, ...]] = (
         {"spread_db": 0.01, "pull": 0.0, "new_share": 1.0},
         {"spread_db": 3.0, "pull": 0.1, "new_share": 0.5},
         {"spread_db": 1.5, "pull": 0.05, "new_share": 0.7},

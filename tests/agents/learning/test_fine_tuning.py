@@ -6,6 +6,7 @@ import torch
 import agents
 from agents.learning import training
 from agents.runs.task import Task
+from wimax_env import InputError
 
 pytestmark = pytest.mark.usefixtures("blank_pictures")
 
@@ -68,6 +69,8 @@ def test_the_best_round_outlasts_an_interruption(tmp_path, monkeypatch):
         patch.setattr(training, "save_checkpoint", interrupt)
         with pytest.raises(KeyboardInterrupt):
             agents.train(settings, tmp_path, quiet=True)
+    with pytest.raises(InputError):  # an unfinished run is no agent
+        agents.load(tmp_path)
     assert torch.equal(weights(agents.resume(tmp_path, quiet=True).agent), seen[1])
     assert not torch.equal(seen[2], seen[1])
 
@@ -75,5 +78,7 @@ def test_the_best_round_outlasts_an_interruption(tmp_path, monkeypatch):
 def test_recipe_2_keeps_its_last_round(tmp_path, monkeypatch):
     seen = script_validation(monkeypatch, [3, 1])
     settings = agents.TrainSettings(env="stream", fine_tune=True, steps=1, recipe=2, **SMALL)
-    assert torch.equal(weights(agents.train(settings, tmp_path, quiet=True).agent), seen[1])
+    run = agents.train(settings, tmp_path, quiet=True)
+    assert torch.equal(weights(run.agent), seen[1])
+    assert "untrained" in run.comparison.scores
     assert agents.TrainSettings(env="broadcast", fine_tune=True, recipe=2).steps == 200_000

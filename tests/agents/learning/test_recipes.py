@@ -3,7 +3,7 @@
 import json
 import subprocess
 import sys
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 import pytest
 from support import QUICK, write_trace
@@ -12,7 +12,7 @@ import agents
 import wimax_env
 from agents.runs import scenario_settings
 from agents.runs.folder import read_settings
-from agents.runs.recipes import find_recipe
+from agents.runs.recipes import RECIPES, find_recipe
 from agents.runs.settings import unused_settings
 from agents.runs.task import Task
 from wimax_env import InputError, draw_cells, save_cell
@@ -43,6 +43,17 @@ def test_the_recipe_gives_the_steps_and_the_width_that_are_not_set():
     given = agents.TrainSettings(steps=100_000, width=32)
     assert size(replace(given, recipe=2)) == (100_000, 32)
     assert "--width 48" in replace(quick, width=48).command()
+    assert type(asdict(quick)["steps"]) is type(asdict(quick)["width"]) is int
+    # A sweep of recipe 2 gave all its algorithms the steps of the first.
+    assert replace(agents.TrainSettings(env="stream", recipe=2), algo="ppo").steps == 200_000
+
+
+def test_a_width_that_is_no_setting_is_the_networks_own_affair(monkeypatch):
+    own = agents.Algorithm("shared", [agents.Stage.imitate()], architecture={"width": 15})
+    monkeypatch.setitem(RECIPES, "multicast", lambda _: {"own": own})
+    settings = agents.TrainSettings()
+    settings.check()
+    assert settings.architecture() == {"width": 15}
 
 
 def test_a_sweep_goes_on_with_the_recipe_that_it_began_with(wimax):
