@@ -66,7 +66,9 @@ def load_zip(path: Path, device: torch.device) -> LibraryPolicy:
             "baselines.compare([YourAlgorithm.load(path)])",
         )
     try:
-        model = algorithm.load(path, device=device, custom_objects=_NOT_RESTORED)
+        # Loading draws first weights, which must not move the caller's generators.
+        with torch.random.fork_rng([device] if device.type == "cuda" else []):
+            model = algorithm.load(path, device=device, custom_objects=_NOT_RESTORED)
     except Exception as error:  # unpickling can raise anything
         raise file_error(path, f"{algorithm.__name__} cannot load it ({error!s:.150})") from None
 

@@ -1,6 +1,7 @@
 """From one prepared policy and a chunk of cases to its scores. Every score comes from `play`."""
 
 import math
+import random
 import sys
 import time
 from collections.abc import Iterator, Sequence
@@ -266,6 +267,8 @@ def _seed_global_generators(seed: int, prepared: PreparedPolicy) -> Iterator[Non
         yield
         return
     with ExitStack() as restore:
+        restore.callback(random.setstate, random.getstate())
+        random.seed(int(seed))
         restore.callback(np.random.set_state, np.random.get_state())  # noqa: NPY002
         np.random.seed(seed % 2**32)  # noqa: NPY002
         if torch := sys.modules.get("torch"):

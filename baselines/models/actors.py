@@ -1,8 +1,10 @@
 """Getting actions out of any policy: one with `predict`, a torch module, or Tianshou's."""
 
 import inspect
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from itertools import chain
 from typing import Any, TypeAlias
 
@@ -96,11 +98,7 @@ def make_actor(
         found = scores(observations)
         if not discrete:
             return found
-        if found.shape != masks.shape:
-            raise InputError(
-                f"the module must give a score for each action, shaped {masks.shape}, "
-                f"but gave {found.shape}"
-            )
+        check_logits(found, masks.shape)
         allowed = masks | (play != "best_legal")
         if (np.isnan(found) & allowed)[playing].any():
             raise InputError(f"{type(policy).__name__} gave NaN as the score of an action")
@@ -108,11 +106,26 @@ def make_actor(
         if has_no_score[playing].any():
             raise InputError(f"{type(policy).__name__} gave -inf as the score of every action")
         if is_sampled:
+            if (found[playing] >= 0).all() and np.allclose(found[playing].sum(1), 1, atol=0.01):
+                warnings.warn(
+                    f"{type(policy).__name__} seems to give probabilities, but they are sampled "
+                    "as logits, so almost evenly; return their logarithm",
+                    stacklevel=1,
+                )
             found = found + rng.gumbel(size=found.shape)
         finite = np.nan_to_num(found.astype(np.float64), nan=-1e300, neginf=-1e300)
         return np.where(allowed, finite, -np.inf).argmax(axis=1)
 
     return act
+
+
+def check_logits(found: np.ndarray, shape: tuple[int, ...]) -> None:
+    if found.shape != shape:
+        given = found.shape or f"a {type(found.item()).__name__}"
+        raise InputError(
+            f"the module must give a logit for each action, stop last, shaped {shape}, "
+            f"but gave {given}"
+        )
 
 
 def takes_masks(policy: LibraryPolicy) -> bool:
@@ -181,6 +194,8 @@ def _make_predict_actor(policy: LibraryPolicy, deterministic: bool) -> Actor:
 
 
 def _array(values: Tensor | GymValue) -> np.ndarray:
+    if str(getattr(values, "dtype", "")) == "torch.bfloat16":  # which NumPy lacks
+        values = values.float()
     return np.asarray(values.detach().cpu() if hasattr(values, "detach") else values)
 
 
@@ -245,10 +260,19 @@ def _module_scores(module: LibraryPolicy, observations: GymValue) -> Tensor:
 
     held = chain(module.parameters(), module.buffers())
     like = next((each for each in held if each.is_floating_point()), torch.zeros(0))
-    result = module(
-        map_arrays(
-            lambda array: torch.as_tensor(array, dtype=like.dtype, device=like.device), observations
-        )
-    )
-    result = result[0] if isinstance(result, tuple | list) else result
-    return getattr(result, "logits", result)  # a distribution has them
+
+    def call(dtype: torch.dtype) -> Tensor:
+        convert = partial(torch.as_tensor, dtype=dtype, device=like.device)
+        result = module(map_arrays(convert, observations))
+        result = result[0] if isinstance(result, tuple | list) else result
+        return getattr(result, "logits", result)  # a distribution has them
+
+    # Half precision rounds the observations, so only a module that cannot cast them gets it.
+    unrounded = torch.promote_types(like.dtype, torch.float32)
+    try:
+        return call(unrounded)
+    except Exception:
+        if like.dtype != unrounded:
+            with suppress(InputError):  # from `tokens`, which would hide the module's own error
+                return call(like.dtype)
+        raise

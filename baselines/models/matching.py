@@ -1,6 +1,7 @@
 """Finding the form that a policy plays, from what its spaces prove and what its user states."""
 
 import copy
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import singledispatch
@@ -270,14 +271,7 @@ def _find_form(
         raise InputError(misfit)
     if observations is not None:
         raise InputError(_explain_observations(observations, kind))
-    first = module_errors[0]
-    cause = str(first).strip().rpartition("\n")[2]  # TorchScript puts it after a traceback
-    raise InputError(
-        f"{type(policy).__name__} fits no form of {kind.env_id}. On the first, it failed with "
-        f"{type(first).__name__}: {cause:.300}. A traced or exported module must take any batch, "
-        f'and may need the size that it was made for, as form={{"max_subscribers": N}}. '
-        f"Or {actors.USE_ACT}"
-    ) from first
+    raise InputError(_explain_module(policy, module_errors[0], kind)) from module_errors[0]
 
 
 def _candidate_forms(
@@ -330,12 +324,30 @@ def _probe_module(model: Model, env: WrappedEnv, errors: list[Exception]) -> Sha
     for shaping in (Shaping(), Shaping(("obs", "mask"))):
         try:
             scores = actors.scores_of(model.policy)(inputs.make_feed(shaping, None)(batch, masks))
-            if scores.shape == shape:
-                return shaping
-            errors.append(ValueError(f"scores shaped {scores.shape}, where {shape} is needed"))
+            actors.check_logits(scores, shape)
+            return shaping
         except Exception as error:  # a module can refuse a shape in any way
             errors.append(error)
     return None
+
+
+def _explain_module(module: LibraryPolicy, error: Exception, kind: Kind) -> str:
+    import torch
+
+    cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    # TorchScript names the real error after a traceback.
+    cause = re.sub(r"(?s)^.*Traceback of TorchScript.*\n(?=[\w.]+(Error|Exception): )", "", cause)
+    cause = " ".join(cause.split()).rstrip(".")
+    graphs = torch.jit.ScriptModule, torch.fx.GraphModule
+    if_traced = (
+        "A traced or exported module must take any batch, and may need the size that it was made "
+        'for, as form={"max_subscribers": N}. '
+    )
+    return (
+        f"{type(module).__name__} fits no form of {kind.env_id}. On the first: {cause:.300}. "
+        f"{if_traced if any(isinstance(each, graphs) for each in module.modules()) else ''}"
+        f"To call it your own way, {actors.USE_ACT}"
+    )
 
 
 def _explain_actions(theirs: gym.Space, ours: gym.Space) -> str:

@@ -1,5 +1,6 @@
 """A user's own network scores as in their own loop, or is refused with the cause."""
 
+import random
 import time
 
 import gymnasium as gym
@@ -10,6 +11,7 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 from test_own_loop import SHORT, best_action, make, own_loop, randomize, sb3_model, score
 
+import agents
 import baselines
 from baselines import Model
 from baselines.evaluation.cases import drawn_cases, given_cells
@@ -237,5 +239,71 @@ def test_an_export_scores_as_its_module():
 
 def test_the_cause_of_an_error_in_torchscript_is_shown():
     traced = torch.jit.trace(torch.nn.Linear(7, 3), torch.zeros(2, 7))
-    with pytest.raises(InputError, match=r"cannot be multiplied.*max_subscribers"):
+    with pytest.raises(InputError, match=r"first: RuntimeError: mat1 .*max_subscribers"):
         score(traced, FULL)
+
+
+class OnTokens(torch.nn.Module):
+    def __init__(self):
+        super().__init__()
+        width = agents.tokens(make(FULL).reset(seed=0)[0][None]).actions.shape[-1]
+        self.layer = randomize(torch.nn.Linear(width, 1))
+
+    def forward(self, observations):
+        actions = agents.tokens(observations).actions.to(self.layer.weight.dtype)
+        return torch.nn.functional.pad(self.layer(actions)[..., 0], (0, 1), value=-1e4)
+
+
+@pytest.mark.parametrize("dtype", [torch.float16, torch.bfloat16])
+def test_half_precision_scores_as_in_its_own_loop(dtype):
+    env, on_tokens, plain = make(FULL), OnTokens().to(dtype), linear(FULL).to(dtype)
+    mixed = Decoding(torch.autocast("cpu", dtype)(NETWORK.forward))
+    for module, given in ((on_tokens, torch.float32), (plain, dtype), (mixed, torch.float32)):
+        act = best_legal(env, lambda seen, module=module, to=given: module(seen.to(to)).float())
+        assert score(module, FULL)[0] == own_loop(env, act)
+    on_tokens.layer = torch.nn.Linear(2, 1, dtype=dtype)
+    with pytest.raises(InputError, match="cannot be multiplied"):
+        score(on_tokens, FULL)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda logits: logits[:, :-1], r"a logit for each action, stop last, .* gave \(2, 12\)"),
+        (lambda logits: {"logits": logits}, "but gave a dict"),
+        (lambda logits: logits.to("meta"), "meta tensor"),
+        (
+            lambda logits: torch.distributions.Categorical(None, logits * np.nan, True),
+            "ValueError: Expected parameter logits .* invalid values: tensor",
+        ),
+    ],
+)
+def test_a_wrong_output_is_named_without_advice_on_tracing(spoil, message):
+    with pytest.raises(InputError, match=message) as caught:
+        score(Decoding(lambda observations: spoil(NETWORK(observations))), FULL)
+    assert "traced" not in str(caught.value)
+
+
+@pytest.mark.parametrize("how", [{"play": "sampled"}, {"samples": 1}])
+def test_sampling_from_probabilities_is_warned_of(how):
+    module = torch.nn.Sequential(NETWORK, torch.nn.Softmax(dim=1))
+    score(module, FULL)  # the best action is the same, so there is no warning
+    with pytest.warns(UserWarning, match="seems to give probabilities"):
+        score(Model(module, **how), FULL)
+
+
+def test_pythons_generator_is_seeded_and_restored():
+    sampler = Model(act=lambda _, action_masks: random.choice(np.flatnonzero(action_masks)))
+    scores = []
+    for seed in range(3):
+        random.seed(seed)
+        scores.append(score(sampler, FULL))
+        assert random.getstate() == random.Random(seed).getstate()
+    assert scores[0] == scores[1] == scores[2]
+
+
+def test_opening_a_zip_leaves_torchs_random_state(tmp_path):
+    sb3_model(PPO, make(SHORT), n_steps=64).save(tmp_path / "model.zip")
+    before = torch.get_rng_state()
+    score(tmp_path / "model.zip", SHORT)
+    assert torch.equal(before, torch.get_rng_state())
