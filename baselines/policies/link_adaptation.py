@@ -9,13 +9,11 @@ from baselines.heuristics.broadcast import Tables, greedy_tables, reported_worth
 from baselines.policies.broadcast import BROADCAST_RULES, BroadcastRule
 from baselines.policies.reference import register_references, schedule
 from baselines.policies.replay import translate_plan
-from baselines.policies.tuning import Constants, TunedRule, TuningSteps
-from wimax_env.checks import InputError
+from baselines.policies.tuning import Constants, Limits, TunedRule, TuningSteps
 from wimax_env.core.state import OUT_OF_COVERAGE
 from wimax_env.envs.batch import Batch
 from wimax_env.envs.broadcast.env import BroadcastBatch
 from wimax_env.envs.broadcast.frame import BroadcastFrame
-from wimax_env.types import GymEnv
 
 _VIEWER_FRAMES = 40_000
 _EXACT_UP_TO = 10_000  # entries of a frame's worth; larger ones are filled greedily
@@ -136,11 +134,7 @@ class OLLA(LinkAdaptation):
         "step_db": (0.5, 0.25, 5),
         "target": (0.04, 0.01, 0.5),
     }
-
-    def __init__(self, env: GymEnv, constants: Constants | None = None) -> None:
-        super().__init__(env, constants)
-        if not 0 <= (target := self.constants["target"]) < 1:
-            raise InputError(f"target must be a share of at least 0 and below 1, got {target!r}")
+    limits: ClassVar[Limits] = {"margin_db": (0,), "step_db": (0,), "target": (0, 0.999999)}
 
     def worth(self, frame: BroadcastFrame, memory: Memory) -> np.ndarray:
         start, rise, target = (self.constants[name] for name in ("margin_db", "step_db", "target"))
@@ -189,6 +183,7 @@ class Expected(LinkAdaptation):
         "pull": (0.06, 0, 1),
         "new_share": (0.15, 0.05, 1),
     }
+    limits: ClassVar[Limits] = {"spread_db": (0,), "pull": (0, 1), "new_share": (0,)}
 
     def _forecast(self, frame: BroadcastFrame) -> np.ndarray:
         """Return, by viewer and quality, the chance that it can decode that modulation."""

@@ -9,6 +9,7 @@ from baselines.policies.link_adaptation import Expected
 from baselines.policies.reference import register_references
 from baselines.policies.stream import Cautious
 from baselines.policies.tuning import (
+    Limits,
     TunedRule,
     TuningSteps,
     episodes_like,
@@ -116,6 +117,7 @@ class ExpectedMarkov(CountingRule, Expected):
     classes = (len(_AGES) + 1, len(_TRENDS_DB) + 1)
     starts = tuple({"power": 1.0, "new_share": share} for share in (1.0, 0.7, 0.4))
     steps: ClassVar[TuningSteps] = {"power": (0.4, 0.2, 5), "new_share": (0.15, 0.05, 1)}
+    limits: ClassVar[Limits] = Expected.limits | {"power": (1e-6,)}
 
     def _transitions(self, batch: Batch) -> Iterator[Places]:
         batch = self._check_broadcast(batch)

@@ -9,7 +9,7 @@ from baselines.exact.hindsight import copy_batch, frames_ahead, hindsight
 from baselines.heuristics.plan import Schedule
 from baselines.policies.reference import Proof, Reference, register_references
 from baselines.policies.single_frame import BGWA_NT, BGWA_SU, Greedy, Myopic, ProportionalFair
-from baselines.policies.tuning import Constants, TunedRule, TuningSteps
+from baselines.policies.tuning import Constants, Limits, TunedRule, TuningSteps
 from wimax_env.checks import InputError, check_amount, check_count
 from wimax_env.envs.batch import Batch
 from wimax_env.envs.frame import Frame
@@ -46,6 +46,7 @@ class Cautious(Myopic, TunedRule):
         "edge": (0.15, 0, 2),
         "keep": (0.15, 0.1, 3),
     }
+    limits: ClassVar[Limits] = {"keep": (0,)}  # the others weigh a risk, with either sign
 
     def __init__(
         self, env: GymEnv, time_limit_s: float | None = None, constants: Constants | None = None

@@ -30,6 +30,7 @@ _LONG_VIEWER_FRAMES = 20_000
 
 Constants = dict[str, float]
 TuningSteps = dict[str, tuple[float, float, float]]  # each constant's step, least and most
+Limits = dict[str, tuple[float, ...]]  # a constant's least, and its most if it has one
 # Constants by a checksum of their rule and scenario, followed by any functions of the user's.
 TunedConstants = dict[tuple[object, ...], Constants]
 
@@ -49,6 +50,7 @@ class TunedRule(Reference):
 
     starts: ClassVar[tuple[Constants, ...]] = ({},)  # the first holds until it is tuned
     steps: ClassVar[TuningSteps] = {}
+    limits: ClassVar[Limits] = {}  # of what makes sense, which is more than tuning tries
     splits: ClassVar[tuple[str, ...]] = ("validation",)  # those that its constants depend on
 
     def __init__(self, env: GymEnv, constants: Constants | None = None) -> None:
@@ -57,7 +59,7 @@ class TunedRule(Reference):
         if constants is not None and not set(constants) <= set(defaults):
             raise InputError(f"unknown constants {constants!r:.80}; allowed: {', '.join(defaults)}")
         for name, value in (constants or {}).items():
-            check_amount(name, value, -MAX_AMOUNT)
+            check_amount(name, value, *type(self).limits.get(name, (-MAX_AMOUNT,)))
         self._given = constants
         self._scenario: Scenario | None = None  # the one that the constants were tuned for
         self.constants = defaults | (constants or {})

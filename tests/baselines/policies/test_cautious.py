@@ -64,11 +64,30 @@ def test_it_is_tuned_on_validation_episodes_once(monkeypatch, tmp_path):
         *((baselines.OLLA, "target", value) for value in (1, 2, -0.1, float("nan"))),
         (baselines.Cautious, "keep", float("inf")),
         (baselines.Backoff, "margin_db", "3"),
+        *((baselines.OLLA, name, -3) for name in ("margin_db", "step_db")),
+        *((baselines.Expected, name, -3) for name in ("spread_db", "pull", "new_share")),
+        (baselines.Expected, "pull", 1.5),
+        (baselines.ExpectedMarkov, "power", 0),
+        (baselines.ExpectedMarkov, "new_share", -1),
+        (baselines.CautiousMarkov, "keep", -1),
     ],
 )
 def test_a_wrong_constant_is_refused(rule, name, value):
     with pytest.raises(InputError, match=f"{name} must be a"):
         rule(None, constants={name: value})
+
+
+@pytest.mark.parametrize(
+    ("rule", "given"),
+    [
+        (baselines.Backoff, {"margin_db": -3}),
+        (baselines.OLLA, {"margin_db": 40, "step_db": 0, "target": 0.9}),
+        (baselines.Expected, {"spread_db": 0, "pull": 1, "new_share": 2}),
+        (baselines.Cautious, {"keep": 0, "floor": -2, "edge": 5, "load": -0.1}),
+    ],
+)
+def test_a_constant_may_lie_outside_the_range_of_tuning(rule, given):
+    assert rule(None, constants=given).constants == given
 
 
 RULE = """
