@@ -142,15 +142,19 @@ def _transmit(rule: Reference, frame: BroadcastFrame) -> Tables:
     requests: list[tuple[int, int, int, int]] = []
     for given in transmissions if isinstance(transmissions, Iterable) else [transmissions]:
         try:
-            station, programme, modulation, *layers = map(operator.index, given)
+            station, programme, modulation, *layers = given
+            station, programme, *layers = map(operator.index, (station, programme, *layers))
+            modulation = -1 if isinstance(modulation, float) else operator.index(modulation)
         except (TypeError, ValueError):
             station, programme, modulation, layers = -1, -1, -1, []
         is_group = 0 <= station < stations and 0 <= programme < programmes
-        if not is_group or not 0 <= modulation < modulations or len(layers) > 1:
+        is_modulation = 0 <= modulation < modulations
+        if not is_group or not is_modulation or len(layers) > 1:
+            hint = ". A modulation is an index, as in frame.broadcast.qualities, and not a CQ"
             raise InputError(
                 f"{rule.name}.transmissions() must give (station, programme, modulation) as whole "
-                f"numbers from 0, below {stations, programmes, modulations}; got {given!r:.80}. "
-                "A modulation is an index, as in frame.broadcast.qualities, and not a CQ"
+                f"numbers from 0, below {stations, programmes, modulations}; got {given!r:.80}"
+                f"{hint if is_group and not is_modulation else ''}"
             )
         if layers:
             top = len(frame.broadcast.programmes[programme].rates_kbps)

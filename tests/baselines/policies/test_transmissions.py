@@ -94,6 +94,15 @@ def test_wrong_transmissions_are_named(transmissions, message, monkeypatch):
         baselines.solve(CELL, sending(transmissions))
 
 
+@pytest.mark.parametrize(
+    "wrong", [None, (0, 0), (1, 0, 0), (0, 0, 0, 1, 1), (0, 0, 0, 0.5), (0, 0, 6), (0, 0, 1.5)]
+)
+def test_only_a_wrong_modulation_is_taken_for_a_cq(wrong):
+    with pytest.raises(InputError, match="must give") as caught:
+        baselines.solve(CELL, sending([wrong]))
+    assert ("not a CQ" in str(caught.value)) == (wrong in [(0, 0, 6), (0, 0, 1.5)])
+
+
 def test_a_rule_with_only_transmissions_refuses_a_cell(figure2):
     with pytest.raises(InputError, match="plays only broadcasts"):
         baselines.solve(figure2, sending([]))
