@@ -156,6 +156,23 @@ def test_tuned_rules_finish_a_broadcast_with_legal_picks(name, exact_up_to, monk
         assert total == pytest.approx(best) or not exact_up_to
 
 
+@pytest.mark.parametrize("name", ["Cautious", "CautiousMarkov", "ExpectedMarkov"])
+def test_forecasting_rules_plan_again_once_their_plan_is_left(name, monkeypatch):
+    monkeypatch.setattr("baselines.policies.markov._COUNTED_VIEWER_FRAMES", 100)
+    env_id = "WimaxStream-v0" if "Cautious" in name else "WimaxBroadcast-v0"
+    env, rng = gym.make(env_id, **TINY[env_id]).unwrapped, np.random.default_rng(0)
+    for seed in range(100):
+        observation, _ = env.reset(seed=seed)
+        rule = getattr(baselines, name)(env, constants={})  # with these it is myopic
+        planned = rule.best_actions()
+        stray(env, rule, rng, 1)
+        if has_new_picks := (rule.best_actions() > planned)[:-1].any():
+            break
+    assert has_new_picks
+    best = best_return(env, {})
+    assert finish(env, lambda: rule.predict(observation)[0]) == pytest.approx(best)
+
+
 @pytest.mark.parametrize("mode", ["vector_entry_point", pytest.param("sync", marks=SLOW)])
 @pytest.mark.parametrize("env_id", [*TINY, "WimaxMulticastShortlist-v0"])
 def test_a_vector_environment_gets_the_labels_of_its_copies(env_id, mode):
