@@ -8,21 +8,20 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from filelock import FileLock
 from rich.console import Console
 
 from baselines.evaluation.cases import Cases, suite_cases
-from baselines.evaluation.comparison import Comparison
+from baselines.evaluation.comparison import Comparison, add_shares
 from baselines.evaluation.pool import Progress
-from baselines.evaluation.runner import compare_cases, reference_names
+from baselines.evaluation.runner import compare_cases, optimum_name
+from baselines.evaluation.stored import saving
 from baselines.models.model import split_form
 from baselines.models.resolving import Policies, name_players, reference_class
 from baselines.policies.reference import REFERENCES
 from baselines.reports import latex, terminal
-from wimax_env.checks import InputError, check_choice, check_count
+from wimax_env.checks import InputError, check_count
 from wimax_env.envs.kinds import KINDS, find_kind, find_suite
-from wimax_env.envs.scorer import ratio
-from wimax_env.files.writing import set_aside, write_csv
+from wimax_env.files.writing import write_csv
 from wimax_env.model.allocation import Objective
 from wimax_env.progress import notice
 from wimax_env.types import Arguments
@@ -85,21 +84,10 @@ class Benchmark(dict[str, Comparison]):
                 name = f" {row.policy}{'*' * row.shipped}"
                 lines.append([name, *("-" if "nan" in cell else cell for cell in cells)])
         Console(highlight=False).print(terminal.table(f"Scores in {self._unit}", _TITLES, lines))
-        notes = [
-            f"Leads are over the best rule, and shares are of the {self._share_of}.",
-            "* shipped with the package, and not played here",
-            *(f"Warning: {text}" for report in self.values() for text in report.warnings),
-            *(
-                f"{suite}: no {self._share_of} is shipped for it, so it has no share"
-                for suite in self
-                if not self._main_rows(suite)[0].share_of
-            ),
-            *(
-                f"{who} did not play {suite}: {why}"
-                for (suite, who), why in self.not_played.items()
-            ),
-        ]
-        print(*map(terminal.encodable, dict.fromkeys(notes)), sep="\n")
+        print(f"Leads are over the best rule, and shares are of the {self._share_of}.")
+        print("* shipped with the package, and not played here")
+        for note in self._notes():
+            print(terminal.encodable(note))
 
     def to_frame(self) -> "pd.DataFrame":
         """Return a row for each suite and policy, the shipped ones too."""
@@ -109,39 +97,33 @@ class Benchmark(dict[str, Comparison]):
 
     def to_latex(self, path: str | os.PathLike[str] | None = None) -> str:
         """Return what `print` shows as a booktabs table, and write it to any `path`."""
-        lines = []
+        blocks = [latex.head(["policy", self._unit, *_TITLES[1:-1], f"share of {self._share_of}"])]
         for suite in self:
+            lines = [[rf"\emph{{{latex.escape(suite)}}}"]]  # a column of these would be too wide
             for row in self._main_rows(suite):
-                names = map(latex.escape, (suite, row.policy + " (shipped)" * row.shipped))
-                score = latex.number(row.score), latex.interval(row.low, row.high)
-                lead = (
-                    latex.number(row.lead, "+.3f"),
-                    latex.interval(row.lead_low, row.lead_high, "+.3f"),
-                )
+                name = latex.escape(row.policy + " (shipped)" * row.shipped)
+                score = latex.estimate(row.score, row.low, row.high)
+                lead = latex.estimate(row.lead, row.lead_low, row.lead_high, "+.3f")
                 if row.policy == row.best_rule:
-                    lead = "", "best rule"
-                lines.append([*names, *score, *lead, latex.number(row.share, ".4f")])
-            for policy in self.policies:
-                if (suite, policy) in self.not_played:
-                    names = map(latex.escape, (suite, policy))
-                    lines.append([*names, "not played", *[""] * (len(_TITLES) - 1)])
-        titles = ["suite", "policy", self._unit, *_TITLES[1:-1], f"share of {self._share_of}"]
-        return latex.table(titles, lines, path)
+                    lead = ["", "best rule"]
+                lines.append([name, *score, *lead, latex.number(row.share, ".4f")])
+            absent = [policy for policy in self.policies if (suite, policy) in self.not_played]
+            lines += [[latex.escape(policy), "not played"] for policy in absent]
+            blocks.append(lines)
+        return latex.table(blocks, path, self._notes())
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write benchmark.csv and benchmark.tex, and each suite's comparison into a subfolder.
 
         Earlier results in the folder move to a subfolder, which a notice names.
         """
-        folder = Path(folder)
         rows = [[*row, "", VERSION] for row in self._all_rows()]
         for names, reason in self.not_played.items():
             rows.append([*names, *[""] * (len(Row._fields) - 2), reason, VERSION])
         titles = [*Row._fields, "not_played", "format_version"]
-        folder.mkdir(parents=True, exist_ok=True)
-        with FileLock(folder / ".benchmark.lock"):  # another process may be saving here too
-            suites = [suite for kind in KINDS.values() for suite in kind.suites]
-            set_aside(folder, ["benchmark.csv", "benchmark.tex", *suites])
+        folder = Path(folder)
+        suites = [suite for kind in KINDS.values() for suite in kind.suites]
+        with saving(folder, "benchmark", ["benchmark.csv", "benchmark.tex", *suites]):
             write_csv(folder / "benchmark.csv", [titles, *rows])
             self.to_latex(folder / "benchmark.tex")
             for suite, report in self.items():
@@ -153,10 +135,17 @@ class Benchmark(dict[str, Comparison]):
 
     @property
     def _share_of(self) -> str:
-        has_optimum = any(
-            "share_of_optimum" in report.scores[report.against[0]] for report in self.values()
-        )
-        return "optimum" if has_optimum else "bound"
+        rules = [report.scores[report.against[0]] for report in self.values()]
+        return "optimum" if any("share_of_optimum" in scores for scores in rules) else "bound"
+
+    def _notes(self) -> list[str]:
+        notes = [f"Warning: {text}" for report in self.values() for text in report.warnings]
+        for suite in self:
+            if not self._main_rows(suite)[0].share_of:
+                notes.append(f"{suite}: no {self._share_of} is shipped for it, so it has no share")
+        for (suite, who), why in self.not_played.items():
+            notes.append(f"{who} did not play {suite}: {why}")
+        return list(dict.fromkeys(notes))
 
     def _all_rows(self) -> list[Row]:
         return [self._row(suite, policy) for suite in self for policy in self[suite].scores]
@@ -210,8 +199,7 @@ def benchmark(
     kind, players = find_kind(env), name_players(policies, check_count("seed", seed))
     if not kind.suites:
         raise InputError(f"{kind.env_id} has no suites; compare_episodes() plays other cases")
-    what = f"suite of {kind.env_id}"
-    names = [check_choice(what, name, kind.suites) for name in names or kind.suites]
+    names = terminal.choose(f"suite of {kind.env_id}", names or None, kind.suites)
     for label, group in players.items():
         rules = {reference_class(player) for player in group}
         if label in (AGENT, BOUND) or (label in REFERENCES and rules != {REFERENCES[label]}):
@@ -286,11 +274,9 @@ def _side_by_side(played: list[Comparison], known: Comparison, cases: Cases) -> 
     report = known
     for each in reversed(played):
         report = each.merge(report, check=False)
-    optimum = cases.kind.references.optimum
-    top = reference_names([optimum], "throughput")[0] if optimum else BOUND
+    top = optimum_name(cases) or BOUND
     if top in known.scores and top not in known.for_built_in_reward:
-        share = "share_of_optimum" if optimum else "share_of_bound"
-        for scores in report.scores.values():
-            scores[share] = ratio(scores["value"], known.scores[top]["value"], empty=1.0)
+        share = "share_of_bound" if top == BOUND else "share_of_optimum"
+        add_shares(report, share, known.scores[top]["value"])
     rules = [row for row in known.scores if row not in (top, AGENT)]
     return replace(report, against=[max(rules, key=known.mean, default=top)])

@@ -1,6 +1,5 @@
 """The scores of several policies on the same cases, and what follows from them."""
 
-import json
 import math
 import os
 from collections.abc import Iterator, Sequence
@@ -10,16 +9,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
-from filelock import FileLock
 
+from baselines.evaluation import stored
 from baselines.evaluation.statistics import TIE, Interval, Sources, mean_interval, paired_leads
-from baselines.evaluation.stored import CSV_VERSION, FORMAT, VERSION, read_comparison, this_process
+from baselines.evaluation.stored import CSV_VERSION, FORMAT, VERSION, this_process
 from baselines.reports.latex import latex_report
 from baselines.reports.terminal import format_report, print_report
 from wimax_env.checks import InputError, check_choice
 from wimax_env.envs.multicast.kind import CellScorer
 from wimax_env.envs.scorer import Scorer, ratio
-from wimax_env.files.writing import set_aside, write_csv, write_json
+from wimax_env.files.writing import write_csv, write_json
 from wimax_env.types import Json
 
 if TYPE_CHECKING:
@@ -27,6 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 FILES = ("results.json", "results.csv", "cases.csv", "records.csv", "results.png", "timeline.png")
+_NO_RECORDS = "played without records: "
 
 
 class Unproven(NamedTuple):
@@ -86,7 +86,7 @@ class Comparison:
     @classmethod
     def load(cls, folder: str | os.PathLike[str]) -> Self:
         """Open what `save` wrote, in this release or an earlier one. It has no timelines."""
-        fields = read_comparison(Path(folder))
+        fields = stored.read_comparison(Path(folder))
         unproven = {policy: Unproven(*each) for policy, each in fields.pop("unproven").items()}
         return cls(**fields, unproven=unproven)
 
@@ -94,17 +94,14 @@ class Comparison:
         """Return a comparison with the policies of both, which must have played the same cases.
 
         A policy that is in both must have the same values. A metric that one lacks is NaN there,
-        unless it is a share of the optimum or the bound. `check=False` trusts that the cases are
-        the same, so no policy need be in both.
+        unless it is a share of the optimum or the bound. The records of both are kept.
+        `check=False` trusts that the cases are the same, so no policy need be in both.
         """
         if not isinstance(other, Comparison):
             raise InputError(
                 f"merge takes a Comparison, as Comparison.load gives; got {other!r:.60}"
             )
         if check and (difference := next(self._differences(other), None)):
-            own, theirs = (each._given() for each in (self, other))
-            if own and theirs and (names := sorted({name for name, _ in own ^ theirs})):
-                difference = f"different {', '.join(names)}"
             raise InputError(f"only comparisons on the same cases merge; these have {difference}")
         added = [policy for policy in other.scores if policy not in self.scores]
         scores = self.scores | {policy: other.scores[policy] for policy in added}
@@ -117,13 +114,15 @@ class Comparison:
                 if share in known and best in scores.keys() - {*self.unproven, *other.unproven}:
                     known[share] = ratio(each["value"], scores[best]["value"], empty=1.0)
             scores[policy] = known | each
-        records = None
-        if self.records is not None and other.records is not None:
+        notes = [note for note in self.notes + other.notes if not note.startswith(_NO_RECORDS)]
+        records = other.records if self.records is None else self.records
+        if records is not None and other.records is not None:
             import pandas as pd
 
-            further = other.records[other.records["policy"].isin(added)]
-            records = pd.concat([self.records, further], ignore_index=True)
-        notes = self.notes + other.notes
+            further = other.records[~other.records["policy"].isin(records["policy"])]
+            records = pd.concat([records, further], ignore_index=True)
+        if records is not None and (lacking := scores.keys() - {"bound", *records["policy"]}):
+            notes.append(_NO_RECORDS + ", ".join(sorted(lacking)))
         versions = (this_process() | (other.origin or {}))["versions"]
         if added and versions != (this_process() | (self.origin or {}))["versions"]:
             notes.append(f"{', '.join(added)}: played with other versions, {versions}")
@@ -182,13 +181,14 @@ class Comparison:
         field: str,
         path: str | os.PathLike[str] | None = None,
         *,
+        policies: Sequence[str] | None = None,
         ax: "Axes | None" = None,
         title: str | None = None,
     ) -> "Axes":
-        """Draw each policy's distribution of one field of `records`, as `plot` draws."""
+        """Draw the distribution of one field of `records` for some `policies`, or for all."""
         from baselines.reports.plot import plot_cdf  # loads matplotlib
 
-        return plot_cdf(self, field, path, ax, title)
+        return plot_cdf(self, field, path, policies, ax, title)
 
     def plot_timeline(self, path: str | os.PathLike[str]) -> None:
         """Draw what each viewer gets over time, in the first episode."""
@@ -258,10 +258,7 @@ class Comparison:
 
         Earlier results in the folder move to a subfolder, which a notice names.
         """
-        folder = Path(folder)
-        folder.mkdir(parents=True, exist_ok=True)
-        with FileLock(folder / ".results.lock"):  # another process may be saving here too
-            set_aside(folder, FILES)
+        with stored.saving(folder := Path(folder), "results", FILES):
             self.summary_to_csv(folder / "results.csv")
             self.to_csv(folder / "cases.csv")
             if self.records is not None:
@@ -281,14 +278,19 @@ class Comparison:
                 for case, *numbers in zip(self.cases, *(c.tolist() for c in columns), strict=True):
                     yield [policy, run, case, *numbers, CSV_VERSION]
 
-    def _given(self) -> set[tuple[str, str]]:
-        """Return the recorded settings that chose the cases, each with its value as text."""
-        origin = self.origin or {}
-        chosen = {name: origin[name] for name in ("env", "suite", "cases_seed") if name in origin}
-        return {(k, json.dumps(v)) for k, v in (chosen | origin.get("arguments", {})).items()}
-
     def _differences(self, other: "Comparison") -> Iterator[str]:
         """Yield each sign that another comparison played other cases."""
+        # A search that hit its time limit need not end the same way twice.
+        shared = self.scores.keys() & other.scores.keys() - {*self.unproven, *other.unproven}
+        unlike = set()
+        for policy in shared:
+            own, theirs = self.scores[policy]["value"], other.scores[policy]["value"]
+            if own.shape != theirs.shape or not np.allclose(own, theirs, rtol=1e-6):
+                unlike.add(policy)
+        # Where the main references agree, so do the cases, however those were described.
+        settings = stored.different_settings(self.origin or {}, other.origin or {})
+        if settings and (unlike == shared or unlike & {*self.against}):
+            yield f"different {', '.join(settings)}"
         envs = {(each.origin or {}).get("env") for each in (self, other)} - {None}
         if len(envs) > 1 or self.unit != other.unit:
             yield "different environments or objectives"
@@ -297,14 +299,10 @@ class Comparison:
         for name, own in (self.case_details or {}).items():
             if not np.allclose(own, (other.case_details or {}).get(name, own)):
                 yield f"different {name}"
-        # A search that hit its time limit need not end the same way twice.
-        shared = self.scores.keys() & other.scores.keys() - {*self.unproven, *other.unproven}
         if not shared:
             yield "no policy in common, by which to tell; let one reference play in both"
-        for policy in sorted(shared):
-            own, theirs = self.scores[policy]["value"], other.scores[policy]["value"]
-            if own.shape != theirs.shape or not np.allclose(own, theirs, rtol=1e-6):
-                yield f"different values for {policy!r}; if it names two policies, relabel one"
+        if unlike:
+            yield f"different values for {min(unlike)!r}; if it names two policies, relabel one"
 
     def _metric(self, policy: str, metric: str) -> np.ndarray:
         scores = self.scores[check_choice("policy", policy, self.scores)]
@@ -342,6 +340,12 @@ class Comparison:
             "ties": int((leads == 0).sum()),
             "losses": int((leads < 0).sum()),
         }
+
+
+def add_shares(report: Comparison, metric: str, best: np.ndarray) -> None:
+    """Give each policy a metric: its value as a share of the best, case by case."""
+    for scores in report.scores.values():
+        scores[metric] = ratio(scores["value"], best, empty=1.0)
 
 
 def _without_nan(item: Json) -> Json:

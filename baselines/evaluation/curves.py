@@ -1,25 +1,28 @@
 """Comparisons at several values of one argument, as a table or a figure."""
 
 import inspect
+import math
 import os
+import re
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, is_dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
-from filelock import FileLock
 
 from baselines.evaluation.compare import compare_episodes
 from baselines.evaluation.comparison import Comparison
 from baselines.evaluation.pool import Progress
+from baselines.evaluation.stored import saving
 from baselines.models.resolving import Policies
 from baselines.reports import latex
+from baselines.reports.terminal import choose, column_of, encodable
 from wimax_env.arguments import Declaration, declarations, in_words
 from wimax_env.checks import InputError, check_choice
 from wimax_env.envs.kinds import Kind, find_kind
 from wimax_env.files.text import parse_json, read_text
-from wimax_env.files.writing import printable, set_aside, write_csv, write_json
+from wimax_env.files.writing import printable, write_csv, write_json
 from wimax_env.model.channel import Channel, Urban
 from wimax_env.pictures.scene import aligned
 from wimax_env.types import Arguments, Unchecked
@@ -30,6 +33,7 @@ if TYPE_CHECKING:
 
 FORMAT, VERSION = "wimax-curve", 1
 FILES = ("curve.json", "curve.csv", "curve.tex", "curve.png", "curve.pdf", "point[0-9]*")
+_LATEX_CHARACTERS = 85  # of the policies' columns that fit a page of 516 pt, at 10 pt
 
 
 @dataclass(repr=False)
@@ -70,17 +74,17 @@ class Curve:
             for index, point in enumerate(self.comparisons)
         ]
         titles = [self.name, *(printable(self._label(policy), 44) for policy in lines)]
-        return "\n".join([f"Means, in {self._title('value')}", *aligned([titles, *rows])])
+        table = aligned([list(map(encodable, row)) for row in (titles, *rows)])
+        return "\n".join([encodable(f"Means, in {self._title('value')}"), *table])
 
     def intervals(
         self, metric: str = "value", policies: Iterable[str] | None = None
     ) -> dict[str, np.ndarray]:
         """For each policy, a row of (mean, low, high) at each value; NaN where it did not play."""
         reports = self.comparisons.values()
-        played = self._policies
         lines = {}
-        for policy in played if policies is None else policies:
-            lines[check_choice("policy", policy, played)] = np.full((len(reports), 3), np.nan)
+        for policy in choose("policy", policies, self._policies):
+            lines[policy] = np.full((len(reports), 3), np.nan)
             for index, report in enumerate(reports):
                 if policy in report.scores:
                     lines[policy][index] = report.interval(policy, metric=metric)
@@ -90,7 +94,8 @@ class Curve:
         """Return a row for each policy and value, with a metric's mean and its 95% interval."""
         import pandas as pd
 
-        return pd.DataFrame(self._rows(metric), columns=self._columns)
+        titles, *rows = self._rows(metric)
+        return pd.DataFrame(rows, columns=titles)
 
     def to_latex(
         self,
@@ -100,12 +105,19 @@ class Curve:
         policies: Sequence[str] | None = None,
     ) -> str:
         """Return a booktabs table of a metric's means and intervals, and write it to any `path`."""
-        lines = self.intervals(metric, policies)
-        rows = [
-            [latex.escape(str(point)), *(_latex_cell(*line[index]) for line in lines.values())]
-            for index, point in enumerate(self.comparisons)
+        columns = [
+            [latex.escape(self._label(policy)), *(_latex_cell(*interval) for interval in line)]
+            for policy, line in self.intervals(metric, policies or None).items()
         ]
-        return latex.table([in_words(self.name), *map(self._label, lines)], rows, path)
+        points = [latex.escape(str(each)) for each in (in_words(self.name), *self.comparisons)]
+        # Policies that do not fit beside the others go below them, in blocks of like size.
+        widest = max(len(re.sub(r"\$|\\pm", "", cell)) for column in columns for cell in column)
+        count = math.ceil(len(columns) / max(_LATEX_CHARACTERS // (widest + 3), 1))
+        blocks = [[[latex.escape(f"{self._title(metric)}: mean and 95% interval")]]]
+        for part in np.array_split(np.array(columns), count):
+            head, *rows = np.column_stack([points, *part]).tolist()
+            blocks += [head], rows
+        return latex.table(blocks, path, self._notes())
 
     def plot(
         self,
@@ -116,7 +128,7 @@ class Curve:
         ax: "Axes | None" = None,
         title: str | None = None,
     ) -> "Axes":
-        """Draw a line for each policy, in a band that is its 95% interval. Returns the axes.
+        """Draw a line for each policy, with its 95% interval as a band or bars. Returns the axes.
 
         Args:
             path: a PNG, PDF or SVG to write.
@@ -137,28 +149,33 @@ class Curve:
 
         Earlier results in the folder move to a subfolder, which a notice names.
         """
-        folder = Path(folder)
-        folder.mkdir(parents=True, exist_ok=True)
-        with FileLock(folder / ".curve.lock"):  # another process may be saving here too
-            set_aside(folder, [path.name for name in FILES for path in folder.glob(name)])
-            self._write(folder)
-
-    def _write(self, folder: Path) -> None:
-        rows = ([*row, VERSION] for row in self._rows("value"))
-        write_csv(folder / "curve.csv", [[*self._columns, "format_version"], *rows])
-        for number, report in enumerate(self.comparisons.values(), 1):
-            report.save(folder / f"point{number}")
         values = [p if isinstance(p, int | float | tuple) else str(p) for p in self.comparisons]
         document = {"format": FORMAT, "version": VERSION, "name": self.name, "values": values}
-        write_json(folder / "curve.json", document)
-        self.to_latex(folder / "curve.tex")
-        self.plot(folder / "curve.png")
-        self.plot(folder / "curve.pdf")
+        titles, *rows = self._rows("value")
+        versioned = [[*titles, "format_version"], *([*row, VERSION] for row in rows)]
+        with saving(folder := Path(folder), "curve", FILES):
+            write_csv(folder / "curve.csv", versioned)
+            for number, report in enumerate(self.comparisons.values(), 1):
+                report.save(folder / f"point{number}")
+            write_json(folder / "curve.json", document)
+            self.to_latex(folder / "curve.tex")
+            self.plot(folder / "curve.png")
+            self.plot(folder / "curve.pdf")
 
     def print(self) -> None:
         """Show the mean values, and then the comparisons' warnings and notes."""
-        notes = [note for report in self.comparisons.values() for note in report.notes]
-        print(self, *map(printable, dict.fromkeys(notes)), sep="\n")
+        print(self, *map(encodable, self._notes()), sep="\n")
+
+    def _notes(self) -> Iterator[str]:
+        """Yield each note once. One that holds only at some values names those."""
+        found: dict[str, list[str]] = {}
+        for point, report in self.comparisons.items():
+            for note in (f"cases: {len(report.cases):,}", *report.notes):
+                text = f"Warning: {note}" if note in report.warnings else note
+                found.setdefault(text, []).append(str(point))
+        for note, points in found.items():
+            is_everywhere = len(points) == len(self.comparisons)
+            yield note if is_everywhere else f"at {self.name}={', '.join(points)}: {note}"
 
     @property
     def _policies(self) -> list[str]:
@@ -172,11 +189,8 @@ class Curve:
             return f"{policy} (for the built-in reward)"
         return f"{policy} (unproven)" if any(policy in r.unproven for r in reports) else policy
 
-    @property
-    def _columns(self) -> list[str]:
-        return ["policy", self.name, "mean", "low", "high"]
-
     def _rows(self, metric: str) -> Iterator[list[object]]:
+        yield ["policy", self.name, "mean", "low", "high"]
         for policy, line in self.intervals(metric).items():
             for point, interval in zip(self.comparisons, line.tolist(), strict=True):
                 yield [policy, point, *interval]
@@ -185,8 +199,7 @@ class Curve:
         reports = list(self.comparisons.values())
         if metric == "value":
             return " or ".join(dict.fromkeys(report.unit for report in reports))
-        columns = reports[0].scorer.service | reports[0].scorer.quality
-        return columns[metric].title if metric in columns else in_words(metric)
+        return column_of(metric, reports[0].scorer).title
 
 
 def _latex_cell(mean: float, low: float, high: float) -> str:
@@ -220,7 +233,8 @@ def curve(
     ((name, values),) = vary.items()
     kind = find_kind(env)
     # Keywords such as `seed` are left for the comparison, even if an own kind has a namesake.
-    names = _declared(kind).keys() - inspect.signature(compare_episodes).parameters.keys()
+    keywords = inspect.signature(compare_episodes).parameters
+    names = declarations(kind.scenario_class).keys() - keywords.keys()
     fixed = {key: arguments.pop(key) for key in names & arguments.keys()}
     points = arguments_by_value(kind, name, values, fixed | arguments.pop("own_arguments", {}))
     comparisons: dict[Hashable, Comparison] = {}
@@ -240,10 +254,10 @@ def arguments_by_value(
     kind: Kind, name: str, values: Unchecked, fixed: Arguments
 ) -> dict[Hashable, Arguments]:
     """Return the environment's arguments at each value. All are checked before any is played."""
-    check_choice("argument to vary", name, _declared(kind) | _constants())
+    check_choice("argument to vary", name, _variables(kind))
     if fixed.get("cells") is not None and name in ("generator", "subscribers", "relays", "bands"):
         raise InputError(f"the given cells fix {name}, so it cannot vary")
-    is_argument = name in _declared(kind)
+    is_argument = name in declarations(kind.scenario_class)
     channel = fixed.get("channel", {})
     if name in fixed or (not is_argument and isinstance(channel, dict) and name in channel):
         raise InputError(f"{name} varies, so it cannot also be given one value")
@@ -263,18 +277,14 @@ def read_vary(kind: Kind, text: str) -> tuple[str, list[Unchecked]]:
     name, has_values, words = text.partition("=")
     if not has_values:
         raise InputError(f"--vary takes NAME=A,B,C, got {text!r}")
-    known = _constants() | _declared(kind)
+    known = _variables(kind)
     declared = known[check_choice("argument to vary", name.replace("-", "_"), known)]
     values = [declared.read_text(word) for word in words.split(",")]
     return declared.name, [v[0] if isinstance(v, tuple) and len(v) == 1 else v for v in values]
 
 
-def _declared(kind: Kind) -> dict[str, Declaration]:
-    return declarations(kind.scenario_class)
-
-
-def _constants() -> dict[str, Declaration]:
-    return declarations(Channel) | declarations(Urban)
+def _variables(kind: Kind) -> dict[str, Declaration]:
+    return declarations(Channel) | declarations(Urban) | declarations(kind.scenario_class)
 
 
 def _labelled(name: str, values: Unchecked) -> dict[Hashable, Unchecked]:

@@ -10,7 +10,7 @@ from numba.core import event
 
 from baselines.evaluation import caveats
 from baselines.evaluation.cases import Cases, Chunk
-from baselines.evaluation.comparison import Comparison, Unproven
+from baselines.evaluation.comparison import Comparison, Unproven, add_shares
 from baselines.evaluation.parts import Part, PolicyRun, pack, tune
 from baselines.evaluation.pool import Pool, Progress, count_cores
 from baselines.evaluation.records import check_records, join_records
@@ -91,11 +91,11 @@ def compare_cases(
     if bound:
         bounding.append(PolicyRun(prepare_policy("greedy", kind, cases.probe), cases, find_bounds))
     _play_all([*bounding, *chain(*runs.values())], cases, seed, progress, jobs)
+    results = {label: [join(run.results) for run in group] for label, group in runs.items()}
     first = next(cases.chunks())
-    # The workers are gone by now, so they disturb no timing.
-    results = {
-        label: [_joined(run, first, timed) for run in group] for label, group in runs.items()
-    }
+    for run, result in zip(chain(*runs.values()), chain(*results.values()), strict=True):
+        milliseconds = _time(run, first) if timed else np.nan  # no worker is left to disturb it
+        result.metrics["decision_ms"] = np.full(len(result.names), milliseconds)
     any_run = next(iter(results.values()))[0]
     comparison = Comparison(any_run.names, {}, against, scenario.unit, scorer=kind.scorer)
     limits = {"time_limit_s": time_limit_s, "hindsight_time_limit_s": hindsight_time_limit_s}
@@ -104,16 +104,14 @@ def compare_cases(
     viewers, budgets = np.array(any_run.sizes, np.float64).T
     comparison.case_details = {"subscribers": viewers, "bandwidth_khz": budgets}
     is_built_in = all(run.has_built_in_reward for group in results.values() for run in group)
-    best = _optimum_name(cases)
+    best = optimum_name(cases)
     if not is_built_in:
         comparison.unit = "reward per frame" if scenario.has_many_frames else "reward"
         comparison.for_built_in_reward, best = _under_own_reward(runs, cases, best)
     for label, played in results.items():
         _add_scores(comparison, label, played, is_built_in)
     if best and best in runs:
-        bounds = results[best][0].bounds
-        for metrics in comparison.scores.values():
-            metrics["share_of_optimum"] = ratio(metrics["value"], bounds, empty=1.0)
+        add_shares(comparison, "share_of_optimum", results[best][0].bounds)
     _annotate(comparison, runs, cases, is_built_in)
     for run in bounding:
         _add_bound(comparison, join(run.results).metrics["value"])
@@ -144,7 +142,8 @@ def reference_names(references: Sequence[str | type], objective: Objective) -> l
     return [check_choice("reference", name, REFERENCES) for name in names]
 
 
-def _optimum_name(cases: Cases) -> str | None:
+def optimum_name(cases: Cases) -> str | None:
+    """Name the reference that is the optimum of these cases, if their kind has one."""
     optimum = cases.kind.references.optimum
     return reference_names([optimum], cases.probe.scenario.objective)[0] if optimum else None
 
@@ -223,14 +222,6 @@ def _play_all(
                 part.run.results += part.results
 
 
-def _joined(run: PolicyRun, first: Chunk, timed: bool) -> RolloutResult:
-    """Join a run's results, and add the time that its policy takes to decide."""
-    joined = join(run.results)
-    milliseconds = _time(run, first) if timed else np.nan
-    joined.metrics["decision_ms"] = np.full(len(joined.names), milliseconds)
-    return joined
-
-
 def _time(run: PolicyRun, first: Chunk) -> float:
     """Time the first frames twice, and return the mean of each frame's quickest time.
 
@@ -273,15 +264,14 @@ def _add_bound(comparison: Comparison, bounds: np.ndarray) -> None:
     metrics = next(iter(comparison.scores.values()))
     unknown = {name: np.full((1, len(bounds)), np.nan) for name in metrics}
     comparison.scores["bound"] = unknown | {"value": bounds[None]}
-    for scores in comparison.scores.values():
-        scores["share_of_bound"] = ratio(scores["value"], bounds, empty=1.0)
+    add_shares(comparison, "share_of_bound", bounds)
     if comparison.source_shares is not None:  # it cannot be split by log, so it has no interval
         comparison.by_source["bound"] = np.full_like(comparison.source_shares, np.nan)
     comparison.notes.append(
         "bound: no scheduler earns more, even one that knows the future; it may be out of reach"
     )
     if any(comparison.mean(name, "share_of_bound") < 0 for name in comparison.scores):
-        comparison.notes.append("a share of the bound is below 0 where the return is")
+        comparison.notes.append("a share of the bound is negative where penalties exceed gains")
 
 
 def _annotate(
@@ -311,7 +301,7 @@ def _annotate(
         note = f"{label} is unproven: {count} case(s) hit the time limit"
         if not np.isnan(bound):
             note += f"; the true optimum is at most {bound:.3f}"
-        if label == _optimum_name(cases) and "share_of_optimum" in comparison.scores[label]:
+        if label == optimum_name(cases) and "share_of_optimum" in comparison.scores[label]:
             note += ", and shares are of that bound"
         notes.append(note)
     if "hindsight" in runs and "hindsight" not in comparison.unproven:

@@ -2,20 +2,26 @@
 
 import csv
 import io
+import json
 import math
 import platform
 import shlex
 import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
+from filelock import FileLock
 
+from wimax_env.arguments import declarations
 from wimax_env.checks import InputError
 from wimax_env.envs.kinds import KINDS
 from wimax_env.files.table import unescape_formula
 from wimax_env.files.text import file_error, parse_json, read_text
+from wimax_env.files.writing import set_aside
 from wimax_env.types import Arguments, Json
 
 if TYPE_CHECKING:
@@ -42,10 +48,37 @@ def this_process() -> dict[str, Json]:
     return {"command": command, "versions": package_versions()}
 
 
+def different_settings(first: dict[str, Json], second: dict[str, Json]) -> list[str]:
+    """Name the settings in which two origins differ. One that was not given has its default."""
+    if "env" not in first or "env" not in second:  # version 1 recorded none
+        return []
+    defaults = {"split": "test"}
+    if kind := KINDS.get(first["env"]):
+        for name, each in declarations(kind.scenario_class).items():
+            default = getattr(kind.scenario_class, f"default_{name}", each.default)
+            defaults.setdefault(name, json.loads(json.dumps(default, default=str)))
+    own, theirs = (defaults | each.get("arguments", {}) for each in (first, second))
+    names = [name for name in ("env", "suite", "cases_seed") if first.get(name) != second.get(name)]
+    return names + sorted(name for name in own | theirs if own.get(name) != theirs.get(name))
+
+
+@contextmanager
+def saving(folder: Path, what: str, patterns: Iterable[str]) -> Iterator[None]:
+    """Move a folder's earlier results aside, and keep out any other process that saves there."""
+    folder.mkdir(parents=True, exist_ok=True)
+    with FileLock(folder / f".{what}.lock"):
+        set_aside(folder, [path.name for pattern in patterns for path in folder.glob(pattern)])
+        yield
+
+
 def read_comparison(folder: Path) -> Arguments:
     """Return the fields of the `Comparison` in a folder of any release."""
     path = folder / "results.json"
     if not path.exists():
+        if (folder / "curve.json").exists():
+            raise file_error(folder, "holds a curve; open it with Curve.load")
+        if (folder / "benchmark.csv").exists():
+            raise file_error(folder, "holds a benchmark; load the subfolder of one of its suites")
         raise file_error(folder, "holds no comparison, as it has no results.json")
     document = parse_json(path, read_text(path), FORMAT, VERSION)
     try:

@@ -38,6 +38,7 @@ _LABELS = {
 
 def write_figures(measurements: Measurements, folder: Path, with_optimum: bool) -> None:
     """Write figureN.png, .pdf, .svg and .csv. Figure 9 always shows the optimum."""
+    everyone = [*PAPERS_POLICIES, *measurements.agents]
     for number, (sweep, panels) in FIGURES.items():
         argument, points = SWEEPS[sweep]
         rows: list[list[object]] = []
@@ -51,10 +52,7 @@ def write_figures(measurements: Measurements, folder: Path, with_optimum: bool) 
                 policies += ["optimal"] if with_optimum or number == 9 else []
                 lines = measurements.curves[sweep, goal].intervals(metric, policies)
                 labels = _LABELS[argument], _LABELS[metric]
-                title, everyone = (
-                    f"Figure {number}{panel}",
-                    [*PAPERS_POLICIES, *measurements.agents],
-                )
+                title = f"Figure {number}{panel}"
                 plot_lines(points, lines, labels, ax=axes, title=title, everyone=everyone)
                 axes.set_ylim(bottom=0)
                 for policy, line in lines.items():

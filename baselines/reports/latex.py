@@ -2,18 +2,19 @@
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
-from baselines.reports.terminal import COMMON_COLUMNS, row_label
-from wimax_env.envs.scorer import Column
+from baselines.reports.terminal import choose, column_of, row_label
 from wimax_env.files.writing import printable, write_atomically
 
 if TYPE_CHECKING:
     from baselines.evaluation.comparison import Comparison
 
+_SYMBOLS = {"≥": "geq", "≤": "leq", "≠": "neq", "≈": "approx", "∞": "infty"}  # pdflatex lacks these
 _ESCAPES = str.maketrans(
     {char: f"\\{char}" for char in "&%$#_{}"}
+    | {char: f"$\\{name}$" for char, name in _SYMBOLS.items()}
     # In braces, as a row that starts with one would be read as an option of the rule above it.
     | {char: f"{{{char}}}" for char in "[*"}
     | {
@@ -42,22 +43,36 @@ def number(value: float, style: str = ".3f") -> str:
     return f"${escape(text)}$".replace(",", "{,}")
 
 
-def interval(low: float, high: float, style: str = ".3f") -> str:
-    """Return the ends of an interval as a cell."""
-    return "--" if math.isnan(low) else f"[{number(low, style)}, {number(high, style)}]"
+def estimate(mean: float, low: float, high: float, style: str = ".3f") -> list[str]:
+    """Return a mean and its interval as two cells."""
+    ends = "--" if math.isnan(low) else f"[{number(low, style)}, {number(high, style)}]"
+    return [number(mean, style), ends]
+
+
+def head(titles: Sequence[str]) -> list[list[str]]:
+    """Return titles as two rows, with the last words in the second, so that columns stay narrow."""
+    parts = [escape(title).rpartition(" ") for title in titles]
+    return [[start for start, _, _ in parts], [last for _, _, last in parts]]
 
 
 def table(
-    titles: Sequence[str],
-    rows: Sequence[Sequence[str]],
-    path: str | os.PathLike[str] | None = None,
-    comments: Sequence[str] = (),
+    blocks: Sequence[Sequence[Sequence[str]]],
+    path: str | os.PathLike[str] | None,
+    comments: Iterable[str],
 ) -> str:
-    """Return a `tabular`, and write it to any `path`. The titles are text, and the cells LaTeX."""
-    head, *body = (" & ".join(row) + r" \\" for row in [list(map(escape, titles)), *rows])
-    opening = rf"\begin{{tabular}}{{l{'r' * (len(titles) - 1)}}}"
-    lines = [opening, r"\toprule", head, r"\midrule", *body, r"\bottomrule", r"\end{tabular}", ""]
-    lines[:0] = [f"% {printable(comment)}" for comment in comments]
+    """Return a `tabular` with a rule between its blocks of rows, and write it to any `path`.
+
+    The cells are LaTeX. A row of one cell is a heading, which spans the table.
+    """
+    count = max(len(row) for block in blocks for row in block)
+    lines = [f"% {printable(comment)}" for comment in comments]
+    lines += [rf"\begin{{tabular}}{{l{'r' * (count - 1)}}}", r"\toprule"]
+    for block in blocks:
+        for row in block:
+            cells = " & ".join(row) if row[1:] else rf"\multicolumn{{{count}}}{{l}}{{{row[0]}}}"
+            lines.append(rf"{cells} \\")
+        lines.append(r"\midrule")
+    lines[-1:] = r"\bottomrule", r"\end{tabular}", ""
     if path is not None:
         write_atomically(path, "\n".join(lines).encode())
     return "\n".join(lines)
@@ -72,18 +87,17 @@ def latex_report(
 ) -> str:
     """Return the table that `Comparison.to_latex` describes, with the notes as comments."""
     summary, rival = report.summary(), against or max(report.against, key=report.mean)
+    scored = next(iter(report.scores.values()))
     if metrics is None:
-        metrics = [key for key in next(iter(report.scores.values())) if key.startswith("share_of")]
-    known = report.scorer.service | report.scorer.quality | COMMON_COLUMNS
-    columns = {key: known.get(key, Column(key, ".3f")) for key in metrics}
+        metrics = [key for key in scored if key.startswith("share_of")]
+    known = [*scored, *["worst_share", "how_often_optimal"] * ("share_of_optimum" in scored)]
+    columns = {key: column_of(key, report.scorer) for key in choose("metric", metrics, known)}
     rows = []
-    for policy in policies or summary:
-        value, lead = report.interval(policy), report.interval(policy, rival)
-        cells = [escape(row_label(policy, summary[policy])), number(value.mean)]
-        cells += [interval(value.low, value.high)]
-        cells += [number(report.mean(policy, key), columns[key].style) for key in columns]
-        paired = [number(lead.mean, "+.3f"), interval(lead.low, lead.high, "+.3f")]
-        rows.append(cells + (["", ""] if policy == rival else paired))
+    for policy in choose("policy", policies or None, summary):
+        cells = [escape(row_label(policy, summary[policy])), *estimate(*report.interval(policy))]
+        cells += [number(summary[policy][key], columns[key].style) for key in columns]
+        lead = estimate(*report.interval(policy, rival), "+.3f")
+        rows.append(cells + (["", ""] if policy == rival else lead))
     titles = ["policy", report.unit, "95% interval", *(each.title for each in columns.values())]
     titles += [f"lead over {rival}", "its 95% interval"]
-    return table(titles, rows, path, [f"cases: {len(report.cases):,}", *report.notes])
+    return table([head(titles), rows], path, [f"cases: {len(report.cases):,}", *report.notes])

@@ -11,7 +11,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from baselines.reports.terminal import row_label
+from baselines.reports.terminal import choose, row_label
 from wimax_env.arguments import in_words
 from wimax_env.checks import InputError, check_choice
 from wimax_env.core.outcome import FRAME_FIELDS
@@ -30,6 +30,7 @@ _COLOURS = [colour for colour in PALETTE if colour != BLACK]
 _DASHES = ("-", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (7, 2)))
 _CEILINGS = ("optimal", "hindsight", "bound")
 _LEGEND_GAPS: Arguments = {"handlelength": 2.5, "handletextpad": 0.2, "columnspacing": 0.8}
+_MAX_BANDS = 4  # more would merge in grey, and hide the lines
 _CDF_LEVELS = np.linspace(0, 1, 2001)
 
 
@@ -84,17 +85,23 @@ def plot_lines(
 ) -> Axes:
     """Draw each policy's rows of (mean, low, high) against the points, as a line in a band.
 
-    A policy's look follows from its place in `everyone`, so that it is the same in each panel.
+    Many lines get bars instead, which stand side by side at each point. A policy's look follows
+    from its place in `everyone`, so that it is the same in each panel.
     """
     looks = [*everyone, *lines]
     are_numbers = all(isinstance(point, int | float) for point in points)
     places = np.array(points, float) if are_numbers else np.arange(len(points))
     order = np.argsort(places)
+    lines = {policy: line for policy, line in lines.items() if not np.isnan(line).all()}
+    shifts = np.ptp(places) * np.linspace(-0.03, 0.03, len(lines))
     with _panel(path, ax, title) as axes:
-        for policy, intervals in lines.items():
+        for shift, (policy, intervals) in zip(shifts, lines.items(), strict=True):
             mean, low, high = intervals[order].T
             style = _line_style(looks.index(policy), policy)
-            axes.fill_between(places[order], low, high, color=style["color"], alpha=0.15, lw=0)
+            if len(lines) > _MAX_BANDS:
+                axes.vlines(places[order] + shift, low, high, color=style["color"], lw=0.6)
+            else:
+                axes.fill_between(places[order], low, high, color=style["color"], alpha=0.12, lw=0)
             axes.plot(places[order], mean, **style)
         if not are_numbers:
             axes.set_xticks(places, [printable(str(point), 14) for point in points])
@@ -105,7 +112,12 @@ def plot_lines(
 
 
 def plot_cdf(
-    report: "Comparison", field: str, path: Target, ax: Axes | None, title: str | None
+    report: "Comparison",
+    field: str,
+    path: Target,
+    policies: Sequence[str] | None,
+    ax: Axes | None,
+    title: str | None,
 ) -> Axes:
     """Draw each policy's distribution of one field of the records."""
     records, keys = report.records, ["policy", "run", "case"]
@@ -114,6 +126,8 @@ def plot_cdf(
     if field not in records.columns and field in OUTCOME_FIELDS:
         raise InputError(f"{field} exists only in a broadcast")
     check_choice("field", field, [name for name in records.columns if name not in keys])
+    policies = choose("policy with records", policies, list(records["policy"].unique()))
+    records = records[records["policy"].isin(policies)]
     if field in FRAME_FIELDS:  # it stands in the row of each viewer
         records = records.drop_duplicates([*keys, "frame"])
     records = records[np.isfinite(records[field].astype(float))]

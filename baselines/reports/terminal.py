@@ -3,7 +3,7 @@
 import io
 import math
 import sys
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from rich import box
@@ -11,7 +11,9 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from wimax_env.envs.scorer import Column
+from wimax_env.arguments import in_words
+from wimax_env.checks import check_choice
+from wimax_env.envs.scorer import Column, Scorer
 from wimax_env.files.writing import printable
 from wimax_env.types import Json
 
@@ -32,7 +34,18 @@ _SHARES = {
     "worst_share": Column("worst share", ".3f"),
     "how_often_optimal": Column("optimal in", ".1%"),
 }
-COMMON_COLUMNS = _SHARES | _FAIRNESS | _EFFORT
+
+
+def column_of(metric: str, scorer: type[Scorer]) -> Column:
+    """Return a metric's title and number format."""
+    known = scorer.service | scorer.quality | _SHARES | _FAIRNESS | _EFFORT
+    return known.get(metric, Column(in_words(metric), ".3f"))
+
+
+def choose(what: str, names: Iterable[str] | None, allowed: Collection[str]) -> list[str]:
+    """Return the names that a user chose, be it one or several. None chooses all."""
+    names = [names] if isinstance(names, str) else names
+    return [check_choice(what, name, allowed) for name in (allowed if names is None else names)]
 
 
 def row_label(policy: str, row: dict[str, Json]) -> str:
@@ -63,11 +76,9 @@ def print_report(report: "Comparison", console: Console | None = None) -> None:
         console.print(Text(f"Warning: {encodable(warning)}", style="bold"), soft_wrap=True)
     title = f"Means over {len(report.cases):,} case{'s' * (len(report.cases) != 1)}"
     console.print(_means_table(title, summary, report.scorer.service | _EFFORT))
-    objective = {"value": Column(report.unit, ".3f"), **_SHARES, **report.scorer.quality}
-    objective |= _FAIRNESS
+    objective = {"value": Column(report.unit, ".3f")} | _SHARES | report.scorer.quality | _FAIRNESS
     console.print(_means_table("Objective", summary, objective))
-    names = [focus] if focus else report.against
-    for name in names:
+    for name in [focus] if focus else report.against:
         rows = [
             [row_label(policy, row), *_format_lead(row["focus"] if focus else row["against"][name])]
             for policy, row in summary.items()
@@ -121,7 +132,7 @@ def table(title: str, columns: Sequence[str], rows: list[list[str]]) -> Table:
         collapse_padding=True,
     )
     made.add_column("policy", overflow="fold")
-    for index, column in enumerate(columns, 1):
+    for index, column in enumerate(map(encodable, columns), 1):
         # A title may wrap between its words, and a long one gets a space more.
         width = max(len(text) for text in column.split() + [row[index] for row in rows])
         if len(column) > 12:

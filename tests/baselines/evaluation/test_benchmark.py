@@ -53,6 +53,11 @@ def test_every_row_is_shipped_and_in_the_manual(script):
     assert script.leaderboard() in script.PAGE.read_text("utf-8")
 
 
+def test_the_bound_on_streams_is_at_most_15_percent_above_the_agent():
+    scores = load_scores("stream-v1", "throughput")
+    assert 1 < scores[BOUND]["value"].mean() / scores[AGENT]["value"].mean() <= 1.15
+
+
 @pytest.mark.parametrize(("suite", "objective"), SHIPPED)
 def test_the_shipped_scores_are_those_of_today(suite, objective, script):
     """Tuned rules play with their shipped constants; a slow test tunes them again."""
@@ -148,9 +153,10 @@ def test_a_suite_that_cannot_be_played_is_named_with_the_reason(own_suites, tmp_
     result.print()
     reason = f"MemoryError('too many SSs') at {__file__}:"
     assert f"small did not play many-v1: {reason}" in capsys.readouterr().out
-    assert "many-v1 & small & not played" in result.to_latex()
-    assert "Mbit/s & 95" in result.to_latex()
-    assert "share of optimum" in result.to_latex()
+    table = result.to_latex()
+    assert r"\emph{many-v1}" in table.partition("small & not played")[0]
+    assert "% small did not play many-v1" in table
+    assert "policy & Mbit/s & interval & lead & interval & optimum" in table
     with pytest.raises(MemoryError):
         baselines.benchmark(OnlySmallCells, suites="many-v1")
     (tmp_path / "large-v1").mkdir()
@@ -158,6 +164,8 @@ def test_a_suite_that_cannot_be_played_is_named_with_the_reason(own_suites, tmp_
     *_, last = csv.DictReader((tmp_path / "benchmark.csv").read_text("utf-8-sig").splitlines())
     assert "too many SSs" in last["not_played"]
     assert (tmp_path / "earlier" / "large-v1").exists()
+    with pytest.raises(InputError, match="subfolder of one of its suites"):
+        baselines.Comparison.load(tmp_path)
 
 
 @pytest.mark.parametrize(

@@ -53,6 +53,13 @@ def test_the_bound_on_logs_and_what_is_said_of_the_cases(tmp_path, blank_picture
     assert json.loads(json.dumps(report.origin)) == expected
 
 
+def test_records_leave_out_the_khz_that_naive_wastes():
+    report = baselines.compare(["naive"], draw_cells(4, subscribers=20), records=True)
+    recorded = report.records.groupby(["policy", "case"]).used_khz.first()
+    assert recorded["naive"].mean() < report.mean("naive", "used_khz") - 1
+    assert recorded["greedy"].mean() == pytest.approx(report.mean("greedy", "used_khz"))
+
+
 def test_records_change_no_score_and_follow_the_best_sample():
     cells = draw_cells(4, subscribers=20)
     policies = {"naive": "naive", "best": baselines.Model("throughput", samples=3)}

@@ -1,7 +1,10 @@
 """Curves: the same cases at each value, their tables, their figures and their files."""
 
 import csv
+import io
 import re
+import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,7 +12,7 @@ from matplotlib.figure import Figure
 
 import baselines
 from baselines.evaluation.curves import read_vary
-from wimax_env import InputError, Urban
+from wimax_env import InputError, Urban, draw_cells
 from wimax_env.envs.kinds import find_kind
 
 SMALL = {"subscribers": 12, "bandwidth_khz": 500}
@@ -81,6 +84,54 @@ def test_a_figure_takes_axes_has_no_title_and_reads_in_grey(budgets):
     assert budgets.plot(title="Mine").figure.get_figwidth() == 3.5
 
 
+def test_notes_name_their_values_and_print_under_cp1252(budgets, monkeypatch):
+    low, high = budgets.comparisons.values()
+    scores = low.scores | {"λ-rule": low.scores["greedy"]}
+    reports = {
+        300: replace(low, scores=scores, notes=["few", "λ=1", "both"], warnings=["few"]),
+        900: replace(high, notes=["both"]),
+    }
+    found = baselines.Curve("bandwidth_khz", reports)
+    notes = ["cases: 6", "at bandwidth_khz=300: Warning: few", "at bandwidth_khz=300: λ=1", "both"]
+    table = found.to_latex()
+    assert table.splitlines()[:4] == [f"% {note}" for note in notes]
+    assert r"{Mbit/s: mean and 95\% interval}" in table
+    assert "{kHz used: mean" in found.to_latex(metric="used_khz")
+
+    output = io.TextIOWrapper(io.BytesIO(), "cp1252", write_through=True)
+    monkeypatch.setattr(sys, "stdout", output)
+    found.print()
+    _, titles, first, _, *rest = output.buffer.getvalue().decode("cp1252").splitlines()
+    assert titles.endswith(r"\u03bb-rule")
+    assert len(titles) == len(first)
+    assert rest == [note.replace("λ", r"\u03bb") for note in notes]
+
+
+def test_many_lines_get_bars_and_one_without_values_is_not_drawn(budgets):
+    reports = {}
+    for budget, report in budgets.comparisons.items():
+        greedy = report.scores["greedy"]
+        further = {"again": greedy, "bound": greedy | {"jain_index": np.full((1, 6), np.nan)}}
+        reports[budget] = replace(report, scores=report.scores | further)
+    found = baselines.Curve("bandwidth_khz", reports)
+    ax = found.plot(metric="jain_index")
+    assert ax.get_ylabel() == "Jain's index"
+    assert [text.get_text().strip() for text in ax.get_legend().get_texts()][-1] == "again"
+    bars = np.array([each.get_segments()[0] for each in ax.collections])
+    assert (np.diff(bars[:, 0, 0]) > 0).all()
+    assert bars[-1, :, 1].tolist() == found.intervals("jain_index")["again"][0, 1:].tolist()
+
+
+def test_one_policy_needs_no_list(budgets):
+    report = baselines.compare_episodes([], "multicast", 2, records=True, **SMALL)
+    for ax in (budgets.plot(policies="greedy"), report.plot_cdf("cq", policies="greedy")):
+        assert [line.get_label().strip() for line in ax.lines] == ["greedy"]
+    for each in (budgets, report):
+        assert each.to_latex(policies="greedy") == each.to_latex(policies=["greedy"])
+    with pytest.raises(InputError, match="unknown policy with records 'naive'"):
+        report.plot_cdf("cq", policies=["naive"])
+
+
 def test_saved_files(budgets, tmp_path):
     budgets.save(tmp_path)
     with (tmp_path / "curve.csv").open(encoding="utf-8-sig") as file:
@@ -89,6 +140,8 @@ def test_saved_files(budgets, tmp_path):
     assert (tmp_path / "point2" / "results.json").exists()
     again = baselines.Curve.load(tmp_path)
     assert again.to_frame().equals(budgets.to_frame())
+    with pytest.raises(InputError, match=r"Curve\.load"):
+        baselines.Comparison.load(tmp_path)
     pdf = (tmp_path / "curve.pdf").read_bytes()
     assert b"/FontFile2" in pdf  # an embedded TrueType font
     baselines.Curve("bandwidth_khz", {300: budgets.comparisons[300]}).save(tmp_path)
@@ -110,6 +163,7 @@ def test_saved_files(budgets, tmp_path):
         ({"relays": [1, -1]}, {}, "relays"),
         ({"relays": [1, 2]}, {"relays": 3}, "cannot also"),
         ({"crowds": [1, 2]}, {}, "channel constant"),
+        ({"relays": [1, 2]}, {"cells": draw_cells(1)}, "cells fix relays"),
     ],
 )
 def test_refusals_come_before_any_play(vary, arguments, cause):

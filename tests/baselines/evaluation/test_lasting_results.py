@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -18,6 +19,7 @@ import baselines
 from baselines import Comparison
 from baselines.reports import latex
 from wimax_env import InputError, draw_cells
+from wimax_env.envs.broadcast.kind import BroadcastScorer
 
 pytestmark = pytest.mark.usefixtures("blank_pictures")
 
@@ -145,11 +147,50 @@ def test_merging_names_what_differs_and_works_out_shares(report):
     assert merged.mean("again", "share_of_optimum") == report.mean(ODD, "share_of_optimum")
 
 
+def test_merging_blames_no_setting_that_is_the_default():
+    def played(rule, **arguments):
+        return baselines.compare_episodes({"mine": rule}, "multicast", 2, timed=False, **arguments)
+
+    mine = played("naive", subscribers=9)
+    with pytest.raises(InputError, match="have different values for 'mine'"):
+        mine.merge(played("random", subscribers=9, relays=5))
+    with pytest.raises(InputError, match=r"have different subscribers$"):
+        mine.merge(played("naive", subscribers=8, relays=5))
+    with pytest.raises(InputError, match="have different values for 'mine'"):
+        mine.merge(baselines.compare({"mine": "random"}, draw_cells(2, subscribers=9)))
+
+
+def test_merging_keeps_the_records_of_either_side():
+    kept, plain = baselines.compare([], CELLS, records=True), baselines.compare(["naive"], CELLS)
+    for merged in (kept.merge(plain), plain.merge(kept)):
+        assert merged.records.equals(kept.records)
+        assert merged.notes == ["played without records: naive"]
+    again = baselines.compare(["naive"], CELLS, records=True)
+    whole = merged.merge(again)
+    assert (len(whole.records), whole.notes) == (len(again.records), [])
+
+
+def test_latex_takes_the_metrics_that_sum_up_all_cases(report):
+    shares = report.scores["greedy"]["share_of_optimum"]
+    text = report.to_latex(metrics=["worst_share", "how_often_optimal"], policies="greedy")
+    assert rf"${shares.min():.3f}$ & ${100 * np.isclose(shares, 1).mean():.1f}\%$" in text
+
+
+def test_a_timeline_counts_one_outage_without_a_plural(monkeypatch):
+    remarks = []
+    monkeypatch.setattr(
+        "wimax_env.pictures.timeline.plot_timelines",
+        lambda timelines, _, remark, __: remarks.append(remark(timelines["mine"])),
+    )
+    BroadcastScorer.plot_timelines({"mine": np.array([[50.0], [0.0]])}, "unused.png")
+    assert remarks == ["outages: 1"]
+
+
 def test_latex_takes_rows_columns_and_a_rival(report):
     text = report.to_latex(metrics=["used_khz"], policies=["greedy"], against="optimal")
     assert text.startswith("% cases: 6\n")
-    assert text.count(r"\\") == 2
-    assert "lead over optimal" in text
+    assert text.count(r"\\") == 3
+    assert "policy & Mbit/s & interval & used & optimal & interval" in text
     assert "share" not in text
     assert (latex.number(-1e-9, "+.3f"), latex.number(2, "+.1f")) == ("$0.000$", "$+2.0$")
     with pytest.raises(InputError, match="metric"):
@@ -164,12 +205,18 @@ def test_latex_escapes_labels(report):
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs LaTeX")
-def test_the_table_compiles(report, tmp_path):
-    report.to_latex(tmp_path / "table.tex")
-    document = r"\documentclass{article}\usepackage{booktabs}\begin{document}\input{table}"
-    (tmp_path / "paper.tex").write_text(document + r"\end{document}")
+def test_the_tables_compile_and_fit_a_page(report, tmp_path):
+    shipped = baselines.benchmark([], "broadcast")
+    curve = baselines.Curve("bandwidth_khz", dict(enumerate(shipped.values())))
+    symbols = replace(report, scores=report.scores | {"≥ ≤ ≠ ≈ ∞": report.scores["greedy"]})
+    tables = [each.to_latex() for each in (symbols, shipped, shipped["broadcast-v1"], curve)]
+    boxes = "".join(rf"\sbox0{{{table}}}\typeout{{width \the\wd0}}" for table in tables)
+    document = r"\documentclass{article}\usepackage{booktabs}\begin{document}" + boxes
+    (tmp_path / "paper.tex").write_text(document + r"\end{document}", "utf-8")
     command = ["pdflatex", "-halt-on-error", "-interaction=batchmode", "paper"]
     subprocess.run(command, cwd=tmp_path, check=True)
+    widths = re.findall(r"width ([\d.]+)pt", (tmp_path / "paper.log").read_text("latin-1"))
+    assert [float(width) <= 516 for width in widths] == [True] * len(tables)
 
 
 def test_saving_twice_at_once_loses_nothing(report, tmp_path):

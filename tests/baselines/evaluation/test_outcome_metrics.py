@@ -162,7 +162,7 @@ def test_the_report_says_when_it_rests_on_few_links_or_on_poor_references():
     report = baselines.compare_episodes([], "stream", 2, links=Links(flickering), bound=True)
     assert report.warnings[0].startswith("the 2 cases are drawn from 1 Links")
     assert any(note.startswith("cautious: keep=") for note in report.notes)
-    assert report.notes[-1] == "a share of the bound is below 0 where the return is"
+    assert report.notes[-1] == "a share of the bound is negative where penalties exceed gains"
     report.against = ["myopic"]
     played = cases.drawn_cases(find_kind("stream"), 1, 0, {})
     assert "less than sending nothing" in next(caveats.weak_comparison(report, played))
