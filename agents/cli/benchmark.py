@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from pathlib import Path
 
-from agents.cli.evaluate import RESULTS, group_policies
+from agents.cli.evaluate import RESULTS, JobsFlag, group_policies
 from baselines.evaluation.benchmark import benchmark
 from wimax_env.arguments import argument, check_arguments
 from wimax_env.files.writing import check_writable, numbered_folder
@@ -13,12 +13,15 @@ from wimax_env.progress import progress_bar
 
 
 @dataclass(frozen=True, kw_only=True)
-class Benchmark:
+class Benchmark(JobsFlag):
     """Play policies on every suite of an environment, beside the scores that the package ships.
 
     Examples:
       wimax benchmark runs/mine                          your own run, on single frames
       wimax benchmark my_module:policy --env broadcast   any policy, on broadcasts
+
+    For a model that needs evaluate's --play, --form, --wrappers or --normalization, name a
+    baselines.Model(model, play=..., ...) as module:name, or pass it to baselines.benchmark.
     """
 
     positional = "policies"
@@ -35,9 +38,6 @@ class Benchmark:
     )
     objective: str = argument("throughput", "throughput or users.", choices=OBJECTIVES)
     seed: int = argument(0, "seeds whatever is random in a policy.", limits=(0, math.inf))
-    jobs: int | None = argument(
-        None, "the most processes to use. Unset: one per core.", limits=(1, math.inf)
-    )
     out: Path | None = argument(
         None, "for the tables; earlier ones move aside. Unset: under results/.", metavar="FOLDER"
     )

@@ -29,7 +29,14 @@ RESULTS = Path("results")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Evaluate(ScenarioSettings):
+class JobsFlag:
+    jobs: int | None = argument(
+        None, "the most processes to use. Unset: one per core.", limits=(1, math.inf)
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Evaluate(JobsFlag, ScenarioSettings):
     """Compare policies on the same test cases, beside BGWA, greedy and the optimum.
 
     Examples:
@@ -64,9 +71,6 @@ class Evaluate(ScenarioSettings):
     )
     starts: int = argument(
         1, "also play greedy and each agent with this many starts.", limits=(1, math.inf)
-    )
-    jobs: int | None = argument(
-        None, "the most processes to use. Unset: one per core.", limits=(1, math.inf)
     )
     out: Path | None = argument(
         None,
@@ -126,8 +130,6 @@ class Evaluate(ScenarioSettings):
 
     def _curve(self, arguments: Arguments, vary: str) -> Curve:
         name, values = read_vary(self.kind, vary)
-        if "cells" in arguments and name in ("generator", "subscribers", "relays", "bands"):
-            raise InputError(f"--cells fixes the cells, so {name} cannot vary")
         points = arguments_by_value(self.kind, name, values, arguments)
         for each in points.values():  # refuses a bad value before any is played
             self._cases(each)

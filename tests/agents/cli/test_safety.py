@@ -48,6 +48,7 @@ def start(*arguments, **options):
             (f"{command} /proc/nowhere/x.png", "cannot write there")
             for command in (
                 "evaluate --out",
+                "benchmark --out",
                 "paper --out",
                 "train --folder",
                 "sweep --folder",
