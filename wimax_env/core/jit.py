@@ -139,6 +139,18 @@ def helper(
     return decorate if function is None else decorate(function)
 
 
+_ZERO_AND_ONE = np.array([0.0, 1.0])
+
+
+@helper
+def one_if(condition: bool) -> float:
+    """Return 1.0 or 0.0, by a look-up.
+
+    Using a bool as a float compiles to a branch, which is slow where the CPU cannot predict it.
+    """
+    return _ZERO_AND_ONE[np.uint8(condition)]
+
+
 class _CompileListener(event.Listener):
     """Announces compiling once, and pauses the garbage collector, which would add a tenth."""
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wimax_env.core.jit import helper, record
+from wimax_env.core.jit import helper, one_if, record
 from wimax_env.core.state import OUT_OF_COVERAGE, State
 
 FRAME_FIELDS = {
@@ -87,5 +87,5 @@ def keep_service(state: State, finished: Finished, row: int) -> None:
         kept.rate_kbps, kept.value, kept.satisfied = ss.rate, ss.value, ss.satisfied
         is_covered = ss.present and ss.quality != OUT_OF_COVERAGE
         kept.delivered_kbps = min(tables[ss.station, ss.quality], ss.rate) if is_covered else 0.0
-        reward += ss.value * ss.satisfied
+        reward += ss.value * one_if(ss.satisfied)
     frame.reward = reward

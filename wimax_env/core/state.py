@@ -155,17 +155,15 @@ def pad_to(array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
 @helper
 def copy_into(target: np.ndarray, source: np.ndarray) -> None:
     """Copy an array within a kernel, where a slice assignment would allocate."""
-    flat_target, flat_source = target.reshape(target.size), source.reshape(source.size)
-    for index in range(len(flat_source)):
-        flat_target[index] = flat_source[index]
+    for index in range(source.size):
+        target.flat[index] = source.flat[index]
 
 
 @helper
 def set_to_zero(array: np.ndarray) -> None:
     """Clear an array within a kernel, sooner than a slice assignment would."""
-    flat = array.reshape(array.size)
-    for index in range(len(flat)):
-        flat[index] = 0
+    for index in range(array.size):
+        array.flat[index] = 0
 
 
 def as_drawn(cell: Cell) -> Cell:

@@ -4,7 +4,7 @@ import numpy as np
 
 from wimax_env.core.bands import charge_widening, measure_bands
 from wimax_env.core.generators import UNIFORM
-from wimax_env.core.jit import helper, kernel
+from wimax_env.core.jit import helper, kernel, one_if
 from wimax_env.core.outcome import Finished, keep_links, keep_service
 from wimax_env.core.state import (
     BUDGET_SLACK,
@@ -49,7 +49,7 @@ def update_costs(state: State, row: int) -> None:
     for slot in touched[:count]:
         ss = subscribers[slot]
         own_cost = link_cost(tables[ss.station], ss.quality, ss.rate, row_costs)
-        ss.relay_cost = own_cost * (ss.station > 0)  # a product, to spare a branch
+        ss.relay_cost = own_cost * one_if(ss.station > 0)
         demand[ss.station, np.uint32(ss.quality), ss.layer] += ss.value + ss.stake
     measure_bands(state.bands, row, cell.relays, tables, row_costs)
     charge_widening(state.bands, row, subscribers, touched[:count], waiting)
@@ -84,7 +84,7 @@ def open_frame(state: State, row: int) -> None:
     """Start scheduling the row's cell on empty tables."""
     cell = state.cells[row]
     restore_budget(cell)
-    state.tables[row] = 0.0
+    set_to_zero(state.tables[row])
     total_value, count = 0.0, 0
     for slot in range(state.subscribers.shape[1]):
         ss = state.subscribers[row, slot]
@@ -129,7 +129,7 @@ def clear_report(row: int, out: StepOutput) -> None:
     report = out.reports[row]
     report.reward = report.spent_khz = report.reclaimed_khz = 0.0
     report.illegal_action = False
-    out.newly_satisfied[row] = False
+    set_to_zero(out.newly_satisfied[row])
 
 
 @helper

@@ -9,7 +9,7 @@ from typing import cast
 
 import numpy as np
 
-from wimax_env.core.jit import helper
+from wimax_env.core.jit import helper, one_if
 from wimax_env.types import Record
 
 _BS = cast(int, np.uint32(0))  # typed as any other station, so that `send` is compiled once
@@ -35,16 +35,16 @@ def link_cost(table: np.ndarray, quality: int, rate: float, row_costs: np.ndarra
     cost = 0.0
     for row in range(len(row_costs)):
         missing = rate - table[row]
-        cost += (missing if missing > 0.0 else 0.0) * row_costs[row] * (row >= quality)
+        cost += (missing if missing > 0.0 else 0.0) * row_costs[row] * one_if(row >= quality)
     return cost
 
 
 @helper
 def hop_costs(tables: np.ndarray, ss: Record, row_costs: np.ndarray) -> tuple[float, float]:
     """The net cost of serving an SS at the BS, and at its relay if it has one."""
-    # The product spares a branch.
-    relay_cost = link_cost(tables[ss.station], ss.quality, ss.rate, row_costs) * (ss.station > 0)
-    return link_cost(tables[0], ss.feed_quality, ss.rate, row_costs), relay_cost
+    bs_cost = link_cost(tables[0], ss.feed_quality, ss.rate, row_costs)
+    own_cost = link_cost(tables[ss.station], ss.quality, ss.rate, row_costs)
+    return bs_cost, own_cost * one_if(ss.station > 0)
 
 
 @helper
@@ -93,4 +93,4 @@ def accumulate_demand(demand: np.ndarray, layers: int) -> None:
 def satisfied_by(demand: np.ndarray, ss: Record) -> float:
     """The accumulated demand met by serving an SS, with those who overhear the BS feed a relay."""
     own = demand[ss.station, np.uint32(ss.quality), ss.layer]
-    return own + demand[0, np.uint32(ss.feed_quality), ss.layer] * (ss.station > 0)  # no branch
+    return own + demand[0, np.uint32(ss.feed_quality), ss.layer] * one_if(ss.station > 0)

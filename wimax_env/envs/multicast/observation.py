@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wimax_env.core.jit import helper
+from wimax_env.core.jit import helper, one_if
 from wimax_env.core.state import OUT_OF_COVERAGE, State, StepOutput
 from wimax_env.core.threads import prefetch
 from wimax_env.envs.layout import CQ, FLAG, KBPS, KHZ, Count, Layout, squash_all
@@ -67,8 +67,8 @@ def write_observation(state: State, row: int, header: int, stride: int, out: Ste
             if not ss.present:
                 continue
         features[column.present] = 1.0
-        features[column.satisfied] = ss.satisfied
-        features[column.legal] = ss.legal
+        features[column.satisfied] = one_if(ss.satisfied)
+        features[column.legal] = one_if(ss.legal)
         features[column.station] = ss.station
         features[column.rate_kbps] = ss.rate
         features[column.value] = ss.value

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wimax_env.core.jit import helper
+from wimax_env.core.jit import helper, one_if
 from wimax_env.core.mobility import Mobility
 from wimax_env.core.outcome import Finished
 from wimax_env.core.state import State, StepOutput
@@ -89,7 +89,7 @@ def observe_stream(
         prefetch(positions, positions.nbytes + slot * positions.itemsize)
         prefetch(features, observation.nbytes + 40)
         if ss.present:
-            features[_COLUMN.was_satisfied] = viewer.was_satisfied
+            features[_COLUMN.was_satisfied] = one_if(viewer.was_satisfied)
             features[_COLUMN.unserved_frames] = viewer.unserved_frames
             features[_COLUMN.served_share] = viewer.served_share
             features[_COLUMN.previous_cq] = viewer.previous_cq

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wimax_env.core.jit import helper, kernel
+from wimax_env.core.jit import helper, kernel, one_if
 from wimax_env.core.mobility import DECAY, Mobility, first_frame, next_frame
 from wimax_env.core.outcome import keep_links, keep_service
 from wimax_env.core.state import State, StepOutput
@@ -45,7 +45,7 @@ def _close_frame(state: State, own: StreamArrays, row: int, out: StepOutput) -> 
             frame.reward -= clock.interruption_penalty * ss.value
             clock.interruptions += 1
         viewer.was_satisfied = viewer.served_last_frame = ss.satisfied
-        viewer.served_share = DECAY * viewer.served_share + (1 - DECAY) * ss.satisfied
+        viewer.served_share = DECAY * viewer.served_share + (1 - DECAY) * one_if(ss.satisfied)
         viewer.unserved_frames = 0 if ss.satisfied else viewer.unserved_frames + 1
     clock.frame_ended = True
 
@@ -60,7 +60,7 @@ def _open_frame(state: State, own: StreamArrays, row: int) -> None:
         share = max(viewer.served_share, MIN_SERVED_SHARE) if clock.fairness else 1.0
         ss.value = viewer.base_value / share
         if with_penalties:
-            ss.stake = clock.interruption_penalty * ss.value * viewer.was_satisfied
+            ss.stake = clock.interruption_penalty * ss.value * one_if(viewer.was_satisfied)
             ss.margin_db = margin_db(world, row, slot, ss.quality)
     open_frame(state, row)
     update_costs(state, row)
