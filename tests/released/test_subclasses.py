@@ -163,6 +163,19 @@ def test_own_members_that_happen_to_have_old_names_are_left_alone():
     assert len(batch.observe_all().observations) == 1
 
 
+def test_an_own_property_or_attribute_named_goal_is_not_the_objective():
+    class WithProperty(MulticastScenario):
+        goal = property(lambda self: "coverage")
+
+    class WithAttribute(MulticastScenario):
+        def __post_init__(self):
+            self.goal = "coverage"
+            super().__post_init__()
+
+    for scenario in (WithProperty(objective="users"), WithAttribute(objective="users")):
+        assert (scenario.goal, scenario.objective) == ("coverage", "users")
+
+
 @pytest.mark.parametrize("first", ["agents.curve", "baselines.gwa", "wimax_env.cell"])
 def test_one_import_hook_serves_whichever_old_module_comes_first(first):
     code = f"import sys, {first}, agents, baselines; print(*map(type, sys.meta_path))"

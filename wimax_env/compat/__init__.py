@@ -1,1 +1,1 @@
-"""Keeps the names and stored data of earlier releases working. No other code knows them."""
+"""Keeps the names and stored data of earlier releases working."""

@@ -36,9 +36,10 @@ class _Alias:
 
     def __set__(self, instance: object, value: object) -> None:
         present = vars(instance)
-        # In a user's class, a value of another type is taken for an attribute of their own.
+        # In a user's class, text or a value of another type is taken for an attribute of their own.
         is_ours = type(instance).__module__.startswith(("wimax_env.", "baselines.", "agents."))
-        replaces = self.new in present and (is_ours or type(value) is type(present[self.new]))
+        is_alike = type(value) is type(present.get(self.new)) and not isinstance(value, str)
+        replaces = self.new in present and (is_ours or is_alike)
         present[self.new if replaces else self.old] = value
 
 
@@ -104,8 +105,8 @@ def _overrides(cls: type, alias: _Alias, base: type) -> bool:
     own, ours = vars(cls).get(alias.old), getattr(base, alias.old)
     if alias.new in vars(cls):
         return False
-    if isinstance(own, property):
-        return not callable(ours)
+    if isinstance(own, property):  # which cannot stand in for a field
+        return not callable(ours) and alias.new not in getattr(cls, "__dataclass_fields__", ())
     if not inspect.isroutine(own) or not callable(ours):
         return False
     parameters = inspect.signature(getattr(cls, alias.old)).parameters.values()
