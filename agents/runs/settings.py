@@ -40,7 +40,7 @@ class TrainSettings(ScenarioSettings):
     )
     steps: int = argument(
         None,
-        "of --algo; for value, frames. Unset: by algo; 100,000 for the default.",
+        "of --algo; for value, frames. Unset: the algorithm's own, such as 100,000.",
         limits=_STEPS,
     )
     imitation_steps: int = argument(0, "of imitating the exact optimum.", limits=_STEPS)
@@ -51,7 +51,7 @@ class TrainSettings(ScenarioSettings):
         None, "of --algo; with --steps 0, of imitation.", limits=(1e-12, 10)
     )
     width: int = argument(
-        None, "the network's channels; even. Unset: 48, or 32 for the default.", limits=(2, 4096)
+        None, "the network's channels; even. Unset: 32 or 48, by algorithm.", limits=(2, 4096)
     )
     depth: int = argument(2, "the network's rounds of pooling.", limits=(0, 64))
     without: tuple[str, ...] = argument(
