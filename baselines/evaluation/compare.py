@@ -162,7 +162,7 @@ def compare_episodes(
             Single frames are the cells of `draw_cells(episodes, seed)`: one `reset(seed=seed)`,
             and then plain resets. It also seeds "random" and sampled play.
         progress: called with the number of plays done, and their total.
-        time_limit_s: seconds that an exact reference gets for each frame.
+        time_limit_s: seconds for each frame of `optimal`, and of the rules built on it.
         optimum: False leaves out the optimum, unless it was named. All other references play.
         hindsight_time_limit_s: in a short stream, add the optimum in hindsight, with this many
             seconds for each episode.
@@ -226,7 +226,7 @@ def compare_streams(
         seed: episode i starts at `reset(seed=seed + i)`, with `split="test"`.
         hindsight_time_limit_s: add the optimum in hindsight, with this many seconds an episode.
         progress: called with the number of plays done, and their total.
-        time_limit_s: seconds that an exact reference gets for each frame.
+        time_limit_s: seconds for each frame of `optimal`, and of the rules built on it.
         optimum: False leaves out the optimum, unless it was named. All other references play.
         jobs: as in `compare`.
     """

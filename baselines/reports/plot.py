@@ -30,7 +30,6 @@ _COLOURS = [colour for colour in PALETTE if colour != BLACK]
 _DASHES = ("-", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (7, 2)))
 _CEILINGS = ("optimal", "hindsight", "bound")
 _LEGEND_GAPS: Arguments = {"handlelength": 2.5, "handletextpad": 0.2, "columnspacing": 0.8}
-_MAX_BANDS = 4  # more would merge in grey, and hide the lines
 _CDF_LEVELS = np.linspace(0, 1, 2001)
 
 
@@ -85,23 +84,19 @@ def plot_lines(
 ) -> Axes:
     """Draw each policy's rows of (mean, low, high) against the points, as a line in a band.
 
-    Many lines get bars instead, which stand side by side at each point. A policy's look follows
-    from its place in `everyone`, so that it is the same in each panel.
+    A policy's look follows from its place in `everyone`, so that it is the same in each panel.
     """
     looks = [*everyone, *lines]
     are_numbers = all(isinstance(point, int | float) for point in points)
     places = np.array(points, float) if are_numbers else np.arange(len(points))
     order = np.argsort(places)
     lines = {policy: line for policy, line in lines.items() if not np.isnan(line).all()}
-    shifts = np.ptp(places) * np.linspace(-0.03, 0.03, len(lines))
+    opacity = 0.45 / max(len(lines), 3)  # so that bands on top of each other hide no line
     with _panel(path, ax, title) as axes:
-        for shift, (policy, intervals) in zip(shifts, lines.items(), strict=True):
+        for policy, intervals in lines.items():
             mean, low, high = intervals[order].T
             style = _line_style(looks.index(policy), policy)
-            if len(lines) > _MAX_BANDS:
-                axes.vlines(places[order] + shift, low, high, color=style["color"], lw=0.6)
-            else:
-                axes.fill_between(places[order], low, high, color=style["color"], alpha=0.12, lw=0)
+            axes.fill_between(places[order], low, high, color=style["color"], alpha=opacity, lw=0)
             axes.plot(places[order], mean, **style)
         if not are_numbers:
             axes.set_xticks(places, [printable(str(point), 14) for point in points])

@@ -107,7 +107,7 @@ def test_notes_name_their_values_and_print_under_cp1252(budgets, monkeypatch):
     assert rest == [note.replace("λ", r"\u03bb") for note in notes]
 
 
-def test_many_lines_get_bars_and_one_without_values_is_not_drawn(budgets):
+def test_many_lines_get_fainter_bands_and_one_without_values_is_not_drawn(budgets):
     reports = {}
     for budget, report in budgets.comparisons.items():
         greedy = report.scores["greedy"]
@@ -117,9 +117,8 @@ def test_many_lines_get_bars_and_one_without_values_is_not_drawn(budgets):
     ax = found.plot(metric="jain_index")
     assert ax.get_ylabel() == "Jain's index"
     assert [text.get_text().strip() for text in ax.get_legend().get_texts()][-1] == "again"
-    bars = np.array([each.get_segments()[0] for each in ax.collections])
-    assert (np.diff(bars[:, 0, 0]) > 0).all()
-    assert bars[-1, :, 1].tolist() == found.intervals("jain_index")["again"][0, 1:].tolist()
+    assert len(ax.collections) == 5
+    assert ax.collections[0].get_alpha() < budgets.plot().collections[0].get_alpha()
 
 
 def test_one_policy_needs_no_list(budgets):
