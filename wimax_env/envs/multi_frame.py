@@ -133,13 +133,13 @@ class MultiFrameScenario(Scenario):
 
     def notes(self) -> list[str]:
         if isinstance(self.links, dict):
-            train, validation, test = (set(self.links[split]) for split in SPLITS)
+            train, validation, test = (set(map(Links.checksum, self.links[s])) for s in SPLITS)
             count = len(self.links[self.split])
             notes = [
                 f"{self.split} split: {count} episode(s) of links; intervals hold only for those"
             ]
             if test & (train | validation):
-                notes.append("the same links play in every split, so the rules were tuned on them")
+                notes.append("the test links are in another split too, so rules were tuned on them")
             return notes
         if self.split_logs is None:
             return []

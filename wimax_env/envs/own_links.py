@@ -1,5 +1,6 @@
 """The argument `links=`: what it may be, how it is split, and which sizes it sets."""
 
+import inspect
 import os
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -27,11 +28,17 @@ def read_links(given: Unchecked) -> LoadedLinks:
     if isinstance(given, str) and re.fullmatch(r"[\w.]+:\w+", given):
         given = import_object(given)
     if callable(given):
+        try:
+            inspect.signature(given).bind(None)
+        except TypeError:
+            raise InputError("a function as links gets one argument, a NumPy Generator") from None
+        except ValueError:  # a compiled function may have no signature
+            pass
         return given
     if not isinstance(given, Mapping):
         return _divide(_read_episodes(given))
     if given.keys() != set(SPLITS):
-        raise InputError(f"a dict as links has the keys {', '.join(SPLITS)}; got {given!r:.80}")
+        raise InputError(f"a dict as links has the keys {', '.join(SPLITS)}; got {[*given]!r:.80}")
     return {split: _read_episodes(given[split]) for split in SPLITS}
 
 

@@ -153,7 +153,12 @@ def _check_shapes(shape: tuple[int, ...], feed_shape: tuple[int, ...]) -> None:
         )
         if stations in shape:
             axis = shape.index(stations)
-            message += f". If the axes are swapped, give np.moveaxis(snr_db, {axis}, 2)"
+            first, last = shape[1 - axis], shape[2]
+            message += (
+                f". If the axes are swapped, give np.moveaxis(snr_db, {axis}, 2) for {first} "
+                f"frames of {last} viewers, or snr_db.transpose(2, {1 - axis}, {axis}) for {last} "
+                f"frames of {first} viewers"
+            )
         raise InputError(message)
     check_limit("the number of viewers", shape[1], MAX_SLOTS)
     check_limit("the number of relays", stations - 1, MAX_RELAYS)

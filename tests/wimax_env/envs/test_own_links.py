@@ -156,6 +156,19 @@ def test_a_list_is_split_by_episode(count, expected):
         assert ("tuned on" in notes) == (count == 1)
 
 
+def test_one_file_for_every_split_is_noted(tmp_path):
+    wimax_env.save_links(numbered(2), tmp_path / "a.npz")
+    links = dict.fromkeys(("train", "validation", "test"), tmp_path / "a.npz")
+    assert "tuned on" in gym.make(STREAM, links=links).unwrapped.batch.scenario.notes()[-1]
+
+
+def test_a_wrong_key_or_function_is_named():
+    with pytest.raises(InputError, match=r"got \['train', 'val', 'test'\]"):
+        gym.make(STREAM, links=dict.fromkeys(("train", "val", "test"), numbered(3)))
+    with pytest.raises(InputError, match="one argument, a NumPy Generator"):
+        gym.make(STREAM, links=lambda: numbered(1)[0])
+
+
 def test_a_dict_gives_each_split_its_links():
     links = dict(zip(("test", "train", "validation"), numbered(3), strict=True))
     assert snrs_played(gym.make(STREAM, links=links, split="test"), 0) == [2, 3, 4, 5]

@@ -43,6 +43,8 @@ def test_the_checksum_follows_the_data():
         ({"snr_db": SNRS[None]}, "a list of Links"),
         ({"snr_db": SNRS[:0]}, "at least one of each"),
         ({"snr_db": SNRS.transpose(2, 0, 1)}, r"np.moveaxis\(snr_db, 0, 2\)"),
+        ({"snr_db": np.ones((3, 8, 6))}, r"for 8 frames of 6 .*\(2, 1, 0\) for 6 frames of 8"),
+        ({"snr_db": np.ones((8, 3, 6))}, r"for 8 frames of 6 .*\(2, 0, 1\) for 6 frames of 8"),
         ({"snr_db": 10 ** (SNRS / 10) * 10}, "power ratio"),
         ({"snr_db": SNRS + 1j}, "complex"),
         ({"snr_db": "text"}, "array of numbers"),
