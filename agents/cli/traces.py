@@ -1,10 +1,7 @@
 """The `wimax traces` command, which summarises channel logs or a file of links."""
 
-import re
-import warnings
 from collections import Counter
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import MISSING, dataclass
 from pathlib import Path
 from typing import cast
@@ -18,11 +15,8 @@ from wimax_env.arguments import argument
 from wimax_env.checks import InputError
 from wimax_env.envs.own_links import read_links
 from wimax_env.files.columns import parse_columns
-from wimax_env.files.links.arrays import SUFFIXES
-from wimax_env.files.links.storage import read_links_file
-from wimax_env.files.links.table import find_links_table
+from wimax_env.files.links.storage import holds_links, read_links_file
 from wimax_env.files.logs import traces
-from wimax_env.files.text import fold
 from wimax_env.files.writing import check_writable, numbered_folder, printable
 from wimax_env.model.links import Links
 
@@ -37,14 +31,14 @@ class Traces(LogFlags):
         MISSING, "a folder, a zip or one log; or a file of links.", metavar="PATH"
     )
     links: bool = argument(
-        False, "read a table as links. Feeds, or a column 'frame' or 'station', imply it."
+        False, "read a table as links. Feeds, a column 'station', or frames with no time imply it."
     )
     plot: Path | None = argument(
         None, "a PNG, SVG or PDF. Unset: under results/.", metavar="FILE", alias="--out"
     )
 
     def run(self) -> None:
-        if self.links or _holds_links(self.path):
+        if self.links or holds_links(self.path):
             self._show_links()
         else:
             self._show_logs()
@@ -67,17 +61,6 @@ class Traces(LogFlags):
         picture = self.plot or numbered_folder(RESULTS, "traces") / "traces.png"
         plot_traces(logs, picture)
         print(f"Saved {picture}")
-
-
-def _holds_links(path: Path) -> bool:
-    """Whether a file is plainly one of links. A log may name its cell too, as ns-3's do."""
-    if path.suffix.lower() in SUFFIXES:
-        return True
-    with warnings.catch_warnings(action="ignore"), suppress(InputError):
-        table = find_links_table(path, None)
-        has_feeds = re.search(r"(?i)\bfeed\b", table.text) is not None
-        return has_feeds or "frame" in table.found or fold(table.title("station")) == "station"
-    return False
 
 
 def _links_lines(episodes: list[Links]) -> list[str]:

@@ -63,6 +63,7 @@ _UNITS = {
 _SCALES = {"other": "psnr|ssim|dmos|db$", "VMAF": "vmaf", "MOS": "mos|opinion"}
 _POINTS, _MOS = (0.0, 100.0), (1.0, 5.0)
 _TOP_OF_SMALL_SCALES = 10
+_TOP_OF_VMAF = 120  # a score that is not clipped may pass 100 a little
 _STRAY = re.compile(r"[\x80-\u2122\ufffd]")  # what a stray byte may be read as
 
 
@@ -136,9 +137,9 @@ def _from_json(path: Path, text: str) -> tuple[Ladder, ...]:
     document = parse_json(path, text, FORMAT, VERSION)
     with errors_in(path):
         ladders = as_ladders(document.get("programmes"))
-    if (best := max(ladder.qualities[-1] for ladder in ladders)) <= _TOP_OF_SMALL_SCALES:
-        cause = f"the best quality is {best:g}, but JSON holds points of 100; map a MOS to those"
-        warn_about(path, cause)
+    best = max(ladder.qualities[-1] for ladder in ladders)
+    if not _TOP_OF_SMALL_SCALES < best <= _TOP_OF_VMAF:
+        warn_about(path, f"the best quality is {best:g}, but JSON holds points of 100; rescale it")
     return ladders
 
 
@@ -254,7 +255,8 @@ def _quality_range(table: Table, qualities: list[float]) -> tuple[float, float]:
     if scale in (None, "points", "VMAF"):
         is_too_small = unit is None and best <= _TOP_OF_SMALL_SCALES
         is_too_large = scale is None and best > _POINTS[1]
-        if is_too_small or is_too_large:
+        is_no_vmaf = scale == "VMAF" and best > _TOP_OF_VMAF and not by_old_rules(table.choices)
+        if is_too_small or is_too_large or is_no_vmaf:
             raise table.error(
                 f"{shown} goes up to {best:g}, so it is hardly points of 100; give its scale with "
                 f"--ladder-columns {column}:MOS, {column}:0..1 or {column}:points"

@@ -20,7 +20,8 @@ from wimax_env.progress import notice
 from wimax_env.types import Json
 
 MAX_FILE_BYTES = 256 * 2**20
-_said: set[tuple[Path, str]] = set()
+MAX_NAMED = 5
+_said: dict[tuple[Path, str], set[str]] = {}  # by folder and text: the files' names
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -74,10 +75,12 @@ def warn_about(path: Path, cause: str, row: int | None = None) -> None:
 
 
 def say_once(path: Path, text: str) -> None:
-    """Say what was understood of a file, unless that was said of it or of another in its folder."""
-    if (key := (path.resolve().parent, text)) not in _said:
-        _said.add(key)
-        notice(f"{path!s:.200}: {text}")
+    """Say once what was understood of a file. Of a folder's files, only the first few say it."""
+    named = _said.setdefault((path.resolve().parent, text), set())
+    if path.name not in named and len(named) <= MAX_NAMED:
+        named.add(path.name)
+        rest = " (any further such files here go unnamed)" if len(named) > MAX_NAMED else ""
+        notice(f"{path!s:.200}: {text}{rest}")
 
 
 def read_bytes(path: Path) -> bytes:

@@ -9,6 +9,7 @@ import unicodedata
 from collections.abc import Callable, Collection, Sequence
 from decimal import Decimal
 from functools import cache, partial
+from pathlib import Path
 
 import numpy as np
 
@@ -35,12 +36,12 @@ _PLAIN = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d{1,3})?", re.IGNORECASE
 _GROUPED = re.compile(
     r"([+-]?[1-9]\d{0,2}([,. '\u2019])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d*))?", re.ASCII
 )
-_NO_SIGNAL = re.compile(r"=?[-\u2212]\s*(inf(inity)?|\u221e|nan)|no\s?signal", re.IGNORECASE)
+_NO_SIGNAL = re.compile(r"=?[-\u2212]\s*(inf(inity)?|\u221e)", re.IGNORECASE)
 _NOT_MEASURED = re.compile(  # folded
     r"(un|not?)(available|known|defined|measured|reported|set|data|value|signal|service)"
-    r"|invalid|missing|nil|inf|nan"
+    r"|invalid|missing|nil|nan"
 )
-FILLERS = (0, -1, 99, -99)  # in every row, such a quality stands for "not measured"
+_FILLERS = (0, -1, 99, -99)
 _MAX_COORDINATE_M = 1e9
 
 
@@ -63,10 +64,25 @@ def parse_decimal(what: str, text: str) -> float:
     return float(found[0])
 
 
+def _is_absent(text: str) -> bool:
+    return is_missing(text) or bool(_NOT_MEASURED.fullmatch(fold(text[:100])))
+
+
+def find_filler(values: np.ndarray) -> int | None:
+    """The number that loggers write for "not measured", if nearly all values are that one."""
+    count = np.isfinite(values).sum()
+    return next((each for each in _FILLERS if (values == each).sum() > max(2, 0.95 * count)), None)
+
+
+def warn_of_filler(path: Path, what: str, values: np.ndarray, advice: str = "") -> None:
+    if (filler := find_filler(values)) is not None:
+        warn_about(path, f"{what} is {filler} in all or nearly all rows; was it measured?{advice}")
+
+
 def parse_map_snr(title: str, text: str, is_ratio: bool) -> float:
     """Parse a field of a radio map into dB, with -inf for no signal."""
     bare = re.sub(r"(?i)\s*db$", "", unescape_formula(text))
-    if is_missing(bare) or _NO_SIGNAL.fullmatch(bare):
+    if _is_absent(bare) or _NO_SIGNAL.fullmatch(bare):
         return -math.inf
     snr = parse_decimal(f"under {title!r:.60}, the SNR", bare)
     if is_ratio and snr >= 0 and not text.lower().endswith("db"):
@@ -107,7 +123,7 @@ def parse_column(texts: Sequence[str], unit: str = "") -> tuple[np.ndarray, np.n
         for text in dict.fromkeys(texts):
             bare = clean(text).lower().removesuffix(unit)
             found = possible_numbers(bare)
-            absent = is_missing(bare) or _NOT_MEASURED.fullmatch(fold(bare[:100]))
+            absent = _is_absent(bare) or fold(bare[:100]) == "inf"
             known[text] = (float(found[0]), False) if found else (np.nan, not absent)
         numbers, wrong = map(np.array, zip(*map(known.__getitem__, texts), strict=True))
     numbers[np.isinf(numbers)] = np.nan
@@ -139,20 +155,26 @@ def rate_reader(table: Table, usual: Collection[float]) -> Callable[[str], float
     return read
 
 
-def warn_of_odd_rates(table: Table, rates_kbps: np.ndarray) -> None:
-    """Warn of rates that no video has, if nothing gave their unit and so they count as kbit/s."""
-    title = table.title("rate")
-    if table.unit("rate") or kbps_per_unit(title) or not rates_kbps.size:
-        return
+def doubt_rates(title: str, rates_kbps: np.ndarray, flag: str = "") -> str:
+    """A warning for rates that no video has, if their title gives no unit; or else ""."""
+    if kbps_per_unit(title) or not rates_kbps.size:
+        return ""
     least, most = rates_kbps.min(), rates_kbps.max()
     if most < 20 or (least < 5 and most < 100):
         cause, unit = f"at most {most:g} kbit/s are below", "Mbit/s"
     elif least > 50_000 or most > 300_000:
         cause, unit = f"up to {most:,.0f} kbit/s are above", "bit/s"
     else:
-        return
-    advice = f"say so in the title, or with {table.flag} rate={title}:{unit}"
-    warn_about(table.path, f"rates of {cause} any video's; if they are in {unit}, {advice}")
+        return ""
+    advice = f"in the title, or with {flag} rate={title}:{unit}" if flag else "in the key"
+    return f"rates of {cause} any video's; if they are in {unit}, say so {advice}"
+
+
+def warn_of_odd_rates(table: Table, rates_kbps: np.ndarray) -> None:
+    if not table.unit("rate") and (
+        doubt := doubt_rates(table.title("rate"), rates_kbps, table.flag)
+    ):
+        warn_about(table.path, doubt)
 
 
 def parse_rate(text: str, unit: Decimal | None, usual: Collection[float], delimiter: str) -> float:

@@ -64,9 +64,101 @@ def test_other_odd_values_are_played_with_a_word(log, caplog, title, value, said
     assert said in caplog.text
 
 
-def test_a_filler_in_a_cell(write):
-    with pytest.warns(UserWarning, match="'snr' is 99 for every SS"):
-        load_cell(write("id,snr,rate\na,99,64\nb,99,64\nc,99,64"), 100)
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("id,snr,rate\na,99,64\nb,99,64\nc,99,64", "'snr' is 99 in all"),
+        ("id,snr,rate\na,-1.0,64\nb,-1,64\nc,-1.0 dB,64", "'snr' is -1 in all"),
+        ("id,rate,snr_BS,snr_RS1\nRS1,,30,\na,64,0,0\nb,64,0,0", "the SNR is 0 in all"),
+    ],
+)
+def test_a_filler_in_a_cell(write, text, message):
+    with pytest.warns(UserWarning, match=message):
+        load_cell(write(text), 100, radio="3gpp")
+
+
+def test_a_filler_with_one_other_value(log):
+    with pytest.raises(InputError, match="'snr' is -1 nearly throughout"):
+        log(table("time,snr", range(40), [-1] * 39 + [7]))
+
+
+def test_two_fillers_get_lines_that_agree(log, caplog):
+    assert log(table("time,cqi,sinr", range(15), [0] * 15, [-1] * 15)) == [[0] * 15]
+    assert "'cqi' is 0 throughout; that is played as measured" in caplog.text
+    assert "'sinr' is taken for not measured" in caplog.text
+    assert "'cqi' is taken" not in caplog.text
+
+
+def test_the_first_few_constant_logs_of_a_folder_are_named(write, tmp_path, caplog):
+    for number in range(8):
+        write(table("time,snr", range(12 + number), [30] * (12 + number)), f"{number}.csv")
+    for _ in range(2):
+        load_traces(tmp_path)
+    assert [caplog.text.count(f"{number}.csv") for number in range(8)] == [1] * 6 + [0] * 2
+    assert caplog.text.count("further such files") == 1
+
+
+@pytest.mark.parametrize(
+    ("rows", "options"),
+    [
+        ([(t, "n", 20) for t in range(8)] + [(t + 0.3, "s", 3) for t in range(0, 8, 2)], {}),
+        (
+            [(t + 0.02 * (t % 2), "n", 20) for t in range(8)]
+            + [(t + 0.02 * (1 - t % 2), "s", 3) for t in range(8)],
+            {},
+        ),
+        ([(t, *each) for t in range(8) for each in ("n9", "s1")], {"period_s": 1}),
+        ([(t, *each) for t in range(8) for each in ("n9", "s1")], {"columns": {"phone": "sim"}}),
+    ],
+)
+def test_phones_that_may_be_merged_get_a_line(log, caplog, rows, options):
+    titles = "note" if "period_s" in options else "time"
+    log(
+        table(f"{titles},handset,snr,sim", *zip(*sorted(rows), strict=True), "x" * len(rows)),
+        **options,
+    )
+    assert "'handset'" in caplog.text
+    assert "--columns phone=TITLE" in caplog.text
+
+
+@pytest.mark.parametrize("ids", [("north", "North"), ("\u00e9", "e\u0301")])
+def test_ids_that_look_alike_get_a_line(log, caplog, ids):
+    assert log(table("time,ue,snr", [0, 0, 1, 1], ids * 2, [5, 6, 7, 8])) == [[5, 7], [6, 8]]
+    assert "are taken for different phones" in caplog.text
+
+
+def test_a_trimmed_copy_of_a_slow_log_is_dropped(write, tmp_path):
+    drive = np.random.default_rng(0).integers(1, 16, 20).repeat(15)
+    alike = np.append(drive[:200], drive[:80] % 15 + 1)
+    for name, cqis in {"a": drive, "b": drive[10:290], "c": alike}.items():
+        write(table("time,cqi", range(len(cqis)), cqis), f"{name}.csv")
+    assert [file.name for file in load_traces(tmp_path).usable] == ["a.csv", "c.csv"]
+    assert len(load_traces(tmp_path, columns=OLD).usable) == 3
+
+
+def test_a_map_pairs_stations_by_their_numbers_and_knows_words_for_no_signal(write):
+    path = write("id,rate,snr_BS,snr_RS1.1\nRS11,,30,\na,384,Unavailable,16")
+    with pytest.raises(InputError, match=r"'snr_RS1\.1' may not be that of 'RS11'"):
+        load_cell(path, 100)
+    assert list(map(tuple, load_cell(path, 100, columns=OLD).subscribers)) == [(1, 4, 384)]
+    assert load_cell(write(path.read_text().replace("RS11", "RS1-1")), 100).size == 1
+
+
+def test_a_json_cell_with_an_unknown_key_and_an_odd_rate(write, caplog):
+    viewer = {"id": "a", "cq": 2, "bitrate": 400000}
+    document = {"format": "wimax-cell", "version": 1, "bands": [], "subscribers": [viewer]}
+    with pytest.warns(UserWarning, match="if they are in bit/s, say so in the key"):
+        load_cell(write(json.dumps(document), "a.json"), 100)
+    assert "keys not used: 'bands'\n" in caplog.text
+
+
+def test_a_vmaf_far_above_100(write):
+    assert load_ladders(write("rate,vmaf\n400,41\n900,101"))[0].qualities == (41, 101)
+    path = write("rate,vmaf\n400,41\n900,720")
+    with pytest.raises(InputError, match="'vmaf' goes up to 720"):
+        load_ladders(path)
+    for columns in (OLD, {"quality": "vmaf:points"}):
+        assert load_ladders(path, columns=columns)[0].qualities == (41, 720)
 
 
 @pytest.mark.parametrize("filler", [-1, 99])

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from wimax_env import InputError, Links, load_links, save_links
+from wimax_env import InputError, Links, load_links, load_traces, save_links
 from wimax_env.files.links import arrays
+from wimax_env.files.links.storage import holds_links
 
 TABLE = """frame,viewer,station,snr_db
 ,feed,RS1,20
@@ -127,6 +128,9 @@ def test_other_array_files(tmp_path):
         TABLE.replace(",feed,RS1,20", "0,RS1,BS,20\n1,RS1,BS,20"),
         TABLE.replace("BS", "7").replace("RS1", "3"),
         TABLE + "1,UE2,RS1,7\n",
+        TABLE.replace("no signal", "Unavailable"),
+        TABLE.replace("1,UE2,RS1", "1,ue2,rs1"),
+        TABLE.replace("UE2", "1.0").replace("UE10", "2.0").replace("BS", "0").replace("RS1", "1.0"),
         TABLE.replace("frame", "Time").replace("\n0,", "\n+0ns,").replace("\n1,", "\n+1e+09ns,"),
     ],
 )
@@ -193,6 +197,57 @@ def test_what_is_changed_is_said(tmp_path, monkeypatch):
 def test_a_wrong_table_is_refused_with_the_cause(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, text)
+
+
+@pytest.mark.parametrize("form", ["%.1f", "%.18e"])
+def test_ids_that_are_written_as_floats(tmp_path, form):
+    path, titles = tmp_path / "a.csv", "frame,viewer,station,snr,present"
+    rows = [(0, viewer, tx, 5 * viewer + tx, 1) for viewer in (1, 2, 10) for tx in (0, 1)]
+    np.savetxt(path, rows, form, ",", header=titles)
+    for feeds in ([20], {1: 20}, {1.0: 20}):
+        (links,) = load_links(path, feed_snr_db=feeds)
+        assert links.snr_db.tolist() == [[[5, 6], [10, 11], [50, 51]]]
+    with pytest.raises(InputError, match="no feed are '0', '1'"):
+        load_links(path)
+
+
+def test_stations_are_found_over_all_episodes(tmp_path):
+    runs = "run,frame,viewer,station,snr\n1,0,a,BS,3\n1,0,a,RS1,4\n2,0,a,BS,5\n3,0,a,RS1,6\n"
+    feeds = [f"{run},0,RS1,BS,20\n" for run in (1, 2, 3)]
+    expected = digests(Links([[snrs]], [20]) for snrs in ([3, 4], [5, np.nan], [np.nan, 6]))
+    assert digests(read(tmp_path, runs, feed_snr_db=[20])) == expected
+    assert digests(read(tmp_path, runs + "".join(feeds))) == expected
+    assert digests(read(tmp_path, runs + "".join(feeds).replace("RS1,BS", "feed,RS1"))) == expected
+    for rows in (feeds[0], ",,feed,RS1,20\n"):
+        with pytest.raises(InputError, match="each episode needs its own feed rows"):
+            read(tmp_path, runs + rows)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (TABLE + "0,RS2,BS,20\n", "'RS2': named like a relay, but read as a viewer"),
+        ("frame,ue,tx,snr,bitrate\n0,a,BS,5,400000", "--columns rate=bitrate:bit/s"),
+        ("frame,ue,tx,snr\n0,a,BS,-1\n1,a,BS,-1\n2,a,BS,-1", "is -1 in all .* was it measured"),
+    ],
+)
+def test_a_doubtful_table_gets_a_warning(tmp_path, text, message):
+    with pytest.warns(UserWarning, match=message):
+        read(tmp_path, text)
+
+
+@pytest.mark.parametrize("name", ["links.npz", "links.csv"])
+@pytest.mark.parametrize("period_s", [None, 1])
+def test_links_are_no_log(tmp_path, name, period_s):
+    save_links(EXPECTED, tmp_path / name)
+    with pytest.raises(InputError, match="holds links, not a log, so give it as --links"):
+        load_traces(tmp_path / name, period_s=period_s)
+
+
+def test_a_log_may_name_its_frame_and_cell(log, tmp_path):
+    assert log("frame,ue,cell,snr\n0,a,1,5\n1,a,2,6", period_s=1) == [[5, 6]]
+    assert log("time,frame,rnti,cellId,snr\n0,0,1,1,5\n1,100,1,1,6") == [[5, 6]]
+    assert not holds_links(tmp_path / "log.txt")
 
 
 def test_what_cannot_be_saved(tmp_path):

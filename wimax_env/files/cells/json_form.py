@@ -19,13 +19,14 @@ from wimax_env.files.columns import QUALITIES, Patterns, find_columns, format_ti
 from wimax_env.files.table import clean, is_missing
 from wimax_env.files.text import errors_in, file_error, fold, parse_json, say_once, warn_about
 from wimax_env.files.values import (
+    doubt_rates,
     kbps_per_unit,
     parse_rate,
     possible_numbers,
     quality_reader,
 )
 from wimax_env.model.broadcast import AnyCell, as_ladders
-from wimax_env.model.cell import Band, check_bands
+from wimax_env.model.cell import check_bands
 from wimax_env.model.radio import RadioProfile, radio_from_json
 from wimax_env.types import Json
 
@@ -63,7 +64,10 @@ def read_json_cell(
         if format_name == Programmes.format:
             kind = Programmes(radio, as_ladders(document.get("programmes")), old_rules)
         if bandwidth_khz is None:
-            bandwidth_khz = _budget(document.get("bandwidth_khz"))
+            stored = document.get("bandwidth_khz")
+            quoted = possible_numbers(stored) if isinstance(stored, str) else []
+            budget = float(quoted[0]) if len(quoted) == 1 else stored
+            bandwidth_khz = check_amount("bandwidth_khz", budget)
         if not isinstance(relays, list) or not isinstance(subscribers, list):
             raise InputError('"relays" and "subscribers" must be lists')
 
@@ -75,10 +79,14 @@ def read_json_cell(
     tree = assemble_tree(_read_entries(relays, subscribers, kind, patterns, make_error), make_error)
     roles = {role: patterns[role] for role in ("id", "parent", "band", *QUALITIES, *kind.roles)}
     keys = list(dict.fromkeys(key for item in (*relays, *subscribers) for key in item))
-    unused = (key for key in keys[:1000] if not any(find_columns([key], roles).values()))
-    if titles := format_titles(list(unused)):
+    unused = [key for key in document if fold(key) not in (*_KEYS, "format", "version")]
+    unused += [key for key in keys[:1000] if not any(find_columns([key], roles).values())]
+    if titles := format_titles(unused):
         say_once(path, f"keys not used: {titles}")
     plain = tree.cell(bandwidth_khz, kind.radio, name)
+    for at in find_columns(keys[:1000], roles).get("rate", [])[:1]:
+        if doubt := doubt_rates(keys[at], plain.rates_kbps):
+            warn_about(path, doubt)
     cell = kind.finish(plain, tree.relays, tree.subscribers, make_error)
     if document.get("positions") is None:
         return cell
@@ -87,11 +95,6 @@ def read_json_cell(
     except (InputError, OverflowError) as error:  # only pictures use the positions
         warn_about(path, f"{error}; the cell is read without its map")
         return cell
-
-
-def _budget(stored: Json) -> float:
-    quoted = possible_numbers(stored) if isinstance(stored, str) else []
-    return check_amount("bandwidth_khz", float(quoted[0]) if len(quoted) == 1 else stored)
 
 
 def _read_entries(
@@ -137,7 +140,9 @@ def _read_entries(
             parent = "BS"
         entry = Entry(place, name, parent, read_cq(role, find_key(keys, role), field(item, role)))
         if is_relay:
-            return entry._replace(is_station=True, band=_band(item.get(find_key(keys, "band"))))
+            label = item.get(find_key(keys, "band"))  # a number stays one, and text stays text
+            bands = None if label is None else check_bands([label], 1)
+            return entry._replace(is_station=True, band=bands[0] if bands else None)
         fields = [field(item, role, required=role == kind.roles[0]) for role in kind.roles]
         return kind.with_request(
             entry, fields, lambda text: read_rate(find_key(keys, "rate"), text)
@@ -164,9 +169,3 @@ def _find_key(patterns: Patterns, keys: tuple[str, ...], role: str) -> str:
     found = find_columns(keys, {role: patterns[role]})[role]
     refuse_tie(role, keys, found, flag=None)
     return keys[found[0]] if found else ""
-
-
-def _band(label: Json) -> Band | None:
-    """A relay's band in JSON, where a number stays a number and text stays text."""
-    labels = None if label is None else check_bands([label], 1)
-    return labels[0] if labels else None

@@ -5,9 +5,7 @@ Every reader finds the stations and the channels in one way, and leaves the requ
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import asdict
 from functools import cache, partial
-from typing import NamedTuple
 
 from wimax_env.checks import InputError
 from wimax_env.files.cells.entries import Entry, ErrorFactory
@@ -15,9 +13,8 @@ from wimax_env.files.table import is_missing
 from wimax_env.files.text import fold, id_key, name_key
 from wimax_env.files.values import parse_decimal
 from wimax_env.model.broadcast import MAX_LAYERS, AnyCell, BroadcastCell, Ladder
-from wimax_env.model.cell import Band, Cell, check_cell
+from wimax_env.model.cell import Band, Cell
 from wimax_env.model.radio import PAPER, THREE_GPP, RadioProfile
-from wimax_env.types import Json
 
 
 class Rates:
@@ -88,33 +85,6 @@ class Programmes:
 
 
 FileKind = Rates | Programmes
-
-
-class Requests(NamedTuple):
-    """The requests of a cell, as its file holds them."""
-
-    format: str
-    titles: tuple[str, ...]
-    rows: Sequence[tuple[str | float, ...]]  # of each SS
-    placeholder: tuple[str | float, ...]  # for an SS that is out of coverage
-    shared: dict[str, Json]  # what they refer to, which only JSON can hold
-
-
-def requests_of(cell: AnyCell) -> Requests:
-    if not isinstance(cell, BroadcastCell):
-        check_cell(cell)
-        rates = [(int_if_whole(rate),) for rate in cell.rates_kbps.tolist()]
-        least = int_if_whole(cell.radio.rates_kbps[0])
-        return Requests(Rates.format, ("rate_kbps",), rates, (least,), {})
-    names = cell.programme_ids  # distinct, unlike the ladders' own
-    rows = [(names[viewer.programme], viewer.max_layers) for viewer in cell.viewers]
-    pairs = zip(cell.programmes, names, strict=True)
-    shared = {"programmes": [asdict(ladder) | {"name": name} for ladder, name in pairs]}
-    return Requests(Programmes.format, ("programme", "max_layers"), rows, (names[0], 1), shared)
-
-
-def int_if_whole(number: float) -> float:
-    return int(number) if number.is_integer() else number
 
 
 def _refuse_shared_bands(relays: Sequence[Entry], error: ErrorFactory) -> None:

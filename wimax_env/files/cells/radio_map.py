@@ -21,8 +21,8 @@ from wimax_env.files.cells.kinds import FileKind
 from wimax_env.files.cells.table import TITLES, add_bands, find_cell_table
 from wimax_env.files.columns import QUALITIES, Choices, by_old_rules, find_columns
 from wimax_env.files.table import Table, find_table, is_missing, unescape_formula
-from wimax_env.files.text import errors_in, fold, say_once
-from wimax_env.files.values import parse_coordinate, parse_map_snr, rate_reader
+from wimax_env.files.text import errors_in, fold, name_key, say_once
+from wimax_env.files.values import parse_coordinate, parse_map_snr, rate_reader, warn_of_filler
 from wimax_env.model.broadcast import AnyCell
 from wimax_env.model.cell import Cell
 from wimax_env.model.radio_map import cell_from_snrs
@@ -94,9 +94,11 @@ def read_map(table: Table, kind: FileKind, name: str) -> AnyCell:
     positions = _read_positions(table, radio_map)
     bands = relay_bands(relay_entries)
     has_sinrs = bands is not None and _has_sinrs(table, columns[1:])
+    snrs_db = np.array([viewer.snrs_db[columns] for viewer in viewers]).reshape(-1, len(columns))
+    warn_of_filler(table.path, "the SNR", snrs_db)
     with warnings.catch_warnings(record=True, action="always") as caught:
         cell = cell_from_snrs(
-            np.array([viewer.snrs_db[columns] for viewer in viewers]).reshape(-1, len(columns)),
+            snrs_db,
             [relay.snrs_db[columns[0]] for relay in relays],
             [viewer.rate_kbps for viewer in viewer_entries],
             0,
@@ -227,6 +229,11 @@ def _station_rows(table: Table, rows: list[Row], columns: dict[str, int]) -> dic
             raise table.error(cause, row.entry.place)
         if key in stations:
             raise table.error(f"the id {label!r:.60} is repeated", row.entry.place)
+        title = table.header[table.found["stations"][columns[key]]]
+        numbers = [re.findall(r"\d+", name_key(name)) for name in (label, title)]
+        if numbers[0] != numbers[1] and not by_old_rules(table.choices):  # as RS11 and RS1.1
+            cause = f"the column {title!r:.60} may not be that of {label!r:.60}; spell them alike"
+            raise table.error(cause, row.entry.place)
         stations[key] = row
     unlisted = columns.keys() - stations.keys()
     for row in rows:

@@ -2,13 +2,14 @@
 
 import os
 import re
+from dataclasses import asdict
 from pathlib import Path
 
 from wimax_env.checks import InputError, check_amount, check_choice
 from wimax_env.files.cells import radio_map
 from wimax_env.files.cells.entries import Entry, assemble_tree
 from wimax_env.files.cells.json_form import VERSION, read_json_cell
-from wimax_env.files.cells.kinds import Programmes, Rates, int_if_whole, requests_of
+from wimax_env.files.cells.kinds import Programmes, Rates
 from wimax_env.files.cells.table import (
     UNITS,
     csv_bands,
@@ -29,7 +30,8 @@ from wimax_env.files.text import (
 )
 from wimax_env.files.values import warn_of_odd_rates
 from wimax_env.files.writing import write_csv, write_json
-from wimax_env.model.broadcast import GENRES, AnyCell
+from wimax_env.model.broadcast import GENRES, AnyCell, BroadcastCell
+from wimax_env.model.cell import check_cell
 from wimax_env.model.radio import radio_to_json
 from wimax_env.types import Json, Unchecked
 
@@ -91,8 +93,21 @@ def save_cell(cell: AnyCell, path: str | os.PathLike[str]) -> None:
             and positions.
     """
     suffix = check_choice("cell file suffix", Path(path).suffix.lower(), (".json", ".csv"))
-    requests = requests_of(cell)
-    titles = ["id", "parent", "cq", *requests.titles]
+    requests: list[tuple[str | float, ...]]  # of each SS, and last for those out of coverage
+    shared: dict[str, Json] = {}  # what they refer to, which only JSON can hold
+    if isinstance(cell, BroadcastCell):
+        form, asked = Programmes.format, ["programme", "max_layers"]
+        names = cell.programme_ids  # distinct, unlike the ladders' own
+        requests = [(names[each.programme], each.max_layers) for each in cell.viewers]
+        requests.append((names[0], 1))
+        pairs = zip(cell.programmes, names, strict=True)
+        shared["programmes"] = [asdict(ladder) | {"name": name} for ladder, name in pairs]
+    else:
+        check_cell(cell)
+        form, asked = Rates.format, ["rate_kbps"]
+        rates = [*cell.rates_kbps.tolist(), cell.radio.rates_kbps[0]]
+        requests = [(int_if_whole(rate),) for rate in rates]
+    titles = ["id", "parent", "cq", *asked]
     stations = cell.station_ids
     relays = [
         (name, "BS", int_if_whole(cq))
@@ -100,15 +115,15 @@ def save_cell(cell: AnyCell, path: str | os.PathLike[str]) -> None:
     ]
     subscribers = [
         (name, stations[ss.station], int_if_whole(ss.cq), *request)
-        for name, ss, request in zip(cell.ids, cell.subscribers, requests.rows, strict=True)
+        for name, ss, request in zip(cell.ids, cell.subscribers, requests[:-1], strict=True)
     ]
-    subscribers += [(name, "BS", 0, *requests.placeholder) for name in cell.out_of_coverage]
+    subscribers += [(name, "BS", 0, *requests[-1]) for name in cell.out_of_coverage]
     entries = [Entry(0, *relay, is_station=True) for relay in relays]
     entries += [Entry(0, str(name), str(parent), float(cq)) for name, parent, cq, *_ in subscribers]
     # Refuse now what could not be read back later.
     assemble_tree(entries, lambda cause, _: file_error(Path(path), cause))
     if suffix == ".csv":
-        blanks = [""] * len(requests.titles)
+        blanks = [""] * len(asked)
         rows = [(*relay, *blanks) for relay in relays]
         # A fourth decimal keeps a rate such as 2.048 from being read as thousands.
         rows += [(*ss[:-1], re.sub(r"\.\d{3}$", r"\g<0>0", str(ss[-1]))) for ss in subscribers]
@@ -119,9 +134,9 @@ def save_cell(cell: AnyCell, path: str | os.PathLike[str]) -> None:
         write_csv(path, [titles, *rows])
         return
     document: dict[str, Json] = {
-        "format": requests.format,
+        "format": form,
         "version": VERSION if cell.bands else _VERSION_WITHOUT_BANDS,
-        **requests.shared,
+        **shared,
         "radio": radio_to_json(cell.radio),
         "bandwidth_khz": int_if_whole(cell.bandwidth_khz),
         "relays": [{"id": name, "cq": cq} for name, _, cq in relays],
@@ -133,6 +148,10 @@ def save_cell(cell: AnyCell, path: str | os.PathLike[str]) -> None:
     if cell.positions is not None:
         document["positions"] = cell.positions.to_dict()
     write_json(path, document)
+
+
+def int_if_whole(number: float) -> float:
+    return int(number) if number.is_integer() else number
 
 
 def _load(

@@ -26,11 +26,12 @@ from wimax_env.files.ladders import PROGRAMME_TITLES
 from wimax_env.files.table import Table, clean, find_table, is_missing, unescape_formula
 from wimax_env.files.text import id_key, warn_about
 from wimax_env.files.values import (
-    FILLERS,
     RATE_TITLES,
     RATE_UNITS,
+    parse_column,
     quality_reader,
     rate_reader,
+    warn_of_filler,
 )
 from wimax_env.model.broadcast import AnyCell
 from wimax_env.model.cell import MAX_RELAYS, Band
@@ -97,7 +98,7 @@ def _read_entries(table: Table, kind: FileKind) -> list[Entry]:
     read_rate = rate_reader(table, kind.radio.rates_kbps)
     has_parents = "parent" in table.found
     entries = []
-    qualities = set()  # of the SSs
+    qualities = []  # of the SSs
     for row, (name, parent, cq, request, *rest) in table.rows("id", "parent", quality, *kind.roles):
         is_zero = request == "0" and not kind.zero_is_request
         is_station = is_missing(request) or (is_zero and looks_like_relay(name))
@@ -111,14 +112,14 @@ def _read_entries(table: Table, kind: FileKind) -> list[Entry]:
         try:
             entry = Entry(row, unescape_formula(name), parent, read_cq(cq), is_station)
             if not is_station:
-                qualities.add(cq)
+                qualities.append(cq)
                 entry = kind.with_request(entry, [unescape_formula(request), *rest], read_rate)
         except InputError as error:
             raise table.error(str(error), row) from None
         entries.append(entry)
-    if len(entries) >= 3 and len(qualities) == 1 and qualities <= set(map(str, FILLERS)):
-        cause = f"{table.title(quality)!r:.60} is {qualities.pop()} for every SS; was it measured?"
-        table.warn(f"{cause} Another column is chosen with --columns, as in snr=TITLE")
+    title = repr(table.title(quality)[:60])
+    advice = " Another column is chosen with --columns, as in snr=TITLE"
+    warn_of_filler(table.path, title, parse_column(qualities, "db")[0], advice)
     return entries
 
 

@@ -1,14 +1,18 @@
 """Loading and saving `Links`, in the form that a file's name asks for."""
 
 import os
+import re
+import warnings
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from wimax_env.checks import InputError
 from wimax_env.files.columns import Columns
 from wimax_env.files.links.arrays import SUFFIXES, read_arrays, write_arrays
-from wimax_env.files.links.table import Feeds, read_table, write_table
-from wimax_env.files.text import file_error
+from wimax_env.files.links.table import Feeds, find_links_table, read_table, write_table
+from wimax_env.files.text import file_error, fold
+from wimax_env.files.values import warn_of_filler
 from wimax_env.model.links import Links
 
 
@@ -38,10 +42,25 @@ def read_links_file(
     if path.suffix.lower() == ".npy":
         raise file_error(path, "its array has no name; save it with np.savez(path, snr_db=...)")
     if path.suffix.lower() not in SUFFIXES:
-        return read_table(path, columns, feed_snr_db)
-    if columns or isinstance(feed_snr_db, Mapping):
+        episodes, notes = read_table(path, columns, feed_snr_db)
+    elif columns or isinstance(feed_snr_db, Mapping):
         raise file_error(path, "it holds arrays, so it has no columns or stations to name")
-    return read_arrays(path, feed_snr_db)
+    else:
+        episodes, notes = read_arrays(path, feed_snr_db)
+    for links in episodes:
+        warn_of_filler(path, "an episode's SNR", links.snr_db)
+    return episodes, notes
+
+
+def holds_links(path: Path) -> bool:
+    """Whether a file is plainly one of links. A log may name its cell and frame, as ns-3's do."""
+    if path.suffix.lower() in SUFFIXES:
+        return True
+    with warnings.catch_warnings(action="ignore"), suppress(InputError):
+        table = find_links_table(path, None)
+        has_feeds = re.search(r"(?i)\bfeed\b", table.text) is not None
+        return has_feeds or "time" not in table.found or fold(table.title("station")) == "station"
+    return False
 
 
 def save_links(links: Links | Sequence[Links], path: str | os.PathLike[str]) -> None:

@@ -2,8 +2,10 @@
 
 import math
 import re
+import string
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -12,24 +14,24 @@ from numpy.typing import ArrayLike
 from wimax_env.checks import InputError, check_limit
 from wimax_env.files.cells.entries import is_base_station
 from wimax_env.files.columns import SNR_UNITS, Columns, format_titles, read_choices
-from wimax_env.files.table import MAX_LINES, Table, find_table, is_missing
-from wimax_env.files.text import (
-    WORKBOOKS,
-    errors_in,
-    file_error,
-    fold,
-    read_bytes,
-    read_text,
-    say_once,
-    sheet_texts,
+from wimax_env.files.logs.tools import SECONDS_PER_UNIT
+from wimax_env.files.table import MAX_LINES, Table, find_table, is_missing, only_sheet
+from wimax_env.files.text import WORKBOOKS, errors_in, fold, id_key, read_text, say_once
+from wimax_env.files.values import (
+    RATE_TITLES,
+    RATE_UNITS,
+    parse_column,
+    parse_map_snr,
+    possible_numbers,
+    rate_reader,
+    warn_of_odd_rates,
 )
-from wimax_env.files.values import RATE_TITLES, RATE_UNITS, parse_column, parse_map_snr, rate_reader
 from wimax_env.files.writing import write_csv
 from wimax_env.model.links import MAX_LINK_VALUES, Links
 from wimax_env.model.radio_map import MAX_SNR_DB
 
 _ID = "(id|idx|index|name|no|number)?"
-_SECONDS = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}  # how many of each unit make one
+_FLOAT = re.compile(r"-?\d{1,30}([.,]\d*(e[+-]?\d\d?)?|e\+\d\d?)", re.IGNORECASE | re.ASCII)
 _TITLES = {
     "episode": (f"(episode|run){_ID}",),
     "frame": (f"frame{_ID}",),
@@ -41,16 +43,21 @@ _TITLES = {
     "rate": RATE_TITLES,
     "programme": ("program(me)?",),
 }
-_UNITS = dict.fromkeys(_TITLES, ()) | {"time": _SECONDS, "snr": SNR_UNITS, "rate": RATE_UNITS}
+_UNITS = dict.fromkeys(_TITLES, ()) | {
+    "time": SECONDS_PER_UNIT,
+    "snr": SNR_UNITS,
+    "rate": RATE_UNITS,
+}
 _REQUIRED = {
     "a frame or a time": ("frame", "time"),
     **{f"the {role}": (role,) for role in ("viewer", "station", "snr")},
 }
 _WRITTEN_TITLES = "episode,frame,viewer,station,snr_db,present,rate_kbps,programme"
 _FEED = "feed"  # as the viewer, in the row that gives a relay's SNR from the BS
+_OWN_FEEDS = "each episode needs its own feed rows"
 
 Feeds = ArrayLike | Mapping[str, float] | None  # in the relays' order, or by their names
-Rows = dict[str, np.ndarray]  # by role, and "row" for their numbers in the file
+Rows = dict[str, np.ndarray]  # by role, "row" (its number) and "fed" (the relay, in a feed's row)
 
 
 def write_table(episodes: list[Links], path: Path) -> None:
@@ -72,13 +79,11 @@ def write_table(episodes: list[Links], path: Path) -> None:
 
 
 def find_links_table(path: Path, columns: Columns | None) -> Table:
-    if path.suffix.lower() in WORKBOOKS:
-        text, *others = sheet_texts(path, read_bytes(path)).values()
-        if others:
-            raise file_error(path, "it has several sheets; keep one, with a column 'episode'")
-    else:
-        text = read_text(path)
-    return find_table(path, text, _TITLES, _REQUIRED, read_choices(columns, _UNITS))
+    def find(text: str) -> Table:
+        return find_table(path, text, _TITLES, _REQUIRED, read_choices(columns, _UNITS))
+
+    is_workbook = path.suffix.lower() in WORKBOOKS
+    return only_sheet(path, find, "links") if is_workbook else find(read_text(path))
 
 
 def read_table(
@@ -99,6 +104,8 @@ def read_table(
     if not numbers:
         raise table.error("there is no row under the titles")
     rows = {role: np.array(column, object) for role, column in zip(roles, texts, strict=True)}
+    for role in rows.keys() & {"episode", "viewer", "station", "present"}:
+        rows[role] = _one_spelling(rows[role])
     rows["row"] = np.array(numbers)
     rows["snr"], snr_unit = _parse_snrs(table, rows)
     if unused := table.unused():
@@ -110,13 +117,20 @@ def read_table(
     ]
     if clock == "time":
         notes.append(f"Times: in {_time_unit(table, rows) or 's'}; a frame is a second")
+    rows["fed"], stations, feeds = _find_stations(table, rows, feed_snr_db)
+    if "episode" in rows:
+        is_shared = (rows["episode"] == "") & (rows["fed"] != "")
+        _refuse(table, rows, is_shared, "episode", f"is missing; {_OWN_FEEDS}")
     _, episode_of = _names(table, rows, "episode") if "episode" in rows else (0, 0 * rows["row"])
     order = np.argsort(episode_of, kind="stable")
     episodes = []
     for part in np.split(order, np.flatnonzero(np.diff(episode_of[order])) + 1):
-        links, stations = _episode(table, _select(rows, part), clock, feed_snr_db)
-        episodes.append(links)
-        notes.append(f"Stations, the BS first: {format_titles(stations)}")
+        own = _select(rows, part)
+        names, feeds_db = _own_feeds(table, own, stations) if feeds is None else (stations, feeds)
+        episodes.append(_episode(table, _select(own, own["fed"] == ""), clock, names, feeds_db))
+        notes.append(f"Stations, the BS first: {format_titles(names)}")
+    if rates := [each.rates_kbps for each in episodes if each.rates_kbps is not None]:
+        warn_of_odd_rates(table, np.concatenate(rates))
     return episodes, list(dict.fromkeys(notes))
 
 
@@ -154,14 +168,27 @@ def _parse_snrs(table: Table, rows: Rows) -> tuple[np.ndarray, str]:
     return snrs, "as power ratios" if is_ratio else "in dB"
 
 
+def _one_spelling(texts: Iterable[str]) -> np.ndarray:
+    """Return ids in their first spelling, and whole numbers without the decimals of a float."""
+    spellings: dict[str, str] = {}
+
+    @cache
+    def spell(text: str) -> str:
+        if _FLOAT.fullmatch(text) and (number := possible_numbers(text)[0]) == int(number):
+            text = str(int(number))
+        return spellings.setdefault(id_key(text), text)
+
+    return np.array(list(map(spell, texts)), object)
+
+
+def _by_number(name: str) -> tuple[str, str]:
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name), name
+
+
 def _names(table: Table, rows: Rows, role: str) -> tuple[list[str], np.ndarray]:
     """Return a column's distinct names, with UE2 before UE10, and each row's index among them."""
     _refuse(table, rows, rows[role] == "", role, "is missing")
-
-    def by_number(name: str) -> tuple[str, str]:
-        return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name), name
-
-    names = sorted(set(rows[role]), key=by_number)
+    names = sorted(set(rows[role]), key=_by_number)
     index = {name: at for at, name in enumerate(names)}
     return names, np.array([index[name] for name in rows[role]], np.int64)
 
@@ -189,7 +216,7 @@ def _frames(table: Table, rows: Rows, clock: str) -> tuple[np.ndarray, np.ndarra
         if not unit and len(moments) > 1 and (step := np.median(np.diff(moments))) > 2:
             advice = f"{_choose('time', f'{title}:ms')}, or :s, :us or :ns"
             raise table.error(f"the times are {step:g} apart, but have no unit; {advice}")
-        steps = np.floor(np.round((times - moments[0]) / _SECONDS[unit or "s"], 9))
+        steps = np.floor(np.round((times - moments[0]) * SECONDS_PER_UNIT[unit or "s"], 9))
     distinct, frame = np.unique(steps, return_inverse=True)
     if np.diff(distinct).max(initial=0) > 1:
         table.warn(f"the column {title!r:.60} has gaps, which are closed")
@@ -201,9 +228,8 @@ def _frames(table: Table, rows: Rows, clock: str) -> tuple[np.ndarray, np.ndarra
     return times, frame
 
 
-def _episode(table: Table, rows: Rows, clock: str, feed_snr_db: Feeds) -> tuple[Links, list[str]]:
-    """Return one episode, and the names of its stations."""
-    rows, stations, feeds = _take_feeds(table, rows, feed_snr_db)
+def _episode(table: Table, rows: Rows, clock: str, stations: list[str], feeds: ArrayLike) -> Links:
+    """Build one episode from its viewers' rows. `stations` are names, with the BS first."""
     viewers, viewer = _names(table, rows, "viewer")
     if (
         fold(table.title("viewer")) == "rnti"
@@ -239,8 +265,7 @@ def _episode(table: Table, rows: Rows, clock: str, feed_snr_db: Feeds) -> tuple[
         )
     rates, programmes = (_by_viewer(table, rows, role, viewer) for role in ("rate", "programme"))
     with errors_in(table.path):
-        links = Links(snr_db, feeds, present=present, rates_kbps=rates, programmes=programmes)
-    return links, stations
+        return Links(snr_db, feeds, present=present, rates_kbps=rates, programmes=programmes)
 
 
 def _refuse_differences(
@@ -271,31 +296,49 @@ def _by_viewer(table: Table, rows: Rows, role: str, viewer: np.ndarray) -> np.nd
     return values[np.unique(viewer, return_index=True)[1]]
 
 
-def _take_feeds(table: Table, rows: Rows, feed_snr_db: Feeds) -> tuple[Rows, list[str], ArrayLike]:
-    """Return the viewers' rows, the stations' names with the BS first, and the relays' feeds.
+def _find_stations(
+    table: Table, rows: Rows, feed_snr_db: Feeds
+) -> tuple[np.ndarray, list[str], ArrayLike | None]:
+    """Return the relay that each row feeds or "", the stations with no such row, and given feeds.
 
     A feed's row has the viewer `feed`, or a relay's name as its viewer and the BS as its station.
     """
     stations, _ = _names(table, rows, "station")
-    named = {name for name in stations if not name.isdecimal()}  # viewers have numbers too
+    named = {name for name in stations if not possible_numbers(name)}  # viewers have numbers too
     is_marked = np.array([name.lower() == _FEED for name in rows["viewer"]])
     at_relay = np.array([name in named for name in rows["viewer"]])
     fed = np.where(is_marked, rows["station"], np.where(at_relay, rows["viewer"], ""))
-    with_feed = set(fed)
-    unfed = [name for name in stations if name not in with_feed]
-    if feed_snr_db is not None:
-        if len(unfed) < len(stations):
-            raise table.error("it has feeds of its own, so leave out feed_snr_db")
-        return rows, *_given_feeds(table, stations, feed_snr_db)
+    stems = {"rs", "relay", *(fold(name).rstrip(string.digits) for name in named)} - {""}
+    if alike := [
+        v for v in set(rows["viewer"][fed == ""]) if fold(v).rstrip(string.digits) in stems
+    ]:
+        table.warn(
+            f"{format_titles(sorted(alike))}: named like a relay, but read as a viewer; a relay "
+            f"that no viewer hears needs a row with the viewer {_FEED!r} and itself as the station"
+        )
+    if feed_snr_db is None:
+        return fed, sorted(set(stations) - set(fed)), None
+    if (fed != "").any():
+        raise table.error("it has feeds of its own, so leave out feed_snr_db")
+    return fed, *_given_feeds(table, stations, feed_snr_db)
+
+
+def _own_feeds(table: Table, rows: Rows, bases: list[str]) -> tuple[list[str], ArrayLike]:
+    """Return an episode's stations with the BS first, and its feeds. `bases` may be the BS."""
+    fed = rows["fed"]
     if (fed != "").all():
         raise table.error("an episode has feeds, but no viewer", rows["row"][0])
-    if len(unfed) != 1:
+    relays = sorted(set(fed) - {""}, key=_by_number)
+    unfed = sorted(set(rows["station"]) - set(relays), key=_by_number) or bases
+    if len(unfed) != 1 or unfed[0] not in bases:
         raise table.error(
             f"the stations with no feed are {format_titles(unfed) or 'none'}, but only the BS must "
-            f"have none; give each relay a row with the viewer {_FEED!r} and its SNR from the BS, "
-            "or give load_links feed_snr_db={relay: dB}"
+            f"have none; give each relay a row with the viewer {_FEED!r} and its SNR from the BS "
+            f"({_OWN_FEEDS}), or give load_links feed_snr_db={{relay: dB}}",
+            rows["row"][0] if "episode" in rows else None,
         )
-    relays, feeds = [name for name in stations if name not in unfed], []
+    is_marked = fed != rows["viewer"]
+    feeds = []
     for relay in relays:
         own = rows["snr"][(fed == relay) & (is_marked | (rows["station"] == unfed[0]))]
         if not own.size:
@@ -305,7 +348,7 @@ def _take_feeds(table: Table, rows: Rows, feed_snr_db: Feeds) -> tuple[Rows, lis
         feeds.append(np.nanmean(own) if len(own) > 1 else own[0])
         if np.isnan(feeds[-1]):
             table.warn(f"the feed of {relay!r:.60} has no SNR, so it serves nobody")
-    return _select(rows, fed == ""), unfed + relays, feeds
+    return unfed + relays, feeds
 
 
 def _given_feeds(
@@ -313,7 +356,7 @@ def _given_feeds(
 ) -> tuple[list[str], ArrayLike]:
     """Return the stations' names with the BS first, and the feeds that the user gave."""
     if isinstance(feeds, Mapping):
-        by_name = {str(name): feed_db for name, feed_db in feeds.items()}
+        by_name = dict(zip(_one_spelling(map(str, feeds)), feeds.values(), strict=True))
         bases = [name for name in stations if name not in by_name]
         feeds = [by_name[name] for name in stations if name in by_name]
     elif len(stations) == 1 or all(name.isdecimal() for name in stations):

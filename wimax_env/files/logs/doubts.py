@@ -1,21 +1,20 @@
-"""Signs that a log is not one phone's own measurement: fillers, merged rows and copies."""
+"""Signs that a log is not one phone's own measurement: merged rows and copies."""
 
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from wimax_env.files.values import FILLERS
-
 _WINDOW = 20  # changes of value
+SHORT_WINDOW = 8  # so few may agree by chance, so they count only if all of a log's do
 _COPIED_SHARE = 0.1
 _HASH_WEIGHTS = np.cumprod(np.full(_WINDOW, 0x9E3779B97F4A7C15, np.uint64))
 
 
-def is_filler(values: np.ndarray) -> bool:
-    """Whether nearly all values are one of the numbers that loggers write for "not measured"."""
-    values = values[~np.isnan(values)]
-    return len(values) >= 3 and any((values == each).mean() > 0.95 for each in FILLERS)
+def jumps_about(times: np.ndarray, values: np.ndarray, least_jump: float) -> bool:
+    """Whether a good part of the rows are far from the one before, however they are timed."""
+    steps = np.abs(np.diff(values[np.argsort(times, kind="stable")]))
+    return bool((steps >= least_jump).sum() > max(2, 0.25 * len(values)))
 
 
 def shares_times(times: np.ndarray, values: np.ndarray) -> bool:
@@ -42,28 +41,30 @@ def gap_between_links(times: np.ndarray, values: np.ndarray) -> float:
     return row_step if row_step > 2 * second_step else 0.0
 
 
-def fingerprint(values: np.ndarray, seconds: int) -> np.ndarray:
-    """Hashes of every 20 values in a row with how long each was held, about one for each second."""
+def fingerprint(values: np.ndarray, seconds: int, window: int = _WINDOW) -> np.ndarray:
+    """Hashes of `window` values in a row with how long each was held, about one a second."""
     starts = np.flatnonzero(np.diff(values)) + 1
-    if len(starts) <= _WINDOW:
+    if len(starts) <= window:
         return np.zeros(0, np.uint64)
     held = np.round(values[starts[:-1]] * 10).astype(np.int64) + 10_000 * np.diff(starts)
-    hashes = sliding_window_view(held.view(np.uint64), _WINDOW) @ _HASH_WEIGHTS
+    hashes = sliding_window_view(held.view(np.uint64), window) @ _HASH_WEIGHTS[:window]
     # Thinned by their own value, so that a copy keeps the same ones wherever it starts.
     hashes = hashes[hashes <= (2**64 - 1) // max(1, len(held) // seconds)]
     hashes, counts = np.unique(hashes, return_counts=True)
     return hashes[counts == 1]  # a made-up pattern repeats
 
 
-def find_originals(fingerprints: Sequence[np.ndarray], sources: Sequence[str]) -> list[str]:
-    """For each log, the earlier and other file that holds a good part of it, or else ""."""
-    sizes = list(map(len, fingerprints))
+def find_originals(prints: Sequence[np.ndarray], sources: Sequence[str], whole: bool) -> list[str]:
+    """For each log, the earlier and other file that holds it `whole` or a good part, or else ""."""
+    sizes = list(map(len, prints))
     names, own = np.unique(sources, return_inverse=True)
-    hashes = np.concatenate(fingerprints)
+    hashes = np.concatenate(prints)
     _, firsts, inverse = np.unique(hashes, return_index=True, return_inverse=True)
     holders = np.split(np.repeat(own, sizes)[firsts[inverse]], np.cumsum(sizes)[:-1])
     others = [each[each != file] for each, file in zip(holders, own, strict=True)]
-    return [
-        str(names[np.bincount(each).argmax()]) if len(each) > max(2, _COPIED_SHARE * size) else ""
-        for each, size in zip(others, sizes, strict=True)
-    ]
+    found = []
+    for each, size in zip(others, sizes, strict=True):
+        counts = np.bincount(each, minlength=1)
+        is_copy = counts.max() == size if whole else len(each) > _COPIED_SHARE * size
+        found.append(str(names[counts.argmax()]) if is_copy and len(each) > 2 else "")
+    return found

@@ -81,17 +81,13 @@ def open_rows(
     """The header and the rows of a log in any format. `advance` gets the bytes read so far."""
     with closing(text_blocks(source, advance, options.strict)) as blocks:
         head = next(blocks, "")
-        lines = _split_lines(chain([head], blocks))
+        lines = chain.from_iterable(map(io.StringIO, chain([head], blocks)))
         if _is_vector_file(head):
             yield _read_vectors(source, lines, options)
         elif _is_json(head):
             yield _read_json_lines(source, head, lines, options)
         else:
             yield _read_table(source, head, lines, options)
-
-
-def _split_lines(blocks: Iterator[str]) -> Iterator[str]:
-    return chain.from_iterable(map(io.StringIO, blocks))
 
 
 def _read_table(
@@ -364,7 +360,8 @@ def _read_vectors(
 ) -> tuple[Header, Iterator[Row]]:
     """A header for the best statistic of the channel, and its samples among `lines` as rows."""
     # A vector may be declared anywhere, so the choice needs a pass of its own.
-    first_pass = _split_lines(text_blocks(source, lambda _: None, options.strict))
+    blocks = text_blocks(source, lambda _: None, options.strict)
+    first_pass = chain.from_iterable(map(io.StringIO, blocks))
     recorded = dict.fromkeys(vector for _, vector, _ in _samples(first_pass) if vector)
     of_phones = [each for each in recorded if not re.fullmatch(tools.VECTOR_STATION, each.node)]
     role, statistic = _choose_statistic(source, of_phones, options.choices)

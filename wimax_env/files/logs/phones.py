@@ -16,6 +16,7 @@ from wimax_env.files.logs.ids import Phone, find_phones
 from wimax_env.files.logs.rows import Ids, Rows
 from wimax_env.files.logs.timestamps import MAX_FILLED_SECONDS
 from wimax_env.files.text import say_once
+from wimax_env.files.values import find_filler
 from wimax_env.model.radio import RadioProfile
 from wimax_env.progress import notice
 
@@ -112,11 +113,13 @@ def _check_constant(rows: Rows, phone: Phone, choices: Choices) -> None:
     title = repr(rows.header.title(rows.scale)[:60])
     if not rows.header.snr_is_ratio and np.quantile(values, 0.9) > _TOO_HIGH_DB:
         say_once(source.path, f"{title} is often above {_TOO_HIGH_DB}; is it really in dB?")
-    if np.ptp(values) or np.ptp(rows.seconds[kept]) < _LEAST_CONSTANT_S:
+    filler = None if rows.scale == "snr" and rows.header.snr_is_ratio else find_filler(values)
+    is_short = np.ptp(rows.seconds[kept]) < _LEAST_CONSTANT_S
+    if filler is None and (np.ptp(values) or is_short):
         return
-    cause = f"{title} is {values[0]:g} throughout"
+    cause = f"{title} is {np.median(values):g} {'nearly ' if np.ptp(values) else ''}throughout"
     # CQI 0 is also what a phone out of coverage reports.
-    if rows.scale == "cqi" or rows.header.snr_is_ratio or not doubts.is_filler(values):
+    if rows.scale == "cqi" or filler is None or is_short:
         say_once(source.path, f"for a phone, {cause}; that is played as measured")
         return
     flag = f"--columns snr={rows.header.positions['snr'] + 1}"
@@ -128,23 +131,28 @@ def _check_constant(rows: Rows, phone: Phone, choices: Choices) -> None:
 
 
 def _check_one_link(rows: Rows, phone: Phone, choices: Choices) -> None:
-    """Refuse rows that a column which is not used may part into several phones or stations."""
+    """Refuse, or speak of, rows that an unused column may part into several phones or stations."""
     kept = phone.rows[rows.reasons[phone.rows] == KEPT]
-    if "phone" in choices or rows.period_s is not None or not kept.size:
+    if not kept.size:
         return
     parts = _split_at_restarts(rows.seconds[kept], rows.values[kept])
     gap = max(doubts.gap_between_links(*part) for part in parts)
-    if not gap and not any(doubts.shares_times(*part) for part in parts):
-        return
+    least_gap = _LEAST_LINK_GAP[rows.scale]
     unused = format_titles(rows.header.unused(rows.scale))
-    cause = f"there are several different values at one time (columns not used: {unused or 'none'})"
+    if gap or any(doubts.shares_times(*part) for part in parts):
+        cause, result = "there are several different values at one time", "their median is used"
+    elif unused and any(doubts.jumps_about(*part, 2 * least_gap) for part in parts):
+        cause, result = "the values jump from row to row", "they are played as one phone"
+    else:
+        return
+    cause += f" (columns not used: {unused or 'none'})"
     advice = (
         "say which column tells the phones apart with --columns phone=TITLE; for a row for each "
         "phone and station, add rows for the relays' feeds and give --links"
     )
-    if unused and gap >= _LEAST_LINK_GAP[rows.scale]:
+    if unused and gap >= least_gap and "phone" not in choices and rows.period_s is None:
         raise rows.source.error(f"{cause}; {advice}")
-    say_once(rows.source.path, f"{cause}, so their median is used; if that is wrong, {advice}")
+    say_once(rows.source.path, f"{cause}; {result}; if that is wrong, {advice}")
 
 
 def _drop_uplink(rows: Rows) -> None:

@@ -11,16 +11,16 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from wimax_env.files.columns import by_old_rules, format_titles
+from wimax_env.files.links.storage import holds_links
 from wimax_env.files.logs import damage, tools
 from wimax_env.files.logs.damage import KEPT, Damage
-from wimax_env.files.logs.doubts import is_filler
 from wimax_env.files.logs.formats import CutFields, Row, open_rows
 from wimax_env.files.logs.header import Header, ReadOptions
-from wimax_env.files.logs.sources import Source
+from wimax_env.files.logs.sources import NoLogError, Source
 from wimax_env.files.logs.timestamps import TimestampParser
 from wimax_env.files.table import clean, is_missing
 from wimax_env.files.text import errors_in, fold, say_once
-from wimax_env.files.values import parse_column
+from wimax_env.files.values import find_filler, parse_column
 
 _ROWS_AT_ONCE = 500  # more would live long enough to keep the garbage collector busy
 _RARE_DB = 50  # a phone's SNR hardly gets so high, but a power ratio often does
@@ -92,11 +92,25 @@ class Rows:
 
 def read_rows(source: Source, options: ReadOptions, advance: Callable[[int], object]) -> Rows:
     """Read a log of any format. `advance` gets the number of bytes read so far."""
-    with open_rows(source, options, advance) as (header, rows):
-        collector = _Collector(source, header, options)
-        while block := list(islice(rows, _ROWS_AT_ONCE)):
-            collector.add(_Block(block, header))
+    try:
+        with open_rows(source, options, advance) as (header, rows):
+            collector = _Collector(source, header, options)
+            while block := list(islice(rows, _ROWS_AT_ONCE)):
+                collector.add(_Block(block, header))
+    except NoLogError:
+        _refuse_links(source)
+        raise
+    if not (header.has_clock or "phone" in header.positions or collector.old_rules):
+        _refuse_links(source)  # or all its viewers and stations would be one phone
     return collector.finish()
+
+
+def _refuse_links(source: Source) -> None:
+    if holds_links(source.path):
+        raise source.no_log_error(
+            "it holds links, not a log, so give it as --links (links=); "
+            "a table that is a log after all needs --columns phone=TITLE --period SECONDS"
+        ) from None
 
 
 class _Block:
@@ -229,15 +243,18 @@ class _Collector:
             reasons[(reasons == KEPT) & is_dropped] = reason
 
         counts = {each: (~np.isnan(joined[each]) & (reasons == KEPT)).sum() for each in self.scales}
-        if len(self.scales) > 1 and not self.old_rules:
-            for each in self.scales:
-                if is_filler(joined[each][reasons == KEPT]):
-                    title = self.header.title(each)
-                    say_once(self.source.path, f"{title!r:.60} is taken for not measured")
-                    counts[each] = min(counts[each], 0.1)  # it wins only over an empty column
+        has_choice = len(self.scales) > 1 and not self.old_rules
+        fillers = [
+            each
+            for each in self.scales
+            if has_choice and find_filler(joined[each][reasons == KEPT]) is not None
+        ]
+        counts |= dict.fromkeys(fillers, 0.1)  # such a column wins only over an empty one
         # A CQI is what a scheduler gets, so it wins unless it is mostly missing.
         bias = 0.5 if self.header.tool.prefers_snr else 2
         scale = max(self.scales, key=lambda each: counts[each] * (bias if each == "cqi" else 1))
+        for title in map(self.header.title, set(fillers) - {scale}):
+            say_once(self.source.path, f"{title!r:.60} is taken for not measured")
         values = joined[scale]
         drop(joined[f"is_wrong_{scale}"], damage.BAD_VALUE)
         has_cqis = scale == "cqi" and counts[scale]

@@ -13,13 +13,13 @@ from wimax_env.checks import InputError, check_amount
 from wimax_env.compat.stored_logs import former_parts
 from wimax_env.files.columns import Columns, by_old_rules, read_choices
 from wimax_env.files.logs.damage import BAD, REASONS
-from wimax_env.files.logs.doubts import find_originals
+from wimax_env.files.logs.doubts import SHORT_WINDOW, find_originals, fingerprint
 from wimax_env.files.logs.header import UNITS, ReadOptions
 from wimax_env.files.logs.phones import TraceFile, split_by_phone
 from wimax_env.files.logs.rows import read_rows
 from wimax_env.files.logs.sources import LimitError, NoLogError, open_sources
 from wimax_env.files.logs.timestamps import MAX_FILLED_SECONDS
-from wimax_env.files.text import file_error
+from wimax_env.files.text import MAX_NAMED, file_error, id_key, say_once
 from wimax_env.files.writing import printable
 from wimax_env.model.radio import CQI_TABLES, THREE_GPP, RadioProfile
 from wimax_env.progress import notice, progress_bar
@@ -27,7 +27,7 @@ from wimax_env.types import Arguments, Unchecked
 
 HELD_OUT_EVERY = 4
 _QUIET_BYTES = 30e6  # less is read before a progress bar could help
-_MAX_NAMED = 5
+_LEAST_COPY_S = 60  # a shorter log with few changes may lie within another by chance
 _OPTIONS = ("columns", "cqi_table", "period_s", "strict")
 
 
@@ -221,14 +221,27 @@ def _read_files(folder: Path, options: ReadOptions) -> Traces:
                 contents.add(content)
                 fingerprints |= phones
                 done += source.size
-    if fingerprints and not by_old_rules(options.choices):  # a copy may be trimmed or extended
-        longest = sorted(fingerprints, key=lambda file: -file.seconds)
-        originals = find_originals([fingerprints[f] for f in longest], [f.source for f in longest])
-        copies = {file: name for file, name in zip(longest, originals, strict=True) if name}
-        if told := [f"{file.name} (of {name})" for file, name in copies.items()]:
-            notice(printable(f"dropped as copies, in whole or part: {_first_few(told)}"))
+    if not by_old_rules(options.choices):
+        copies = _find_copies({file: each for file, each in fingerprints.items() if file.stretches})
         files = [_as_copy(file) if file in copies else file for file in files]
     return Traces(tuple(files), CQI_TABLES[max(tables)], passed_over, damage=tuple(damage))
+
+
+def _find_copies(fingerprints: dict[TraceFile, np.ndarray]) -> dict[TraceFile, str]:
+    """Name the logs that repeat a longer one in another file, though trimmed or extended."""
+    if not (longest := sorted(fingerprints, key=lambda file: -file.seconds)):
+        return {}
+    sources = [file.source for file in longest]
+    originals = find_originals([fingerprints[file] for file in longest], sources, whole=False)
+    # A slow log has too few changes for its own fingerprint.
+    short = [fingerprint(np.concatenate(f.stretches), f.seconds, SHORT_WINDOW) for f in longest]
+    copies = {file: name for file, name in zip(longest, originals, strict=True) if name}
+    for file, name in zip(longest, find_originals(short, sources, whole=True), strict=True):
+        if name and file.seconds >= _LEAST_COPY_S:
+            copies.setdefault(file, name)
+    if told := [f"{file.name} (of {name})" for file, name in copies.items()]:
+        notice(printable(f"dropped as copies, in whole or part: {_first_few(told)}"))
+    return copies
 
 
 def as_traces(given: Unchecked) -> Traces:
@@ -264,6 +277,11 @@ def _check_traces(traces: Traces, folder: Path) -> None:
         bad = " and ".join(f"{count:,} bad {what}" for what, count in counts.items() if count)
         causes = printable(_first_few(traces.damage, " | "))
         warnings.warn(f"left out {bad}: {causes}", stacklevel=3)
+    phones = sorted({file.phone for file in traces.usable})
+    spellings = Counter(map(id_key, phones))
+    if alike := [ascii(phone[:60]) for phone in phones if spellings[id_key(phone)] > 1]:
+        cause = "differ only in case or encoding, but are taken for different phones"
+        say_once(folder, f"the ids {_first_few(alike)} {cause}; spell one phone's id in one way")
     scales = {file.scale: file.source for file in traces.usable}
     if len(scales) > 1:
         warnings.warn(
@@ -274,7 +292,5 @@ def _check_traces(traces: Traces, folder: Path) -> None:
 
 
 def _first_few(texts: Sequence[str], separator: str = ", ") -> str:
-    text = separator.join(texts[:_MAX_NAMED])
-    if len(texts) > _MAX_NAMED:
-        text += f" and {len(texts) - _MAX_NAMED} more"
-    return text
+    more = f" and {len(texts) - MAX_NAMED} more" if len(texts) > MAX_NAMED else ""
+    return separator.join(texts[:MAX_NAMED]) + more
