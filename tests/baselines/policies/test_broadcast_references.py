@@ -1,7 +1,7 @@
 import gymnasium as gym
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from support import broadcast_cells, play
 
 import baselines
@@ -31,8 +31,15 @@ def test_rules_on_one_group(name, layers, used_khz):
     assert (result.layers, result.used_khz) == (layers, pytest.approx(used_khz))
 
 
+# Rounding once let the padding of the shorter ladder look better than its only layer.
+UNEVEN = BroadcastCell(
+    [], 153, [(0, 0.1523, 0, 1)], [Ladder([23], [25]), Ladder([10, 20], [0, 0])], radio="3gpp"
+)
+
+
 @settings(max_examples=40)
 @given(broadcast_cells())
+@example(UNEVEN)
 def test_stepping_reaches_what_solve_gives(cell):
     best = baselines.solve(cell, "optimal").value
     for name in (*NAMES, "random"):

@@ -44,6 +44,8 @@ def price_offers(
         for quality in range(qualities):
             ratios[station, quality] = 0.0
     for layers in range(1, counts):
+        if rates[layers] == rates[layers - 1]:  # a shorter ladder is padded with its last rate
+            break
         for station in range(stations):
             gain = cost = 0.0
             feed = cost_model.feeds[station]
