@@ -9,6 +9,7 @@ from baselines.policies.link_adaptation import Expected
 from baselines.policies.reference import register_references
 from baselines.policies.stream import Cautious
 from baselines.policies.tuning import (
+    Constants,
     Limits,
     TunedRule,
     TuningSteps,
@@ -79,6 +80,12 @@ class CautiousMarkov(CountingRule, Cautious):
 
     name = "cautious_markov"
     classes = (len(_MARGINS_DB) + 1,)
+
+    def _starting_points(self, batch: Batch, viewer_frames: int) -> list[Constants]:
+        """Add the constants of `cautious`. From the others, a climb may stop far below those."""
+        cautious = Cautious(None)
+        cautious._tune(batch, viewer_frames)
+        return [*super()._starting_points(batch, viewer_frames), cautious.constants]
 
     def _transitions(self, batch: Batch) -> Iterator[Places]:
         batch = cast(StreamBatch, batch)

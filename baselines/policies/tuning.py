@@ -83,14 +83,17 @@ class TunedRule(Reference):
                 trial = episodes_like(batch, "validation", viewer_frames)
                 if trial.copies * trial.scenario.frame_count * trial.slots > _LONG_VIEWER_FRAMES:
                     notice(f"tuning {self.name} on validation episodes, once for this scenario")
-                found = self._climb(trial)
+                found = self._climb(trial, self._starting_points(batch, viewer_frames))
                 if not functions:
                     with suppress(OSError):  # a cache is a convenience
                         write_json(path, {"format": FORMAT, "version": VERSION, "constants": found})
             _KNOWN[key] = found
         self._scenario, self.constants = batch.scenario, _KNOWN[key]
 
-    def _climb(self, batch: Batch) -> Constants:
+    def _starting_points(self, batch: Batch, viewer_frames: int) -> list[Constants]:
+        return list(type(self).starts)
+
+    def _climb(self, batch: Batch, starts: list[Constants]) -> Constants:
         """Change one constant at a time, for as long as that raises the score."""
         scores: dict[tuple[float, ...], float] = {}
 
@@ -100,7 +103,7 @@ class TunedRule(Reference):
                 scores[key] = self._score(batch, constants)
             return scores[key]
 
-        best = max(type(self).starts, key=score)
+        best = max(starts, key=score)
         for scale, (name, (step, least, most)) in product((1, 1, 0.5), type(self).steps.items()):
             for change in (step * scale, -step * scale):
                 while True:

@@ -69,3 +69,11 @@ def test_without_a_penalty_it_is_myopic():
     arguments = {"frames": 3, "subscribers": 12, "bandwidth_khz": 500, "interruption_penalty": 0}
     report = baselines.compare_episodes(["cautious_markov"], "stream", 2, **arguments)
     assert report.mean("cautious_markov") == report.mean("myopic")
+
+
+def test_its_tuning_also_starts_from_the_constants_of_cautious(monkeypatch):
+    found = {"keep": 0.6, "floor": 0.15, "edge": 0.0, "load": 0.3}
+    monkeypatch.setattr(
+        baselines.Cautious, "_tune", lambda self, *_: vars(self).update(constants=found)
+    )
+    assert found in baselines.CautiousMarkov(None)._starting_points(None, 1)
