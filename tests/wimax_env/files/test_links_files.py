@@ -246,6 +246,7 @@ def test_links_are_no_log(tmp_path, name, period_s):
 
 def test_a_log_may_name_its_frame_and_cell(log, tmp_path):
     assert log("frame,ue,cell,snr\n0,a,1,5\n1,a,2,6", period_s=1) == [[5, 6]]
+    assert log("frame,rnti,cellId,snr\n0,7,1,5\n1,7,1,6", period_s=1) == [[5, 6]]
     assert log("time,frame,rnti,cellId,snr\n0,0,1,1,5\n1,100,1,1,6") == [[5, 6]]
     assert not holds_links(tmp_path / "log.txt")
 

@@ -100,7 +100,8 @@ def read_rows(source: Source, options: ReadOptions, advance: Callable[[int], obj
     except NoLogError:
         _refuse_links(source)
         raise
-    if not (header.has_clock or "phone" in header.positions or collector.old_rules):
+    has_ids = header.positions.keys() & {"phone", "node", "rnti"}
+    if not (header.has_clock or has_ids or collector.old_rules):
         _refuse_links(source)  # or all its viewers and stations would be one phone
     return collector.finish()
 
