@@ -73,7 +73,7 @@ class Sweep(TrainSettings):
         # All runs share one split. The oldest releases stored only the settings.
         earlier = [*self.folder.glob(f"*/*/{SPLIT}"), *self.folder.glob(f"*/*/{SETTINGS}")]
         if earlier and "recipe" not in self.named:  # the default may have changed since
-            base = replace(base, recipe=read_settings(earlier[0].parent).recipe)
+            base = replace(base, recipe=max(read_settings(file.parent).recipe for file in earlier))
         task = Task(base, read_split(earlier[0].parent) if earlier else None)
         import loky  # slow to import
 

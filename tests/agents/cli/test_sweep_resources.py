@@ -1,4 +1,4 @@
-"""A sweep asks for the cores and the GPUs that it may use."""
+"""What a sweep does before its runs start: it finds their folders, and asks for cores and GPUs."""
 
 import os
 
@@ -44,3 +44,13 @@ def test_a_run_on_ray_asks_for_its_gpu(device, has_gpus, gpus):
 def test_a_gpu_that_ray_cannot_give(device, has_gpus, message):
     with pytest.raises(InputError, match=message):
         sweep.ray_resources(TrainSettings(device=device), has_gpus)
+
+
+def test_a_sweep_over_recipes_finds_its_own_runs_again(wimax, monkeypatch):
+    def stop(*_):
+        raise InputError("the runs would start")
+
+    monkeypatch.setattr(sweep, "run_locally", stop)
+    for folder, recipes in [("up", "2,3"), ("down", "3,2")] * 2:
+        flags = "--subscribers", 5, "--seeds", 0, "--grid", f"recipe={recipes}", "--folder", folder
+        assert "the runs would start" in wimax("sweep", *flags)[2]
