@@ -27,8 +27,9 @@ def pytest_collection_modifyitems(items):
     """Run the environments' tests last, so that two workers do not compile the same code at once.
 
     The second worker starts in the middle of the list, which then holds the tests of file readers.
+    A test whose subprocess plays every form also waits, until it can load them from the cache.
     """
-    items.sort(key=lambda item: "wimax_env/envs/" in item.nodeid)
+    items.sort(key=lambda item: "wimax_env/envs/" in item.nodeid or "compiler" in item.name)
 
 
 def pytest_collection_finish():
@@ -54,6 +55,12 @@ def _quick_tuning_and_timing():
 def blank_pictures(monkeypatch):
     """Saves every picture as an empty file, which is quicker. For tests that check no picture."""
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
+
+
+@pytest.fixture
+def untimed(monkeypatch):
+    """Gives every policy a `decision_ms` of 1, which is quicker. For tests that check no time."""
+    monkeypatch.setattr("baselines.evaluation.runner._time", lambda *_: 1.0)
 
 
 @pytest.fixture(scope="session")

@@ -133,7 +133,7 @@ class ReuseNetwork(Network):
     def acting_logits(self, observations: np.ndarray, allowed: np.ndarray | None) -> np.ndarray:
         layout = check_has_bands(observations)
         logits = super().acting_logits(apply_mask(observations, layout, allowed), allowed)
-        if self.architecture.largest_first:  # it often satisfies the others too, and saves steps
+        if self.architecture.largest_first:  # that pick often satisfies other sure ones too
             picks, gains = logits[:, :-1], layout.views(observations)["gain"][0]  # from -1 to 1
             np.copyto(picks, SURE_LOGIT + 1 + gains, where=picks > SURE_LOGIT)
         return logits

@@ -6,6 +6,7 @@ from pathlib import Path
 import observed
 import pytest
 
+from baselines.policies.tuning import TunedRule
 from wimax_env.compat.old_names import RENAMED_MEMBERS
 
 RECORDS = {path.stem: json.loads(path.read_text()) for path in Path(__file__).parent.glob("*.json")}
@@ -73,6 +74,13 @@ def test_vectors_in_each_autoreset_mode(name, releases):
         assert {key: now[key] for key in then} == then
 
 
+@pytest.fixture
+def untuned(monkeypatch):
+    """The records leave out the rules that tune themselves, so those may keep their first guess."""
+    monkeypatch.setattr(TunedRule, "_tune", lambda *_: None)
+
+
+@pytest.mark.usefixtures("untimed", "untuned")
 @pytest.mark.parametrize(("task", "releases"), recorded("scores"))
 def test_scores(task, releases, monkeypatch):
     now = {}
@@ -83,7 +91,7 @@ def test_scores(task, releases, monkeypatch):
         assert {key: now[AGENTS[release]][key] for key in then} == pytest.approx(then, rel=1e-9)
 
 
-@pytest.mark.usefixtures("blank_pictures")
+@pytest.mark.usefixtures("blank_pictures", "untimed", "untuned")
 @pytest.mark.parametrize(("name", "releases"), recorded("suites"))
 def test_suites(name, releases, monkeypatch):
     for release, then in releases.items():

@@ -12,7 +12,7 @@ import agents
 import baselines
 import wimax_env
 
-pytestmark = pytest.mark.usefixtures("blank_pictures")
+pytestmark = pytest.mark.usefixtures("blank_pictures", "untimed")
 
 STORED = Path(__file__).parent.parent / "stored" / "v2"
 EXPECTED = json.loads((STORED / "expected.json").read_text())

@@ -8,7 +8,7 @@ from agents.learning import training
 from agents.runs.task import Task
 from wimax_env import InputError
 
-pytestmark = pytest.mark.usefixtures("blank_pictures")
+pytestmark = pytest.mark.usefixtures("blank_pictures", "untimed")
 
 SMALL = {"subscribers": (8,), "bandwidth_khz": (600,), "frames": 4, "eval_cases": 2}
 

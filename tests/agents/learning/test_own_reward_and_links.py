@@ -15,7 +15,7 @@ from baselines.evaluation.cases import standard_cases
 from baselines.evaluation.caveats import seen_in_training
 from wimax_env import InputError, Links
 
-pytestmark = pytest.mark.usefixtures("blank_pictures")
+pytestmark = pytest.mark.usefixtures("blank_pictures", "untimed")
 
 SMALL = agents.TrainSettings(subscribers=(8,), bandwidth_khz=(2000,), steps=2048, eval_cases=10)
 

@@ -18,7 +18,7 @@ from agents.runs.task import Task
 from wimax_env import InputError, draw_cells, save_cell
 from wimax_env.envs.kinds import Training, find_kind
 
-pytestmark = pytest.mark.usefixtures("blank_pictures")
+pytestmark = pytest.mark.usefixtures("blank_pictures", "untimed")
 
 
 def weights(settings, folder):

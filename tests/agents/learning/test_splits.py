@@ -16,7 +16,7 @@ from agents.runs.task import Task
 from wimax_env import InputError, draw_cells, load_traces, save_cell
 from wimax_env.envs.batch import Batch
 
-pytestmark = pytest.mark.usefixtures("blank_pictures")
+pytestmark = pytest.mark.usefixtures("blank_pictures", "untimed")
 
 DRAWN = draw_cells(11, subscribers=(5, 9))
 

@@ -11,7 +11,7 @@ import baselines
 from agents.runs.variety import draw_channel
 from wimax_env import Channel, InputError, decode_observation
 
-pytestmark = pytest.mark.usefixtures("blank_pictures")
+pytestmark = pytest.mark.usefixtures("blank_pictures", "untimed")
 
 STREAM = {
     "env": "stream",
