@@ -32,7 +32,7 @@ def as_input(network: nn.Module, array: np.ndarray) -> torch.Tensor:
 
 def pool(items: torch.Tensor, owners: torch.Tensor, count: int) -> torch.Tensor:
     """Pool each owner's items: the mean of half of the channels, and the max of the rest."""
-    first, second = items.chunk(2, dim=1)
+    first, second = (half.contiguous() for half in items.chunk(2, dim=1))  # several times as quick
     sizes = torch.bincount(owners, minlength=count).clamp(min=1)[:, None]
     means = first.new_zeros(count, first.shape[1]).index_add_(0, owners, first) / sizes
     maxima = second.new_zeros(count, second.shape[1]).scatter_reduce_(
