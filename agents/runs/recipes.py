@@ -85,7 +85,7 @@ class Algorithm:
         network: a subclass of `agents.Network`, or its name. None: SB3 builds its plain MLP.
         stages: in the order in which they run. One is counted by "steps".
         settings: which of "width", "depth" and "without" are fields of the architecture.
-        architecture: its other fields, and the default of `--width` if that is not 48.
+        architecture: its other fields, and any defaults of its own for `--width` and `--depth`.
         steps: the default of `--steps`.
         planner: a pretrained agent whose weights start the network, if its `settings` agree.
         rounds: into which each stage is divided. Each ends with a validation and a checkpoint.
@@ -140,8 +140,9 @@ _ON_SHORTLIST: dict[str, Arguments] = {
 }
 _QUICK_PPO: Arguments = {  # chosen on validation cells
     "n_steps": 4,
+    "batch_size": 512,
     "n_epochs": 1,
-    "learning_rate": 2e-3,
+    "learning_rate": 5e-3,
     "gae_lambda": 0.8,
     "vf_coef": 100,  # the values' errors are so small that they would hardly train shared layers
     "first_logit_scale": 0.1,  # with strong random preferences, a seed may never try good picks
@@ -166,7 +167,7 @@ def _multicast(number: int) -> Recipe:
     quick = replace(
         long,
         stages=[imitation, Stage.reinforce(**_QUICK_PPO)],
-        architecture={"width": 32},
+        architecture={"width": 32, "depth": 1},
         steps=100_000,
         rounds=5,
         with_imitation=long,  # which gains from the larger network, where a minute of PPO does not

@@ -17,13 +17,13 @@ _FEATURE_GROUPS = ("tables", "rivals")
 _STEPS = 0, 10**11
 # The settings that only some algorithms or stages use.
 _OPTIONAL = (*NETWORK_SETTINGS, "imitation_steps", "variety", "caution", "fine_tune", "shortlist")
-_WIDTH = 48  # where an algorithm names no other
+_SIZE = {"width": 48, "depth": 2}  # where an algorithm names no other
 
 
 class _Unset(int):
     """A number that the recipe gave. After `dataclasses.replace`, it is looked up again.
 
-    Otherwise `replace(TrainSettings(), algo="ppo")` would keep another algorithm's steps and width.
+    Otherwise `replace(TrainSettings(), algo="ppo")` would keep another algorithm's steps and size.
     """
 
     def __deepcopy__(self, memo: object) -> int:
@@ -53,7 +53,9 @@ class TrainSettings(ScenarioSettings):
     width: int = argument(
         None, "the network's channels; even. Unset: 32 or 48, by algorithm.", limits=(2, 4096)
     )
-    depth: int = argument(2, "the network's rounds of pooling.", limits=(0, 64))
+    depth: int = argument(
+        None, "the network's rounds of pooling. Unset: 1 or 2, by algorithm.", limits=(0, 64)
+    )
     without: tuple[str, ...] = argument(
         (), "the network's features to leave out: tables, rivals.", metavar="GROUP"
     )
@@ -86,10 +88,11 @@ class TrainSettings(ScenarioSettings):
     def _recipe_defaults(self) -> dict[str, int]:
         """The defaults that depend on the algorithm."""
         if self.algo not in find_recipe(self.kind):  # which is left for `check` to refuse
-            return {"steps": 0, "width": _WIDTH}
+            return {"steps": 0, **_SIZE}
         algorithm = self.algorithm
-        usual = algorithm.architecture if "width" in algorithm.settings else {}
-        return {"steps": algorithm.steps, "width": usual.get("width", _WIDTH)}
+        own = _SIZE.keys() & algorithm.settings & algorithm.architecture.keys()
+        sizes = _SIZE | {name: algorithm.architecture[name] for name in own}
+        return {"steps": algorithm.steps, **sizes}
 
     def _default_algo(self) -> str:
         """The recipe's first algorithm or, under `fine_tune`, the first that can do that."""

@@ -35,7 +35,8 @@ def test_the_recipe_gives_the_steps_and_the_width_that_are_not_set():
         return settings.steps, settings.width
 
     quick = agents.TrainSettings()
-    assert size(quick) == (100_000, 32)
+    assert (*size(quick), quick.depth) == (100_000, 32, 1)
+    assert replace(quick, recipe=2).depth == replace(quick, algo="ppo").depth == 2
     assert quick.command() == "wimax train --seed 0"
     for change in ({"recipe": 2}, {"algo": "ppo"}, {"imitation_steps": 1}, {"env": "stream"}):
         assert size(agents.TrainSettings(**change)) == (200_000, 48)
