@@ -174,7 +174,7 @@ def _make_predict_actor(policy: LibraryPolicy, deterministic: bool) -> Actor:
         nonlocal state, is_first
         offered = {
             "state": state,
-            "episode_start": np.full(len(masks), is_first),
+            "episode_start": np.array([is_first] * len(masks)),
             "deterministic": deterministic,
             "action_masks": masks,
         }
@@ -194,9 +194,11 @@ def _make_predict_actor(policy: LibraryPolicy, deterministic: bool) -> Actor:
 
 
 def _array(values: Tensor | GymValue) -> np.ndarray:
+    if not hasattr(values, "detach"):
+        return np.asarray(values)
     if str(getattr(values, "dtype", "")) == "torch.bfloat16":  # which NumPy lacks
         values = values.float()
-    return np.asarray(values.detach().cpu() if hasattr(values, "detach") else values)
+    return np.asarray(values.detach().cpu())
 
 
 def _is_tianshou(policy: LibraryPolicy) -> bool:
