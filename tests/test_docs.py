@@ -100,6 +100,8 @@ def test_the_single_file_ppo_learns(single_file_ppo):
 
 def test_the_notebook_runs(tmp_path):
     notebook = nbformat.read(ROOT / "docs" / "tour.ipynb", as_version=4)
+    stored = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    assert sum("image/png" in output.get("data", ()) for output in stored) == 3  # for the manual
     for cell in notebook.cells:
         cell.source = cell.source.replace("STEPS = 300_000", "STEPS = 2048")
     nbformat.write(notebook, tmp_path / "tour.ipynb")
