@@ -128,7 +128,7 @@ class Curve:
         ax: "Axes | None" = None,
         title: str | None = None,
     ) -> "Axes":
-        """Draw a line for each policy, with its 95% interval as a band or bars. Returns the axes.
+        """Draw a line for each policy, in a band that is its 95% interval. Returns the axes.
 
         Args:
             path: a PNG, PDF or SVG to write.

@@ -144,7 +144,7 @@ class Reference:
         part = next(iter(observation.values())) if isinstance(observation, dict) else observation
         own = getattr(getattr(self._env, "observation_space", None), "shape", None)
         axes = len(own) if own and not hasattr(self._env, "num_envs") else 1  # 2 in a frame stack
-        shape = np.shape(part)[:-axes][:1]
+        shape = np.shape(part)[:-axes][:1]  # (copies,) for a batch, and () for one observation
         if (shape or (1,)) != (len(copies),):
             raise InputError(
                 f"{self.name} was built on {len(copies)} environment(s), but got observations "
